@@ -1,0 +1,68 @@
+# The first Python 3.11 or later on the PATH, unless PYTHON is given.
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
+HOST ?= 127.0.0.1
+PORT ?= 8000
+
+BIN := .venv/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo serve test lint format conformance packaging lock clean
+
+demo: .venv/runtime
+	@$(BIN)/iri-gateway demo --port $(PORT)
+
+serve: .venv/runtime
+	@test -n "$(CONFIG)" || { echo "Name your list: make serve CONFIG=facilities.yaml" >&2; exit 2; }
+	@$(BIN)/iri-gateway serve --config "$(CONFIG)" --host $(HOST) --port $(PORT)
+
+test: .venv/dev
+	$(BIN)/pytest
+
+lint: .venv/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy --strict src
+	$(BIN)/lint-imports
+
+format: .venv/dev
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# Needs the IRI reference material in ../shared.
+conformance: .venv/dev .venv-conformance/tools
+	$(BIN)/pytest tests/conformance
+
+packaging: .venv/dev
+	$(BIN)/pytest tests/packaging
+
+lock:
+	$(call freeze,'.[dev]',requirements/gateway.lock)
+	$(call freeze,-r requirements/conformance.in,requirements/conformance.lock)
+
+clean:
+	rm -rf .venv .venv-conformance .*_cache .hypothesis
+
+define freeze
+$(PYTHON) -m venv --clear .venv-lock
+.venv-lock/bin/python $(INSTALL) $(1)
+.venv-lock/bin/pip list --format freeze --exclude iri-gateway --exclude pip --exclude setuptools > $(2)
+rm -rf .venv-lock
+endef
+
+.venv/pyvenv.cfg .venv-conformance/pyvenv.cfg:
+	@test -n "$(PYTHON)" || { echo "iri-gateway needs Python 3.11 or later." >&2; exit 1; }
+	$(PYTHON) -m venv $(@D)
+
+.venv/runtime: pyproject.toml requirements/gateway.lock | .venv/pyvenv.cfg
+	$(BIN)/python $(INSTALL) --constraint requirements/gateway.lock --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml requirements/gateway.lock | .venv/pyvenv.cfg
+	$(BIN)/python $(INSTALL) --constraint requirements/gateway.lock --editable '.[dev]'
+	@touch $@ .venv/runtime
+
+.venv-conformance/tools: requirements/conformance.lock | .venv-conformance/pyvenv.cfg
+	.venv-conformance/bin/python $(INSTALL) --requirement $<
+	@touch $@

@@ -1,0 +1,61 @@
+# Every key of iri-gateway's configuration; docs/configuration.md explains each.
+# Only `facilities`, with an `id` and a `url` for each, is required.
+#
+# Any value may hold ${VAR}, ${VAR:-default} or ${file:PATH}. The secrets below have defaults
+# only so that this file passes `iri-gateway check`: leave them off, and an unset one is an error.
+
+name: Example facilities                  # the gateway's own name, at /api/v1/facility
+public_url: https://status.example.org    # may have a path; default: taken from each request
+trusted_proxies: [127.0.0.1, "::1"]       # whose X-Forwarded-* count without public_url; default: none
+cache_file: iri-gateway.db                # relative paths start at this file's folder
+modified_since_status: 304                # or 200, for clients that raise on a 304
+
+defaults:                                 # a facility may override each
+  interval: 30s                           # 1s at least
+  timeout: 10s                            # one whole request, body included
+  stale_after: 5m                         # default: the larger of 5m and 3 intervals
+  full_scan_interval: 15m                 # full scans show removals and silent edits
+  retention: 90d                          # counted from when the facility stops listing an object
+
+facilities:
+  - id: north                             # a slug; part of every id, so choose it once
+    url: https://api.north.example.org    # a bare host means /api/v1
+
+  - id: south
+    name: South Computing Center          # default: the name that the facility gives itself
+    kind: iri
+    url: https://api.south.example.org/api/v2
+    enabled: true                         # false hides it, and keeps its history
+    interval: 1m
+    timezone: America/Chicago             # for timestamps that name no zone; default UTC
+    status_map:                           # the facility's own words for a status
+      maintenance: down
+      impaired: degraded
+    proxy: http://proxy.example.org:3128  # default: HTTPS_PROXY, HTTP_PROXY and NO_PROXY
+    # tls:                                # these files must exist
+    #   ca_file: south-ca.pem             # trusted in place of the system's authorities
+    #   cert_file: gateway.pem            # a client certificate
+    #   key_file: gateway.key
+
+  - id: east
+    url: https://api.east.example.org/api/v1
+    access: public                        # required with credentials: anyone may read this data
+    auth:
+      type: bearer
+      token: ${EAST_TOKEN:-unset}
+
+  - id: west
+    url: https://api.west.example.org/api/v1
+    access: public
+    auth:
+      type: basic
+      username: gateway
+      password: ${WEST_PASSWORD:-unset}
+
+  - id: central
+    url: https://api.central.example.org/api/v1
+    access: public
+    auth:
+      type: header
+      name: X-Api-Key
+      value: ${CENTRAL_KEY:-unset}

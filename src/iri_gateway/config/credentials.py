@@ -1,0 +1,78 @@
+"""How the gateway proves itself to a facility, and whom it trusts."""
+
+import ssl
+from hashlib import sha256
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
+
+from iri_gateway.config.section import Section
+from iri_gateway.config.values import HeaderName, HeaderValue, LocalPath, fold_case
+
+
+class BearerAuth(Section):
+    type: Literal["bearer"]
+    token: HeaderValue
+
+
+class BasicAuth(Section):
+    type: Literal["basic"]
+    username: str
+    password: SecretStr
+
+
+class HeaderAuth(Section):
+    type: Literal["header"]
+    name: HeaderName
+    value: HeaderValue
+
+
+def _fold_type(auth: Any) -> Any:
+    if isinstance(auth, dict) and "type" in auth:
+        return {**auth, "type": fold_case(auth["type"])}
+    return auth
+
+
+Auth = Annotated[
+    BearerAuth | BasicAuth | HeaderAuth, Field(discriminator="type"), BeforeValidator(_fold_type)
+]
+
+
+class Tls(Section):
+    ca_file: LocalPath | None = None
+    """Trust these authorities (PEM) in place of the system's."""
+    cert_file: LocalPath | None = None
+    """A client certificate (PEM)."""
+    key_file: LocalPath | None = None
+    """The certificate's key, unencrypted, unless cert_file holds it."""
+
+    # Part of equality, so that a renewed certificate counts as a changed facility.
+    _digest: bytes = PrivateAttr(b"")
+
+    @model_validator(mode="after")
+    def _check_files(self, info: ValidationInfo) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        read = (info.context or {}).get("read", Path.read_bytes)
+        digest = sha256()
+        for key, path in self:
+            try:
+                digest.update(read(path) if path else b"")
+            except OSError as error:
+                raise ValueError(f"cannot read {key} {path}: {error.strerror}") from None
+        self._digest = digest.digest()
+        try:
+            self.load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+        except ssl.SSLError:
+            raise ValueError(
+                "the files must be PEM, with an unencrypted key that matches the certificate"
+            ) from None
+        return self
+
+    def load_into(self, context: ssl.SSLContext) -> None:
+        if self.ca_file:
+            context.load_verify_locations(self.ca_file)
+        if self.cert_file:
+            # Without a password, OpenSSL would ask the terminal for one.
+            context.load_cert_chain(self.cert_file, self.key_file, password="")

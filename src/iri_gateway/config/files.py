@@ -1,0 +1,45 @@
+"""The files that a configuration is made of: itself, its secrets and its certificates."""
+
+import errno
+import json
+from pathlib import Path
+
+MAX_FILE_BYTES = 1024 * 1024
+
+
+class Files:
+    """Reads files and remembers what they held, so that any later change can be noticed."""
+
+    def __init__(self) -> None:
+        self.contents: dict[Path, bytes | None] = {}  # None: it could not be read
+
+    def read(self, path: Path) -> bytes:
+        self.contents[path] = None
+        self.contents[path] = content = _read(path)
+        return content
+
+    def read_text(self, path: Path) -> str:
+        content = self.read(path)
+        try:
+            # YAML and JSON mark UTF-8, -16 and -32 alike: by a BOM, or by where the zeros are.
+            return content.decode(json.detect_encoding(content))
+        except UnicodeDecodeError:
+            return content.decode("cp1252", errors="replace")
+
+    def contents_now(self) -> dict[Path, bytes | None]:
+        """Compare with `contents`. An mtime would miss Kubernetes' swap of a symlink."""
+        now: dict[Path, bytes | None] = {}
+        for path in self.contents:
+            try:
+                now[path] = _read(path)
+            except OSError:
+                now[path] = None
+        return now
+
+
+def _read(path: Path) -> bytes:
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise OSError(errno.EFBIG, "it is larger than 1 MB")
+    return content

@@ -1,0 +1,94 @@
+"""Mistakes in a configuration file, in an admin's words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic_core import ErrorDetails
+
+from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, Tls
+from iri_gateway.config.settings import Facility, Settings, Timing
+
+KeyPath = tuple[str | int, ...]
+
+_AUTH_TYPES: dict[str, type[BaseModel]] = {
+    "bearer": BearerAuth,
+    "basic": BasicAuth,
+    "header": HeaderAuth,
+}
+_SECTIONS: dict[str, type[BaseModel]] = {
+    "facilities": Facility,
+    "defaults": Timing,
+    "tls": Tls,
+    **_AUTH_TYPES,
+}
+_MAPPING = "must be a mapping of keys to values"
+_CAUSES = {
+    "missing": "is required",
+    "too_short": "must not be empty",
+    "string_type": "must be text",
+    "path_type": "must be text",
+    "list_type": "must be a list, each item on a line that starts with '- '",
+    "dict_type": _MAPPING,
+    "model_type": _MAPPING,
+    "model_attributes_type": _MAPPING,
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+    "union_tag_invalid": f"type must be one of {', '.join(_AUTH_TYPES)}",
+    "union_tag_not_found": f"needs a type: one of {', '.join(_AUTH_TYPES)}",
+}
+
+
+@dataclass(frozen=True)
+class Mistake:
+    line: int | None
+    cause: str
+    key: KeyPath = ()
+
+    def describe(self, file: Path) -> str:
+        place = f"{file}:{self.line}" if self.line else str(file)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key)
+        return ": ".join(filter(None, [place, key.removeprefix("."), self.cause]))
+
+
+class ConfigError(Exception):
+    """Every mistake found in one file, a line each."""
+
+    def __init__(self, file: Path, mistakes: Iterable[Mistake]) -> None:
+        in_order = sorted(dict.fromkeys(mistakes), key=lambda mistake: mistake.line or 0)
+        super().__init__("\n".join(mistake.describe(file) for mistake in in_order))
+
+
+def explain(error: ErrorDetails, lines: dict[KeyPath, int]) -> Mistake:
+    location = error["loc"]
+    # pydantic puts the auth type into the path, where the file has no such key.
+    key = tuple(
+        part
+        for before, part in zip((None, *location), location, strict=False)
+        if not (before == "auth" and part in _AUTH_TYPES)
+    )
+    line = next(lines[key[:end]] for end in range(len(key), -1, -1) if key[:end] in lines)
+    return Mistake(line, _cause(error), key)
+
+
+def _cause(error: ErrorDetails) -> str:
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "extra_forbidden":
+            return _unknown_key(error["loc"])
+        case "value_error":
+            return str(context["error"])
+        case "literal_error" | "enum":
+            return f"must be {context['expected']}"
+        case other:
+            return _CAUSES.get(other, error["msg"])
+
+
+def _unknown_key(location: KeyPath) -> str:
+    parents = [part for part in location[:-1] if isinstance(part, str)]
+    known = list((_SECTIONS[parents[-1]] if parents else Settings).model_fields)
+    if nearest := get_close_matches(str(location[-1]).lower(), known, n=1):
+        return f"unknown key; did you mean '{nearest[0]}'?"
+    return f"unknown key; the keys here are {', '.join(known)}"

@@ -1,0 +1,137 @@
+"""The kinds of value in the configuration. Errors never repeat a value: it may be a secret."""
+
+import re
+from datetime import timedelta
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import httpx
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainValidator,
+    SecretStr,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from iri_gateway.model.durations import parse_duration
+
+_TEXT = WithJsonSchema({"type": "string"})
+
+
+def _duration(value: Any) -> timedelta:
+    duration = value if isinstance(value, timedelta) else parse_duration(str(value))
+    if not duration:
+        raise ValueError("must be longer than zero")
+    return duration
+
+
+def _at_least_a_second(duration: timedelta) -> timedelta:
+    if duration < timedelta(seconds=1):
+        raise ValueError("must be at least 1s")
+    return duration
+
+
+def fold_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _slug(value: str) -> str:
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,62}", value):
+        raise ValueError("must be 1 to 63 letters, digits, - or _, starting with a letter or digit")
+    return value
+
+
+def _http_url(value: Any, default_scheme: str) -> httpx.URL:
+    text = str(value).strip()
+    try:
+        url = httpx.URL(text if "://" in text else f"{default_scheme}://{text}")
+        usable = (
+            isinstance(value, str | httpx.URL)
+            and url.scheme in ("http", "https")
+            and re.fullmatch(rb"[\w.:-]+", url.raw_host)
+            and url.host
+            and (url.port is None or 0 < url.port < 65_536)
+        )
+    except (httpx.InvalidURL, ValueError):
+        usable = False
+    if not usable:
+        raise ValueError("must be an http or https address, such as https://example.org")
+    return url
+
+
+def _facility_url(value: Any) -> httpx.URL:
+    return _http_url(value, "https")
+
+
+def _proxy_url(value: Any) -> httpx.URL:
+    return _http_url(value, "http")
+
+
+def _public_url(value: Any) -> str:
+    url = _http_url(value, "https")
+    if url.userinfo or url.query or url.fragment:
+        raise ValueError("must have no credentials, query or fragment")
+    if not re.fullmatch(rb"[\w.~%/-]*", url.raw_path):
+        raise ValueError("must have a path of letters, digits and . _ ~ - only")
+    return str(url).rstrip("/")
+
+
+def _zone(value: Any) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(value))
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("must be an IANA time zone, such as America/Chicago") from None
+
+
+def _network(value: Any) -> IPv4Network | IPv6Network:
+    try:
+        return ip_network(str(value), strict=False)
+    except ValueError:
+        raise ValueError("must be an IP address, or a network such as 192.0.2.0/24") from None
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    if not path.name or "\0" in str(path):
+        raise ValueError("must name a file")
+    folder: Path = (info.context or {}).get("folder", Path())
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError("names a home folder that does not exist") from None
+
+
+def _header_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", name):
+        raise ValueError("must be a header name, such as X-Auth-Token")
+    return name
+
+
+def _header_value(secret: SecretStr) -> SecretStr:
+    value = secret.get_secret_value().strip()
+    if not re.fullmatch(r"[ -~]+", value):
+        raise ValueError("must be one line of printable ASCII, and not empty")
+    return SecretStr(value)
+
+
+Duration = Annotated[
+    timedelta, PlainValidator(_duration), WithJsonSchema({"type": ["string", "number"]})
+]
+Interval = Annotated[Duration, AfterValidator(_at_least_a_second)]
+Slug = Annotated[
+    str,
+    BeforeValidator(fold_case),
+    AfterValidator(_slug),
+    WithJsonSchema({"type": ["string", "integer"]}),
+]
+FacilityUrl = Annotated[httpx.URL, PlainValidator(_facility_url), _TEXT]
+ProxyUrl = Annotated[httpx.URL, PlainValidator(_proxy_url), _TEXT]
+PublicUrl = Annotated[str, PlainValidator(_public_url), _TEXT]
+Zone = Annotated[ZoneInfo, PlainValidator(_zone), _TEXT]
+Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), _TEXT]
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+HeaderName = Annotated[str, AfterValidator(_header_name)]
+HeaderValue = Annotated[SecretStr, AfterValidator(_header_value)]

@@ -1,0 +1,44 @@
+"""${VAR}, ${VAR:-default} and ${file:PATH} in the configuration's values."""
+
+import os
+import re
+from pathlib import Path
+
+from iri_gateway.config.files import Files
+
+_REFERENCE = re.compile(r"\$\$\{|\$\{(?P<body>[^}]*)(?P<closed>\})?")
+_VARIABLE = re.compile(r"(?P<name>[A-Za-z_][A-Za-z0-9_]*)(?::-(?P<default>.*))?", re.DOTALL)
+
+
+def expand(text: str, folder: Path, files: Files) -> str:
+    """Replace each reference, or raise ValueError. What is put in is not expanded again."""
+
+    def value_of(reference: re.Match[str]) -> str:
+        body = reference["body"]
+        if body is None:
+            return "${"
+        if reference["closed"] and body.startswith("file:"):
+            return _file_content(folder / body.removeprefix("file:"), files)
+        if reference["closed"] and (variable := _VARIABLE.fullmatch(body)):
+            return _variable_value(variable["name"], variable["default"])
+        raise ValueError(
+            "'${' must start ${VAR}, ${VAR:-default} or ${file:PATH}; write '$${' to mean itself"
+        )
+
+    return _REFERENCE.sub(value_of, text)
+
+
+def _variable_value(name: str, default: str | None) -> str:
+    value = os.environ.get(name)
+    if default is not None:
+        return value or default
+    if value is None:
+        raise ValueError(f"the environment variable {name} is not set")
+    return value
+
+
+def _file_content(path: Path, files: Files) -> str:
+    try:
+        return files.read_text(path).rstrip("\r\n")
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None

@@ -1,0 +1,56 @@
+"""Notices changes to the configuration, and loads it again."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from iri_gateway.config.files import Files
+from iri_gateway.config.load import load_settings
+from iri_gateway.config.mistakes import ConfigError
+from iri_gateway.config.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_CHECK_SECONDS = 0.5
+
+
+class ConfigFile:
+    def __init__(self, path: Path) -> None:
+        """Raises ConfigError."""
+        self._path = path
+        self._files = Files()
+        self._asked = asyncio.Event()
+        self.settings = load_settings(path, self._files)
+        self.is_valid = True  # False while `settings` are older than a broken file
+
+    def ask_for_reload(self) -> None:
+        self._asked.set()
+
+    async def watch(self, apply: Callable[[Settings], None]) -> None:
+        previous = self._files.contents
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_SECONDS):
+                    await self._asked.wait()
+            contents = await asyncio.to_thread(self._files.contents_now)
+            # The same twice running, so that a file caught half-written is not applied.
+            if self._asked.is_set() or self._files.contents != contents == previous:
+                self._asked.clear()
+                if await asyncio.to_thread(self._reload):
+                    apply(self.settings)
+            previous = contents
+
+    def _reload(self) -> bool:
+        self._files = Files()
+        try:
+            self.settings = load_settings(self._path, self._files)
+        except ConfigError as error:
+            for line in str(error).splitlines():
+                log.error("reload failed, so the previous configuration stays: %s", line)
+            self.is_valid = False
+        else:
+            log.info("reloaded %s", self._path)
+            self.is_valid = True
+        return self.is_valid

@@ -1,0 +1,29 @@
+"""The result of one poll: what a source hands to the cache."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from iri_gateway.model.records import Kind, Profile, Record
+
+Checkpoint = dict[str, Any]  # JSON that only the source that wrote it understands
+
+
+@dataclass
+class Listing:
+    """What was read of one kind."""
+
+    records: dict[str, Record] = field(default_factory=dict)  # by source id
+    rejected: dict[str, str] = field(default_factory=dict)  # source id, or a digest: the reason
+    complete: bool = False  # the facility lists nothing else, so absence means removal
+
+
+@dataclass
+class Reading:
+    checkpoint: Checkpoint
+    listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
+    profile: Profile | None = None
+    errors: list[str] = field(default_factory=list)  # none means a full success
+
+    @property
+    def error(self) -> str | None:
+        return "; ".join(self.errors) or None

@@ -1,0 +1,126 @@
+"""What a facility says about itself, in one dialect.
+
+Records refer to each other by the facility's own ids. The cache stores them as JSON, so
+renaming a field here changes the cache's format.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, ClassVar
+
+
+class Kind(StrEnum):
+    SITE = "site"
+    RESOURCE = "resource"
+    INCIDENT = "incident"
+    EVENT = "event"
+
+    @property
+    def plural(self) -> str:
+        return f"{self}s"
+
+    @property
+    def path(self) -> str:
+        """Where the IRI API lists this kind, below /api/v1."""
+        return "/facility/sites" if self is Kind.SITE else f"/status/{self}s"
+
+
+class Status(StrEnum):
+    UP = "up"
+    DEGRADED = "degraded"
+    DOWN = "down"
+    UNKNOWN = "unknown"
+
+
+class IncidentType(StrEnum):
+    PLANNED = "planned"
+    UNPLANNED = "unplanned"
+    RESERVATION = "reservation"
+
+
+class Resolution(StrEnum):
+    UNRESOLVED = "unresolved"
+    CANCELLED = "cancelled"
+    COMPLETED = "completed"
+    EXTENDED = "extended"
+    PENDING = "pending"
+
+    @property
+    def is_open(self) -> bool:
+        return self not in (Resolution.CANCELLED, Resolution.COMPLETED)
+
+
+class ResourceType(StrEnum):
+    WEBSITE = "website"
+    SERVICE = "service"
+    COMPUTE = "compute"
+    SYSTEM = "system"
+    STORAGE = "storage"
+    NETWORK = "network"
+    UNKNOWN = "unknown"
+
+
+@dataclass(kw_only=True)
+class Described:
+    source_id: str
+    source_uri: str
+    source_last_modified: datetime | None = None
+    name: str | None = None
+    description: str | None = None
+    extra: dict[str, Any] = field(default_factory=dict)  # served as it stands
+
+
+@dataclass(kw_only=True)
+class Event(Described):
+    kind: ClassVar[Kind] = Kind.EVENT
+    status: Status
+    occurred_at: datetime
+    resource: str
+    incident: str | None = None
+
+
+@dataclass(kw_only=True)
+class Incident(Described):
+    kind: ClassVar[Kind] = Kind.INCIDENT
+    status: Status
+    type: IncidentType
+    resolution: Resolution
+    start: datetime | None  # None: the facility gave no time at all
+    end: datetime | None = None
+    resources: list[str] = field(default_factory=list)
+    events: list[str] = field(default_factory=list)
+
+    @property
+    def effective_end(self) -> datetime | None:
+        """When the incident stops counting, or None while it is open."""
+        if self.end is None and self.resolution is Resolution.COMPLETED:
+            return self.source_last_modified or self.start
+        return self.end
+
+
+@dataclass(kw_only=True)
+class Resource(Described):
+    kind: ClassVar[Kind] = Kind.RESOURCE
+    resource_type: ResourceType
+    current_status: Status
+    group: str | None = None
+    site: str | None = None
+    capabilities: dict[str, str] = field(default_factory=dict)  # id: link to the facility
+
+
+@dataclass(kw_only=True)
+class Site(Described):
+    kind: ClassVar[Kind] = Kind.SITE
+    short_name: str | None = None
+    operating_organization: str | None = None
+    resources: list[str] = field(default_factory=list)
+    stand_in: bool = False  # made from the configuration, not listed by the facility
+
+
+@dataclass(kw_only=True)
+class Profile(Described):
+    """The facility's record of itself."""
+
+
+Record = Event | Incident | Resource | Site

@@ -1,0 +1,84 @@
+"""Instants: every spelling that facilities and clients use in, UTC out."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from email.utils import format_datetime, parsedate_to_datetime
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EARLIEST = datetime.min.replace(tzinfo=UTC)
+LATEST = datetime.max.replace(tzinfo=UTC)
+MICROSECOND = timedelta(microseconds=1)
+
+# A space may stand for the offset's plus sign: that is what a query string makes of it.
+_ISO = re.compile(
+    r"""(?P<year>\d{4})-?(?P<month>\d\d)-?(?P<day>\d\d)
+    (?:[T\ ](?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?
+       \ ?(?:(?P<utc>Z|UTC)|(?P<sign>[-+\ ])(?P<hours>\d\d)(?::?(?P<minutes>[0-5]\d))?)?
+    )?""",
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+def parse_time(text: str, zone: tzinfo = UTC, *, end_of_day: bool = False) -> datetime:
+    """Read ISO 8601 or an HTTP date, or raise ValueError.
+
+    `zone` applies where an ISO time names none. A date alone is the first instant of that
+    day, or with `end_of_day` its last.
+    """
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if match := _ISO.fullmatch(text):
+        return _in_utc(_from_iso(match, zone, end_of_day))
+    if text.startswith(_WEEKDAYS):
+        try:
+            moment = parsedate_to_datetime(text)
+        except OverflowError:
+            raise ValueError("not a time") from None
+        return _in_utc(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    raise ValueError("not a time")
+
+
+def parse_time_or_none(value: object, zone: tzinfo = UTC) -> datetime | None:
+    try:
+        return parse_time(value, zone) if isinstance(value, str) else None
+    except ValueError:
+        return None
+
+
+def _from_iso(match: re.Match[str], zone: tzinfo, end_of_day: bool) -> datetime:
+    year, month, day, hour, minute, second, fraction, utc, sign, hours, minutes = match.groups()
+    if utc:
+        zone = UTC
+    elif sign:
+        offset = timedelta(hours=int(hours), minutes=int(minutes or 0))
+        zone = timezone(-offset if sign == "-" else offset)
+    if hour is None and end_of_day:
+        hour, minute, second = "23", "59", "60"
+    if second == "60":  # datetime has no leap second
+        second, fraction = "59", "999999"
+    microsecond = int(fraction[:6].ljust(6, "0")) if fraction else 0
+    time_of_day = int(hour or 0), int(minute or 0), int(second or 0), microsecond
+    return datetime(int(year), int(month), int(day), *time_of_day, tzinfo=zone)
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC)
+    except OverflowError:  # the offset pushed year 1 or 9999 over the edge
+        return EARLIEST if moment.year == 1 else LATEST
+
+
+def format_time(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def format_http_date(moment: datetime) -> str:
+    return format_datetime(moment.astimezone(UTC), usegmt=True)
+
+
+def to_micros(moment: datetime) -> int:
+    return (moment - EPOCH) // MICROSECOND
+
+
+def from_micros(micros: int) -> datetime:
+    return EPOCH + micros * MICROSECOND

@@ -1,0 +1,1 @@
+"""Internal: the source for IRI servers, in every known dialect."""

@@ -1,0 +1,70 @@
+"""A facility's links. They may be relative or name the wrong host, so none is ever followed."""
+
+import re
+from urllib.parse import quote, unquote, urljoin, urlsplit
+
+from iri_gateway.model.records import Kind
+from iri_gateway.sources.collector import read_id
+from iri_gateway.sources.credentials import Credentials
+
+_IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
+_AMBIGUOUS = re.compile(r"[%?#]|/$")
+
+
+class Links:
+    """The Python server puts ids into links as they are, so `a%20b` may or may not mean `a b`.
+
+    `unescaped_ids` holds the known ids for which that matters, and settles it.
+    """
+
+    def __init__(self, address: str, credentials: Credentials, unescaped_ids: set[str]) -> None:
+        self._address = address
+        self._credentials = credentials
+        self._unescaped_ids = unescaped_ids
+
+    def learn(self, source_id: str) -> None:
+        if _AMBIGUOUS.search(source_id):
+            self._unescaped_ids.add(source_id)
+
+    def own(self, path: str) -> str:
+        return self._address + path
+
+    def target(self, link: object, plural: str) -> str | None:
+        """The id that a link ends in."""
+        if not isinstance(link, str):
+            return None
+        _, found, tail = link.partition(f"/{plural}/")
+        if tail not in self._unescaped_ids:
+            path = re.split("[?#]", tail if found else link, maxsplit=1)[0].rstrip("/")
+            tail = unquote(path if found else path.rpartition("/")[2])
+        return read_id(tail)
+
+    def targets(self, links: object, plural: str) -> list[str]:
+        ids = (self.target(link, plural) for link in as_list(links))
+        return list(dict.fromkeys(filter(None, ids)))
+
+    def absolute(self, link: object) -> str | None:
+        """The link, made to lead to the facility, or None if it is no link."""
+        if not isinstance(link, str) or not link.strip():
+            return None
+        try:
+            url = urlsplit(urljoin(f"{self._address}/", link.strip()))
+        except ValueError:
+            return None
+        if route := _IRI_ROUTE.search(url.path):
+            own = urlsplit(self.own(url.path[route.end() :]))
+            url = own._replace(query=url.query, fragment=url.fragment)
+        # Servers that build links from the request repeat its credentials.
+        kept = (part for part in url.query.split("&") if not self._credentials.appear_in(part))
+        url = url._replace(netloc=url.netloc.rpartition("@")[2], query="&".join(kept))
+        return quote(url.geturl(), safe="%/:?#[]@!$&'()*+,;=")
+
+
+def path_of(kind: Kind, source_id: str) -> str:
+    # A bare dot segment would be resolved away, and so name another route.
+    segment = quote(source_id, safe=":") if source_id.strip(".") else source_id.replace(".", "%2E")
+    return f"{kind.path}/{segment}"
+
+
+def as_list(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,121 @@
+"""Reads a whole list by offset, from servers that cap, reorder, or ignore what they are asked."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from iri_gateway.model.times import format_time
+from iri_gateway.sources import limits
+from iri_gateway.sources.client import NOT_MODIFIED, Client
+from iri_gateway.sources.errors import Refused, Unusable
+from iri_gateway.sources.iri.checkpoint import Cursor
+
+_PASSES = 10
+_OVERLAP = 50
+_MODEST_LIMIT = 100
+_PARAMETER_REFUSED = (400, 422, 501)
+_EMPTY_LIST = re.compile(r"no \w+ found", re.IGNORECASE)
+
+Take = Callable[[Any], str]  # keeps an item, and returns what tells it from the others
+
+
+class RouteMissing(Unusable):
+    """A 404 that does not say the list is empty."""
+
+
+class Pager:
+    """Pages one kind of list for one poll, noting in `cursor` what the server refuses."""
+
+    def __init__(self, client: Client, cursor: Cursor, *, revalidate: bool) -> None:
+        self._client = client
+        self._cursor = cursor
+        self._revalidate = revalidate
+        self._pages = 0
+        self._fullest = 0  # the server's real page size is at least this
+
+    async def walk(self, path: str, take: Take, since: datetime | None = None) -> None:
+        """Hand every item to `take`, some more than once, or raise SourceError."""
+        seen: set[str] = set()
+        for _ in range(_PASSES):
+            before = len(seen)
+            length, joined = await self._one_pass(path, take, since, seen)
+            # Fewer distinct items than places: rows moved between pages, or ids repeat.
+            if joined and (len(seen) >= length or len(seen) == before):
+                return
+            if len(seen) == before:
+                break
+        raise Unusable("its pages do not join up, so the list could not be read whole")
+
+    async def _one_pass(
+        self, path: str, take: Take, since: datetime | None, seen: set[str]
+    ) -> tuple[int, bool]:
+        """The list's length, and whether each page overlapped what was read before it."""
+        offset, overlap, joined = 0, len(seen), True
+        in_this_pass: set[str] = set()
+        while True:
+            items = await self._page(path, since, offset)
+            keys = [take(item) for item in items]
+            joined &= not (overlap and seen.isdisjoint(keys))
+            seen.update(keys)
+            # A page shorter than `limit` may only mean that the server caps it lower.
+            if not keys or len(keys) < self._fullest:
+                return offset + len(keys), joined
+            if in_this_pass.issuperset(keys):
+                return self._length_without_paging(len(keys)), joined
+            in_this_pass.update(keys)
+            self._fullest = len(keys)
+            overlap = min(_OVERLAP, len(keys) // 20 + 1, len(keys) - 1)
+            offset += len(keys) - overlap
+
+    def _length_without_paging(self, length: int) -> int:
+        """A server that ignores `offset` either sent everything, or stopped at a round cap."""
+        if length % 50 == 0:
+            raise Unusable(f"the server ignores offset, so only {length} items could be read")
+        return length
+
+    async def _page(self, path: str, since: datetime | None, offset: int) -> list[Any]:
+        if not self._cursor.takes_modified_since:
+            since = None
+        limit = self._cursor.limit
+        try:
+            return await self._ask(path, since, offset, limit)
+        except RouteMissing:
+            if since:  # empty after all, if the unfiltered list answers
+                await self._ask(path, None, 0, 1)
+            elif not offset:
+                raise
+            return []
+        except Refused as refusal:
+            if refusal.status not in _PARAMETER_REFUSED or offset:
+                raise
+            if since:
+                self._cursor.takes_modified_since = False
+            elif limit > _MODEST_LIMIT:
+                self._cursor.limit = _MODEST_LIMIT
+            else:
+                raise
+            return await self._page(path, since, offset)
+
+    async def _ask(self, path: str, since: datetime | None, offset: int, limit: int) -> list[Any]:
+        self._pages += 1
+        if self._pages > limits.PAGES_PER_LIST:
+            raise Unusable(f"the list has more than {limits.PAGES_PER_LIST:,} pages")
+        params: dict[str, object] = {"limit": limit, "offset": offset}
+        if since:
+            params["modified_since"] = format_time(since)
+        try:
+            page = await self._client.get(path, params, revalidate=self._revalidate)
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise
+            if _EMPTY_LIST.search(refusal.detail):
+                return []
+            raise RouteMissing(str(refusal)) from None
+        if page is NOT_MODIFIED:
+            if since:
+                return []
+            raise Unusable("HTTP 304 to a request that was not conditional")
+        if not isinstance(page, list):
+            raise Unusable("the answer is not a JSON list")
+        return page

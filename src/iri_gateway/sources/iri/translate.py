@@ -1,0 +1,202 @@
+"""One IRI item, in any dialect, to a record."""
+
+from collections.abc import Callable
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, TypeVar
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.records import (
+    Event,
+    Incident,
+    IncidentType,
+    Kind,
+    Profile,
+    Resolution,
+    Resource,
+    ResourceType,
+    Site,
+    Status,
+)
+from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources.collector import BadItem, checked_size, read_id
+from iri_gateway.sources.iri.links import Links, as_list, path_of
+
+Choice = TypeVar("Choice", bound=StrEnum)
+Item = dict[str, Any]
+
+# Names that the gateway fills in itself. The Java facility record also links to every event.
+_RESERVED = frozenset(
+    {"facility", "source_id", "source_uri", "source_last_modified", "withdrawn_at"}
+    | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
+    | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
+)
+
+
+def _text(value: object) -> str | None:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return str(value)
+    return value if isinstance(value, str) and value.strip() else None
+
+
+def _number(value: object) -> float | None:
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _endpoints(value: object) -> list[object] | None:
+    return [name for name in as_list(value) if name in ("compute", "filesystem")] or None
+
+
+# Optional fields that v1 gives a type. One value of another type would make the generated
+# clients refuse the whole page.
+_TYPED: dict[str, Callable[[object], object]] = {
+    "supported_endpoints": _endpoints,
+    **dict.fromkeys(["altitude", "latitude", "longitude"], _number),
+    **dict.fromkeys(["short_name", "organization_name", "street_address", "unlocode"], _text),
+    **dict.fromkeys(["country_name", "locality_name", "state_or_province_name"], _text),
+}
+
+
+class Translator:
+    """Each method takes the fields it knows out of a copy of the item. The rest are extras."""
+
+    def __init__(self, facility: Facility, links: Links) -> None:
+        self._zone = facility.timezone
+        self._status_map = facility.status_map
+        self._links = links
+
+    def event(self, item: object, incident: str | None = None) -> Event:
+        """`incident` is the one under which a nested server listed it."""
+        fields, common = self._start(item, Kind.EVENT)
+        resource = self._reference(fields, "resource_uri", Kind.RESOURCE)
+        if resource is None:
+            raise BadItem("it names no resource")
+        stated = fields.pop("occurred_at", None)
+        occurred_at = self._time(stated) if stated else common["source_last_modified"]
+        if occurred_at is None:
+            raise BadItem("its occurred_at is not a time" if stated else "it has no time")
+        named = self._reference(fields, "incident_uri", Kind.INCIDENT)
+        if incident:
+            path = f"{path_of(Kind.INCIDENT, incident)}/events"
+            path += path_of(Kind.EVENT, common["source_id"]).removeprefix(Kind.EVENT.path)
+            common["source_uri"] = self._links.own(path)
+        return Event(
+            **common,
+            status=self._status(fields.pop("status", None)),
+            occurred_at=occurred_at,
+            resource=resource,
+            incident=named or incident,
+            extra=self._extra(fields),
+        )
+
+    def incident(self, item: object) -> Incident:
+        fields, common = self._start(item, Kind.INCIDENT)
+        return Incident(
+            **common,
+            status=self._status(fields.pop("status", None)),
+            type=_choice(fields.pop("type", None), IncidentType.UNPLANNED),
+            resolution=_choice(fields.pop("resolution", None), Resolution.UNRESOLVED),
+            start=self._time(fields.pop("start", None)) or common["source_last_modified"],
+            end=self._time(fields.pop("end", None)),
+            resources=self._links.targets(fields.get("resource_uris"), "resources"),
+            events=self._links.targets(fields.get("event_uris"), "events"),
+            extra=self._extra(fields),
+        )
+
+    def resource(self, item: object) -> Resource:
+        fields, common = self._start(item, Kind.RESOURCE)
+        capabilities = {
+            id: uri
+            for link in as_list(fields.pop("capability_uris", None))
+            if (id := self._links.target(link, "capabilities"))
+            and (uri := self._links.absolute(link))
+        }
+        return Resource(
+            **common,
+            resource_type=_resource_type(fields.pop("resource_type", None)),
+            current_status=self._status(fields.pop("current_status", None)),
+            group=_text(fields.pop("group", None)),
+            site=self._reference(fields, "site_uri", Kind.SITE)
+            or self._reference(fields, "located_at_uri", Kind.SITE),
+            capabilities=capabilities,
+            extra=self._extra(fields),
+        )
+
+    def site(self, item: object) -> Site:
+        fields, common = self._start(item, Kind.SITE)
+        return Site(
+            **common,
+            short_name=_text(fields.pop("short_name", None)),
+            operating_organization=_text(fields.pop("operating_organization", None)),
+            resources=self._links.targets(fields.get("resource_uris"), "resources"),
+            extra=self._extra(fields),
+        )
+
+    def profile(self, item: object) -> Profile:
+        fields, common = self._start(item, None)
+        support_uri = self._links.absolute(fields.pop("support_uri", None)) or ""
+        if support_uri.startswith(("http://", "https://", "mailto:")):
+            fields["support_uri"] = support_uri
+        profile = Profile(**common, extra=self._extra(fields))
+        checked_size(profile)
+        return profile
+
+    def _start(self, item: object, kind: Kind | None) -> tuple[Item, Item]:
+        if not isinstance(item, dict):
+            raise BadItem("it is not a JSON object")
+        fields = dict(item)
+        source_id = read_id(fields.pop("id", None))
+        if source_id is None:
+            raise BadItem("it has no usable id")
+        if kind is not Kind.EVENT:
+            self._links.learn(source_id)
+        return fields, {
+            "source_id": source_id,
+            "source_uri": self._links.own(path_of(kind, source_id) if kind else "/facility"),
+            "source_last_modified": self._time(fields.pop("last_modified", None)),
+            "name": _text(fields.pop("name", None)),
+            "description": _text(fields.pop("description", None)),
+        }
+
+    def _reference(self, fields: Item, name: str, kind: Kind) -> str | None:
+        linked = self._links.target(fields.get(name), kind.plural)
+        return linked or read_id(fields.get(f"{kind}_id"))
+
+    def _time(self, value: object) -> datetime | None:
+        return parse_time_or_none(value, self._zone)
+
+    def _status(self, value: object) -> Status:
+        word = str(value).strip().lower()
+        return self._status_map.get(word) or _choice(word, Status.UNKNOWN)
+
+    def _extra(self, fields: Item) -> Item:
+        extra = {}
+        for name, value in fields.items():
+            if name in _RESERVED:
+                continue
+            if name in _TYPED:
+                value = _TYPED[name](value)
+            elif name.endswith("_uri") and isinstance(value, str):
+                value = self._links.absolute(value)
+            elif name.endswith("_uris") and isinstance(value, list):
+                value = list(dict.fromkeys(filter(None, map(self._links.absolute, value))))
+            if value is not None:
+                extra[name] = value
+        return extra
+
+
+def _choice(value: object, default: Choice) -> Choice:
+    word = str(value).strip().lower()
+    try:
+        return type(default)("cancelled" if word == "canceled" else word)
+    except ValueError:
+        return default
+
+
+def _resource_type(value: object) -> ResourceType:
+    """v1's word, or the most specific one in a v2 URN: storage:system is storage."""
+    words = str(value).strip().lower().split(":")
+    known = [ResourceType(word) for word in words if word in list(ResourceType)]
+    if known[:2] == [ResourceType.SERVICE, ResourceType.WEBSITE]:
+        return ResourceType.WEBSITE
+    return known[0] if known else ResourceType.UNKNOWN

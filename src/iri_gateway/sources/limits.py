@@ -1,0 +1,18 @@
+"""Bounds on what one facility can make the gateway do. docs/guarantees.md states them."""
+
+MB = 1024 * 1024
+
+REQUESTS_AT_ONCE = 4
+ATTEMPTS = 3
+REDIRECTS = 5
+RETRY_AFTER_SECONDS = 3600
+
+BODY_BYTES = 64 * MB
+BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory of its text
+ITEM_BYTES = 1 * MB
+ITEM_DEPTH = 32
+ID_LENGTH = 1024
+
+PAGES_PER_LIST = 10_000
+OBJECTS_PER_POLL = 250_000
+BYTES_PER_POLL = 256 * MB

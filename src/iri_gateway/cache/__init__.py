@@ -1,0 +1,1 @@
+"""Internal: the SQLite cache, keyed by facility. One writer, many readers."""

@@ -1,0 +1,73 @@
+"""Objects as stored JSON, finished but for the address at which a client reached us.
+
+Links start with a raw control byte. JSON text must escape those, so a facility cannot forge one.
+"""
+
+import re
+from datetime import datetime
+from typing import Any
+
+import orjson
+
+from iri_gateway.model.records import Described, Kind
+from iri_gateway.model.times import format_time
+
+_ROOT = b"\x01"
+_API = b"\x02"
+_LAST_MODIFIED = b',"last_modified":"'
+_CURRENT_STATUS = re.compile(rb'"current_status":("\w+")(,"last_known_status")?')
+
+
+def api_link(path: str) -> orjson.Fragment:
+    """Below the base URL that the client is using: the gateway's, or one facility's."""
+    return orjson.Fragment(b'"%b%b"' % (_API, path.encode()))
+
+
+def facility_link(facility: str, path: str = "") -> orjson.Fragment:
+    return orjson.Fragment(
+        b'"%b/facilities/%b/api/v1%b"' % (_ROOT, facility.encode(), path.encode())
+    )
+
+
+def object_link(kind: Kind, id: str) -> orjson.Fragment:
+    return api_link(f"{kind.path}/{id}")
+
+
+def with_addresses(body: bytes, root: str, api: str) -> bytes:
+    return body.replace(_ROOT, root.encode()).replace(_API, api.encode())
+
+
+def source_fields(facility: str, record: Described) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "facility": facility,
+        "source_id": record.source_id,
+        "source_uri": record.source_uri,
+        "source_last_modified": record.source_last_modified,
+    }
+    # Sorted at every depth, so that a server's key order is never taken for a change.
+    for name, value in sorted(record.extra.items()):
+        fields[name] = orjson.Fragment(orjson.dumps(value, option=orjson.OPT_SORT_KEYS))
+    return fields
+
+
+def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
+    present = {k: v for k, v in fields.items() if v is not None or k in nullable}
+    return orjson.dumps(present, option=orjson.OPT_UTC_Z)
+
+
+def stamped(content: bytes, last_modified: datetime) -> bytes:
+    return b'%b%b%b"}' % (content[:-1], _LAST_MODIFIED, format_time(last_modified).encode())
+
+
+def has_content(body: bytes, content: bytes) -> bool:
+    return body.startswith(content[:-1] + _LAST_MODIFIED)
+
+
+def as_stale(resource: bytes) -> bytes:
+    """The first match is our own field: quotes in text are escaped, and extras come later."""
+
+    def mask(match: re.Match[bytes]) -> bytes:
+        masked = b'"current_status":"unknown","last_known_status":' + match[1]
+        return match[0] if match[2] else masked
+
+    return _CURRENT_STATUS.sub(mask, resource, count=1)

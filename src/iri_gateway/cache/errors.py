@@ -1,0 +1,27 @@
+"""Failures of the cache, in an admin's words."""
+
+import sqlite3
+
+DAMAGED = "the cache file is damaged; move it away and restart, and the gateway will load a new one"
+
+
+class CacheError(Exception):
+    pass
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def explain(error: sqlite3.Error, doing: str) -> CacheError:
+    if is_damage(error):
+        return CacheError(DAMAGED)
+    causes = {
+        sqlite3.SQLITE_FULL: "the disk is full",
+        sqlite3.SQLITE_IOERR: "the disk is full or failing",
+    }
+    return CacheError(f"the cache cannot be {doing}: {causes.get(_code(error), error)}")
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF  # the high bits refine the code

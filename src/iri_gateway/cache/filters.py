@@ -1,0 +1,129 @@
+"""Each list's filters and sort keys, as SQL. Values are always bound, never spliced in."""
+
+import sqlite3
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.view import Selection
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import Kind
+from iri_gateway.model.times import to_micros
+
+
+@dataclass(frozen=True)
+class Filter:
+    sql: str  # every ? stands for the one value
+    bind: Callable[[Any], object] = listed
+    ids_of: Kind | None = None  # the values are ids of this kind, ours or the facility's
+
+
+def _moment(sql: str) -> Filter:
+    bind: Callable[[datetime], int] = to_micros
+    return Filter(sql, bind)
+
+
+def _text(sql: str) -> Filter:
+    return Filter(sql, str.casefold)
+
+
+def _linking_to(relation: str) -> str:
+    return f"id IN (SELECT owner FROM links WHERE relation = '{relation}' AND target {ANY_OF})"
+
+
+def _linked_from(relation: str) -> str:
+    return f"id IN (SELECT target FROM links WHERE relation = '{relation}' AND owner {ANY_OF})"
+
+
+_COMMON = {
+    "id": Filter(f"id {ANY_OF}"),
+    "name": _text("name_key = ?"),
+    "description": _text("instr(description_key, ?)"),
+    "modified_since": _moment("modified > ?"),
+}
+_INCIDENTS_OF_RESOURCES = Filter(_linking_to("resource"), ids_of=Kind.RESOURCE)
+
+FILTERS: dict[Kind, dict[str, Filter]] = {
+    Kind.EVENT: {
+        **_COMMON,
+        "status": Filter(f"status {ANY_OF}"),
+        "resource_id": Filter(f"resource_id {ANY_OF}", ids_of=Kind.RESOURCE),
+        "incident_id": Filter(f"incident_id {ANY_OF}", ids_of=Kind.INCIDENT),
+        "of_incident": Filter(f"(incident_id {ANY_OF} OR {_linked_from('event')})"),
+        "from": _moment("occurred_at >= ?"),
+        "to": _moment("occurred_at <= ?"),
+        "time": _moment("occurred_at = ?"),
+    },
+    Kind.INCIDENT: {
+        **_COMMON,
+        "status": Filter(f"status {ANY_OF}"),
+        "type": Filter(f"type {ANY_OF}"),
+        "resolution": Filter(f"resolution {ANY_OF}"),
+        "resource_id": _INCIDENTS_OF_RESOURCES,
+        "resource_uris": _INCIDENTS_OF_RESOURCES,
+        "event_uris": Filter(
+            f"(id IN (SELECT incident_id FROM events WHERE id {ANY_OF}) OR {_linking_to('event')})",
+            ids_of=Kind.EVENT,
+        ),
+        "from": _moment("ends >= ?"),
+        "to": _moment("starts <= ?"),
+        "time": _moment("starts <= ? AND ends > ?"),
+    },
+    Kind.RESOURCE: {
+        **_COMMON,
+        "current_status": Filter(f"current_status {ANY_OF}"),
+        "resource_type": Filter(f"resource_type {ANY_OF}"),
+        "group": _text("group_key = ?"),
+        "capability": Filter(_linking_to("capability")),
+        "site_id": Filter(f"site_id {ANY_OF}", ids_of=Kind.SITE),
+        "of_incident": Filter(_linked_from("resource")),
+        # Turning stale is a change, also before it is committed.
+        "modified_since": _moment("(modified > ? OR overdue)"),
+    },
+    Kind.SITE: {**_COMMON, "short_name": _text("short_name_key = ?")},
+}
+
+
+def _start_of(column: str) -> str:
+    return f"substr({column}, 1, 100)"  # a cursor carries the key, and must fit in a URL
+
+
+_SORT_COMMON = {
+    "id": "id",
+    "name": _start_of("name_key"),
+    "facility": "facility",
+    "last_modified": "modified",
+}
+SORT_KEYS: dict[Kind, dict[str, str]] = {
+    Kind.EVENT: {**_SORT_COMMON, "status": "status", "occurred_at": "occurred_at"},
+    Kind.INCIDENT: {
+        **_SORT_COMMON,
+        "status": "status",
+        "type": "type",
+        "resolution": "resolution",
+        "start": "starts",
+        "end": "ends",
+    },
+    Kind.RESOURCE: {
+        **_SORT_COMMON,
+        "current_status": "current_status",
+        "resource_type": "resource_type",
+        "group": _start_of("group_key"),
+    },
+    Kind.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
+}
+
+
+def possible_ids(
+    db: sqlite3.Connection, selection: Selection, kind: Kind, given: tuple[str, ...]
+) -> list[str]:
+    """Our ids for these, each of which may be ours already or any selected facility's own."""
+    sql = f"SELECT id FROM {kind.plural} WHERE id {ANY_OF}"
+    ours = {id for (id,) in db.execute(sql, (listed(id.lower() for id in given),))}
+    ids = [id.lower() for id in given]
+    for id in given:
+        if id.lower() not in ours:
+            ids += (gateway_id(facility, kind, id) for facility in selection.ids)
+    return ids

@@ -1,0 +1,166 @@
+"""One facility's objects within one transaction, and the links between them.
+
+An object links only to what the cache has, so whenever one comes or goes, those that name it
+are rendered again.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from iri_gateway.cache import rendering
+from iri_gateway.cache.rendering import Row
+from iri_gateway.cache.sql import ANY_OF, RESOURCE_NAME, listed
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.table import Table
+from iri_gateway.cache.transaction import Transaction
+from iri_gateway.model.records import Event, Incident, Kind, Resource, Site
+from iri_gateway.model.times import to_micros
+
+
+class Objects:
+    def __init__(self, tx: Transaction, state: FacilityState) -> None:
+        self._tx, self._state = tx, state
+        self._sites = Table(tx, state, Site)
+        self._resources = Table(tx, state, Resource)
+        self._incidents = Table(tx, state, Incident)
+        self._events = Table(tx, state, Event)
+        self.tables: dict[Kind, Table[Any]] = {
+            table.kind: table
+            for table in (self._sites, self._resources, self._incidents, self._events)
+        }
+
+    def purge(self, withdrawn_before: datetime) -> None:
+        before = to_micros(withdrawn_before)
+        for table in self.tables.values():
+            rows = table.select("id", "withdrawn_at <= ?", before)
+            expired = [id for (id,) in rows if id not in table.pending]
+            if table is self._events:
+                self._revisit_incidents_named_by(expired)
+            table.delete(expired)
+
+    def write(self, *, refresh_resources: bool = False) -> None:
+        """Render and store all that is pending, and all that links to it."""
+        places = self._resources, self._sites
+        if refresh_resources or any(t.pending or t.came_or_went for t in places):
+            self._write_resources_and_sites()
+
+        self._events.revisit(self._events_naming("resource_id", self._resources.came_or_went))
+        self._events.revisit(self._events_naming("incident_id", self._incidents.came_or_went))
+        self._revisit_incidents_named_by(self._events.pending)
+        self._events.write(self._event_rows())
+
+        self._revisit_incidents_named_by(self._events.pending)  # now as they are written
+        self._incidents.revisit(self._owners(self._events.came_or_went))
+        self._incidents.revisit(self._owners(self._resources.came_or_went))
+        self._incidents.write(self._incident_rows())
+
+    def _write_resources_and_sites(self) -> None:
+        """They are few and name each other, so all are rendered, and those that differ stored."""
+        self._resources.revisit_all()
+        self._sites.revisit_all()
+        homes = self._place_resources()
+        fresh = self._state.fresh
+        self._resources.write(
+            [
+                rendering.render_resource(entry, homes[id], fresh=fresh)
+                for id, entry in self._resources.pending.items()
+            ],
+        )
+        residents = defaultdict(list)
+        for id, home in sorted(homes.items()):
+            residents[home].append(id)
+        rows = []
+        for id, entry in self._sites.pending.items():
+            claimed = [r for r in map(self._resources.id_of, entry.record.resources) if r in homes]
+            rows.append(rendering.render_site(entry, _unique(claimed, residents[id])))
+        self._sites.write(rows)
+
+    def _place_resources(self) -> dict[str, str]:
+        """Each one's site: that it names, one that names it, the only one, or a stand-in."""
+        sites = {id: e.record for id, e in sorted(self._sites.pending.items())}
+        real = {id: site for id, site in sites.items() if not site.stand_in}
+        claims = {resource: id for id, site in real.items() for resource in site.resources}
+        stand_in = self._sites.id_of(self._state.id)
+        fallback = next(iter(real)) if len(real) == 1 else stand_in
+        homes = {}
+        for id, entry in self._resources.pending.items():
+            named = entry.record.site and self._sites.id_of(entry.record.site)
+            homes[id] = named if named in real else claims.get(entry.record.source_id, fallback)
+
+        needed = stand_in in homes.values() or (not real and self._state.last_success)
+        if stand_in not in real:
+            if needed:
+                self._sites.put([self._stand_in_site()])
+            elif stand_in in sites:
+                self._sites.delete([stand_in])
+        return homes
+
+    def _stand_in_site(self) -> Site:
+        state = self._state
+        return Site(
+            source_id=state.id,
+            source_uri=state.member.address,
+            name=state.name,
+            short_name=state.id,
+            operating_organization=state.name,
+            stand_in=True,
+        )
+
+    def _event_rows(self) -> list[Row]:
+        entries = self._events.pending.values()
+        named = {self._incidents.id_of(e.record.incident) for e in entries if e.record.incident}
+        known = {id for (id,) in self._incidents.select_by("id", "id", named)}
+        known.update(self._incidents.pending)
+        names = self._resource_names(entry.record.resource for entry in entries)
+        rows = []
+        for entry in entries:
+            resource = self._resources.id_of(entry.record.resource)
+            incident = entry.record.incident and self._incidents.id_of(entry.record.incident)
+            linked = incident if incident in known else None
+            rows.append(rendering.render_event(entry, resource, names.get(resource), linked))
+        return rows
+
+    def _incident_rows(self) -> list[Row]:
+        entries = self._incidents.pending
+        naming = defaultdict(list)
+        found = self._events.select_by("occurred_at, id, incident_id", "incident_id", entries)
+        for _, event, incident in sorted(found):
+            naming[incident].append(event)
+        claims = {id: list(map(self._events.id_of, e.record.events)) for id, e in entries.items()}
+        only_claimed = {id: set(claims[id]).difference(naming[id]) for id in entries}
+        looked_up = self._events.select_by("id", "id", set().union(*only_claimed.values()))
+        known = {id for (id,) in looked_up} | {id for _, id, _ in found}
+        names = self._resource_names(r for e in entries.values() for r in e.record.resources)
+        rows = []
+        for id, entry in entries.items():
+            resources = list(map(self._resources.id_of, entry.record.resources))
+            row = rendering.render_incident(
+                entry,
+                {resource: names[resource] for resource in resources if resource in names},
+                _unique((event for event in claims[id] if event in known), naming[id]),
+            )
+            links = {"resource": resources, "event": list(only_claimed[id])}
+            rows.append(replace(row, links=links))
+        return rows
+
+    def _resource_names(self, source_ids: Iterable[str]) -> dict[str, str]:
+        ids = map(self._resources.id_of, set(source_ids))
+        return dict(self._resources.select_by(f"id, {RESOURCE_NAME}", "id", ids))
+
+    def _events_naming(self, column: str, ids: Iterable[str]) -> list[str]:
+        return [id for (id,) in self._events.select_by("id", column, ids)]
+
+    def _revisit_incidents_named_by(self, event_ids: Iterable[str]) -> None:
+        rows = self._events.select_by("DISTINCT incident_id", "id", event_ids)
+        self._incidents.revisit(id for (id,) in rows if id)
+
+    def _owners(self, targets: Iterable[str]) -> list[str]:
+        sql = f"SELECT DISTINCT owner FROM links WHERE target {ANY_OF}"
+        return [id for (id,) in self._tx.db.execute(sql, (listed(targets),))]
+
+
+def _unique(*groups: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(id for group in groups for id in group))

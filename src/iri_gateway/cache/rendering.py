@@ -1,0 +1,161 @@
+"""Records to rows: the JSON that is served, and the columns that filters read."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+from iri_gateway.cache import bodies
+from iri_gateway.cache.bodies import object_link
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import (
+    Event,
+    Incident,
+    Kind,
+    Record,
+    Resolution,
+    Resource,
+    Site,
+    Status,
+)
+from iri_gateway.model.times import LATEST, to_micros
+
+R = TypeVar("R", bound=Record, covariant=True)
+
+
+@dataclass(frozen=True)
+class Entry(Generic[R]):
+    """A record, and what the gateway knows of its life."""
+
+    id: str
+    facility: str
+    record: R
+    first_seen: datetime
+    missed: int = 0
+    withdrawn_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    entry: Entry[Record]
+    content: bytes  # the body, but for last_modified
+    columns: dict[str, Any]
+    links: dict[str, list[str]] = field(default_factory=dict)
+
+
+def render_event(
+    entry: Entry[Event], resource_id: str, resource_name: str | None, incident_id: str | None
+) -> Row:
+    """`incident_id` is None, and so the link null, until the cache has that incident."""
+    event = entry.record
+    named = event.incident and (
+        incident_id or gateway_id(entry.facility, Kind.INCIDENT, event.incident)
+    )
+    fields = {
+        "status": event.status,
+        "occurred_at": event.occurred_at,
+        "resource_uri": object_link(Kind.RESOURCE, resource_id),
+        "incident_uri": incident_id and object_link(Kind.INCIDENT, incident_id),
+    }
+    columns = {
+        "status": event.status.value,
+        "occurred_at": to_micros(event.occurred_at),
+        "resource_id": resource_id,
+        "incident_id": named,
+    }
+    return _row(entry, fields, columns, fallback_name=resource_name)
+
+
+def render_incident(
+    entry: Entry[Incident], resource_names: dict[str, str], event_ids: list[str]
+) -> Row:
+    """Given those of its resources and events that the cache has."""
+    incident = _as_served(entry)
+    start = incident.start or entry.first_seen
+    end = replace(incident, start=start).effective_end
+    fields = {
+        "status": incident.status,
+        "type": incident.type,
+        "resolution": incident.resolution,
+        "start": start,
+        "end": incident.end,
+        "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_names],
+        "event_uris": [object_link(Kind.EVENT, id) for id in event_ids],
+    }
+    columns = {
+        "status": incident.status.value,
+        "type": incident.type.value,
+        "resolution": incident.resolution.value,
+        "starts": to_micros(start),
+        "ends": to_micros(end or LATEST),
+    }
+    only_name = next(iter(resource_names.values())) if len(resource_names) == 1 else None
+    return _row(entry, fields, columns, fallback_name=only_name)
+
+
+def _as_served(entry: Entry[Incident]) -> Incident:
+    """A withdrawn incident that had not ended was called off, or ended then."""
+    incident, at = entry.record, entry.withdrawn_at
+    if at is None or incident.resolution is Resolution.CANCELLED:
+        return incident
+    if (incident.effective_end or LATEST) <= at:
+        return incident
+    if (incident.start or entry.first_seen) > at:
+        return replace(incident, resolution=Resolution.CANCELLED)
+    return replace(incident, resolution=Resolution.COMPLETED, end=at)
+
+
+def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row:
+    resource = entry.record
+    status = Status.UNKNOWN if entry.withdrawn_at else resource.current_status
+    fields = {
+        "resource_type": resource.resource_type,
+        "group": resource.group,
+        "current_status": status,
+        "site_uri": object_link(Kind.SITE, site_id),
+        "located_at_uri": object_link(Kind.SITE, site_id),
+        "member_of_uri": bodies.facility_link(entry.facility, "/facility"),
+        "capability_uris": list(resource.capabilities.values()),
+    }
+    columns = {
+        "current_status": (status if fresh else Status.UNKNOWN).value,
+        "resource_type": resource.resource_type.value,
+        "group_key": (resource.group or "").casefold(),
+        "site_id": site_id,
+    }
+    row = _row(entry, fields, columns)
+    content = row.content if fresh else bodies.as_stale(row.content)
+    return replace(row, content=content, links={"capability": list(resource.capabilities)})
+
+
+def render_site(entry: Entry[Site], resource_ids: list[str]) -> Row:
+    site = entry.record
+    fields = {
+        "short_name": site.short_name,
+        "operating_organization": site.operating_organization,
+        "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_ids],
+    }
+    return _row(entry, fields, {"short_name_key": (site.short_name or "").casefold()})
+
+
+def _row(
+    entry: Entry[Record],
+    fields: dict[str, Any],
+    columns: dict[str, Any],
+    fallback_name: str | None = None,
+) -> Row:
+    record = entry.record
+    name = record.name or fallback_name or record.source_id
+    own = {
+        "id": entry.id,
+        "self_uri": object_link(record.kind, entry.id),
+        "name": name,
+        "description": record.description,
+        **fields,
+        "withdrawn_at": entry.withdrawn_at,
+    }
+    content = bodies.encode(
+        own | bodies.source_fields(entry.facility, record),
+        nullable=tuple(fields.keys() & {"incident_uri", "operating_organization"}),
+    )
+    keys = {"name_key": name.casefold(), "description_key": (record.description or "").casefold()}
+    return Row(entry, content, keys | columns)

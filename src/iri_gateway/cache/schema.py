@@ -1,0 +1,65 @@
+"""The cache's tables. To change them, append a migration: released files must keep opening."""
+
+APPLICATION_ID = 0x49524947  # "IRIG"
+
+# Times are microseconds since 1970. `record` is what the facility said, and `body` what we serve.
+_OBJECT = """
+    seq INTEGER PRIMARY KEY,  -- of its latest change, counted across all tables
+    id TEXT NOT NULL UNIQUE,
+    facility TEXT NOT NULL,
+    source_id TEXT NOT NULL,
+    modified INTEGER NOT NULL,
+    first_seen INTEGER NOT NULL,
+    missed INTEGER NOT NULL,  -- complete scans in a row that lacked it
+    withdrawn_at INTEGER,
+    name_key TEXT NOT NULL,  -- a *_key is case-folded
+    description_key TEXT NOT NULL"""
+_JSON = "record BLOB NOT NULL, body BLOB NOT NULL"
+
+MIGRATIONS = [
+    f"""
+    CREATE TABLE head (state BLOB NOT NULL);
+    CREATE TABLE facilities (id TEXT PRIMARY KEY, state BLOB NOT NULL);
+
+    CREATE TABLE events ({_OBJECT},
+        status TEXT NOT NULL, occurred_at INTEGER NOT NULL,
+        resource_id TEXT NOT NULL, incident_id TEXT, {_JSON});
+    CREATE INDEX events_by_facility ON events (facility, id, status);
+    CREATE INDEX events_by_modified ON events (modified, facility);
+    CREATE INDEX events_by_occurred_at ON events (occurred_at, facility);
+    CREATE INDEX events_by_resource ON events (resource_id, occurred_at);
+    CREATE INDEX events_by_incident ON events (incident_id);
+
+    CREATE TABLE incidents ({_OBJECT},
+        status TEXT NOT NULL, type TEXT NOT NULL, resolution TEXT NOT NULL,
+        starts INTEGER NOT NULL, ends INTEGER NOT NULL,  -- an open one ends in the year 9999
+        {_JSON});
+    CREATE INDEX incidents_by_facility ON incidents (facility, id);
+    CREATE INDEX incidents_by_modified ON incidents (modified, facility);
+    CREATE INDEX incidents_by_end ON incidents (ends, starts, facility);
+
+    CREATE TABLE resources ({_OBJECT},
+        current_status TEXT NOT NULL, resource_type TEXT NOT NULL,
+        group_key TEXT NOT NULL, site_id TEXT NOT NULL, {_JSON});
+    CREATE INDEX resources_by_facility ON resources (facility, id);
+
+    CREATE TABLE sites ({_OBJECT}, short_name_key TEXT NOT NULL, {_JSON});
+    CREATE INDEX sites_by_facility ON sites (facility, id);
+
+    -- An incident's resources, its events that do not name it, and a resource's capabilities.
+    CREATE TABLE links (
+        owner TEXT NOT NULL, relation TEXT NOT NULL, target TEXT NOT NULL,
+        PRIMARY KEY (owner, relation, target)) WITHOUT ROWID;
+    CREATE INDEX links_by_target ON links (target, relation);
+
+    CREATE TABLE deletions (
+        seq INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, facility TEXT NOT NULL,
+        kind TEXT NOT NULL, deleted_at INTEGER NOT NULL);
+    CREATE INDEX deletions_by_facility ON deletions (facility, deleted_at);
+
+    CREATE TABLE rejections (
+        facility TEXT NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
+        PRIMARY KEY (facility, kind, key)) WITHOUT ROWID;
+    """,
+]
+SCHEMA_VERSION = len(MIGRATIONS)

@@ -1,0 +1,93 @@
+"""What the cache knows beside its objects. Stored as JSON: field names are part of the format."""
+
+from datetime import datetime, timedelta
+from uuid import uuid4
+
+from pydantic import BaseModel, Field
+
+from iri_gateway.model.reading import Checkpoint
+from iri_gateway.model.records import Kind, Profile
+from iri_gateway.model.times import EPOCH
+
+_CLOCK_JITTER = timedelta(seconds=2)
+
+
+class Head(BaseModel):
+    """The cache as a whole."""
+
+    cache_id: str = Field(default_factory=lambda: uuid4().hex)
+    seq: int = 0  # of the latest change
+    committed_at: datetime = EPOCH  # whole seconds, later with every commit
+    ready: bool = False  # the first load has ended
+    name: str = ""
+    named_at: datetime = EPOCH
+
+
+class Member(BaseModel, frozen=True):
+    """What the configuration says about a facility, less anything secret."""
+
+    id: str
+    name: str | None
+    kind: str
+    address: str
+    interpretation: str  # the other settings on which a checkpoint depends
+    enabled: bool
+    stale_after: timedelta
+    retention: timedelta
+
+
+class Tally(BaseModel):
+    """One facility's objects of one kind."""
+
+    count: int = 0
+    changed_at: datetime = EPOCH  # the last commit that altered any answer about them
+    newest: datetime = EPOCH  # the latest last_modified, a removal counting as one
+
+
+class FacilityState(BaseModel):
+    member: Member
+    removed_at: datetime | None = None  # when it left the configuration
+    profile: Profile | None = None
+    checkpoint: Checkpoint = {}
+    last_success: datetime | None = None
+    last_full_scan: datetime | None = None
+    last_error: str | None = None
+    fresh: bool = False  # its resources are stored with their own status, not as unknown
+    rejected: int = 0
+    tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
+    described_at: datetime = EPOCH  # when `member` or `profile` last changed
+    updated_at: datetime = EPOCH  # when anything here last changed
+    seq: int = 0  # of its latest change
+    horizon: int = 0  # a follower of changes from before this seq has missed some for good
+
+    @property
+    def id(self) -> str:
+        return self.member.id
+
+    @property
+    def name(self) -> str:
+        return self.member.name or (self.profile and self.profile.name) or self.id
+
+    @property
+    def visible(self) -> bool:
+        return self.member.enabled and self.removed_at is None
+
+    @property
+    def object_count(self) -> int:
+        return sum(tally.count for tally in self.tallies.values())
+
+    @property
+    def fresh_span(self) -> tuple[datetime, datetime]:
+        """It has a start too: once the clock steps back past a success, its age is unknown."""
+        success = self.last_success or EPOCH
+        return success - _CLOCK_JITTER, success + self.member.stale_after
+
+    def is_overdue(self, now: datetime) -> bool:
+        """Stale by the clock, though not yet by any commit."""
+        start, end = self.fresh_span
+        return self.fresh and not start <= now <= end
+
+    def is_expired(self, now: datetime) -> bool:
+        """Out of the configuration for longer than its retention, and not yet purged."""
+        expired = self.removed_at is not None and self.removed_at + self.member.retention <= now
+        return expired and self.object_count > 0

@@ -1,0 +1,168 @@
+"""One facility's rows of one kind, within one transaction. Changes get their stamps here."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, Generic, TypeVar, get_args
+
+import orjson
+from pydantic import TypeAdapter
+
+from iri_gateway.cache import bodies
+from iri_gateway.cache.rendering import Entry, Row
+from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.transaction import Transaction
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import Record
+from iri_gateway.model.times import from_micros, to_micros
+
+R = TypeVar("R", bound=Record)
+
+_MISSES_TO_WITHDRAW = 2
+_DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
+
+
+def _encoded(record: Record) -> bytes:
+    return orjson.dumps(record, option=orjson.OPT_SORT_KEYS)
+
+
+class Table(Generic[R]):
+    """Entries wait in `pending` until `write` is given their rows."""
+
+    def __init__(self, tx: Transaction, state: FacilityState, record_type: type[R]) -> None:
+        self.kind = record_type.kind
+        self.pending: dict[str, Entry[R]] = {}
+        self.came_or_went: set[str] = set()
+        self.changed = False
+        self._tx, self._facility, self._tally = tx, state.id, state.tallies[self.kind]
+        self._state = state
+        self._name = self.kind.plural
+        self._restamp = False
+        self._ids: dict[str, str] = {}
+
+    def id_of(self, source_id: str) -> str:
+        if source_id not in self._ids:
+            self._ids[source_id] = gateway_id(self._facility, self.kind, source_id)
+        return self._ids[source_id]
+
+    def select(self, columns: str, condition: str = "1", *values: object) -> list[Any]:
+        """Among this facility's rows."""
+        sql = f"SELECT {columns} FROM {self._name} WHERE facility = ? AND {condition}"
+        return self._tx.db.execute(sql, (self._facility, *values)).fetchall()
+
+    def select_by(self, columns: str, column: str, ids: Iterable[str]) -> list[Any]:
+        """Ids belong to one facility, and naming it too would mislead the query planner."""
+        sql = f"SELECT {columns} FROM {self._name} WHERE {column} {ANY_OF}"
+        return self._tx.db.execute(sql, (listed(ids),)).fetchall()
+
+    def put(self, records: Iterable[R], room: int | None = None) -> None:
+        """Of those that are new, only the first `room` are taken."""
+        incoming = {self.id_of(record.source_id): record for record in records}
+        stored = self.select_by("id, record, first_seen, missed", "id", incoming)
+        for id, encoded, first_seen, missed in stored:
+            record = incoming.pop(id)
+            if missed or encoded != _encoded(record):
+                self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
+        new = list(incoming)[:room]
+        for id in new:
+            self.pending[id] = Entry(id, self._facility, incoming[id], self._tx.at)
+        self.came_or_went.update(new)
+        self._tally.count += len(new)
+
+    def revisit(self, ids: Iterable[str]) -> None:
+        """Have these rendered again. Ids that the cache does not have are passed over."""
+        columns = "id, record, first_seen, missed, withdrawn_at"
+        rows = self.select_by(columns, "id", (id for id in ids if id not in self.pending))
+        for id, encoded, first_seen, missed, withdrawn in rows:
+            record = _DECODERS[self.kind].validate_json(encoded)
+            withdrawn_at = None if withdrawn is None else from_micros(withdrawn)
+            entry = Entry(id, self._facility, record, from_micros(first_seen), missed, withdrawn_at)
+            self.pending[id] = entry
+
+    def revisit_all(self) -> None:
+        self.revisit(id for (id,) in self.select("id"))
+
+    def restamp_all(self) -> None:
+        """Have every row count as changed, even if its content is as stored."""
+        self.revisit_all()
+        self._restamp = True
+
+    def note_absences(self, listed_ids: Collection[str]) -> None:
+        """After a complete scan, which listed these source ids."""
+        rows = self.select("id, source_id", "withdrawn_at IS NULL")
+        absent = [id for id, source_id in rows if source_id not in listed_ids]
+        self.revisit(absent)
+        for id in absent:
+            missed = self.pending[id].missed + 1
+            withdrawn_at = self._tx.at if missed >= _MISSES_TO_WITHDRAW else None
+            self.pending[id] = replace(self.pending[id], missed=missed, withdrawn_at=withdrawn_at)
+
+    def delete(self, ids: Collection[str]) -> None:
+        if not ids:
+            return
+        db, at = self._tx.db, to_micros(self._tx.at)
+        db.execute(f"DELETE FROM {self._name} WHERE id {ANY_OF}", (listed(ids),))
+        db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(ids),))
+        db.executemany(
+            "INSERT INTO deletions VALUES (?, ?, ?, ?, ?)",
+            [
+                (self._tx.next_seq(self._state), id, self._facility, self.kind.value, at)
+                for id in ids
+            ],
+        )
+        for id in ids:
+            self.pending.pop(id, None)
+        self.came_or_went.update(ids)
+        self._tally.count -= len(ids)
+        self._note_change(self._tx.at)
+
+    def write(self, rows: list[Row]) -> None:
+        """A row whose content is as stored keeps its stamp."""
+        if not rows:
+            return
+        ids = [row.entry.id for row in rows]
+        stored = {id: rest for id, *rest in self.select_by("id, seq, modified, body", "id", ids)}
+        values = []
+        for row in rows:
+            entry = row.entry
+            seq, modified, body = stored.get(entry.id, (0, 0, b""))
+            if self._restamp or not bodies.has_content(body, row.content):
+                stamp = self._stamp(entry)
+                seq, modified = self._tx.next_seq(self._state), to_micros(stamp)
+                body = bodies.stamped(row.content, stamp)
+                self._note_change(stamp)
+            withdrawn_at = entry.withdrawn_at and to_micros(entry.withdrawn_at)
+            identity = seq, entry.id, entry.facility, entry.record.source_id
+            life = modified, to_micros(entry.first_seen), entry.missed, withdrawn_at
+            values.append((*identity, *life, _encoded(entry.record), body, *row.columns.values()))
+        columns = (
+            "seq, id, facility, source_id, modified, first_seen, missed, withdrawn_at, record, body"
+        )
+        db = self._tx.db
+        db.executemany(
+            f"INSERT OR REPLACE INTO {self._name} ({columns}, {', '.join(rows[0].columns)})"
+            f" VALUES ({', '.join('?' * len(values[0]))})",
+            values,
+        )
+        db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(ids),))
+        db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
+        db.executemany(
+            "INSERT OR IGNORE INTO links VALUES (?, ?, ?)",
+            [
+                (row.entry.id, relation, target)
+                for row in rows
+                for relation, targets in row.links.items()
+                for target in targets
+            ],
+        )
+
+    def _stamp(self, entry: Entry[Record]) -> datetime:
+        """No client has seen a cache that is not ready, so its history can keep its own dates."""
+        own = entry.record.source_last_modified
+        return min(own, self._tx.at) if own and not self._tx.head.ready else self._tx.at
+
+    def _note_change(self, stamp: datetime) -> None:
+        self.changed = True
+        self._tally.changed_at = self._tx.at
+        self._tally.newest = max(self._tally.newest, stamp)

@@ -1,0 +1,30 @@
+"""One commit in the making."""
+
+import sqlite3
+from dataclasses import dataclass
+from datetime import datetime
+
+from iri_gateway.cache.state import FacilityState, Head
+
+
+@dataclass
+class Transaction:
+    db: sqlite3.Connection
+    head: Head  # this transaction's own copy
+    states: dict[str, FacilityState]  # shared with readers: replace a state, never edit it
+    now: datetime  # by the system clock, which may be behind `at`
+
+    @property
+    def at(self) -> datetime:
+        return self.head.committed_at
+
+    def next_seq(self, state: FacilityState) -> int:
+        state.seq = self.head.seq = self.head.seq + 1
+        return state.seq
+
+    def save(self, state: FacilityState) -> None:
+        state.updated_at = self.at
+        self.db.execute(
+            "INSERT OR REPLACE INTO facilities VALUES (?, ?)", (state.id, state.model_dump_json())
+        )
+        self.states[state.id] = state

@@ -1,0 +1,101 @@
+"""The cache's state at one moment, as readers see it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from functools import cached_property
+from hashlib import blake2b
+
+from iri_gateway.cache.state import FacilityState, Head
+from iri_gateway.model.records import Kind
+from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
+
+
+class Health(StrEnum):
+    PENDING = "pending"
+    STALE = "stale"
+    FAILING = "failing"
+    OK = "ok"
+
+
+@dataclass(frozen=True)
+class Version:
+    """Changes whenever an answer about some kinds of some facilities could."""
+
+    tag: str
+    changed_at: datetime
+    newest: datetime
+
+
+class View:
+    def __init__(
+        self, head: Head, states: dict[str, FacilityState], write_error: str | None, now: datetime
+    ) -> None:
+        self.head, self.states, self.write_error = head, states, write_error
+        self.visible = {id: states[id] for id in sorted(states) if states[id].visible}
+        self.overdue = {id for id, state in self.visible.items() if state.is_overdue(now)}
+        spans = [s.fresh_span for s in self.visible.values() if s.fresh and not s.is_overdue(now)]
+        self._from = max((start for start, _ in spans), default=EARLIEST)
+        self._until = min((end for _, end in spans), default=LATEST)
+
+    def holds_at(self, now: datetime) -> bool:
+        return self._from <= now <= self._until
+
+    def health(self, state: FacilityState) -> Health:
+        if state.last_success is None:
+            return Health.PENDING
+        if not state.fresh or state.id in self.overdue:
+            return Health.STALE
+        return Health.FAILING if self.last_error(state) else Health.OK
+
+    def last_error(self, state: FacilityState) -> str | None:
+        return self.write_error or state.last_error
+
+    @cached_property
+    def everything(self) -> "Selection":
+        return Selection(self, list(self.states.values()))
+
+    def only(self, ids: set[str]) -> "Selection":
+        return Selection(self, [self.visible[id] for id in ids])
+
+
+class Selection:
+    """The facilities that one request is about."""
+
+    def __init__(self, view: View, states: list[FacilityState]) -> None:
+        self.view = view
+        # Hidden ones still count for validators: hiding one changed the answer.
+        self.involved = sorted(states, key=lambda state: state.id)
+        self.facilities = [state for state in self.involved if state.visible]
+        self.ids = [state.id for state in self.facilities]
+        self.overdue = [id for id in self.ids if id in view.overdue]
+        self.stale = [s.id for s in self.facilities if not s.fresh or s.id in view.overdue]
+        self._versions: dict[tuple[Kind, ...], Version] = {}
+
+    @property
+    def is_committed(self) -> bool:
+        """False while answers show something that no commit, and so no validator, records."""
+        return not self.overdue and self.view.write_error is None
+
+    def version(self, kinds: tuple[Kind, ...]) -> Version:
+        if kinds not in self._versions:
+            tallies = [state.tallies[kind] for state in self.involved for kind in kinds]
+            self._versions[kinds] = self._version(
+                [tally.changed_at for tally in tallies], [tally.newest for tally in tallies]
+            )
+        return self._versions[kinds]
+
+    @cached_property
+    def state_version(self) -> Version:
+        """For answers made from the facilities' states, which every poll moves."""
+        stamps = [self.view.head.named_at, *(state.updated_at for state in self.involved)]
+        return self._version(stamps, stamps)
+
+    def _version(self, changed: list[datetime], newest: list[datetime]) -> Version:
+        stamps = [stamp.timestamp() for stamp in changed]
+        parts = self.view.head.cache_id, self.ids, stamps, self.overdue, self.view.write_error
+        return Version(
+            tag=blake2b(repr(parts).encode(), digest_size=12).hexdigest(),
+            changed_at=max(changed, default=EPOCH),
+            newest=max(newest, default=EPOCH),
+        )

@@ -1,0 +1,1 @@
+"""Internal: when each facility is read. One loop each, under a supervisor."""

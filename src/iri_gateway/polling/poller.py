@@ -1,0 +1,95 @@
+"""One facility's loop: read, store, wait."""
+
+import asyncio
+import logging
+import time
+from itertools import islice
+from typing import NoReturn
+
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.store import Cache
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Reading
+from iri_gateway.polling import schedule
+from iri_gateway.polling.metrics import Outcome, PollMetrics
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.kinds import read_facility
+
+_REJECTIONS_LOGGED = 5
+
+
+class Poller:
+    def __init__(self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics):
+        self.facility = facility
+        self._cache, self._clock, self._metrics = cache, clock, metrics
+        self._client = Client(facility, clock)
+        self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
+        metrics.add(facility.id)
+
+    async def run(self) -> NoReturn:
+        id, interval = self.facility.id, self.facility.interval.total_seconds()
+        began, failures = time.monotonic(), 0
+        await asyncio.sleep(schedule.first_wait(id))
+        while True:
+            failures = failures + 1 if await self.poll() is Outcome.FAILED else 0
+            elapsed, retry_after = time.monotonic() - began, self._client.retry_after
+            await asyncio.sleep(schedule.next_wait(id, interval, elapsed, failures, retry_after))
+
+    async def poll(self) -> Outcome:
+        before = self._state
+        began, received = time.monotonic(), self._client.bytes_received
+        full = self._full_scan_is_due(before)
+        try:
+            reading = await read_facility(self._client, self.facility, before.checkpoint, full=full)
+        except Exception as fault:
+            reading = self._faulty(fault)
+        seconds = time.monotonic() - began
+        outcome = await self._store(reading, full)
+        self._report(before, reading, outcome)
+        received = self._client.bytes_received - received
+        self._metrics.record(self.facility.id, outcome, seconds, received)
+        return outcome
+
+    @property
+    def _state(self) -> FacilityState:
+        return self._cache.view.states[self.facility.id]
+
+    def _full_scan_is_due(self, state: FacilityState) -> bool:
+        if state.last_full_scan is None:
+            return True
+        return abs(self._clock.now() - state.last_full_scan) >= self.facility.full_scan_interval
+
+    async def _store(self, reading: Reading, full: bool, *, retry: bool = True) -> Outcome:
+        try:
+            changed = await self._cache.store(self.facility.id, reading, full=full)
+        except CacheError:  # the cache logs it, and shows it as every facility's last_error
+            return Outcome.FAILED
+        except Exception as fault:
+            failure = self._faulty(fault)
+            return await self._store(failure, full=False, retry=False) if retry else Outcome.FAILED
+        if self._state.last_error:
+            return Outcome.FAILED
+        return Outcome.CHANGED if changed else Outcome.NOT_MODIFIED
+
+    def _faulty(self, fault: Exception) -> Reading:
+        """A fault of ours must show like any failure, and must not end the loop."""
+        self._log.error("the poll met a fault in the gateway", exc_info=fault)
+        error = f"a fault in the gateway ({type(fault).__name__}); its log has the details"
+        return Reading(self._state.checkpoint, errors=[error])
+
+    def _report(self, before: FacilityState, reading: Reading, outcome: Outcome) -> None:
+        """Only what is news, so that a long outage is one line."""
+        state = self._state
+        self._log.debug("poll ended: %s", outcome)
+        if state.last_error and state.last_error != before.last_error:
+            self._log.warning("poll failed: %s", state.last_error)
+        elif outcome is not Outcome.FAILED and (before.last_error or not before.fresh):
+            counts = (f"{tally.count:,} {kind.plural}" for kind, tally in state.tallies.items())
+            self._log.info("up to date: %s", ", ".join(counts))
+        if state.rejected > before.rejected:
+            for kind, listing in reading.listings.items():
+                for key, reason in islice(listing.rejected.items(), _REJECTIONS_LOGGED):
+                    name = self._client.credentials.quote(key)
+                    self._log.warning("rejected %s %s: %s", kind, name, reason)

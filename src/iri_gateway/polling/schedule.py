@@ -1,0 +1,29 @@
+"""How long a facility's loop waits."""
+
+import random
+from zlib import crc32
+
+MAX_BACKOFF_INTERVALS = 10
+_GROWTH = 1.5
+_START_WINDOW_SECONDS = 0.5
+
+
+def phase(facility: str) -> float:
+    """The facility's own place in every interval, from 0 to 1, so that polls do not bunch."""
+    return crc32(facility.encode()) / 2**32
+
+
+def first_wait(facility: str) -> float:
+    return phase(facility) * _START_WINDOW_SECONDS
+
+
+def next_wait(
+    facility: str, interval: float, elapsed: float, failures: int, retry_after: float
+) -> float:
+    """`elapsed` is the time since the loop began, and `failures` counts those in a row."""
+    if failures > 1:
+        intervals = min(_GROWTH ** min(failures - 1, 10), MAX_BACKOFF_INTERVALS)
+        wait = interval * intervals * random.uniform(0.8, 1)
+    else:
+        wait = interval - (elapsed - phase(facility) * interval) % interval
+    return max(wait, retry_after)

@@ -1,0 +1,89 @@
+"""Keeps one loop running for each configured facility, and the cache in step with the clock."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from typing import NoReturn
+
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.state import Member
+from iri_gateway.cache.store import Cache
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility, Settings
+from iri_gateway.polling.metrics import PollMetrics
+from iri_gateway.polling.poller import Poller
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.25
+_FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
+
+
+def member_of(facility: Facility) -> Member:
+    return Member(
+        id=facility.id,
+        name=facility.name,
+        kind=facility.kind,
+        address=facility.address,
+        interpretation=repr(
+            (facility.timezone.key, sorted((k, v.value) for k, v in facility.status_map.items()))
+        ),
+        enabled=facility.enabled,
+        stale_after=facility.freshness,
+        retention=facility.retention,
+    )
+
+
+class Supervisor:
+    def __init__(self, settings: Settings, cache: Cache, clock: Clock, metrics: PollMetrics):
+        self.settings = settings  # replace it, and the next tick applies it
+        self._applied: Settings | None = None
+        self._cache, self._clock, self._metrics = cache, clock, metrics
+        self._loops: dict[str, tuple[Facility, asyncio.Task[NoReturn]]] = {}
+
+    async def start(self) -> None:
+        """Apply the configuration before the first request, unless the cache cannot be written."""
+        self._first_load_ends = time.monotonic() + _FIRST_LOAD_SECONDS
+        with suppress(CacheError):
+            await self._apply(self.settings)
+
+    async def run(self) -> NoReturn:
+        while True:
+            with suppress(CacheError):  # the cache has logged it; the next tick tries again
+                if self._applied is not self.settings:
+                    await self._apply(self.settings)
+                if time.monotonic() >= self._first_load_ends or not self._loops:
+                    await self._cache.end_first_load()
+                await self._keep_time()
+            await asyncio.sleep(_TICK_SECONDS)
+
+    async def stop(self) -> None:
+        await self._stop(list(self._loops))
+
+    async def _keep_time(self) -> None:
+        overdue = self._cache.view.overdue
+        await self._cache.keep_time()
+        for id in sorted(overdue):
+            if not self._cache.view.states[id].fresh:
+                log.warning("stale: its resources are now unknown", extra={"facility": id})
+
+    async def _apply(self, settings: Settings) -> None:
+        wanted = {facility.id: facility for facility in settings.facilities if facility.enabled}
+        ended = [id for id, (facility, _) in self._loops.items() if wanted.get(id) != facility]
+        await self._stop(ended)
+        for id in set(ended).difference(wanted):
+            self._metrics.remove(id)
+        await self._cache.configure(settings.name, [member_of(f) for f in settings.facilities])
+        for id, facility in wanted.items():
+            if id not in self._loops:
+                poller = Poller(facility, self._cache, self._clock, self._metrics)
+                self._loops[id] = facility, asyncio.create_task(poller.run(), name=f"poll {id}")
+        self._applied = settings
+
+    async def _stop(self, ids: Collection[str]) -> None:
+        tasks = [self._loops.pop(id)[1] for id in ids]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)

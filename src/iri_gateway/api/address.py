@@ -1,0 +1,78 @@
+"""Works out where a client reached the gateway, and which route its path means."""
+
+import re
+from collections.abc import Callable
+from ipaddress import ip_address
+from urllib.parse import unquote, unquote_to_bytes, urlsplit
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from iri_gateway.api.problems import Problem
+from iri_gateway.config.settings import Settings
+
+_HOST = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::[0-9]{1,5})?", re.ASCII)
+_PREFIX = re.compile(r"(?:/[\w.~-]+)*", re.ASCII)
+_OUR_PATHS = re.compile(r"$|/(?:api|facilities|docs|openapi\.json|metrics|healthz|readyz)(?:/|$)")
+
+
+class AddressMiddleware:
+    """Sets scope["root_url"], and leaves one spelling of the path for the router."""
+
+    def __init__(self, app: ASGIApp, settings: Callable[[], Settings]) -> None:
+        self._app, self._settings = app, settings
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            settings = self._settings()
+            try:
+                scope["root_url"] = settings.public_url or _root_url(scope, settings)
+            except Problem as problem:
+                await problem.response(scope)(scope, receive, send)
+                return
+            scope["path"] = _route_path(scope["raw_path"], scope["root_url"])
+        await self._app(scope, receive, send)
+
+
+def _root_url(scope: Scope, settings: Settings) -> str:
+    headers = Headers(scope=scope)
+    scheme, host, prefix = scope["scheme"], headers.get("Host") or _own_host(scope), ""
+    if settings.trusted_proxies and _is_trusted(scope, settings):
+        scheme = _forwarded(headers, "Proto").lower() or scheme
+        host = _forwarded(headers, "Host") or host
+        prefix = _forwarded(headers, "Prefix").rstrip("/")
+    if not _HOST.fullmatch(host):
+        raise Problem(400, "The Host header must be a host name or address, with an optional port.")
+    if scheme not in ("http", "https") or not _PREFIX.fullmatch(prefix):
+        raise Problem(400, "X-Forwarded-Proto must be http or https, and -Prefix a plain path.")
+    return f"{scheme}://{host}{prefix}"
+
+
+def _own_host(scope: Scope) -> str:
+    host, port = scope["server"]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _is_trusted(scope: Scope, settings: Settings) -> bool:
+    peer = ip_address(scope["client"][0])
+    peer = getattr(peer, "ipv4_mapped", None) or peer
+    return any(peer in network for network in settings.trusted_proxies)
+
+
+def _forwarded(headers: Headers, name: str) -> str:
+    """The last value is the trusted peer's own. Earlier ones may be the client's."""
+    return ",".join(headers.getlist(f"X-Forwarded-{name}")).rpartition(",")[2].strip()
+
+
+def _route_path(raw_path: bytes, root_url: str) -> str:
+    """Decoded, but for / and % within a segment, which a facility's ids may contain.
+
+    A trailing slash is dropped rather than redirected, which could lose a proxy's prefix.
+    """
+    segments = (unquote_to_bytes(s).decode(errors="replace") for s in raw_path.split(b"/"))
+    path = "/".join(s.replace("%", "%25").replace("/", "%2F") for s in segments).removesuffix("/")
+    # Some proxies strip the prefix, and some pass it on.
+    if root_url.count("/") > 2:
+        below = path.removeprefix(unquote(urlsplit(root_url).path))
+        path = below if _OUR_PATHS.match(below) else path
+    return path or "/"

@@ -1,0 +1,65 @@
+"""What a route's handler is given, and what it gives back."""
+
+import sqlite3
+from dataclasses import dataclass, field
+from datetime import datetime
+from hashlib import blake2b
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import orjson
+
+from iri_gateway.cache.bodies import with_addresses
+from iri_gateway.cache.view import Selection, Version
+
+
+@dataclass(frozen=True)
+class Call:
+    db: sqlite3.Connection
+    selection: Selection
+    version: Version
+    root_url: str
+    scope: str | None  # the facility whose base URL was used
+    path: str  # from the root, escaped
+    ids: dict[str, str]  # the path's
+    pairs: list[tuple[str, str]]
+    query: dict[str, Any]
+
+    @property
+    def api_url(self) -> str:
+        base = f"{self.root_url}/facilities/{self.scope}" if self.scope else self.root_url
+        return f"{base}/api/v1"
+
+    def url(self, pairs: list[tuple[str, str]]) -> str:
+        query = urlencode(pairs, safe=",:", quote_via=quote)
+        return f"{self.root_url}{self.path}{'?' if query else ''}{query}"
+
+    def finished(self, body: bytes) -> bytes:
+        """With absolute links, and only the fields that were asked for."""
+        body = with_addresses(body, self.root_url, self.api_url)
+        if "fields" not in self.query:
+            return body
+
+        def trimmed(whole: dict[str, Any]) -> dict[str, Any]:
+            return {name: whole[name] for name in self.query["fields"] if name in whole}
+
+        value = orjson.loads(body)
+        return orjson.dumps(
+            list(map(trimmed, value)) if isinstance(value, list) else trimmed(value)
+        )
+
+
+@dataclass(frozen=True)
+class Answer:
+    body: bytes  # as stored: not yet `finished`
+    version: Version
+    headers: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_one(cls, body: bytes, modified: datetime) -> "Answer":
+        """One object's validators are its own, so changes to others leave them alone."""
+        return cls(body, Version(blake2b(body, digest_size=12).hexdigest(), modified, modified))
+
+
+def json_list(bodies: list[bytes]) -> bytes:
+    return b"[%b]" % b",".join(bodies)

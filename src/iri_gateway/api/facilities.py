@@ -1,0 +1,76 @@
+"""Handlers for the facilities: how each is doing, and its own record or the gateway's."""
+
+from typing import Any
+
+from iri_gateway.api.call import Answer, Call, json_list
+from iri_gateway.api.problems import Problem
+from iri_gateway.cache import bodies, queries
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.view import View
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import Kind, Profile
+
+
+def list_facilities(call: Call) -> Answer:
+    states, since = call.selection.facilities, call.query.get("modified_since")
+    found = [_summary(call.selection.view, s) for s in states if not since or s.updated_at > since]
+    return Answer(json_list(found), call.version, {"X-Total-Count": str(len(found))})
+
+
+def get_facility_state(call: Call) -> Answer:
+    id = call.ids["facility_id"]
+    for state in call.selection.facilities:
+        if state.id == id.lower():
+            return Answer.of_one(_summary(call.selection.view, state), state.updated_at)
+    raise Problem(404, f"No facility has the id '{id}'.")
+
+
+def _summary(view: View, state: FacilityState) -> bytes:
+    counts = {kind.plural: state.tallies[kind].count for kind in reversed(Kind) if kind != "site"}
+    fields = {
+        "id": state.id,
+        "name": state.name,
+        "description": state.profile and state.profile.description,
+        "kind": state.member.kind,
+        "state": view.health(state),
+        "last_success": state.last_success,
+        "last_error": view.last_error(state),
+        "counts": {**counts, "rejected": state.rejected},
+        "self_uri": bodies.api_link(f"/facilities/{state.id}"),
+        "api_uri": bodies.facility_link(state.id),
+        "support_uri": state.profile and state.profile.extra.get("support_uri"),
+    }
+    content = bodies.encode(fields, nullable=("last_success", "last_error"))
+    return bodies.stamped(content, state.updated_at)
+
+
+def get_facility_record(call: Call) -> Answer:
+    """The gateway as an IRI facility or, at a facility's base URL, that facility."""
+    head, selection = call.selection.view.head, call.selection
+    fields: dict[str, Any]
+    if call.scope is None:
+        described_at = head.named_at
+        fields = {
+            "id": gateway_id("", "facility", ""),
+            "name": head.name,
+            "description": "The status of several facilities, gathered by iri-gateway.",
+        }
+    else:
+        (state,) = selection.facilities
+        described_at = state.described_at
+        profile = state.profile or Profile(source_id=state.id, source_uri=state.member.address)
+        fields = {
+            "id": gateway_id(state.id, "facility", profile.source_id),
+            "name": profile.name or state.name,
+            "description": profile.description,
+            "resource_uris": _links(call, Kind.RESOURCE),
+            **bodies.source_fields(state.id, profile),
+        }
+    fields |= {"self_uri": bodies.api_link("/facility"), "site_uris": _links(call, Kind.SITE)}
+    # A resource that comes or goes changes its site too.
+    modified = max(described_at, selection.version((Kind.SITE,)).changed_at)
+    return Answer.of_one(bodies.stamped(bodies.encode(fields), modified), modified)
+
+
+def _links(call: Call, kind: Kind) -> list[object]:
+    return [bodies.object_link(kind, id) for id in queries.all_ids(call.db, call.selection, kind)]

@@ -1,0 +1,101 @@
+"""The OpenAPI description, made from the route table."""
+
+import re
+from typing import Any
+
+from iri_gateway import __version__
+from iri_gateway.api.operations import OPERATIONS, Operation
+from iri_gateway.api.schemas import SCHEMAS, array, reference
+
+_DESCRIPTION = """\
+The DOE IRI v1 status API for many facilities at once.
+
+Every route is also served for one facility alone, below `/facilities/{facility}`. Wherever an id
+is accepted, the facility's own id works too. Lists of values may be repeated or comma-separated.
+"""
+_VALIDATORS = {
+    "ETag": "Weak. Send it back as If-None-Match.",
+    "Last-Modified": "Send it back as If-Modified-Since or modified_since.",
+    "Content-Location": "The address of this answer.",
+    "X-Stale-Facilities": "The selected facilities that are stale or pending, if any.",
+}
+_PAGING = {
+    "X-Total-Count": "How many objects match.",
+    "Link": 'The next page, as rel="next", while there is one.',
+}
+EXPOSED_HEADERS = [*_VALIDATORS, *_PAGING, "Retry-After"]
+
+
+def describe(name: str, root_url: str, facilities: list[str]) -> dict[str, Any]:
+    servers: list[dict[str, Any]] = [{"url": root_url, "description": "All facilities"}]
+    if facilities:
+        servers.append(
+            {
+                "url": f"{root_url}/facilities/{{facility}}",
+                "description": "One facility",
+                "variables": {"facility": {"default": facilities[0], "enum": facilities}},
+            }
+        )
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": name, "version": __version__, "description": _DESCRIPTION},
+        "servers": servers,
+        "paths": {f"/api/v1{op.path}": {"get": _operation(op)} for op in OPERATIONS},
+        "components": {"schemas": SCHEMAS},
+    }
+
+
+def _operation(operation: Operation) -> dict[str, Any]:
+    in_path = re.findall(r"\{(\w+)\}", operation.path)
+    section = operation.path.split("/")[1]
+    schema = reference(operation.schema)
+    problems = {"400": "A parameter is unknown, or has a bad value."}
+    if in_path:
+        problems["404"] = "Nothing has this id."
+        problems["409"] = "This source id matches in several facilities."
+    if operation.schema == "Changes":
+        problems["410"] = "The cursor is too old, or from another cache."
+    problems["503"] = "The first load has not ended."
+    return {
+        "operationId": operation.id,
+        "summary": operation.summary,
+        "tags": [section if section in ("status", "facility") else "gateway"],
+        "parameters": [
+            *(
+                {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
+                for name in in_path
+            ),
+            *(
+                {
+                    "name": p.name,
+                    "in": "query",
+                    "description": p.description,
+                    "schema": p.value.schema,
+                }
+                for p in operation.parameters
+            ),
+        ],
+        "responses": {
+            "200": {
+                "description": "OK. With `fields`, each object has only those.",
+                "headers": _headers(_VALIDATORS | _PAGING if operation.is_list else _VALIDATORS),
+                "content": {
+                    "application/json": {"schema": array(schema) if operation.is_list else schema}
+                },
+            },
+            "304": {"description": "Not modified.", "headers": _headers(_VALIDATORS)},
+            **{status: _problem(description) for status, description in problems.items()},
+        },
+    }
+
+
+def _headers(descriptions: dict[str, str]) -> dict[str, Any]:
+    return {
+        name: {"description": description, "schema": {"type": "string"}}
+        for name, description in descriptions.items()
+    }
+
+
+def _problem(description: str) -> dict[str, Any]:
+    content = {"application/problem+json": {"schema": reference("Problem")}}
+    return {"description": description, "content": content}

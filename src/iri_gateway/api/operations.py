@@ -1,0 +1,200 @@
+"""The route table below /api/v1. The router and /openapi.json are both made from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from iri_gateway.api import changes, facilities, objects
+from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.parameters import (
+    END_TIME,
+    IDS,
+    LINKS,
+    NAME,
+    TEXT,
+    TIME,
+    WORDS,
+    Parameter,
+    choices,
+    sort_order,
+    whole_number,
+)
+from iri_gateway.api.schemas import SCHEMAS
+from iri_gateway.cache.filters import SORT_KEYS
+from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    path: str
+    id: str
+    summary: str
+    handler: Callable[[Call], Answer]
+    parameters: tuple[Parameter, ...]
+    schema: str
+    is_list: bool
+    reads: tuple[Kind, ...]  # whose changes can alter the answer; none: the facilities' states
+
+
+_FACILITY = Parameter("facility", WORDS, "Only these facilities.")
+_MODIFIED_SINCE = Parameter(
+    "modified_since", TIME, "Only what changed later. The answer is 304 when nothing did."
+)
+_STATUS = Parameter("status", choices(Status), "With any of these statuses.")
+_RESOURCE_ID = Parameter("resource_id", IDS, "Concerning any of these resources.")
+
+_FILTERS = {
+    Kind.EVENT: (
+        _STATUS,
+        _RESOURCE_ID,
+        Parameter("incident_id", IDS, "Naming any of these incidents."),
+        Parameter("from", TIME, "Occurred at or after this time."),
+        Parameter("to", END_TIME, "Occurred at or before this time."),
+        Parameter("time", TIME, "Occurred at exactly this instant."),
+    ),
+    Kind.INCIDENT: (
+        _STATUS,
+        Parameter("type", choices(IncidentType), "Of any of these types."),
+        Parameter("resolution", choices(Resolution), "With any of these resolutions."),
+        _RESOURCE_ID,
+        Parameter("resource_uris", LINKS, "Concerning any of these resources."),
+        Parameter("event_uris", LINKS, "Including any of these events."),
+        Parameter("from", TIME, "Open, or ending at or after this time."),
+        Parameter("to", END_TIME, "Starting at or before this time."),
+        Parameter("time", TIME, "Started and not yet ended at this time."),
+    ),
+    Kind.RESOURCE: (
+        Parameter("current_status", choices(Status), "With any of these statuses."),
+        Parameter("resource_type", choices(ResourceType), "Of any of these types."),
+        Parameter("group", TEXT, "In this group, in any letter case."),
+        Parameter("capability", LINKS, "With any of these ids in capability_uris."),
+        Parameter("site_id", IDS, "At any of these sites."),
+    ),
+    Kind.SITE: (Parameter("short_name", TEXT, "With this short name, in any letter case."),),
+}
+
+
+def _common(schema: str) -> tuple[Parameter, ...]:
+    fields = choices(SCHEMAS[schema]["properties"])
+    return _FACILITY, _MODIFIED_SINCE, Parameter("fields", fields, "Return only these fields.")
+
+
+def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = False) -> Operation:
+    parameters = (
+        *_common(kind.title()),
+        Parameter("name", NAME, "With exactly this name, in any letter case."),
+        Parameter("description", TEXT, "With this text in the description, in any letter case."),
+        *_FILTERS[kind],
+        Parameter("sort", sort_order(SORT_KEYS[kind]), "A minus means descending; id breaks ties."),
+        Parameter("offset", whole_number(0), "Skip this many."),
+        Parameter("limit", whole_number(objects.DEFAULT_LIMIT, 1000), "Return at most this many."),
+        Parameter("cursor", TEXT, "Continue a walk. The Link header supplies it."),
+    )
+    handler = partial(objects.list_of_incident if of_incident else objects.list_objects, kind)
+    reads = (kind, Kind.INCIDENT) if of_incident else (kind,)
+    return Operation(path, id, summary, handler, parameters, kind.title(), True, reads)
+
+
+def _one(
+    kind: Kind, path: str, id: str, summary: str, handler: Callable[[Call], Answer] | None = None
+) -> Operation:
+    reads = tuple(Kind) if handler else (kind,)
+    handler = handler or partial(objects.get_object, kind)
+    return Operation(path, id, summary, handler, _common(kind.title()), kind.title(), False, reads)
+
+
+def _state(
+    schema: str, path: str, id: str, summary: str, handler: Callable[[Call], Answer]
+) -> Operation:
+    is_list = handler is facilities.list_facilities
+    return Operation(path, id, summary, handler, _common(schema), schema, is_list, reads=())
+
+
+_EVENT = "/status/events/{event_id}"
+_INCIDENT = "/status/incidents/{incident_id}"
+
+# The two ids that end in ByIncident on the flat routes are the official OpenAPI's.
+OPERATIONS = (
+    _list(Kind.EVENT, "/status/events", "getEventsByIncident", "List events"),
+    _one(Kind.EVENT, _EVENT, "getEventByIncident", "Get an event"),
+    _one(
+        Kind.RESOURCE,
+        f"{_EVENT}/resource",
+        "getResourceByEvent",
+        "Get an event's resource",
+        partial(objects.get_named_by_event, Kind.RESOURCE),
+    ),
+    _one(
+        Kind.INCIDENT,
+        f"{_EVENT}/incident",
+        "getIncidentByEvent",
+        "Get an event's incident",
+        partial(objects.get_named_by_event, Kind.INCIDENT),
+    ),
+    _list(Kind.INCIDENT, "/status/incidents", "getIncidents", "List incidents"),
+    _one(Kind.INCIDENT, _INCIDENT, "getIncident", "Get an incident"),
+    _list(
+        Kind.RESOURCE,
+        f"{_INCIDENT}/resources",
+        "getIncidentResources",
+        "List an incident's resources",
+        of_incident=True,
+    ),
+    _list(
+        Kind.EVENT,
+        f"{_INCIDENT}/events",
+        "getIncidentEvents",
+        "List an incident's events",
+        of_incident=True,
+    ),
+    _one(
+        Kind.EVENT,
+        f"{_INCIDENT}/events/{{event_id}}",
+        "getIncidentEvent",
+        "Get one of an incident's events",
+        objects.get_event_of_incident,
+    ),
+    _list(Kind.RESOURCE, "/status/resources", "getResources", "List resources"),
+    _one(Kind.RESOURCE, "/status/resources/{resource_id}", "getResource", "Get a resource"),
+    _state(
+        "Facility",
+        "/facility",
+        "getFacility",
+        "Get the gateway's record, or at a facility's base URL that facility's",
+        facilities.get_facility_record,
+    ),
+    _list(Kind.SITE, "/facility/sites", "getSites", "List sites"),
+    _one(Kind.SITE, "/facility/sites/{site_id}", "getSite", "Get a site"),
+    _state(
+        "FacilityState",
+        "/facilities",
+        "getFacilityStates",
+        "List the facilities, and how their polling is going",
+        facilities.list_facilities,
+    ),
+    _state(
+        "FacilityState",
+        "/facilities/{facility_id}",
+        "getFacilityState",
+        "Get how one facility's polling is going",
+        facilities.get_facility_state,
+    ),
+    Operation(
+        "/changes",
+        "getChanges",
+        "Follow every change, in commit order",
+        changes.list_changes,
+        (
+            _FACILITY,
+            Parameter("cursor", TEXT, "The last answer's, or now. Without one, from the start."),
+            Parameter(
+                "limit",
+                whole_number(objects.DEFAULT_LIMIT, 1000, minimum=1),
+                "Return at most this many.",
+            ),
+        ),
+        "Changes",
+        is_list=False,
+        reads=tuple(Kind),
+    ),
+)

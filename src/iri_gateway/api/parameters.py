@@ -1,0 +1,147 @@
+"""Query parameters. One definition both parses a request and describes it in /openapi.json."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from difflib import get_close_matches
+from functools import partial
+from typing import Any
+from urllib.parse import unquote
+
+from iri_gateway.api.problems import bad_parameter
+from iri_gateway.cache.queries import Sort
+from iri_gateway.model.times import parse_time
+
+_LARGEST = 2**62  # SQLite's integers end soon after
+
+
+@dataclass(frozen=True)
+class Value:
+    accepts: str  # completes "must be …"
+    schema: dict[str, Any]
+    parse: Callable[[list[str]], Any]  # takes each occurrence; raises ValueError
+    repeatable: bool = False
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: Value
+    description: str
+
+
+def _single(accepts: str, schema: dict[str, Any], parse: Callable[[str], Any]) -> Value:
+    return Value(accepts, schema, lambda given: parse(given[0]))
+
+
+def _several(accepts: str, item: dict[str, Any], parse: Callable[[list[str]], Any]) -> Value:
+    return Value(accepts, {"type": "array", "items": item, "minItems": 1}, parse, repeatable=True)
+
+
+def _words(given: list[str]) -> list[str]:
+    words = [word.strip().lower() for text in given for word in text.split(",")]
+    if not all(words):
+        raise ValueError
+    return list(dict.fromkeys(words))
+
+
+def choices(options: Iterable[str]) -> Value:
+    known = [str(option) for option in options]
+
+    def parse(given: list[str]) -> tuple[str, ...]:
+        if not set(words := _words(given)).issubset(known):
+            raise ValueError
+        return tuple(words)
+
+    return _several(f"one or more of {', '.join(known)}", {"type": "string", "enum": known}, parse)
+
+
+def sort_order(fields: Iterable[str]) -> Value:
+    known = list(fields)
+
+    def parse(given: list[str]) -> Sort:
+        order = [(word.lstrip("+-"), word.startswith("-")) for word in _words(given)]
+        if any(field not in known for field, _ in order):
+            raise ValueError
+        return tuple(order)
+
+    accepts = f"one or more of {', '.join(known)}, each with an optional leading minus"
+    return _several(accepts, {"type": "string", "enum": known + [f"-{f}" for f in known]}, parse)
+
+
+def whole_number(default: int, maximum: int | None = None, minimum: int = 0) -> Value:
+    def parse(text: str) -> int:
+        if not re.fullmatch("[0-9]{1,4000}", text) or not minimum <= int(text) <= (
+            maximum or int(text)
+        ):
+            raise ValueError
+        return min(int(text), _LARGEST)
+
+    schema = {"type": "integer", "minimum": minimum, "default": default}
+    if maximum is None:
+        return _single(f"a whole number, {minimum} or more", schema, parse)
+    return _single(
+        f"a whole number from {minimum} to {maximum}", schema | {"maximum": maximum}, parse
+    )
+
+
+def _ids(given: list[str]) -> tuple[str, ...]:
+    """A facility's id may itself hold a comma, so the whole text counts too."""
+    parts = (part.strip() for text in given for part in text.split(","))
+    return tuple(dict.fromkeys([*given, *filter(None, parts)]))
+
+
+def _linked_ids(given: list[str]) -> tuple[str, ...]:
+    ids = _ids(given)
+    return (*ids, *(unquote(link.rstrip("/").rpartition("/")[2]) for link in ids))
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 2 and text[0] == text[-1] in "\"'" else text
+
+
+def _time(parse: Callable[[str], datetime]) -> Value:
+    accepts = "an ISO 8601 time such as 2026-01-31T08:00:00Z, an HTTP date, or a date alone"
+    return _single(accepts, {"type": "string", "format": "date-time"}, parse)
+
+
+_STRING = {"type": "string", "minLength": 1}
+TEXT = _single("text", _STRING, str)
+NAME = _single("text", _STRING, _unquoted)
+WORDS = _several("one or more ids", _STRING, lambda given: tuple(_words(given)))
+IDS = _several("one or more ids", _STRING, _ids)
+LINKS = _several("one or more links or ids", _STRING, _linked_ids)
+TIME = _time(parse_time)
+END_TIME = _time(partial(parse_time, end_of_day=True))
+
+
+def parse_query(parameters: tuple[Parameter, ...], pairs: list[tuple[str, str]]) -> dict[str, Any]:
+    """The values of those given. Raises a 400 Problem."""
+    known = {parameter.name: parameter.value for parameter in parameters}
+    given: dict[str, list[str]] = {}
+    for name, text in pairs:
+        if name not in known:
+            raise bad_parameter(name, unknown(name, known, "is not known here", "parameters"))
+        given.setdefault(name, []).append(text)
+    return {name: _parse(name, known[name], texts) for name, texts in given.items()}
+
+
+def _parse(name: str, value: Value, texts: list[str]) -> Any:
+    if len(texts) > 1 and not value.repeatable:
+        raise bad_parameter(name, f"may be given only once, and must be {value.accepts}.")
+    if not all(texts):
+        raise bad_parameter(name, f"is empty; it must be {value.accepts}.")
+    try:
+        return value.parse(texts)
+    except ValueError:
+        raise bad_parameter(name, f"must be {value.accepts}.") from None
+
+
+def unknown(word: str, known: Iterable[str], complaint: str, plural: str) -> str:
+    """The complaint, with the nearest known word and the choice."""
+    choice = list(known)
+    nearest = get_close_matches(word.lower()[:100], choice, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listing = ", ".join(choice[:30]) + (", …" if len(choice) > 30 else "")
+    return f"{complaint}.{hint} The {plural} here are: {listing or 'none'}."

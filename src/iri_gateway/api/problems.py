@@ -1,0 +1,34 @@
+"""Errors, as RFC 9457 problem details."""
+
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import quote
+
+import orjson
+from starlette.responses import Response
+from starlette.types import Scope
+
+
+class Problem(Exception):
+    def __init__(
+        self, status: int, detail: str, headers: dict[str, str] | None = None, **members: Any
+    ) -> None:
+        super().__init__(detail)
+        self.status, self.detail, self.headers, self.members = status, detail, headers, members
+
+    def response(self, scope: Scope) -> Response:
+        target = scope["raw_path"] + (b"?" + scope["query_string"]).rstrip(b"?")
+        document = {
+            "type": "about:blank",
+            "title": HTTPStatus(self.status).phrase,
+            "status": self.status,
+            "detail": self.detail,
+            "instance": scope.get("root_url", "") + quote(target, safe="%/?:@&=+,"),
+            **self.members,
+        }
+        headers = {"Cache-Control": "no-store", **(self.headers or {})}
+        return Response(orjson.dumps(document), self.status, headers, "application/problem+json")
+
+
+def bad_parameter(name: str, cause: str) -> Problem:
+    return Problem(400, f"Parameter '{name}' {cause}", parameter=name)

@@ -1,0 +1,57 @@
+"""A finished answer, ready to be sent any number of times."""
+
+import gzip
+import re
+from dataclasses import dataclass, replace
+from hashlib import blake2b
+from typing import Self
+
+from starlette.responses import Response
+
+from iri_gateway import __version__
+from iri_gateway.api.call import Answer, Call
+from iri_gateway.cache.view import Version
+from iri_gateway.model.times import format_http_date
+
+_WORTH_COMPRESSING = 500
+_GZIP = re.compile(r"(?:^|,)\s*gzip\s*(?:;\s*q=(?!0(?:\.0*)?\s*(?:,|$))[0-9.]+\s*)?(?:,|$)", re.I)
+
+
+def accepts_gzip(accept_encoding: str) -> bool:
+    return bool(_GZIP.search(accept_encoding))
+
+
+@dataclass(frozen=True)
+class Representation:
+    body: bytes
+    version: Version
+    validators: dict[str, str]  # the headers that a 304 repeats
+    headers: dict[str, str]
+
+    @classmethod
+    def of(cls, call: Call, answer: Answer, *, public_url: str | None, compress: bool) -> Self:
+        identity = __version__, answer.version.tag, public_url, call.path, call.pairs
+        tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
+        validators = {
+            "ETag": f'W/"{tag}"',  # weak, because the gzipped form has the same one
+            "Last-Modified": format_http_date(answer.version.changed_at),
+            "Content-Location": call.url(call.pairs),
+            "Cache-Control": "no-cache",
+            "Vary": "Accept-Encoding",
+        }
+        if call.selection.stale:
+            validators["X-Stale-Facilities"] = ",".join(call.selection.stale)
+        body, headers = call.finished(answer.body), validators | answer.headers
+        if compress and len(body) >= _WORTH_COMPRESSING:
+            body, headers["Content-Encoding"] = gzip.compress(body, 4, mtime=0), "gzip"
+        return cls(body, replace(answer.version, tag=tag), validators, headers)
+
+    def size(self) -> int:
+        """With its key in the response cache, which repeats the URL."""
+        return len(self.body) + 2 * sum(map(len, self.headers.values())) + 2000
+
+    def whole(self) -> Response:
+        return Response(self.body, 200, self.headers, "application/json")
+
+    def not_modified(self) -> Response:
+        return Response(None, 304, self.validators)

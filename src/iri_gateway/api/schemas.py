@@ -1,0 +1,172 @@
+"""JSON Schemas of what the API returns. They also say which names `fields` accepts."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from iri_gateway.cache.view import Health
+from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
+
+Schema = dict[str, Any]
+
+
+def reference(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def array(items: Schema) -> Schema:
+    return {"type": "array", "items": items}
+
+
+def _one_of(options: Iterable[str]) -> Schema:
+    return {"type": "string", "enum": [str(option) for option in options]}
+
+
+def _or_null(schema: Schema) -> Schema:
+    return {**schema, "type": [schema["type"], "null"]}
+
+
+def _noted(schema: Schema, description: str) -> Schema:
+    return {**schema, "description": description}
+
+
+def _object(description: str, required: Schema, optional: Schema) -> Schema:
+    return {
+        "type": "object",
+        "description": description,
+        "properties": required | optional,
+        "required": list(required),
+    }
+
+
+_TEXT = {"type": "string"}
+_NUMBER = {"type": "number"}
+_COUNT = {"type": "integer", "minimum": 0}
+_TIME = {"type": "string", "format": "date-time"}
+_LINK = {"type": "string", "format": "uri"}
+_STATUS = _one_of(Status)
+
+_NAMED = {
+    "id": _TEXT,
+    "self_uri": _LINK,
+    "name": _TEXT,
+    "last_modified": _noted(_TIME, "When this gateway's copy changed."),
+}
+_SOURCE = {
+    "facility": _noted(_TEXT, "The configured id of the facility."),
+    "source_id": _noted(_TEXT, "The facility's own id. Submit jobs with this one."),
+    "source_uri": _noted(_LINK, "The object's address at the facility."),
+}
+_OPTIONAL = {
+    "description": _TEXT,
+    "source_last_modified": _noted(_TIME, "The facility's own last_modified."),
+    "attributes": {"description": "As a v2 facility gives them."},
+}
+
+
+def _listed(description: str, required: Schema, optional: Schema) -> Schema:
+    withdrawn = {"withdrawn_at": _noted(_TIME, "Present once the facility no longer lists it.")}
+    return _object(description, _NAMED | required | _SOURCE, optional | _OPTIONAL | withdrawn)
+
+
+_PLACE = ["country_name", "state_or_province_name", "locality_name", "street_address", "unlocode"]
+
+SCHEMAS: dict[str, Schema] = {
+    "Event": _listed(
+        "A resource's status at one instant.",
+        {
+            "status": _STATUS,
+            "occurred_at": _TIME,
+            "resource_uri": _LINK,
+            "incident_uri": _or_null(_LINK),
+        },
+        {},
+    ),
+    "Incident": _listed(
+        "An outage, a maintenance or a reservation.",
+        {
+            "status": _STATUS,
+            "type": _one_of(IncidentType),
+            "resolution": _one_of(Resolution),
+            "start": _TIME,
+            "resource_uris": array(_LINK),
+            "event_uris": array(_LINK),
+        },
+        {"end": _TIME},
+    ),
+    "Resource": _listed(
+        "A machine, file system, network or service.",
+        {
+            "resource_type": _one_of(ResourceType),
+            "current_status": _noted(_STATUS, "Unknown while the facility is stale or pending."),
+            "site_uri": _LINK,
+            "located_at_uri": _LINK,
+            "member_of_uri": _LINK,
+            "capability_uris": array(_LINK),
+        },
+        {
+            "group": _TEXT,
+            "last_known_status": _noted(_STATUS, "Present while the facility is stale or pending."),
+            "supported_endpoints": array(_one_of(["compute", "filesystem"])),
+        },
+    ),
+    "Site": _listed(
+        "A place that holds resources.",
+        {"operating_organization": _or_null(_TEXT), "resource_uris": array(_LINK)},
+        {
+            **dict.fromkeys(["short_name", *_PLACE], _TEXT),
+            **dict.fromkeys(["latitude", "longitude", "altitude"], _NUMBER),
+            "location_uri": _LINK,
+        },
+    ),
+    "Facility": _object(
+        "The gateway as an IRI facility or, at a facility's base URL, that facility.",
+        _NAMED | {"site_uris": array(_LINK)},
+        {
+            **dict.fromkeys(["short_name", "organization_name"], _TEXT),
+            "support_uri": _LINK,
+            "resource_uris": array(_LINK),
+            **_SOURCE,
+            **_OPTIONAL,
+        },
+    ),
+    "FacilityState": _object(
+        "How the polling of one facility is going.",
+        {
+            **_NAMED,
+            "kind": _TEXT,
+            "state": _one_of(Health),
+            "last_success": _or_null(_TIME),
+            "last_error": _or_null(_TEXT),
+            "counts": _object(
+                "Objects in the cache, and items that could not be read.",
+                dict.fromkeys(["events", "incidents", "resources", "rejected"], _COUNT),
+                {},
+            ),
+            "api_uri": _noted(_LINK, "The same API, for this facility alone."),
+        },
+        {"description": _TEXT, "support_uri": _LINK},
+    ),
+    "Changes": _object(
+        "Changes in commit order. None means that the follower has caught up.",
+        {"changes": array(reference("Change")), "cursor": _TEXT},
+        {},
+    ),
+    "Change": _object(
+        "One object's latest change.",
+        {
+            "kind": _one_of(Kind),
+            "action": _one_of(["upsert", "delete"]),
+            "id": _TEXT,
+            "facility": _TEXT,
+        },
+        {"object": {"anyOf": [reference(kind.title()) for kind in Kind]}},
+    ),
+    "Problem": _object(
+        "An error (RFC 9457).",
+        {"type": _TEXT, "title": _TEXT, "status": _COUNT, "detail": _TEXT, "instance": _TEXT},
+        {
+            "parameter": _noted(_TEXT, "With 400: the parameter at fault."),
+            "facilities": _noted(array(_TEXT), "With 409: those in which the source id matches."),
+        },
+    ),
+}

@@ -1,0 +1,62 @@
+"""The routes outside the API: health, metrics and the API's description."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.routing import Route
+
+from iri_gateway.api import openapi
+from iri_gateway.api.docs import docs_asset, docs_page
+from iri_gateway.api.endpoint import require_ready
+from iri_gateway.api.metrics import StateMetrics
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.queries import resource_statuses
+from iri_gateway.cache.store import Cache
+from iri_gateway.config.settings import Settings
+
+_UNCACHED = {"Cache-Control": "no-store"}
+
+
+def service_routes(
+    cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
+) -> list[Route]:
+    async def home(request: Request) -> Response:
+        return RedirectResponse(f"{request.scope['root_url']}/docs", headers=_UNCACHED)
+
+    async def alive(request: Request) -> Response:
+        return JSONResponse({"status": "ok"}, headers=_UNCACHED)
+
+    async def ready(request: Request) -> Response:
+        require_ready(cache.view)
+        return await alive(request)
+
+    async def description(request: Request) -> Response:
+        facilities = cache.view.everything.ids
+        document = openapi.describe(settings().name, request.scope["root_url"], facilities)
+        return JSONResponse(document, headers={"Cache-Control": "no-cache"})
+
+    async def metrics(request: Request) -> Response:
+        view, resources = cache.view, []
+        with suppress(CacheError):  # the other metrics matter most when the cache is broken
+            resources = await cache.read(lambda db: resource_statuses(db, view.everything))
+        state = StateMetrics(view, resources)
+        text = await asyncio.to_thread(lambda: generate_latest(registry) + generate_latest(state))
+        return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    gzip = [Middleware(GZipMiddleware, compresslevel=4)]
+    return [
+        Route("/", home),
+        Route("/healthz", alive),
+        Route("/readyz", ready),
+        Route("/metrics", metrics, middleware=gzip),
+        Route("/openapi.json", description, middleware=gzip),
+        Route("/docs", docs_page),
+        Route("/docs/{asset}", docs_asset, middleware=gzip),
+    ]

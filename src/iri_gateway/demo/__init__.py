@@ -1,0 +1,1 @@
+"""Internal: simulated facilities, for the demo and the tests."""

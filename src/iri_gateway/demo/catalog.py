@@ -1,0 +1,90 @@
+"""The demo's facilities and machines. All are made up."""
+
+from dataclasses import dataclass
+
+from iri_gateway.demo.iri_server import Dialect
+from iri_gateway.model.records import ResourceType
+
+COMPUTE, STORAGE, NETWORK = ResourceType.COMPUTE, ResourceType.STORAGE, ResourceType.NETWORK
+SERVICE, WEBSITE = ResourceType.SERVICE, ResourceType.WEBSITE
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    type: ResourceType
+    group: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Centre:
+    id: str
+    name: str
+    dialect: Dialect
+    zone: str  # it writes its times with this zone's offset
+    machines: tuple[Machine, ...]
+
+
+CENTRES = (
+    Centre(
+        "cascade",
+        "Cascade Scientific Computing Center",
+        Dialect.JAVA,
+        "America/Los_Angeles",
+        (
+            Machine("Tamarack CPU", COMPUTE, "tamarack", "3,072 dual-socket CPU nodes."),
+            Machine("Tamarack GPU", COMPUTE, "tamarack", "1,536 nodes with four GPUs each."),
+            Machine("Tamarack Scratch", STORAGE, "tamarack", "36 PB all-flash Lustre."),
+            Machine("Tape Archive", STORAGE, "storage", "Long-term storage on tape."),
+            Machine("Transfer Nodes", SERVICE, "services", "Eight data transfer nodes."),
+            Machine("Account Portal", WEBSITE, "services", "Accounts and allocations."),
+        ),
+    ),
+    Centre(
+        "prairie",
+        "Prairie Leadership Computing Facility",
+        Dialect.PYTHON,
+        "UTC",
+        (
+            Machine("Bluestem", COMPUTE, "bluestem", "An exascale system of 9,216 GPU nodes."),
+            Machine("Coneflower", COMPUTE, "coneflower", "A 512-node AI testbed."),
+            Machine("Silo", STORAGE, "storage", "120 PB of project space."),
+            Machine("Home", STORAGE, "storage", "Home directories."),
+            Machine("Notebooks", SERVICE, "services", "Hosted Jupyter notebooks."),
+        ),
+    ),
+    Centre(
+        "highland",
+        "Highland National Supercomputing Center",
+        Dialect.V2,
+        "America/New_York",
+        (
+            Machine("Overlook", COMPUTE, "overlook", "4,608 accelerated nodes."),
+            Machine("Switchback", COMPUTE, "switchback", "Analysis and visualization."),
+            Machine("Quarry", STORAGE, "storage", "The centre-wide parallel file system."),
+            Machine("User Portal", WEBSITE, "services", "Projects, tickets and documentation."),
+        ),
+    ),
+    Centre(
+        "lightpath",
+        "Lightpath Research Network",
+        Dialect.NESTED,
+        "UTC",
+        (
+            Machine("West Ring", NETWORK, "backbone", "400G between the western sites."),
+            Machine("East Ring", NETWORK, "backbone", "400G between the eastern sites."),
+            Machine("Atlantic Link", NETWORK, "backbone", "Two undersea 400G circuits."),
+            Machine("Circuit Booking", SERVICE, "services", "Reserves guaranteed bandwidth."),
+        ),
+    ),
+)
+
+TROUBLES = {
+    COMPUTE: ("cooling fault", "scheduler not responding", "interconnect errors"),
+    STORAGE: ("metadata server failover", "slow writes", "controller failure"),
+    NETWORK: ("fibre cut", "packet loss", "router restart"),
+    SERVICE: ("logins failing", "slow responses"),
+    WEBSITE: ("expired certificate", "database unreachable"),
+}
+MAINTENANCES = ("monthly maintenance", "software upgrade", "electrical work", "firmware update")

@@ -1,0 +1,42 @@
+"""Internal: the demo. Simulated facilities on loopback, and the real gateway polling them."""
+
+import asyncio
+import json
+import socket
+from contextlib import AsyncExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from iri_gateway import server
+from iri_gateway.config.watch import ConfigFile
+from iri_gateway.demo.world import World
+
+_BANNER = """
+The demo is at {url}, with {count} simulated facilities. Try:
+
+  curl '{url}/api/v1/status/resources?current_status=down,degraded&fields=facility,name,current_status'
+  curl '{url}/api/v1/status/events?facility={facility}&sort=-occurred_at&limit=3'
+
+The API is described at {url}/docs. Ctrl-C ends the demo.
+"""
+
+
+async def run_demo(listener: socket.socket) -> None:
+    world = World()
+    async with AsyncExitStack() as stack:
+        entries = []
+        for facility in world.facilities:
+            upstream = server.listen("127.0.0.1", 0)
+            await stack.enter_async_context(server.serving(facility.server, upstream))
+            url = server.url_of(upstream) + facility.server.prefix
+            entries.append({"id": facility.id, "url": url})
+        stack.callback(asyncio.create_task(world.run()).cancel)
+
+        folder = stack.enter_context(TemporaryDirectory(prefix="iri-gateway-demo-"))
+        config = Path(folder, "demo.yaml")
+        settings = {"name": "IRI gateway demo", "defaults": {"interval": 2}, "facilities": entries}
+        await asyncio.to_thread(config.write_text, json.dumps(settings))
+        banner = _BANNER.format(
+            url=server.url_of(listener), count=len(entries), facility=entries[0]["id"]
+        )
+        await server.serve(ConfigFile(config), listener, ready=lambda: print(banner, flush=True))

@@ -1,0 +1,43 @@
+"""Internal: reads each facility once, without a cache, and says what it found."""
+
+import asyncio
+from dataclasses import dataclass
+
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.records import Kind
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.kinds import read_facility
+
+_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Finding:
+    ok: bool
+    text: str
+
+
+async def probe(facilities: list[Facility]) -> list[Finding]:
+    turns = asyncio.Semaphore(_AT_ONCE)
+
+    async def in_turn(facility: Facility) -> Finding:
+        async with turns:
+            return await _probe(facility)
+
+    return await asyncio.gather(*map(in_turn, facilities))
+
+
+async def _probe(facility: Facility) -> Finding:
+    if not facility.enabled:
+        return Finding(True, f"{facility.id}: disabled, so not read")
+    reading = await read_facility(Client(facility, Clock()), facility, {}, full=True)
+    if reading.error:
+        return Finding(False, f"{facility.id}: failed at {facility.address}: {reading.error}")
+    listings = [(kind, reading.listings[kind]) for kind in reversed(Kind)]
+    text = ", ".join(f"{len(listing.records):,} {kind.plural}" for kind, listing in listings)
+    for kind, listing in listings:
+        if listing.rejected:
+            reasons = "; ".join(sorted(set(listing.rejected.values())))
+            text += f"; {len(listing.rejected):,} {kind.plural} rejected ({reasons})"
+    return Finding(True, f"{facility.id}: ok: {text}")

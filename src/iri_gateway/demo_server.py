@@ -14,7 +14,7 @@ from iri_gateway.demo.world import World
 _BANNER = """
 The demo is at {url}, with {count} simulated facilities. Try:
 
-  curl '{url}/api/v1/status/resources?current_status=down,degraded&fields=facility,name,current_status'
+  curl '{url}/api/v1/status/resources?current_status=down,degraded&fields=facility,name'
   curl '{url}/api/v1/status/events?facility={facility}&sort=-occurred_at&limit=3'
 
 The API is described at {url}/docs. Ctrl-C ends the demo.

@@ -1,0 +1,61 @@
+import pytest
+import respx
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("support")
+
+from support.clock import VirtualClock  # noqa: E402
+from support.gateway import Gateway  # noqa: E402
+from support.process import Process, RealClock  # noqa: E402
+from support.upstream import Upstream  # noqa: E402
+from support.wire import Wire  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def clock():
+    return VirtualClock()
+
+
+@pytest.fixture
+async def gateway(tmp_path, clock):
+    """Only loopback is passed through: a request to any other unknown host fails the test."""
+    with respx.mock(assert_all_called=False) as router:
+        router.route(host="127.0.0.1").pass_through()
+        gateway = Gateway(tmp_path, clock, router)
+        yield gateway
+        await gateway.stop()
+
+
+@pytest.fixture
+def alpha(gateway):
+    return gateway.add("alpha")
+
+
+@pytest.fixture
+async def wires():
+    """Puts an Upstream, by default a new one on the real clock, on a loopback socket."""
+    started = []
+
+    async def start(upstream=None, **options):
+        started.append(await Wire(upstream or Upstream("alpha", RealClock())).start(**options))
+        return started[-1]
+
+    yield start
+    for wire in started:
+        await wire.stop()
+
+
+@pytest.fixture
+async def process(tmp_path):
+    process = Process(tmp_path)
+    yield process
+    await process.close()

@@ -1,0 +1,117 @@
+import httpx
+from prometheus_client import CollectorRegistry
+from prometheus_client.parser import text_string_to_metric_families
+
+from iri_gateway.api.application import create_api
+from iri_gateway.cache.store import Cache
+from iri_gateway.config.settings import Settings
+from iri_gateway.polling.metrics import PollMetrics
+from iri_gateway.polling.poller import Poller
+from iri_gateway.polling.supervisor import member_of
+from support.upstream import Upstream
+
+ROOT = "http://gateway.test"
+API = f"{ROOT}/api/v1"
+
+
+def samples(text):
+    """Metrics as {(name, label values in the order of their names): value}."""
+    return {
+        (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+    }
+
+
+class Gateway:
+    """The real cache, pollers and API on virtual time. Polls happen when a test asks."""
+
+    def __init__(self, folder, clock, router):
+        self.clock, self.router = clock, router
+        self.settings = {"cache_file": folder / "cache.db"}
+        self.facilities = {}
+        self.cache = self.client = None
+
+    def add(self, id="alpha", dialect="python", **settings):
+        upstream = Upstream(id, self.clock, dialect)
+        self.router.route(host=f"{id}.test").mock(side_effect=upstream.handle)
+        self.facilities[id] = {"id": id, "url": upstream.url} | settings
+        return upstream
+
+    async def start(self):
+        self.cache = Cache(self.settings["cache_file"], self.clock)
+        registry = CollectorRegistry()
+        self.metrics = PollMetrics(registry)
+        await self.apply()
+        self.app = create_api(self.cache, lambda: self.applied, registry)
+        self.client = httpx.AsyncClient(transport=httpx.ASGITransport(self.app), base_url=API)
+
+    async def apply(self):
+        self.applied = Settings(**self.settings, facilities=list(self.facilities.values()))
+        facilities = self.applied.facilities
+        await self.cache.configure(self.applied.name, [member_of(f) for f in facilities])
+        self.pollers = {
+            f.id: Poller(f, self.cache, self.clock, self.metrics) for f in facilities if f.enabled
+        }
+
+    async def stop(self):
+        if self.cache:
+            await self.cache.close()
+        if self.client:
+            await self.client.aclose()
+        self.cache = self.client = None
+
+    async def restart(self):
+        await self.stop()
+        await self.start()
+
+    async def poll(self, *ids):
+        """Poll these facilities, or all, and return the last outcome."""
+        if not self.cache:
+            await self.start()
+        outcomes = [await self.pollers[id].poll() for id in ids or self.pollers]
+        return outcomes[-1]
+
+    async def scan(self, *ids):
+        self.clock.advance(minutes=15)
+        return await self.poll(*ids)
+
+    async def get(self, path, headers=None, **params):
+        params = {name.rstrip("_"): value for name, value in params.items()}
+        return await self.client.get(path, params=params or None, headers=headers)
+
+    async def json(self, path, **params):
+        response = await self.get(path, **params)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    async def walk(self, path, **params):
+        response = await self.get(path, **{"limit": 1000} | params)
+        found = []
+        while True:
+            assert response.status_code == 200, response.text
+            found += response.json()
+            if "next" not in response.links:
+                return found
+            response = await self.get(response.links["next"]["url"])
+
+    async def ids(self, path, **params):
+        """Source ids, sorted unless the request sorts."""
+        ids = [found["source_id"] for found in await self.walk(path, **params)]
+        return ids if "sort" in params else sorted(ids)
+
+    async def state(self, id="alpha"):
+        return await self.json(f"/facilities/{id}")
+
+    async def follow(self, cursor=None, **params):
+        """Every change since the cursor, and the cursor to go on from."""
+        changes = []
+        while True:
+            page = await self.json("/changes", **params, **({"cursor": cursor} if cursor else {}))
+            changes += page["changes"]
+            cursor = page["cursor"]
+            if not page["changes"]:
+                return changes, cursor
+
+    async def samples(self):
+        return samples((await self.get(f"{ROOT}/metrics")).text)

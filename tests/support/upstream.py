@@ -1,0 +1,89 @@
+import httpx
+
+from iri_gateway.demo.iri_server import Dialect, IriServer, Reply, problem
+from iri_gateway.model.records import Kind
+
+
+class Upstream(IriServer):
+    """A simulated facility with one site and one resource, `cpu`, and short ways to add more."""
+
+    def __init__(self, id, clock, dialect="python"):
+        super().__init__(Dialect(dialect))
+        self.id, self.clock = id, clock
+        self.url = f"http://{id}.test{self.prefix}"
+        self.fault = None  # takes a request; may return a Reply in place of the real one
+        self.log = []  # request, reply
+        self.facility = {"id": f"{id}-record", "name": f"{id.title()} Center"}
+        self.site("main")
+        self.resource("cpu")
+
+    events = property(lambda self: self.items[Kind.EVENT])
+    incidents = property(lambda self: self.items[Kind.INCIDENT])
+    resources = property(lambda self: self.items[Kind.RESOURCE])
+    sites = property(lambda self: self.items[Kind.SITE])
+
+    def site(self, id, **fields):
+        return self._put(Kind.SITE, id, {"operating_organization": "Lab"} | fields)
+
+    def resource(self, id, site="main", **fields):
+        usual = {"resource_type": "compute", "current_status": "up"}
+        return self._put(Kind.RESOURCE, id, usual | {"site_uri": self.to(Kind.SITE, site)} | fields)
+
+    def incident(self, id, resources=("cpu",), events=(), **fields):
+        usual = {
+            "status": "down",
+            "type": "unplanned",
+            "resolution": "unresolved",
+            "start": self.clock.iso(),
+            "resource_uris": [self.to(Kind.RESOURCE, resource) for resource in resources],
+            "event_uris": [self.to(Kind.EVENT, event) for event in events],
+        }
+        return self._put(Kind.INCIDENT, id, usual | fields)
+
+    def event(self, id, resource="cpu", incident=None, **fields):
+        usual = {
+            "status": "down",
+            "occurred_at": self.clock.iso(),
+            "resource_uri": self.to(Kind.RESOURCE, resource),
+            "incident_uri": self.to(Kind.INCIDENT, incident),
+        }
+        return self._put(Kind.EVENT, id, usual | fields)
+
+    def history(self, count, incidents=1):
+        """Events of yesterday, all under one stamp, which every dialect can list."""
+        stamp = self.clock.iso(days=-1)
+        for n in range(incidents):
+            ended = {"start": stamp, "end": stamp, "resolution": "completed"}
+            self.incident(f"past-{n}", last_modified=stamp, **ended)
+        for n in range(count):
+            self.event(f"old-{n:05}", incident=f"past-{n % incidents}", last_modified=stamp)
+
+    def to(self, kind, id):
+        return id and self.link(f"{kind.path}/{id}")
+
+    def _put(self, kind, id, fields):
+        item = {"id": id, "name": f"{kind} {id}", "last_modified": self.clock.iso()} | fields
+        self.items[kind][id] = item
+        return item
+
+    def fail(self, status, where="", detail="Something broke", **headers):
+        """Answer so wherever the request's target contains `where`."""
+        reply = problem(status, detail)
+        reply.headers.update({name.replace("_", "-"): value for name, value in headers.items()})
+        self.reply_with(reply, where)
+
+    def reply_with(self, reply, where=""):
+        reply = reply if isinstance(reply, Reply) else Reply(200, reply)
+        self.fault = lambda request: reply if where in str(request.url) else None
+
+    def requests(self, where=""):
+        return [request for request, _ in self.log if where in str(request.url)]
+
+    def handle(self, request):
+        reply = (self.fault and self.fault(request)) or self.answer(
+            request.url.raw_path.decode(), request.headers.get("If-None-Match")
+        )
+        self.log.append((request, reply))
+        return httpx.Response(
+            reply.status, headers=reply.headers, stream=httpx.ByteStream(reply.body)
+        )

@@ -35,9 +35,9 @@ async def _probe(facility: Facility) -> Finding:
     if reading.error:
         return Finding(False, f"{facility.id}: failed at {facility.address}: {reading.error}")
     listings = [(kind, reading.listings[kind]) for kind in reversed(Kind)]
-    text = ", ".join(f"{len(listing.records):,} {kind.plural}" for kind, listing in listings)
+    text = ", ".join(f"{kind.plural} {len(listing.records):,}" for kind, listing in listings)
     for kind, listing in listings:
         if listing.rejected:
             reasons = "; ".join(sorted(set(listing.rejected.values())))
-            text += f"; {len(listing.rejected):,} {kind.plural} rejected ({reasons})"
+            text += f"; rejected {kind.plural} {len(listing.rejected):,} ({reasons})"
     return Finding(True, f"{facility.id}: ok: {text}")

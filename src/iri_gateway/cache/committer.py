@@ -70,6 +70,8 @@ class Committer:
             await asyncio.wait([self._task])
         self._db.interrupt()  # abandons a long commit, whole
         await asyncio.to_thread(self._thread.shutdown)
+        # The interrupt holds until the next statement, and would leave the journal unmerged.
+        self._db.execute("SELECT 1").fetchall()
 
     async def _drain(self) -> None:
         loop = asyncio.get_running_loop()

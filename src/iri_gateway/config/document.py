@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.composer import MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
@@ -40,8 +41,8 @@ class Document:
         except _TooLarge:
             cause = f"its aliases expand too far (the limit is {MAX_VALUES:,} values)"
             self.mistakes.append(Mistake(1, cause))
-        except RecursionError:
-            self.mistakes.append(Mistake(1, "it is nested too deeply"))
+        except MaxDepthExceededError:
+            self.mistakes.append(Mistake(1, f"it is nested more than {MAX_DEPTH} deep"))
         except YAMLError as error:
             self.mistakes += _syntax_mistakes(text, error)
 

@@ -86,7 +86,7 @@ class Poller:
         if state.last_error and state.last_error != before.last_error:
             self._log.warning("poll failed: %s", state.last_error)
         elif outcome is not Outcome.FAILED and (before.last_error or not before.fresh):
-            counts = (f"{tally.count:,} {kind.plural}" for kind, tally in state.tallies.items())
+            counts = (f"{k.plural} {tally.count:,}" for k, tally in reversed(state.tallies.items()))
             self._log.info("up to date: %s", ", ".join(counts))
         if state.rejected > before.rejected:
             for kind, listing in reading.listings.items():

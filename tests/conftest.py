@@ -1,5 +1,4 @@
 import pytest
-import respx
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
@@ -27,12 +26,9 @@ def clock():
 
 @pytest.fixture
 async def gateway(tmp_path, clock):
-    """Only loopback is passed through: a request to any other unknown host fails the test."""
-    with respx.mock(assert_all_called=False) as router:
-        router.route(host="127.0.0.1").pass_through()
-        gateway = Gateway(tmp_path, clock, router)
-        yield gateway
-        await gateway.stop()
+    gateway = Gateway(tmp_path, clock)
+    yield gateway
+    await gateway.close()
 
 
 @pytest.fixture

@@ -1,4 +1,5 @@
 import httpx
+import respx
 from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -26,13 +27,17 @@ def samples(text):
 class Gateway:
     """The real cache, pollers and API on virtual time. Polls happen when a test asks."""
 
-    def __init__(self, folder, clock, router):
-        self.clock, self.router = clock, router
+    def __init__(self, folder, clock):
+        self.clock = clock
+        self.router = respx.mock(assert_all_called=False)
         self.settings = {"cache_file": folder / "cache.db"}
         self.facilities = {}
         self.cache = self.client = None
 
     def add(self, id="alpha", dialect="python", **settings):
+        """From now on no request reaches a socket, and one to an unknown host fails."""
+        if not self.router.routes:
+            self.router.start()
         upstream = Upstream(id, self.clock, dialect)
         self.router.route(host=f"{id}.test").mock(side_effect=upstream.handle)
         self.facilities[id] = {"id": id, "url": upstream.url} | settings
@@ -60,6 +65,10 @@ class Gateway:
         if self.client:
             await self.client.aclose()
         self.cache = self.client = None
+
+    async def close(self):
+        await self.stop()
+        self.router.stop()
 
     async def restart(self):
         await self.stop()

@@ -1,0 +1,97 @@
+import pytest
+
+
+async def test_an_incident_lists_each_event_that_names_it_or_that_it_names_once(gateway, alpha):
+    alpha.incident("i", resources=["cpu", "cpu"], events=["both", "claimed", "both"])
+    alpha.event("both", incident="i")
+    alpha.event("claimed")
+    await gateway.poll()
+    before = await gateway.json("/status/incidents/i")
+    alpha.event("naming", incident="i")
+    await gateway.poll()
+    incident = await gateway.json("/status/incidents/i")
+    linked = [(await gateway.json(link))["source_id"] for link in incident["event_uris"]]
+    assert (
+        linked == await gateway.ids("/status/incidents/i/events") == ["both", "claimed", "naming"]
+    )
+    assert len(incident["resource_uris"]) == 1
+    assert incident["last_modified"] > before["last_modified"]
+    assert await gateway.ids("/status/incidents", event_uris="claimed") == ["i"]
+
+
+async def test_an_event_is_linked_to_its_incident_once_that_arrives(gateway, alpha):
+    alpha.event("e", incident="i")
+    await gateway.poll()
+    assert (await gateway.json("/status/events/e"))["incident_uri"] is None
+    since = (await gateway.get("/status/events")).headers["Last-Modified"]
+    alpha.incident("i")
+    await gateway.poll()
+    (event,) = await gateway.json("/status/events", modified_since=since)
+    assert (await gateway.json(event["incident_uri"]))["event_uris"] == [event["self_uri"]]
+
+
+async def test_an_incident_links_only_to_what_has_arrived(gateway, alpha):
+    alpha.incident("i", resources=["gpu"], events=["e"])
+    await gateway.poll()
+    links = {"fields": "resource_uris,event_uris"}
+    assert await gateway.json("/status/incidents/i", **links) == {
+        "resource_uris": [],
+        "event_uris": [],
+    }
+    alpha.resource("gpu")
+    alpha.event("e")
+    await gateway.poll()
+    assert await gateway.json("/status/incidents/i", **links) == {
+        "resource_uris": [(await gateway.json("/status/resources/gpu"))["self_uri"]],
+        "event_uris": [(await gateway.json("/status/events/e"))["self_uri"]],
+    }
+
+
+async def test_an_event_of_an_unlisted_resource_is_kept(gateway, alpha):
+    alpha.event("e", resource="gpu", name=None)
+    await gateway.poll()
+    assert await gateway.ids("/status/events", resource_id="gpu") == ["e"]
+    assert "does not list" in (await gateway.get("/status/events/e/resource")).json()["detail"]
+    alpha.resource("gpu")
+    await gateway.poll()
+    assert (await gateway.json("/status/events/e"))["name"] == "resource gpu"
+
+
+@pytest.mark.parametrize("status", [404, 500])
+async def test_a_facility_without_sites_gets_one_until_it_has_its_own(gateway, status):
+    alpha = gateway.add("alpha", name="Alpha Lab")
+    alpha.fail(status, where="/facility")
+    await gateway.poll()
+    assert (await gateway.state())["state"] == "ok"
+    (site,) = await gateway.json("/facility/sites")
+    resource = await gateway.json("/status/resources/cpu")
+    assert (site["name"], site["operating_organization"]) == ("Alpha Lab", "Alpha Lab")
+    assert (site["resource_uris"], site["self_uri"]) == (
+        [resource["self_uri"]],
+        resource["site_uri"],
+    )
+
+    alpha.fault = None
+    await (gateway.scan() if status == 404 else gateway.poll())
+    assert await gateway.ids("/facility/sites") == ["main"]
+    assert await gateway.ids("/status/resources", site_id="main") == ["cpu"]
+
+
+async def test_every_resource_has_a_site(gateway, alpha):
+    alpha.site("annex", resource_uris=["/api/v1/status/resources/claimed"])
+    alpha.resource("claimed", site=None)
+    alpha.resource("lost", site="demolished")
+    await gateway.poll()
+    homes = {
+        resource["source_id"]: (await gateway.json(resource["site_uri"]))["source_id"]
+        for resource in await gateway.json("/status/resources")
+    }
+    assert homes == {"cpu": "main", "claimed": "annex", "lost": "alpha"}
+
+
+async def test_a_new_site_is_read_as_soon_as_a_resource_names_it(gateway, alpha):
+    await gateway.poll()
+    alpha.site("annex")
+    alpha.resource("gpu", site="annex")
+    await gateway.poll()
+    assert await gateway.ids("/status/resources", site_id="annex") == ["gpu"]

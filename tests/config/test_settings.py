@@ -1,0 +1,135 @@
+import codecs
+import json
+import re
+from datetime import timedelta
+from pathlib import Path
+
+import jsonschema
+import pytest
+from click.testing import CliRunner
+from ruamel.yaml import YAML
+
+from iri_gateway.cli import main
+from iri_gateway.config.load import load_settings
+
+PROJECT = Path(__file__).resolve().parents[2]
+EXAMPLE = PROJECT / "config" / "example.yaml"
+CLEAN = "name: Café\nfacilities:\n  - id: alpha\n    url: https://alpha.example/api/v1\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        path = tmp_path / "gateway.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_settings(path)
+
+    return load
+
+
+@pytest.fixture
+def schema():
+    return json.loads(CliRunner().invoke(main, ["schema"]).stdout)
+
+
+def test_defaults(load, tmp_path):
+    settings = load(CLEAN)
+    (facility,) = settings.facilities
+    assert (settings.cache_file, settings.modified_since_status) == (
+        tmp_path / "iri-gateway.db",
+        304,
+    )
+    assert (facility.interval, facility.timeout) == (timedelta(seconds=30), timedelta(seconds=10))
+    assert facility.freshness == timedelta(minutes=5)
+    assert facility.full_scan_interval == timedelta(minutes=15)
+    assert facility.retention == timedelta(days=90)
+
+
+def test_a_facility_overrides_the_defaults_key_by_key(load):
+    text = CLEAN + "    timeout: 3\n  - {id: b, url: b.example, interval: 30s}\n"
+    a, b = load(text + "defaults: {interval: 1h30m, timeout: 20s}").facilities
+    assert (a.interval.seconds, a.timeout.seconds, a.freshness.seconds) == (5400, 3, 16_200)
+    assert (b.interval.seconds, b.timeout.seconds, b.freshness.seconds) == (30, 20, 300)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        codecs.BOM_UTF8 + CLEAN.encode(),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("id: alpha", "id: Alpha"),
+        CLEAN + "    kind: IRI\n",
+        CLEAN + "    auth:\n    tls:\n    status_map:\ndefaults:\n",
+        CLEAN.replace("/api/v1", "/api/v1/"),
+        CLEAN.replace("/api/v1", "/"),
+        CLEAN.replace("https://alpha.example/api/v1", "alpha.example"),
+        "---\n" + CLEAN + "...\n",
+    ],
+)
+def test_a_file_means_the_same_however_it_was_saved(load, content):
+    def meaning(settings):
+        (f,) = settings.facilities
+        return settings.name, f.id, f.kind, f.address, f.interval, f.auth, f.tls
+
+    assert meaning(load(content)) == meaning(load(CLEAN))
+
+
+@pytest.mark.parametrize("id", ["no", "42", "007", "1e3", "true", "2026-01-01"])
+def test_an_id_is_text_whatever_it_looks_like(load, id):
+    assert load(CLEAN.replace("id: alpha", f"id: {id}")).facilities[0].id == id
+
+
+def test_anchors_and_merges_work(load):
+    text = "facilities:\n  - &a {id: a, url: a.example, timeout: 3}\n  - {<<: *a, id: b}\n"
+    assert [(f.id, f.timeout.seconds) for f in load(text).facilities] == [("a", 3), ("b", 3)]
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("${SET}", "a: #${SET}"),
+        ("x${SET:-other}y", "xa: #${SET}y"),
+        ("${UNSET:-other}", "other"),
+        ("${EMPTY:-other}", "other"),
+        ("${file:secret.txt}", "from a file"),
+        ("$${SET} costs $5", "${SET} costs $5"),
+    ],
+)
+def test_references_are_expanded_once(load, tmp_path, monkeypatch, written, meant):
+    monkeypatch.setenv("SET", "a: #${SET}")
+    monkeypatch.setenv("EMPTY", "")
+    (tmp_path / "secret.txt").write_text("from a file\r\n")
+    assert load(CLEAN.replace("Café", written)).name == meant
+
+
+@pytest.mark.parametrize("path", sorted(PROJECT.glob("config/*.yaml")), ids=lambda path: path.name)
+def test_the_shipped_files_pass_check_and_the_schema(path, schema):
+    assert CliRunner().invoke(main, ["check", "--config", str(path)]).exit_code == 0
+    jsonschema.validate(YAML(typ="safe").load(path), schema)
+
+
+def test_the_schema_refuses_an_unknown_key(schema):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(
+            {"facilities": [{"id": "a", "url": "a.example", "intervall": 5}]}, schema
+        )
+
+
+def test_the_example_and_the_manual_have_every_key(schema):
+    keys = {
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+    }
+    assert keys - set(re.findall(r"(\w+):", EXAMPLE.read_text())) == set()
+    assert (
+        keys - set(re.findall(r"`(\w+)`", (PROJECT / "docs/configuration.md").read_text())) == set()
+    )
+
+
+def test_the_environment_can_name_the_file():
+    result = CliRunner().invoke(main, ["check"], env={"IRI_GATEWAY_CONFIG": str(EXAMPLE)})
+    assert result.stdout == f"{EXAMPLE}: valid, with 5 facilities\n"

@@ -1,0 +1,72 @@
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from iri_gateway.polling import poller, schedule
+
+
+@pytest.fixture
+def run_loop(gateway, alpha, clock, monkeypatch):
+    """Runs alpha's real loop on virtual time, and returns its waits between polls."""
+
+    async def run(polls, before_poll=lambda number: None):
+        waits = []
+
+        async def sleep(seconds):
+            waits.append(seconds)
+            if len(waits) > polls:
+                raise asyncio.CancelledError
+            clock.advance(seconds=seconds)
+            before_poll(len(waits))
+
+        monkeypatch.setattr(poller, "asyncio", SimpleNamespace(sleep=sleep))
+        monkeypatch.setattr(
+            poller, "time", SimpleNamespace(monotonic=lambda: clock.now().timestamp())
+        )
+        await gateway.start()
+        with pytest.raises(asyncio.CancelledError):
+            await gateway.pollers["alpha"].run()
+        return waits[1:]
+
+    return run
+
+
+def test_facilities_are_spread_over_the_interval():
+    waits = [schedule.next_wait(f"site-{n}", 30, 100, 0, 0) for n in range(100)]
+    assert {int(wait // 3) for wait in waits} == set(range(10))
+
+
+async def test_polls_keep_their_pace_and_scan_in_full_every_fifteen_minutes(run_loop, alpha, clock):
+    alpha.history(1)
+    starts = []
+    await run_loop(40, lambda number: starts.append(clock.now()))
+    assert (starts[-1] - starts[1]).total_seconds() == pytest.approx(38 * 30)
+    whole = [r for r in alpha.requests("/events?") if r.url.query == b"limit=1000&offset=0"]
+    assert len(whole) == 2
+
+
+async def test_backoff_grows_to_ten_intervals_and_ends_with_the_outage(run_loop, alpha):
+    alpha.fail(500)
+    *failing, recovered = await run_loop(12, lambda n: n == 12 and setattr(alpha, "fault", None))
+    assert failing[0] <= 30 < failing[2] < failing[4]
+    assert 240 <= failing[-1] <= max(failing) <= 300
+    assert recovered <= 30
+
+
+@pytest.mark.parametrize(
+    ("status", "header", "wait"),
+    [(429, "900", 900), (503, "Sun, 01 Mar 2026 12:20:00 GMT", 1198), (429, "86400", 3600)],
+)
+async def test_retry_after_is_honoured_up_to_an_hour(run_loop, alpha, status, header, wait):
+    alpha.fail(status, Retry_After=header)
+    assert await run_loop(1) == [pytest.approx(wait, abs=2)]
+    assert len(alpha.requests()) == 1
+
+
+async def test_a_fault_in_a_source_is_a_failed_poll_and_the_loop_goes_on(
+    run_loop, gateway, monkeypatch
+):
+    monkeypatch.setattr(poller, "read_facility", None)
+    assert len(await run_loop(2)) == 2
+    assert "a fault in the gateway (TypeError)" in (await gateway.state())["last_error"]

@@ -93,6 +93,12 @@ def check(content):
         (GOOD + "   name: x\n", "4: not valid YAML"),
         (GOOD + "    auth: {token: ${T}}\n", "inside braces, put ${...} in quotes"),
         (GOOD + "name: \x01\n", "4: has a control character"),
+        ((GOOD + "name: Центр").encode("cp1251"), "line 4 is neither UTF-8 nor Windows-1252"),
+        (
+            (GOOD + "name: 計算機センター").encode("cp932"),
+            "line 4 is neither UTF-8 nor Windows-1252",
+        ),
+        ((GOOD + "name: Zoë\n").encode() + b"# \xe9", "line 5 is neither UTF-8 nor Windows-1252"),
         pytest.param(BOMB, "1: its aliases expand too far", id="alias bomb"),
         ("a: &a [*a]\n", "1: its aliases expand too far"),
         pytest.param("[" * 5000, "1: it is nested more than 20 deep", id="deep"),

@@ -62,6 +62,7 @@ def test_a_facility_overrides_the_defaults_key_by_key(load):
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("cp1252"),
+        CLEAN.replace(" ", "\xa0").replace("\n", "\xa0# copied from a page\n"),
         CLEAN.replace("id: alpha", "id: Alpha"),
         CLEAN + "    kind: IRI\n",
         CLEAN + "    auth:\n    tls:\n    status_map:\ndefaults:\n",

@@ -42,7 +42,9 @@ class CacheFile:
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"
-        return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        db.execute("PRAGMA temp_store = MEMORY")  # so that sorting works on a full disk
+        return db
 
     def _open(self) -> sqlite3.Connection:
         version = self._inspect() if self._path.exists() else 0

@@ -45,6 +45,8 @@ class Found:
 def list_page(db: sqlite3.Connection, selection: Selection, query: Query) -> Page:
     source, values = _matching(db, selection, query.kind, query.filters)
     keys = [(SORT_KEYS[query.kind][name], down) for name, down in (*query.sort, ("id", False))]
+    if not _RANGES.isdisjoint(query.filters):  # search the range, rather than read all in id order
+        keys[-1] = ("+id", False)
     after, position = _after(keys, query.after)
     order = ", ".join(f"{key} DESC" if down else key for key, down in keys)
     rows = db.execute(
@@ -111,7 +113,8 @@ _RESOURCES = f"""(
     FROM (SELECT *, facility {ANY_OF} AS overdue FROM resources))"""
 
 # Filters that leave few rows, and so should drive the query rather than the facility's index.
-_NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "event_uris", "time"}
+_NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "event_uris"}
+_RANGES = {"modified_since", "from", "to", "time"}
 
 
 def _matching(

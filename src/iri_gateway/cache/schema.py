@@ -25,9 +25,9 @@ MIGRATIONS = [
         status TEXT NOT NULL, occurred_at INTEGER NOT NULL,
         resource_id TEXT NOT NULL, incident_id TEXT, {_JSON});
     CREATE INDEX events_by_facility ON events (facility, id, status);
-    CREATE INDEX events_by_modified ON events (modified, facility);
-    CREATE INDEX events_by_occurred_at ON events (occurred_at, facility);
-    CREATE INDEX events_by_resource ON events (resource_id, occurred_at);
+    CREATE INDEX events_by_modified ON events (facility, modified, id, status);
+    CREATE INDEX events_by_occurred_at ON events (facility, occurred_at, id, status);
+    CREATE INDEX events_by_resource ON events (resource_id, occurred_at, facility, id, status);
     CREATE INDEX events_by_incident ON events (incident_id);
 
     CREATE TABLE incidents ({_OBJECT},
@@ -35,8 +35,8 @@ MIGRATIONS = [
         starts INTEGER NOT NULL, ends INTEGER NOT NULL,  -- an open one ends in the year 9999
         {_JSON});
     CREATE INDEX incidents_by_facility ON incidents (facility, id);
-    CREATE INDEX incidents_by_modified ON incidents (modified, facility);
-    CREATE INDEX incidents_by_end ON incidents (ends, starts, facility);
+    CREATE INDEX incidents_by_modified ON incidents (facility, modified, id);
+    CREATE INDEX incidents_by_end ON incidents (facility, ends, starts, id);
 
     CREATE TABLE resources ({_OBJECT},
         current_status TEXT NOT NULL, resource_type TEXT NOT NULL,

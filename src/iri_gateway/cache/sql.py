@@ -1,6 +1,7 @@
 """Pieces of SQL that readers and the writer share."""
 
-from collections.abc import Iterable
+import sqlite3
+from collections.abc import Iterable, Sequence
 
 import orjson
 
@@ -8,6 +9,19 @@ import orjson
 ANY_OF = "IN (SELECT value FROM json_each(?))"
 RESOURCE_NAME = "coalesce(json_extract(CAST(record AS TEXT), '$.name'), source_id)"
 
+_ROWS_PER_INSERT = 500
+
 
 def listed(values: Iterable[str | int]) -> str:
     return orjson.dumps(list(values)).decode()
+
+
+def insert(db: sqlite3.Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> int:
+    """Returns how many went in. Not executemany, which waits for the GIL again after each row."""
+    inserted = 0
+    for start in range(0, len(rows), _ROWS_PER_INSERT):
+        chunk = rows[start : start + _ROWS_PER_INSERT]
+        places = ", ".join([f"({', '.join('?' * len(chunk[0]))})"] * len(chunk))
+        values = [value for row in chunk for value in row]
+        inserted += db.execute(f"{statement} VALUES {places}", values).rowcount
+    return inserted

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 _READERS = 4
 # A large reading goes in over several commits, so that it does not hold up other facilities.
-RECORDS_PER_COMMIT = 20_000
+RECORDS_PER_COMMIT = 10_000
 
 
 class Cache:

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from iri_gateway.cache import bodies
 from iri_gateway.cache.rendering import Entry, Row
-from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.sql import ANY_OF, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
@@ -20,6 +20,9 @@ from iri_gateway.model.times import from_micros, to_micros
 R = TypeVar("R", bound=Record)
 
 _MISSES_TO_WITHDRAW = 2
+_COMMON_COLUMNS = (
+    "seq, id, facility, source_id, modified, first_seen, missed, withdrawn_at, record, body"
+)
 _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
 
 
@@ -104,8 +107,9 @@ class Table(Generic[R]):
         db, at = self._tx.db, to_micros(self._tx.at)
         db.execute(f"DELETE FROM {self._name} WHERE id {ANY_OF}", (listed(ids),))
         db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(ids),))
-        db.executemany(
-            "INSERT INTO deletions VALUES (?, ?, ?, ?, ?)",
+        insert(
+            db,
+            "INSERT INTO deletions",
             [
                 (self._tx.next_seq(self._state), id, self._facility, self.kind.value, at)
                 for id in ids
@@ -136,19 +140,14 @@ class Table(Generic[R]):
             identity = seq, entry.id, entry.facility, entry.record.source_id
             life = modified, to_micros(entry.first_seen), entry.missed, withdrawn_at
             values.append((*identity, *life, _encoded(entry.record), body, *row.columns.values()))
-        columns = (
-            "seq, id, facility, source_id, modified, first_seen, missed, withdrawn_at, record, body"
-        )
         db = self._tx.db
-        db.executemany(
-            f"INSERT OR REPLACE INTO {self._name} ({columns}, {', '.join(rows[0].columns)})"
-            f" VALUES ({', '.join('?' * len(values[0]))})",
-            values,
-        )
+        columns = ", ".join([_COMMON_COLUMNS, *rows[0].columns])
+        insert(db, f"INSERT OR REPLACE INTO {self._name} ({columns})", values)
         db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(ids),))
         db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
-        db.executemany(
-            "INSERT OR IGNORE INTO links VALUES (?, ?, ?)",
+        insert(
+            db,
+            "INSERT OR IGNORE INTO links",
             [
                 (row.entry.id, relation, target)
                 for row in rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from iri_gateway.cache.objects import Objects
-from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.sql import ANY_OF, insert, listed
 from iri_gateway.cache.state import FacilityState, Member
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
@@ -138,11 +138,8 @@ def _count_rejections(tx: Transaction, state: FacilityState, kind: Kind, listing
         gone = tx.db.execute(sql, scope)
     else:
         gone = tx.db.execute(f"{sql} AND key {ANY_OF}", (*scope, listed(listing.records)))
-    new = tx.db.executemany(
-        "INSERT OR IGNORE INTO rejections VALUES (?, ?, ?)",
-        [(*scope, key) for key in listing.rejected],
-    )
-    state.rejected += max(new.rowcount, 0) - gone.rowcount
+    rows = [(*scope, key) for key in listing.rejected]
+    state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
 
 
 def _purge(tx: Transaction, state: FacilityState, objects: Objects) -> None:

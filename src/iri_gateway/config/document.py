@@ -20,6 +20,9 @@ MAX_VALUES = 100_000
 MAX_DEPTH = 20
 _MAX_TEXT = 10_000_000
 
+# Where a no-break space, as copied from a web page, can only have been meant as a space.
+_SPACING = re.compile(r"^[ \xa0-]*(?:\w+:[ \xa0]+)?|[ \xa0]{1,80}(?:#|$)", re.MULTILINE)
+
 
 class _TooLarge(Exception):
     pass
@@ -36,7 +39,7 @@ class Document:
         try:
             parser = YAML(typ="safe", pure=True)
             parser.max_depth = MAX_DEPTH
-            root = parser.compose(text)
+            root = parser.compose(_SPACING.sub(lambda found: found[0].replace("\xa0", " "), text))
             self.data = (root and self._convert(root, (), 0)) or {}
         except _TooLarge:
             cause = f"its aliases expand too far (the limit is {MAX_VALUES:,} values)"

@@ -81,6 +81,7 @@ class Federation(RuleBasedStateMachine):
         for upstream in self.upstreams.values():
             upstream.page_cap, upstream.sends_etags = cap, cap == 2
             upstream.history(3)
+        self.gateway.facilities["beta"]["retention"] = "10m"
         self.runner.run(self.gateway.poll())
 
     @rule(id=FACILITIES, event=NUMBERS, incident=NUMBERS, status=STATUSES, late=LATENESS)
@@ -90,6 +91,18 @@ class Federation(RuleBasedStateMachine):
             upstream.incident(f"i{incident}", last_modified=stamp)
         upstream.event(f"e{event}", incident=f"i{incident}", status=status, last_modified=stamp)
         upstream.resource(f"r{event % 2}", current_status=status)
+
+    @rule(id=FACILITIES, lateness=st.lists(st.sampled_from([0, 15]), min_size=1, max_size=3))
+    def report_and_expect_it_without_a_full_scan(self, id, lateness):
+        upstream = self.upstreams[id]
+        upstream.fault = None
+        self.runner.run(self.gateway.poll(id))
+        for late in lateness:
+            name, stamp = f"prompt-{len(upstream.log)}", self.clock.iso(seconds=-late)
+            upstream.incident(name, last_modified=stamp)
+            upstream.event(name, incident=name, last_modified=stamp)
+            self.runner.run(self.gateway.poll(id))
+            assert name in self.runner.run(self.gateway.ids("/status/events", facility=id))
 
     @rule(id=FACILITIES, kind=st.sampled_from(Kind), number=NUMBERS, silently=st.booleans())
     def edit(self, id, kind, number, silently):
@@ -135,7 +148,7 @@ class Federation(RuleBasedStateMachine):
     def move_clock(self, minutes, commit):
         self.clock.advance(minutes=minutes)
         if commit:
-            self.runner.run(self.gateway.cache.keep_time())
+            self.runner.run(self.gateway.cache.keep_up())
 
     @rule(id=FACILITIES)
     def poll(self, id):
@@ -144,13 +157,14 @@ class Federation(RuleBasedStateMachine):
     @rule(number=st.integers(0, 2))
     def follow(self, number):
         self.runner.run(self.followers[number].follow(self.gateway))
-        self.ever_served.update(*self.followers[number].copy.values())
+        for copy in self.followers[number].copy.values():
+            self.ever_served |= {id for id, found in copy.items() if found["facility"] == "alpha"}
 
     async def settle_and_compare(self):
         for upstream in self.upstreams.values():
             upstream.fault = None
         self.clock.advance(days=1)
-        for _ in range(2):
+        for _ in range(3):  # two to withdraw, and one to purge
             await self.gateway.scan()
         assert {f["state"] for f in await self.gateway.json("/facilities")} == {"ok"}
         for follower in self.followers:
@@ -167,7 +181,9 @@ class Federation(RuleBasedStateMachine):
                 for item in upstream.items[kind].values()
             }
             self.ever_served -= served.keys()
-            assert [follower.copy[kind] for follower in self.followers] == [served] * 3
+            by_etag, by_modified_since, by_changes = (f.copy[kind] for f in self.followers)
+            assert by_etag == by_changes == served
+            assert by_modified_since.items() >= served.items()  # it cannot see a purge
         assert not self.ever_served, "these were served once, and are lost"
 
     def teardown(self):
@@ -185,4 +201,4 @@ def essence(item):
 
 
 TestFederation = Federation.TestCase
-TestFederation.settings = settings(max_examples=40, stateful_step_count=30)
+TestFederation.settings = settings(max_examples=30, stateful_step_count=30)

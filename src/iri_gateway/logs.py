@@ -1,5 +1,6 @@
 """Internal: log lines, plain for people or JSON for machines. One record is always one line."""
 
+import asyncio
 import logging
 import sys
 from datetime import UTC, datetime
@@ -38,11 +39,17 @@ def _time(record: logging.LogRecord) -> str:
     return datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+def _is_not_cancellation(record: logging.LogRecord) -> bool:
+    """A request that shutdown cuts short is no fault, and needs no traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 def configure_logging(format: str, level: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(FORMATS[format]())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("uvicorn.error").setLevel(logging.WARNING)
+    logging.getLogger("uvicorn.error").addFilter(_is_not_cancellation)
     for name in _SILENCED:
         logging.getLogger(name).setLevel(logging.CRITICAL)

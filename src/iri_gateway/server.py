@@ -19,7 +19,7 @@ from iri_gateway.config.watch import ConfigFile
 
 log = logging.getLogger(__name__)
 
-_GRACE_SECONDS = 2  # for open requests at shutdown
+_GRACE_SECONDS = 1  # for open requests at shutdown
 
 
 class ListenError(Exception):

@@ -138,3 +138,10 @@ async def test_only_the_first_load_keeps_the_facilitys_stamps_and_never_a_future
     }
     assert stamps["past"] == parse_time("2026-01-01")
     assert stamps["future"] <= asked_at < stamps["late"] <= clock.now()
+
+
+async def test_a_new_public_url_changes_every_link(gateway, watch):
+    watched = [await watch(path) for path in ("/status/events", "/status/events/a1")]
+    gateway.settings["public_url"] = "https://status.example"
+    await gateway.apply()
+    assert [(await again()).status_code for again in watched] == [200, 200]

@@ -133,6 +133,7 @@ async def test_fields_trim_each_object(gateway):
         ("offset=1.5", "offset", "whole number"),
         ("limit=1&limit=2", "limit", "only once"),
         ("from=yesterday", "from", "ISO 8601"),
+        ("sort=--name", "sort", "leading minus"),
         ("sort=colour", "sort", "occurred_at"),
         ("fields=colour", "fields", "source_id"),
         ("cursor=abc", "cursor", "this route gave"),

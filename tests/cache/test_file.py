@@ -3,9 +3,10 @@ from contextlib import closing
 
 import pytest
 
-from iri_gateway.cache import file, schema, store, writes
+from iri_gateway.cache import file, polls, schema
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
+from iri_gateway.cache.table import Table
 from iri_gateway.polling.metrics import Outcome
 
 
@@ -100,29 +101,33 @@ async def test_a_full_disk_keeps_reads_working_says_so_and_loses_nothing(
     )
     assert (await gateway.samples())["iri_gateway_cache_writable",] == 0
     assert len(await gateway.ids("/status/events")) == 200
+    _, cursor = await gateway.follow("now")
     clock.advance(minutes=6)
     assert (await gateway.json("/status/resources/cpu"))["current_status"] == "unknown"
+    (change,), cursor = await gateway.follow(cursor)
+    assert change["object"]["current_status"] == "unknown"
 
     writer.execute("PRAGMA max_page_count = 1000000")
     assert await gateway.poll() is Outcome.CHANGED
     assert len(await gateway.ids("/status/events")) == 500
-    assert (await gateway.state())["state"] == "ok"
+    changes, _ = await gateway.follow(cursor)
+    assert [c["object"]["current_status"] for c in changes if c["kind"] == "resource"] == ["up"]
 
 
 async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(
     gateway, alpha, monkeypatch
 ):
-    monkeypatch.setattr(store, "RECORDS_PER_COMMIT", 40)
+    monkeypatch.setattr(Table, "rows_per_commit", 40)
     alpha.history(100)
-    store_poll = writes.store_poll
+    store_rest = polls.store_rest
 
-    def fault(tx, poll, records):
-        store_poll(tx, poll, records)
+    def fault(tx, records, **rest):
+        store_rest(tx, records=records, **rest)
         if records:
             raise ZeroDivisionError
 
     with monkeypatch.context() as patch:
-        patch.setattr(writes, "store_poll", fault)
+        patch.setattr(polls, "store_rest", fault)
         assert await gateway.poll() is Outcome.FAILED
     state = await gateway.state()
     assert "a fault in the gateway (ZeroDivisionError)" in state["last_error"]

@@ -1,6 +1,11 @@
+import asyncio
+import threading
+
 import pytest
 
+from iri_gateway.cache import polls
 from support.gateway import ROOT
+from support.process import until
 
 STATUSES = {"fields": "facility,current_status,last_known_status", "sort": "facility"}
 STALE_ALPHA = {"facility": "alpha", "current_status": "unknown", "last_known_status": "up"}
@@ -44,7 +49,7 @@ async def test_staleness_shows_on_time_and_everywhere(gateway, alpha, clock, the
     assert "X-Stale-Facilities" not in fresh.headers
     clock.advance(minutes=5)
     if then == "commit":
-        await gateway.cache.keep_time()
+        await gateway.cache.keep_up()
     elif then == "restart":
         await gateway.restart()
 
@@ -109,3 +114,49 @@ async def test_a_clock_that_steps_back_takes_no_stamp_back_and_hides_no_stalenes
     assert await gateway.ids("/status/events", modified_since=since) == ["after"]
     changes, _ = await gateway.follow(cursor)
     assert [c["object"]["source_id"] for c in changes if c["kind"] == "event"] == ["after"]
+
+
+async def test_staleness_seen_while_a_success_commits_is_never_undone_in_silence(
+    gateway, alpha, clock, monkeypatch
+):
+    await gateway.poll()
+    clock.advance(seconds=297)
+    committing, go_on, store_rest = threading.Event(), threading.Event(), polls.store_rest
+
+    def slowly(*arguments, **options):
+        committing.set()
+        go_on.wait()
+        return store_rest(*arguments, **options)
+
+    monkeypatch.setattr(polls, "store_rest", slowly)
+    poll = asyncio.create_task(gateway.poll())
+    await until(committing.is_set)
+    clock.advance(seconds=3)
+    seen = await gateway.get("/status/resources", **STATUSES)
+    go_on.set()
+    await poll
+    assert seen.json() == [STALE_ALPHA]
+    await gateway.poll()
+    assert await gateway.ids(
+        "/status/resources", current_status="up", modified_since=seen.headers["Last-Modified"]
+    ) == ["cpu"]
+
+
+@pytest.mark.parametrize(("slow", "status"), [("/events", "down"), ("commit", "unknown")])
+async def test_a_slow_poll_does_not_pass_an_old_status_off_as_fresh(
+    gateway, alpha, clock, monkeypatch, slow, status
+):
+    await gateway.poll()
+
+    def go_down_meanwhile(where):
+        if slow in where:
+            alpha.resources["cpu"]["current_status"] = "down"
+            clock.advance(minutes=6)
+
+    store_rest = polls.store_rest
+    monkeypatch.setattr(
+        polls, "store_rest", lambda *a, **k: go_down_meanwhile("commit") or store_rest(*a, **k)
+    )
+    alpha.fault = lambda request: go_down_meanwhile(request.url.path)
+    await gateway.poll()
+    assert (await gateway.json("/status/resources/cpu"))["current_status"] == status

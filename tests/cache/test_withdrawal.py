@@ -1,6 +1,7 @@
 import pytest
 
-from iri_gateway.cache import writes
+from iri_gateway.cache import polls
+from iri_gateway.cache.table import Table
 from iri_gateway.polling.metrics import Outcome
 
 
@@ -75,6 +76,9 @@ async def test_a_facility_that_stops_listing_any_resource_is_not_ok(gateway, alp
     await gateway.poll()
     alpha.resources.clear()
     assert await gateway.scan() is Outcome.FAILED
+    gateway.facilities["alpha"]["timezone"] = "Europe/Rome"  # drops the checkpoint
+    await gateway.apply()
+    assert await gateway.scan() is Outcome.FAILED
     assert (await gateway.json("/status/resources/cpu"))["current_status"] == "unknown"
 
 
@@ -146,7 +150,7 @@ async def test_retention_purges_a_removed_facility_but_not_a_disabled_one(
     await gateway.apply()
     assert await gateway.json("/status/events") == []
     gateway.clock.advance(days=91)
-    await gateway.cache.keep_time()
+    await gateway.cache.keep_up()
     gateway.facilities["alpha"] = entry
     await gateway.apply()
     assert len(await gateway.json("/status/events")) == kept
@@ -166,7 +170,7 @@ async def test_a_changed_url_drops_the_checkpoint(gateway, alpha):
 
 
 async def test_a_facility_cannot_fill_the_cache(gateway, alpha, monkeypatch):
-    monkeypatch.setattr(writes, "MAX_OBJECTS_PER_FACILITY", 10)
+    monkeypatch.setattr(polls, "MAX_OBJECTS_PER_FACILITY", 10)
     alpha.history(20)
     assert await gateway.poll() is Outcome.FAILED
     assert "which is the limit" in (await gateway.state())["last_error"]
@@ -174,3 +178,73 @@ async def test_a_facility_cannot_fill_the_cache(gateway, alpha, monkeypatch):
     monkeypatch.undo()
     await gateway.poll()
     assert len(await gateway.json("/status/events")) == 20
+
+
+@pytest.mark.parametrize(
+    ("dialect", "upset"),
+    [
+        ("nested", lambda upstream: upstream.fail(404, where="/past-0/events")),
+        ("nested", lambda upstream: upstream.incidents["past-0"].update(name="x" * 2_000_000)),
+        ("python", lambda upstream: setattr(upstream, "dialect", type(upstream.dialect).NESTED)),
+        (
+            "python",
+            lambda upstream: upstream.reply_with(
+                upstream.answer("/api/v1/status/events?limit=10"), "/events"
+            ),
+        ),
+    ],
+    ids=[
+        "a route is missing",
+        "an incident is rejected",
+        "the flat route went",
+        "one page for ever",
+    ],
+)
+async def test_a_scan_that_could_not_see_everything_withdraws_nothing(gateway, dialect, upset):
+    alpha = gateway.add("alpha", dialect)
+    alpha.history(14, incidents=2)
+    alpha.event("without-an-incident")
+    await gateway.poll()
+    upset(alpha)
+    await gateway.scan()
+    await gateway.scan()
+    assert await withdrawn(gateway) == []
+
+
+async def test_a_site_with_the_stand_ins_id_is_withdrawn_like_any_other(gateway, alpha):
+    alpha.site("alpha")
+    await gateway.poll()
+    del alpha.sites["alpha"]
+    await gateway.scan()
+    await gateway.scan()
+    assert await withdrawn(gateway, "/facility/sites") == ["alpha"]
+
+
+async def test_large_work_is_spread_over_commits_and_survives_a_restart(
+    gateway, alpha, monkeypatch
+):
+    async def events_per_commit(cursor):
+        counts = []
+        while True:
+            changes, cursor = await gateway.follow(cursor)
+            if not changes:
+                return counts
+            counts.append(sum(change["kind"] == "event" for change in changes))
+            await gateway.restart()
+            await gateway.cache.keep_up()
+
+    monkeypatch.setattr(Table, "rows_per_commit", 10)
+    alpha.history(25)
+    await gateway.poll()
+    for enabled in (False, True):
+        _, cursor = await gateway.follow("now")
+        gateway.facilities["alpha"]["enabled"] = enabled
+        await gateway.apply()
+    assert await events_per_commit(cursor) == [10, 10, 5]
+
+    alpha.events.clear()
+    await gateway.scan()
+    _, cursor = await gateway.follow("now")
+    await gateway.scan()
+    assert await events_per_commit(cursor) == [10, 10, 5]
+    assert len(await withdrawn(gateway)) == 25

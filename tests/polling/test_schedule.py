@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from iri_gateway.polling import poller, schedule
+from iri_gateway.sources.kinds import SOURCES
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def run_loop(gateway, alpha, clock, monkeypatch):
 
 
 def test_facilities_are_spread_over_the_interval():
-    waits = [schedule.next_wait(f"site-{n}", 30, 100, 0, 0) for n in range(100)]
+    waits = [schedule.next_wait(f"site-{n}", 30, 100, 0) for n in range(100)]
     assert {int(wait // 3) for wait in waits} == set(range(10))
 
 
@@ -67,6 +68,15 @@ async def test_retry_after_is_honoured_up_to_an_hour(run_loop, alpha, status, he
 async def test_a_fault_in_a_source_is_a_failed_poll_and_the_loop_goes_on(
     run_loop, gateway, monkeypatch
 ):
-    monkeypatch.setattr(poller, "read_facility", None)
+    monkeypatch.setitem(SOURCES, "iri", None)
     assert len(await run_loop(2)) == 2
     assert "a fault in the gateway (TypeError)" in (await gateway.state())["last_error"]
+
+
+async def test_retry_after_outlives_a_restart(run_loop, gateway, alpha, clock):
+    alpha.fail(429, Retry_After="900")
+    await gateway.poll()
+    await gateway.stop()
+    asked_at, polled_at = clock.now(), []
+    await run_loop(1, lambda number: polled_at.append(clock.now()))
+    assert (polled_at[0] - asked_at).total_seconds() == pytest.approx(900, abs=2)

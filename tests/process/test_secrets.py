@@ -5,8 +5,9 @@ from support.process import RealClock
 from support.upstream import Upstream
 from support.wire import cut
 
-CANARY = "CANARY-4f1b"
-BASIC = b64encode(f"me:{CANARY}".encode()).decode()
+CANARY = "CANARY"
+SECRET = f"{CANARY}+4f1b=="  # which servers echo in several spellings
+BASIC = b64encode(f"me:{SECRET}".encode()).decode()
 
 
 async def test_a_secret_reaches_its_facility_and_nothing_else(process, wires):
@@ -31,7 +32,7 @@ async def test_a_secret_reaches_its_facility_and_nothing_else(process, wires):
     def echo_in_links(upstream):
         def fault(request):
             link = f"{request.url.copy_with(path='/api/v1/account/capabilities/gpu')}"
-            upstream.resources["cpu"] |= {"capability_uris": [link], "more_uri": link}
+            upstream.resources["cpu"] |= {"capability_uris": [link], "more": [{"href": link}]}
 
         return fault
 
@@ -53,7 +54,7 @@ async def test_a_secret_reaches_its_facility_and_nothing_else(process, wires):
             wire.misbehave = cut if name == "cut" else None
             facilities.append({"id": f"{way}-{name}", "access": "public"} | settings(wire.url))
     process.configure(*facilities)
-    await process.serve("--log-level", "debug", env={"SECRET": CANARY})
+    await process.serve("--log-level", "debug", env={"SECRET": SECRET})
 
     states = await process.json("/facilities")
     assert [bool(s["last_error"]) for s in states] == [not s["id"].endswith("ok") for s in states]

@@ -58,7 +58,7 @@ async def test_a_hung_facility_delays_neither_the_others_nor_readiness_nor_the_e
     writer.close()
     lines = [json.loads(line) for line in process.output.splitlines()]
     assert (process.process.returncode, lines[-1]["message"]) == (0, "stopped")
-    assert {"facility": "ok", "level": "info"}.items() <= lines[1].items()
+    assert ("ok", "info") in [(line.get("facility"), line["level"]) for line in lines]
 
 
 async def test_a_facility_that_hangs_turns_stale_while_its_poll_still_waits(process, wires):

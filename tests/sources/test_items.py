@@ -166,9 +166,13 @@ async def test_text_stays_text(gateway, alpha):
 
 
 async def test_a_bom_a_nan_and_broken_characters_cost_nothing(gateway, alpha):
-    good = orjson.dumps([alpha.event("e", name="NAME", load="LOAD")])
+    good = orjson.dumps([alpha.event("e", name="NAME", load="LOAD", size="SIZE")])
     serve_events(
-        alpha, codecs.BOM_UTF8 + good.replace(b"NAME", b"\xff\t\\ud83d").replace(b'"LOAD"', b"NaN")
+        alpha,
+        codecs.BOM_UTF8
+        + good.replace(b"NAME", b"\xff\t\\ud83d")
+        .replace(b'"LOAD"', b"NaN")
+        .replace(b'"SIZE"', b"9" * 5000),
     )
     await gateway.poll()
     assert (await gateway.json("/status/events/e"))["name"] == "\N{REPLACEMENT CHARACTER}\t?"
@@ -183,6 +187,8 @@ async def test_a_bom_a_nan_and_broken_characters_cost_nothing(gateway, alpha):
         ({"occurred_at": "last week"}, "occurred_at is not a time"),
         ({"occurred_at": None, "last_modified": None}, "has no time"),
         ({"description": "x" * 2_000_000}, "larger than 1 MB"),
+        ({"more_uris": ["a"] * 1001}, "more than 1,000 links"),
+        ({"list": [0] * 50_001}, "more than 50,000 fields and list entries"),
         ({"deep": orjson.Fragment(b"[" * 500 + b"]" * 500)}, "nested more than 32 deep"),
     ],
 )

@@ -1,3 +1,4 @@
+import asyncio
 import random
 from datetime import timedelta
 
@@ -7,7 +8,8 @@ from iri_gateway.demo.iri_server import Reply, problem
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import format_http_date
 from iri_gateway.polling.metrics import Outcome
-from iri_gateway.sources import limits
+from iri_gateway.sources import collector, limits
+from iri_gateway.sources.iri.translate import Translator
 
 
 def asking_otherwise(upstream, **params):
@@ -36,20 +38,23 @@ async def test_a_server_that_refuses_a_large_limit_is_asked_for_less(gateway, al
     assert len(await gateway.ids("/status/events")) == 250
 
 
-async def test_a_server_that_ignores_offset_fails_without_a_loop(gateway, alpha):
+@pytest.mark.parametrize("cap", [20, 1000])
+async def test_a_server_that_ignores_offset_fails_without_a_loop(gateway, alpha, cap):
+    alpha.page_cap = cap
     alpha.history(1200)
     asking_otherwise(alpha, offset=0)
     assert await gateway.poll() is Outcome.FAILED
     assert "ignores offset" in (await gateway.state())["last_error"]
-    assert len(alpha.requests("/events")) == 2
-    assert len(await gateway.ids("/status/events")) == 1000
+    assert len(alpha.requests("/events")) == 3
+    assert len(await gateway.ids("/status/events")) == cap
 
 
-async def test_a_server_without_paging_is_fine_when_it_sends_everything(gateway, alpha):
-    alpha.history(37)
-    asking_otherwise(alpha, offset=0)
+@pytest.mark.parametrize("length", [37, 50])
+async def test_a_server_without_paging_is_fine_when_it_sends_everything(gateway, alpha, length):
+    alpha.history(length)
+    asking_otherwise(alpha, offset=0, limit=1000)
     assert await gateway.poll() is Outcome.CHANGED
-    assert len(await gateway.ids("/status/events")) == 37
+    assert len(await gateway.ids("/status/events")) == length
 
 
 @pytest.mark.parametrize("moves", [1, 10, 40])
@@ -142,23 +147,27 @@ async def test_a_proxy_may_replace_the_body_of_an_empty_lists_404(gateway, alpha
     assert await gateway.poll() is Outcome.NOT_MODIFIED
 
 
+@pytest.mark.parametrize("detail", ["Not Found", "No route found"])
 @pytest.mark.parametrize("dialect", ["python", "nested"])
-async def test_a_route_that_vanishes_is_a_failure_and_not_an_empty_list(gateway, dialect):
+async def test_a_route_that_vanishes_is_a_failure_and_not_an_empty_list(gateway, dialect, detail):
     alpha = gateway.add("alpha", dialect)
     alpha.history(3)
     await gateway.poll()
-    alpha.fail(404, where="/events", detail="Not Found")
+    alpha.fail(404, where="/events", detail=detail)
     assert await gateway.scan() is Outcome.FAILED
-    assert (await gateway.state())["last_error"] == "events: HTTP 404 Not Found"
+    assert (await gateway.state())["last_error"].startswith("events: HTTP 404 Not Found")
 
 
-async def test_a_nested_server_that_failed_is_asked_for_the_same_incidents_again(gateway, clock):
+@pytest.mark.parametrize("status", [404, 500])
+async def test_a_nested_server_that_failed_is_asked_for_the_same_incidents_again(
+    gateway, clock, status
+):
     alpha = gateway.add("alpha", "nested")
     alpha.history(1)
     await gateway.poll()
     alpha.incident("brief", resolution="completed", last_modified=clock.iso(minutes=-5))
     alpha.event("e", incident="brief")
-    alpha.fail(500, where="/brief/events")
+    alpha.fail(status, where="/brief/events")
     assert await gateway.poll() is Outcome.FAILED
     alpha.fault = None
     await gateway.poll()
@@ -190,3 +199,43 @@ async def test_an_endless_list_ends_at_a_limit(gateway, alpha, monkeypatch, limi
     assert await gateway.poll() is Outcome.FAILED
     assert message in (await gateway.state())["last_error"]
     assert len(alpha.requests("/events")) <= 5
+
+
+async def test_a_scan_that_keeps_failing_on_an_old_page_does_not_hold_back_new_events(
+    gateway, alpha
+):
+    alpha.page_cap = 100
+    alpha.history(450)
+    await gateway.poll()
+    alpha.fail(500, where="offset=188")
+    alpha.event("new")
+    assert await gateway.scan() is Outcome.FAILED
+    assert "new" in await gateway.ids("/status/events")
+
+
+async def test_other_work_runs_while_a_page_is_translated(gateway, alpha, monkeypatch):
+    order, translate = [], Translator.event
+
+    def noting(translator, item):
+        order.append("event")
+        asyncio.get_running_loop().call_soon(order.append, "other")
+        return translate(translator, item)
+
+    monkeypatch.setattr(collector, "_TURN_SECONDS", -1)
+    monkeypatch.setattr(Translator, "event", noting)
+    alpha.history(3)
+    await gateway.poll()
+    assert order[:4] == ["event", "other"] * 2
+
+
+async def test_an_iso_date_in_last_modified_does_no_harm(gateway, alpha, clock):
+    def with_header(request):
+        reply = alpha.answer(request.url.raw_path.decode())
+        reply.headers["Last-Modified"] = clock.iso()
+        return reply
+
+    alpha.fault = with_header
+    for id in ("first", "second"):
+        alpha.event(id)
+        await gateway.poll()
+    assert await gateway.ids("/status/events") == ["first", "second"]

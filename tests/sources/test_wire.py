@@ -54,15 +54,18 @@ def answering(status, body=b"", **headers):
         (answering(200, b"[]", Content_Encoding="gzip"), "compression is damaged"),
         (answering(200, b"[]", Content_Encoding="br"), "compressed in a way"),
         (answering(302, Location="/api/v1/status/resources"), "redirected more than 5 times"),
-        (answering(302, Location="http://[bad"), "resources"),
+        (
+            answering(302, Location="http://xn--a.test/"),
+            "redirected to something that is not a URL",
+        ),
     ],
 )
 async def test_a_misbehaving_facility_fails_turns_stale_and_recovers(
     gateway, connect, misbehave, message
 ):
     wire = await connect(timeout=0.5 if misbehave in (hang, drip) else 60)
-    while await gateway.poll() is Outcome.FAILED:  # a busy machine may miss so short a timeout
-        pass
+    for _ in range(3):  # a busy machine may miss so short a timeout
+        await gateway.poll()
     wire.misbehave = misbehave
     assert await gateway.poll() is Outcome.FAILED
     state = await gateway.state()
@@ -210,6 +213,8 @@ async def test_an_untrusted_certificate_fails_until_its_authority_is_given(
     gateway.facilities["alpha"]["tls"] = {"ca_file": tmp_path / "ca.pem"}
     await gateway.apply()
     assert await gateway.poll() is Outcome.CHANGED
+    (tmp_path / "ca.pem").unlink()
+    assert await gateway.poll() is Outcome.NOT_MODIFIED
 
 
 async def test_a_client_certificate_is_presented(gateway, connect, authority, server_tls, tmp_path):

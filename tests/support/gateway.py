@@ -8,7 +8,7 @@ from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
-from iri_gateway.polling.supervisor import member_of
+from iri_gateway.polling.supervisor import configure_cache
 from support.upstream import Upstream
 
 ROOT = "http://gateway.test"
@@ -54,7 +54,7 @@ class Gateway:
     async def apply(self):
         self.applied = Settings(**self.settings, facilities=list(self.facilities.values()))
         facilities = self.applied.facilities
-        await self.cache.configure(self.applied.name, [member_of(f) for f in facilities])
+        await configure_cache(self.cache, self.applied)
         self.pollers = {
             f.id: Poller(f, self.cache, self.clock, self.metrics) for f in facilities if f.enabled
         }

@@ -1,5 +1,8 @@
 """The handler for /changes."""
 
+from dataclasses import astuple, dataclass
+from hashlib import blake2b
+
 import orjson
 
 from iri_gateway.api.call import Answer, Call
@@ -7,38 +10,60 @@ from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
 from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache.changes import Change, changes_between
+from iri_gateway.cache.queries import overdue_resources
+from iri_gateway.model.records import Kind
 
 _START_AGAIN = "Drop your copy, and start again without a cursor."
 
 
+@dataclass
+class _Position:
+    cache_id: str
+    after: int  # the last change that the client has
+    began: int  # deletions from before its walk began are of objects that it never saw
+    overdue: str = ""  # see _uncommitted
+    told_up_to: str = ""
+
+
 def list_changes(call: Call) -> Answer:
-    present = max((state.seq for state in call.selection.involved), default=0)
-    after, began = _position(call, present)
-    limit = call.query.get("limit", DEFAULT_LIMIT)
-    changes = changes_between(call.db, call.selection, after, present, limit)
-    reached = changes[-1].seq if changes and len(changes) == limit else max(after, present)
-    cursor = encode_cursor([call.selection.view.head.cache_id, reached, max(began, reached)])
-    body = orjson.dumps({"changes": list(map(_as_json, changes)), "cursor": cursor})
-    return Answer(body, call.version)
+    selection, limit = call.selection, call.query.get("limit", DEFAULT_LIMIT)
+    present = max((state.seq for state in selection.involved), default=0)
+    position = _position(call, present)
+    changes = changes_between(call.db, selection, position.after, present, limit)
+    position.after = changes[-1].seq if len(changes) == limit else max(position.after, present)
+    position.began = max(position.began, position.after)
+    if not changes and selection.overdue and selection.view.write_error:
+        changes = _uncommitted(call, position, limit)
+    cursor = encode_cursor(astuple(position))
+    return Answer(
+        orjson.dumps({"changes": list(map(_as_json, changes)), "cursor": cursor}), call.version
+    )
 
 
-def _position(call: Call, present: int) -> tuple[int, int]:
-    """The last change that the client has, and the present when its walk began.
+def _uncommitted(call: Call, position: _Position, limit: int) -> list[Change]:
+    """Resources that turned stale while nothing can be committed. The cursor says which it has."""
+    overdue = blake2b(repr(call.selection.overdue).encode(), digest_size=6).hexdigest()
+    if position.overdue != overdue:
+        position.overdue, position.told_up_to = overdue, ""
+    found = overdue_resources(call.db, call.selection, position.told_up_to, limit)
+    if found:
+        position.told_up_to = found[-1].id
+    return [Change(position.after, Kind.RESOURCE, f.id, f.facility, f.body) for f in found]
 
-    Deletions from before the walk began are of objects it never saw, so it can do without them.
-    """
+
+def _position(call: Call, present: int) -> _Position:
     head, cursor = call.selection.view.head, call.query.get("cursor")
-    if cursor is None:
-        return 0, present
-    if cursor.lower() == "now":
-        return present, present
+    if cursor is None or cursor.lower() == "now":
+        return _Position(head.cache_id, present if cursor else 0, present)
     match decode_cursor(cursor):
-        case [str(cache_id), int(after), int(began)]:
+        case [str(cache_id), int(after), int(began), str(overdue), str(told_up_to)]:
             if cache_id != head.cache_id or after > head.seq:
                 raise Problem(410, f"This cursor is from another cache. {_START_AGAIN}")
             if any(began < state.horizon for state in call.selection.involved):
                 raise Problem(410, f"This cursor is too old. {_START_AGAIN}")
-            return after, began
+            if after < present:  # there has been a commit since
+                return _Position(cache_id, after, began)
+            return _Position(cache_id, after, began, overdue, told_up_to)
     raise bad_cursor()
 
 

@@ -27,4 +27,6 @@ def _is_key(value: object) -> bool:
 
 
 def bad_cursor() -> Problem:
-    return bad_parameter("cursor", "must be one that this route gave, used with the same sort.")
+    return bad_parameter(
+        "cursor", "must be one that this route gave, in an otherwise equal request."
+    )

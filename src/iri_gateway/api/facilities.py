@@ -26,7 +26,8 @@ def get_facility_state(call: Call) -> Answer:
 
 
 def _summary(view: View, state: FacilityState) -> bytes:
-    counts = {kind.plural: state.tallies[kind].count for kind in reversed(Kind) if kind != "site"}
+    counted = Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE
+    counts = {kind.plural: state.tallies[kind].count for kind in counted}
     fields = {
         "id": state.id,
         "name": state.name,
@@ -49,10 +50,10 @@ def get_facility_record(call: Call) -> Answer:
     head, selection = call.selection.view.head, call.selection
     fields: dict[str, Any]
     if call.scope is None:
-        described_at = head.named_at
+        described_at = head.described_at
         fields = {
             "id": gateway_id("", "facility", ""),
-            "name": head.name,
+            "name": head.identity and head.identity.name,
             "description": "The status of several facilities, gathered by iri-gateway.",
         }
     else:

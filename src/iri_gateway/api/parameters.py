@@ -61,10 +61,12 @@ def sort_order(fields: Iterable[str]) -> Value:
     known = list(fields)
 
     def parse(given: list[str]) -> Sort:
-        order = [(word.lstrip("+-"), word.startswith("-")) for word in _words(given)]
-        if any(field not in known for field, _ in order):
+        order: dict[str, bool] = {}
+        for word in _words(given):
+            order.setdefault(word.removeprefix("-").removeprefix("+"), word.startswith("-"))
+        if not set(order).issubset(known):
             raise ValueError
-        return tuple(order)
+        return tuple(order.items())
 
     accepts = f"one or more of {', '.join(known)}, each with an optional leading minus"
     return _several(accepts, {"type": "string", "enum": known + [f"-{f}" for f in known]}, parse)
@@ -72,11 +74,12 @@ def sort_order(fields: Iterable[str]) -> Value:
 
 def whole_number(default: int, maximum: int | None = None, minimum: int = 0) -> Value:
     def parse(text: str) -> int:
-        if not re.fullmatch("[0-9]{1,4000}", text) or not minimum <= int(text) <= (
-            maximum or int(text)
-        ):
+        if not re.fullmatch("[0-9]{1,4000}", text):
             raise ValueError
-        return min(int(text), _LARGEST)
+        number = min(int(text), _LARGEST)
+        if not minimum <= number <= (maximum or _LARGEST):
+            raise ValueError
+        return number
 
     schema = {"type": "integer", "minimum": minimum, "default": default}
     if maximum is None:

@@ -2,7 +2,7 @@
 
 import gzip
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Self
 
@@ -32,9 +32,10 @@ class Representation:
     def of(cls, call: Call, answer: Answer, *, public_url: str | None, compress: bool) -> Self:
         identity = __version__, answer.version.tag, public_url, call.path, call.pairs
         tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
+        changed_at = max(answer.version.changed_at, call.selection.view.head.moved_at)
         validators = {
             "ETag": f'W/"{tag}"',  # weak, because the gzipped form has the same one
-            "Last-Modified": format_http_date(answer.version.changed_at),
+            "Last-Modified": format_http_date(changed_at),
             "Content-Location": call.url(call.pairs),
             "Cache-Control": "no-cache",
             "Vary": "Accept-Encoding",
@@ -44,7 +45,7 @@ class Representation:
         body, headers = call.finished(answer.body), validators | answer.headers
         if compress and len(body) >= _WORTH_COMPRESSING:
             body, headers["Content-Encoding"] = gzip.compress(body, 4, mtime=0), "gzip"
-        return cls(body, replace(answer.version, tag=tag), validators, headers)
+        return cls(body, Version(tag, changed_at, answer.version.newest), validators, headers)
 
     def size(self) -> int:
         """With its key in the response cache, which repeats the URL."""

@@ -10,7 +10,7 @@ import logging
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -36,19 +36,19 @@ class Committer:
         self._thread = ThreadPoolExecutor(1, "cache-writer")
         self._waiting: list[tuple[Write, asyncio.Future[Any]]] = []
         self._task: asyncio.Task[None] | None = None
-        self._damaged = False
+        self._damaged = self._closing = False
         try:
             heads = [Head.model_validate_json(text) for (text,) in db.execute("SELECT * FROM head")]
             rows = db.execute("SELECT id, state FROM facilities")
             states = {id: FacilityState.model_validate_json(text) for id, text in rows}
         except (sqlite3.Error, ValidationError):
             raise CacheError(DAMAGED) from None
-        self._publish(heads[0] if heads else Head(), states, None)
+        self._publish(heads[0] if heads else Head(), states, None, set())
 
     @property
     def view(self) -> View:
-        if not self._view.holds_at(self._clock.now()):
-            self._publish(self._view.head, self._view.states, self._view.write_error)
+        if not (view := self._view).holds_at(self._clock.now()):
+            self._publish(view.head, view.states, view.write_error, view.overdue)
         return self._view
 
     async def commit(self, write: Callable[[Transaction], T]) -> T:
@@ -65,68 +65,77 @@ class Committer:
         self._note_failure(DAMAGED)
 
     async def close(self) -> None:
+        """Abandons a commit that is under way, whole."""
+        self._closing = True
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
-        self._db.interrupt()  # abandons a long commit, whole
         await asyncio.to_thread(self._thread.shutdown)
-        # The interrupt holds until the next statement, and would leave the journal unmerged.
-        self._db.execute("SELECT 1").fetchall()
 
     async def _drain(self) -> None:
-        loop = asyncio.get_running_loop()
         while self._waiting:
             await self._clock.sleep(1 - self._clock.now().microsecond / 1e6 + _TIMER_SLACK)
             batch = [(write, done) for write, done in self._waiting if not done.cancelled()]
             self._waiting = []
-            writes = [write for write, _ in batch]
             try:
-                tx, results = await loop.run_in_executor(
-                    self._thread, self._apply, writes, self._clock.now()
-                )
-                self._publish(tx.head, tx.states, None)
-            except sqlite3.Error as error:
-                self._damaged |= is_damage(error)
-                failure = CacheError(DAMAGED) if self._damaged else explain(error, "written")
+                results = await self._commit_all([write for write, _ in batch])
+            except CacheError as failure:
                 self._note_failure(str(failure))
                 results = [failure] * len(batch)
             for (_, done), result in zip(batch, results, strict=True):
-                if not done.cancelled():
-                    (done.set_exception if isinstance(result, Exception) else done.set_result)(
-                        result
-                    )
+                if done.cancelled():
+                    continue
+                if isinstance(result, Exception):
+                    done.set_exception(result)
+                else:
+                    done.set_result(result)
 
-    def _apply(self, writes: list[Write], now: datetime) -> tuple[Transaction, list[Any]]:
+    async def _commit_all(self, writes: list[Write]) -> list[Any]:
         if self._damaged:
-            raise sqlite3.DatabaseError
-        db, head = self._db, self._view.head
-        at = max(now.replace(microsecond=0), head.committed_at + _SECOND)
-        head = head.model_copy(update={"committed_at": at})
-        tx = Transaction(db, head, dict(self._view.states), now)
+            raise CacheError(DAMAGED)
+        before, now = self.view, self._clock.now()
+        at = max(now.replace(microsecond=0), before.head.committed_at + _SECOND)
+        head = before.head.model_copy(update={"committed_at": at})
+        tx = Transaction(self._db, head, dict(before.states), now, set(before.overdue))
         try:
-            db.execute("BEGIN IMMEDIATE")
-            results = [_apply_alone(tx, write) for write in writes]
-            db.execute("DELETE FROM head")
-            db.execute("INSERT INTO head VALUES (?)", (head.model_dump_json(),))
-            db.execute("COMMIT")
+            results = await asyncio.wrap_future(self._thread.submit(self._apply, tx, writes))
+        except sqlite3.Error as error:
+            self._damaged |= is_damage(error)
+            raise explain(error, "written") from error
+        # Readers may have seen more facilities turn overdue while the commit ran.
+        settled = before.overdue - tx.overdue
+        self._publish(head, tx.states, None, self._view.overdue - settled)
+        return results
+
+    def _apply(self, tx: Transaction, writes: list[Write]) -> list[Any]:
+        try:
+            tx.db.execute("BEGIN IMMEDIATE")
+            results = [_apply_alone(tx, write) for write in writes if not self._closing]
+            if not self._closing:
+                tx.db.execute("DELETE FROM head")
+                tx.db.execute("INSERT INTO head VALUES (?)", (tx.head.model_dump_json(),))
+                tx.db.execute("COMMIT")
         finally:
-            db.rollback()
-        return tx, results
+            tx.db.rollback()
+        return results
 
     def _note_failure(self, message: str) -> None:
-        if message != self._view.write_error:
+        view = self._view
+        if message != view.write_error:
             log.error("%s", message)
         # A first load that cannot be stored has ended too.
-        head = self._view.head.model_copy(update={"ready": True})
-        self._publish(head, self._view.states, message)
+        head = view.head.model_copy(update={"ready": True})
+        self._publish(head, view.states, message, view.overdue)
 
-    def _publish(self, head: Head, states: dict[str, FacilityState], error: str | None) -> None:
-        self._view = View(head, states, error, self._clock.now())
+    def _publish(
+        self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]
+    ) -> None:
+        self._view = View(head, states, error, self._clock.now(), overdue)
 
 
 def _apply_alone(tx: Transaction, write: Write) -> Any:
     """A fault in one facility's write must not cost the others their commit."""
-    states = dict(tx.states)
+    states, overdue = dict(tx.states), set(tx.overdue)
     tx.db.execute("SAVEPOINT write")
     try:
         result = write(tx)
@@ -134,6 +143,6 @@ def _apply_alone(tx: Transaction, write: Write) -> Any:
         if type(fault) in (sqlite3.OperationalError, sqlite3.DatabaseError):
             raise  # the disk's or the file's
         tx.db.execute("ROLLBACK TO write")
-        tx.states, result = states, fault
+        tx.states, tx.overdue, result = states, overdue, fault
     tx.db.execute("RELEASE write")
     return result

@@ -32,11 +32,40 @@ class Objects:
             for table in (self._sites, self._resources, self._incidents, self._events)
         }
 
+    @property
+    def changed(self) -> bool:
+        return any(table.changed for table in self.tables.values())
+
+    def has_listed_resources(self) -> bool:
+        return bool(self._resources.select("1", "withdrawn_at IS NULL LIMIT 1"))
+
+    def note_absences(self, kind: Kind, listed_ids: set[str]) -> None:
+        if kind is Kind.SITE:  # no facility lists the stand-in
+            made = self._sites.select(
+                "source_id", "json_extract(CAST(record AS TEXT), '$.stand_in')"
+            )
+            listed_ids = listed_ids.union(*made)
+        self.tables[kind].note_absences(listed_ids)
+
+    def set_fresh(self, fresh: bool) -> None:
+        """Readers may have seen it stale before any commit said so, and must see what follows."""
+        state, tx = self._state, self._tx
+        if fresh != state.fresh or state.id in tx.overdue:
+            self._resources.revisit_soon(self._resources.all_ids(), restamp=state.id in tx.overdue)
+            state.fresh = fresh
+            state.move_validators(tx.at)
+            tx.overdue.discard(state.id)
+
+    def take_backlog(self) -> None:
+        more = [table.take_backlog() for table in self.tables.values()]
+        self._state.has_backlog = any(more)
+
     def purge(self, withdrawn_before: datetime) -> None:
-        before = to_micros(withdrawn_before)
-        for table in self.tables.values():
-            rows = table.select("id", "withdrawn_at <= ?", before)
-            expired = [id for (id,) in rows if id not in table.pending]
+        limits = to_micros(withdrawn_before), Table.rows_per_commit
+        for table in reversed(self.tables.values()):
+            rows = table.select("id", "withdrawn_at <= ? LIMIT ?", *limits)
+            restored = {id for id, entry in table.pending.items() if entry.withdrawn_at is None}
+            expired = [id for (id,) in rows if id not in restored]
             if table is self._events:
                 self._revisit_incidents_named_by(expired)
             table.delete(expired)
@@ -44,23 +73,26 @@ class Objects:
     def write(self, *, refresh_resources: bool = False) -> None:
         """Render and store all that is pending, and all that links to it."""
         places = self._resources, self._sites
-        if refresh_resources or any(t.pending or t.came_or_went for t in places):
+        lacks_site = self._state.last_success and not self._state.tallies[Kind.SITE].count
+        if refresh_resources or lacks_site or any(t.pending or t.came_or_went for t in places):
             self._write_resources_and_sites()
 
-        self._events.revisit(self._events_naming("resource_id", self._resources.came_or_went))
-        self._events.revisit(self._events_naming("incident_id", self._incidents.came_or_went))
+        self._events.revisit_soon(
+            self._events_naming("resource_id", self._resources.came_or_went)
+            + self._events_naming("incident_id", self._incidents.came_or_went)
+        )
         self._revisit_incidents_named_by(self._events.pending)
         self._events.write(self._event_rows())
 
         self._revisit_incidents_named_by(self._events.pending)  # now as they are written
         self._incidents.revisit(self._owners(self._events.came_or_went))
-        self._incidents.revisit(self._owners(self._resources.came_or_went))
+        self._incidents.revisit_soon(self._owners(self._resources.came_or_went))
         self._incidents.write(self._incident_rows())
 
     def _write_resources_and_sites(self) -> None:
         """They are few and name each other, so all are rendered, and those that differ stored."""
-        self._resources.revisit_all()
-        self._sites.revisit_all()
+        self._resources.revisit(self._resources.all_ids())
+        self._sites.revisit(self._sites.all_ids())
         homes = self._place_resources()
         fresh = self._state.fresh
         self._resources.write(

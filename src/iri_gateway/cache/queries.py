@@ -83,6 +83,15 @@ def find(
     ]
 
 
+def overdue_resources(
+    db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
+) -> list[Found]:
+    source, values = _matching(db, selection, Kind.RESOURCE, {})
+    ids = f"SELECT id {source} AND overdue AND id > ? ORDER BY id LIMIT ?"
+    rows = db.execute(ids, (*values, after_id, limit)).fetchall()
+    return [found for (id,) in rows for found in find(db, selection, Kind.RESOURCE, id)]
+
+
 def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | None:
     (id,) = db.execute(f"SELECT {kind}_id FROM events WHERE id = ?", (event_id,)).fetchone()
     return str(id) if id else None

@@ -57,6 +57,11 @@ MIGRATIONS = [
         kind TEXT NOT NULL, deleted_at INTEGER NOT NULL);
     CREATE INDEX deletions_by_facility ON deletions (facility, deleted_at);
 
+    -- Objects that are still to be rendered again, because one commit had no room for them.
+    CREATE TABLE backlog (
+        facility TEXT NOT NULL, kind TEXT NOT NULL, restamp INTEGER NOT NULL, id TEXT NOT NULL,
+        PRIMARY KEY (facility, kind, restamp, id)) WITHOUT ROWID;
+
     CREATE TABLE rejections (
         facility TEXT NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
         PRIMARY KEY (facility, kind, key)) WITHOUT ROWID;

@@ -12,6 +12,13 @@ from iri_gateway.model.times import EPOCH
 _CLOCK_JITTER = timedelta(seconds=2)
 
 
+class Identity(BaseModel, frozen=True):
+    """What the configuration says about the gateway itself."""
+
+    name: str
+    public_url: str | None
+
+
 class Head(BaseModel):
     """The cache as a whole."""
 
@@ -19,8 +26,9 @@ class Head(BaseModel):
     seq: int = 0  # of the latest change
     committed_at: datetime = EPOCH  # whole seconds, later with every commit
     ready: bool = False  # the first load has ended
-    name: str = ""
-    named_at: datetime = EPOCH
+    identity: Identity | None = None
+    described_at: datetime = EPOCH  # when `identity` last changed
+    moved_at: datetime = EPOCH  # when its public_url did, and with it every link
 
 
 class Member(BaseModel, frozen=True):
@@ -53,7 +61,9 @@ class FacilityState(BaseModel):
     last_full_scan: datetime | None = None
     last_error: str | None = None
     fresh: bool = False  # its resources are stored with their own status, not as unknown
+    retry_at: datetime | None = None
     rejected: int = 0
+    has_backlog: bool = False
     tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
     described_at: datetime = EPOCH  # when `member` or `profile` last changed
     updated_at: datetime = EPOCH  # when anything here last changed
@@ -81,6 +91,10 @@ class FacilityState(BaseModel):
         """It has a start too: once the clock steps back past a success, its age is unknown."""
         success = self.last_success or EPOCH
         return success - _CLOCK_JITTER, success + self.member.stale_after
+
+    def move_validators(self, at: datetime) -> None:
+        for tally in self.tallies.values():
+            tally.changed_at = at
 
     def is_overdue(self, now: datetime) -> bool:
         """Stale by the clock, though not yet by any commit."""

@@ -9,11 +9,12 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import TypeVar
 
-from iri_gateway.cache import writes
+from iri_gateway.cache import membership, polls, upkeep
 from iri_gateway.cache.committer import Committer
 from iri_gateway.cache.errors import CacheError, explain, is_damage
 from iri_gateway.cache.file import CacheFile
-from iri_gateway.cache.state import Member
+from iri_gateway.cache.state import Identity, Member
+from iri_gateway.cache.table import Table
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
 from iri_gateway.model.reading import Reading
@@ -21,8 +22,6 @@ from iri_gateway.model.reading import Reading
 T = TypeVar("T")
 
 _READERS = 4
-# A large reading goes in over several commits, so that it does not hold up other facilities.
-RECORDS_PER_COMMIT = 10_000
 
 
 class Cache:
@@ -63,33 +62,33 @@ class Cache:
             db.rollback()
             self._readers.put(db)
 
-    async def configure(self, name: str, members: list[Member]) -> None:
+    async def configure(self, identity: Identity, members: list[Member]) -> None:
         view = self.view
         stored = {state.member for state in view.states.values() if state.removed_at is None}
-        if (view.head.name, stored) != (name, set(members)):
-            await self._committer.commit(partial(writes.configure, name=name, members=members))
+        if (view.head.identity, stored) != (identity, set(members)):
+            await self._committer.commit(lambda tx: membership.configure(tx, identity, members))
 
     async def store(self, facility: str, reading: Reading, *, full: bool) -> bool:
         """Returns whether any object changed. The checkpoint commits with the last of them."""
-        poll = writes.Poll(facility, reading, full, ended=self._clock.now())
         rest = [r for listing in reading.listings.values() for r in listing.records.values()]
-        changed = False
-        while len(rest) > RECORDS_PER_COMMIT:
-            records, rest = rest[:RECORDS_PER_COMMIT], rest[RECORDS_PER_COMMIT:]
-            write = partial(writes.store_records, facility=facility, records=records)
+        changed, room = False, Table.rows_per_commit
+        while len(rest) > room:
+            write = partial(polls.store_slice, facility=facility, records=rest[:room])
             changed |= await self._committer.commit(write)
-        last = partial(writes.store_poll, poll=poll, records=rest)
+            rest = rest[room:]
+        last = partial(
+            polls.store_rest, facility=facility, records=rest, reading=reading, full=full
+        )
         return await self._committer.commit(last) or changed
 
-    async def keep_time(self) -> None:
-        """Commit that facilities turned stale, and purge those long out of the configuration."""
-        view, now = self.view, self._clock.now()
-        if view.overdue or any(state.is_expired(now) for state in view.states.values()):
-            await self._committer.commit(writes.keep_time)
+    async def keep_up(self) -> None:
+        """Commit that facilities turned stale, and go on with purging and with any backlog."""
+        if upkeep.is_due(self.view, self._clock.now()):
+            await self._committer.commit(upkeep.keep_up)
 
     async def end_first_load(self) -> None:
         if not self.view.head.ready:
-            await self._committer.commit(writes.end_first_load)
+            await self._committer.commit(upkeep.end_first_load)
 
     async def close(self) -> None:
         await self._committer.close()

@@ -1,7 +1,6 @@
 """One facility's rows of one kind, within one transaction. Changes get their stamps here."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from datetime import datetime
 from typing import Any, Generic, TypeVar, get_args
 
@@ -33,6 +32,9 @@ def _encoded(record: Record) -> bytes:
 class Table(Generic[R]):
     """Entries wait in `pending` until `write` is given their rows."""
 
+    # Large work is spread over commits, so that it holds up neither other facilities nor shutdown.
+    rows_per_commit = 5_000
+
     def __init__(self, tx: Transaction, state: FacilityState, record_type: type[R]) -> None:
         self.kind = record_type.kind
         self.pending: dict[str, Entry[R]] = {}
@@ -41,7 +43,7 @@ class Table(Generic[R]):
         self._tx, self._facility, self._tally = tx, state.id, state.tallies[self.kind]
         self._state = state
         self._name = self.kind.plural
-        self._restamp = False
+        self._restamped: set[str] = set()
         self._ids: dict[str, str] = {}
 
     def id_of(self, source_id: str) -> str:
@@ -83,23 +85,49 @@ class Table(Generic[R]):
             entry = Entry(id, self._facility, record, from_micros(first_seen), missed, withdrawn_at)
             self.pending[id] = entry
 
-    def revisit_all(self) -> None:
-        self.revisit(id for (id,) in self.select("id"))
+    def all_ids(self) -> list[str]:
+        return [id for (id,) in self.select("id")]
 
-    def restamp_all(self) -> None:
-        """Have every row count as changed, even if its content is as stored."""
-        self.revisit_all()
-        self._restamp = True
+    def revisit_soon(self, ids: list[str], *, restamp: bool = False) -> None:
+        """As `revisit`, but what this commit has no room for goes into the backlog.
+
+        With `restamp`, they count as changed even if their content is as stored.
+        """
+        now, later = ids[: self.rows_per_commit], ids[self.rows_per_commit :]
+        self.revisit(now)
+        if restamp:
+            self._restamped.update(now)
+        if later:
+            self._tx.db.execute(
+                "INSERT OR IGNORE INTO backlog SELECT ?, ?, ?, value FROM json_each(?)",
+                (self._facility, self.kind.value, restamp, listed(later)),
+            )
+            self._state.has_backlog = True
+
+    def take_backlog(self) -> bool:
+        """Returns whether there may be more."""
+        own, scope = (
+            "FROM backlog WHERE facility = ? AND kind = ?",
+            (self._facility, self.kind.value),
+        )
+        sql = f"SELECT restamp, id {own} ORDER BY restamp, id LIMIT ?"
+        rows = self._tx.db.execute(sql, (*scope, self.rows_per_commit)).fetchall()
+        if rows:
+            self._tx.db.execute(f"DELETE {own} AND (restamp, id) <= (?, ?)", (*scope, *rows[-1]))
+        self.revisit(id for _, id in rows)
+        self._restamped.update(id for restamp, id in rows if restamp)
+        return len(rows) == self.rows_per_commit
 
     def note_absences(self, listed_ids: Collection[str]) -> None:
         """After a complete scan, which listed these source ids."""
-        rows = self.select("id, source_id", "withdrawn_at IS NULL")
-        absent = [id for id, source_id in rows if source_id not in listed_ids]
-        self.revisit(absent)
-        for id in absent:
-            missed = self.pending[id].missed + 1
-            withdrawn_at = self._tx.at if missed >= _MISSES_TO_WITHDRAW else None
-            self.pending[id] = replace(self.pending[id], missed=missed, withdrawn_at=withdrawn_at)
+        rows = self.select("id, source_id, missed", "withdrawn_at IS NULL")
+        absent = {id: missed + 1 for id, source_id, missed in rows if source_id not in listed_ids}
+        self._tx.db.execute(
+            f"UPDATE {self._name} SET missed = missed + 1,"
+            f" withdrawn_at = CASE WHEN missed + 1 >= ? THEN ? END WHERE id {ANY_OF}",
+            (_MISSES_TO_WITHDRAW, to_micros(self._tx.at), listed(absent)),
+        )
+        self.revisit_soon([id for id, missed in absent.items() if missed >= _MISSES_TO_WITHDRAW])
 
     def delete(self, ids: Collection[str]) -> None:
         if not ids:
@@ -131,7 +159,7 @@ class Table(Generic[R]):
         for row in rows:
             entry = row.entry
             seq, modified, body = stored.get(entry.id, (0, 0, b""))
-            if self._restamp or not bodies.has_content(body, row.content):
+            if entry.id in self._restamped or not bodies.has_content(body, row.content):
                 stamp = self._stamp(entry)
                 seq, modified = self._tx.next_seq(self._state), to_micros(stamp)
                 body = bodies.stamped(row.content, stamp)

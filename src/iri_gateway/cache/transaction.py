@@ -11,8 +11,9 @@ from iri_gateway.cache.state import FacilityState, Head
 class Transaction:
     db: sqlite3.Connection
     head: Head  # this transaction's own copy
-    states: dict[str, FacilityState]  # shared with readers: replace a state, never edit it
+    states: dict[str, FacilityState]  # shared with readers, so never edited in place
     now: datetime  # by the system clock, which may be behind `at`
+    overdue: set[str]  # facilities that readers see as stale, though no commit has said so
 
     @property
     def at(self) -> datetime:
@@ -21,6 +22,10 @@ class Transaction:
     def next_seq(self, state: FacilityState) -> int:
         state.seq = self.head.seq = self.head.seq + 1
         return state.seq
+
+    def edit(self, facility: str) -> FacilityState:
+        """A copy, to be given to `save`."""
+        return self.states[facility].model_copy(deep=True)
 
     def save(self, state: FacilityState) -> None:
         state.updated_at = self.at

@@ -29,11 +29,18 @@ class Version:
 
 class View:
     def __init__(
-        self, head: Head, states: dict[str, FacilityState], write_error: str | None, now: datetime
+        self,
+        head: Head,
+        states: dict[str, FacilityState],
+        write_error: str | None,
+        now: datetime,
+        seen_overdue: set[str],
     ) -> None:
+        """Those in `seen_overdue` stay so: only a commit can tell clients of a recovery."""
         self.head, self.states, self.write_error = head, states, write_error
         self.visible = {id: states[id] for id in sorted(states) if states[id].visible}
         self.overdue = {id for id, state in self.visible.items() if state.is_overdue(now)}
+        self.overdue |= seen_overdue.intersection(self.visible)
         spans = [s.fresh_span for s in self.visible.values() if s.fresh and not s.is_overdue(now)]
         self._from = max((start for start, _ in spans), default=EARLIEST)
         self._until = min((end for _, end in spans), default=LATEST)
@@ -88,12 +95,19 @@ class Selection:
     @cached_property
     def state_version(self) -> Version:
         """For answers made from the facilities' states, which every poll moves."""
-        stamps = [self.view.head.named_at, *(state.updated_at for state in self.involved)]
+        stamps = [self.view.head.described_at, *(state.updated_at for state in self.involved)]
         return self._version(stamps, stamps)
 
     def _version(self, changed: list[datetime], newest: list[datetime]) -> Version:
-        stamps = [stamp.timestamp() for stamp in changed]
-        parts = self.view.head.cache_id, self.ids, stamps, self.overdue, self.view.write_error
+        head, stamps = self.view.head, [stamp.timestamp() for stamp in changed]
+        parts = (
+            head.cache_id,
+            head.moved_at.timestamp(),
+            self.ids,
+            stamps,
+            self.overdue,
+            self.view.write_error,
+        )
         return Version(
             tag=blake2b(repr(parts).encode(), digest_size=12).hexdigest(),
             changed_at=max(changed, default=EPOCH),

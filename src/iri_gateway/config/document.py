@@ -10,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.composer import MaxDepthExceededError
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
@@ -39,6 +39,7 @@ class Document:
         try:
             parser = YAML(typ="safe", pure=True)
             parser.max_depth = MAX_DEPTH
+            parser.composer.warn_double_anchors = False  # the warning would quote the lines
             root = parser.compose(_SPACING.sub(lambda found: found[0].replace("\xa0", " "), text))
             self.data = (root and self._convert(root, (), 0)) or {}
         except _TooLarge:
@@ -46,7 +47,7 @@ class Document:
             self.mistakes.append(Mistake(1, cause))
         except MaxDepthExceededError:
             self.mistakes.append(Mistake(1, f"it is nested more than {MAX_DEPTH} deep"))
-        except YAMLError as error:
+        except Exception as error:  # the parser also asserts, and overflows
             self.mistakes += _syntax_mistakes(text, error)
 
     def _convert(self, node: Node, key: KeyPath, depth: int) -> Any:
@@ -63,8 +64,10 @@ class Document:
             return None
         try:
             value = self._expand(node.value)
+            value.encode()
         except ValueError as error:
-            self.mistakes.append(Mistake(_line(node), str(error), key))
+            cause = "is not valid Unicode" if isinstance(error, UnicodeError) else str(error)
+            self.mistakes.append(Mistake(_line(node), cause, key))
             self.unexpanded.add(key)
             value = node.value
         self._text += len(value)
@@ -103,7 +106,7 @@ def _line(node: Node) -> int:
     return int(node.start_mark.line) + 1
 
 
-def _syntax_mistakes(text: str, error: YAMLError) -> list[Mistake]:
+def _syntax_mistakes(text: str, error: Exception) -> list[Mistake]:
     """Never str(error): it quotes the line, which may hold a secret."""
     lines = text.split("\n")
     if tabbed := [n for n, line in enumerate(lines, 1) if re.match(r" *\t\s*[^\s#]", line)]:
@@ -115,7 +118,11 @@ def _syntax_mistakes(text: str, error: YAMLError) -> list[Mistake]:
         return [Mistake(1, "not valid YAML")]
     line = min(error.problem_mark.line + 1, len(lines))
     problem = re.sub(r"(alias|handle) .*", r"\1", error.problem or "")
-    if error.context_mark and error.context_mark.line + 1 != line:
+    if "another document" in problem:
+        return [Mistake(line, "a second YAML document starts here; the file must be one")]
+    if re.search("expected <block end>|mapping values are not allowed", problem):
+        problem = "check this line's indentation, and quote any value that contains ': '"
+    elif error.context_mark and error.context_mark.line + 1 != line:
         problem += f" ({error.context} on line {error.context_mark.line + 1})"
     if re.search(r"""[{\[].*(?<!["'])\$\{""", lines[line - 1]):
         problem += "; inside braces, put ${...} in quotes"

@@ -51,8 +51,11 @@ def _could_be_windows_1252(content: bytes) -> bool:
 
 
 def _read(path: Path) -> bytes:
-    with path.open("rb") as file:
-        content = file.read(MAX_FILE_BYTES + 1)
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except ValueError:
+        raise OSError(errno.EINVAL, "that is not a file name") from None
     if len(content) > MAX_FILE_BYTES:
         raise OSError(errno.EFBIG, "it is larger than 1 MB")
     return content

@@ -60,11 +60,16 @@ def _http_url(value: Any, default_scheme: str) -> httpx.URL:
         usable = False
     if not usable:
         raise ValueError("must be an http or https address, such as https://example.org")
+    if b"@" in url.raw_path or "@" in url.fragment:
+        raise ValueError("has an @ after its host; in a password, write / ? # as %2F %3F %23")
     return url
 
 
 def _facility_url(value: Any) -> httpx.URL:
-    return _http_url(value, "https")
+    url = _http_url(value, "https")
+    if re.search(r"/api/v[12]/(status|facility)(/\w+)?/?$", url.path):
+        raise ValueError("must be the API's root, so end it at /api/v1 or /api/v2")
+    return url
 
 
 def _proxy_url(value: Any) -> httpx.URL:

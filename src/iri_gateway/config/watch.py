@@ -46,8 +46,9 @@ class ConfigFile:
         self._files = Files()
         try:
             self.settings = load_settings(self._path, self._files)
-        except ConfigError as error:
-            for line in str(error).splitlines():
+        except Exception as error:  # only a ConfigError's text is known to hold no secret
+            cause = str(error) if isinstance(error, ConfigError) else type(error).__name__
+            for line in cause.splitlines():
                 log.error("reload failed, so the previous configuration stays: %s", line)
             self.is_valid = False
         else:

@@ -1,6 +1,7 @@
 """The result of one poll: what a source hands to the cache."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from iri_gateway.model.records import Kind, Profile, Record
@@ -20,9 +21,11 @@ class Listing:
 @dataclass
 class Reading:
     checkpoint: Checkpoint
+    as_of: datetime  # when the resources' statuses were true: freshness counts from here
     listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # none means a full success
+    retry_at: datetime | None = None  # the facility asked to be left alone until then
 
     @property
     def error(self) -> str | None:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from datetime import datetime
 from itertools import islice
 from typing import NoReturn
 
@@ -14,8 +15,9 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
+from iri_gateway.sources import limits
 from iri_gateway.sources.client import Client
-from iri_gateway.sources.kinds import read_facility
+from iri_gateway.sources.kinds import read_facility, report_fault
 
 _REJECTIONS_LOGGED = 5
 
@@ -31,20 +33,21 @@ class Poller:
     async def run(self) -> NoReturn:
         id, interval = self.facility.id, self.facility.interval.total_seconds()
         began, failures = time.monotonic(), 0
-        await asyncio.sleep(schedule.first_wait(id))
+        await asyncio.sleep(max(schedule.first_wait(id), self._wait_until(self._state.retry_at)))
         while True:
             failures = failures + 1 if await self.poll() is Outcome.FAILED else 0
-            elapsed, retry_after = time.monotonic() - began, self._client.retry_after
-            await asyncio.sleep(schedule.next_wait(id, interval, elapsed, failures, retry_after))
+            wait = schedule.next_wait(id, interval, time.monotonic() - began, failures)
+            await asyncio.sleep(max(wait, self._wait_until(self._client.retry_at)))
+
+    def _wait_until(self, moment: datetime | None) -> float:
+        seconds = (moment - self._clock.now()).total_seconds() if moment else 0
+        return min(seconds, limits.RETRY_AFTER_SECONDS)  # the clock may have stepped back
 
     async def poll(self) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._client.bytes_received
         full = self._full_scan_is_due(before)
-        try:
-            reading = await read_facility(self._client, self.facility, before.checkpoint, full=full)
-        except Exception as fault:
-            reading = self._faulty(fault)
+        reading = await read_facility(self._client, self.facility, before.checkpoint, full=full)
         seconds = time.monotonic() - began
         outcome = await self._store(reading, full)
         self._report(before, reading, outcome)
@@ -67,17 +70,12 @@ class Poller:
         except CacheError:  # the cache logs it, and shows it as every facility's last_error
             return Outcome.FAILED
         except Exception as fault:
-            failure = self._faulty(fault)
+            errors = [report_fault(self.facility, fault)]
+            failure = Reading(self._state.checkpoint, reading.as_of, errors=errors)
             return await self._store(failure, full=False, retry=False) if retry else Outcome.FAILED
         if self._state.last_error:
             return Outcome.FAILED
         return Outcome.CHANGED if changed else Outcome.NOT_MODIFIED
-
-    def _faulty(self, fault: Exception) -> Reading:
-        """A fault of ours must show like any failure, and must not end the loop."""
-        self._log.error("the poll met a fault in the gateway", exc_info=fault)
-        error = f"a fault in the gateway ({type(fault).__name__}); its log has the details"
-        return Reading(self._state.checkpoint, errors=[error])
 
     def _report(self, before: FacilityState, reading: Reading, outcome: Outcome) -> None:
         """Only what is news, so that a long outage is one line."""

@@ -17,13 +17,9 @@ def first_wait(facility: str) -> float:
     return phase(facility) * _START_WINDOW_SECONDS
 
 
-def next_wait(
-    facility: str, interval: float, elapsed: float, failures: int, retry_after: float
-) -> float:
+def next_wait(facility: str, interval: float, elapsed: float, failures: int) -> float:
     """`elapsed` is the time since the loop began, and `failures` counts those in a row."""
     if failures > 1:
         intervals = min(_GROWTH ** min(failures - 1, 10), MAX_BACKOFF_INTERVALS)
-        wait = interval * intervals * random.uniform(0.8, 1)
-    else:
-        wait = interval - (elapsed - phase(facility) * interval) % interval
-    return max(wait, retry_after)
+        return interval * intervals * random.uniform(0.8, 1)
+    return interval - (elapsed - phase(facility) * interval) % interval

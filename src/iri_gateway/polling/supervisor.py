@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.state import Member
+from iri_gateway.cache.state import Identity, Member
 from iri_gateway.cache.store import Cache
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
@@ -21,7 +21,12 @@ _TICK_SECONDS = 0.25
 _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
-def member_of(facility: Facility) -> Member:
+async def configure_cache(cache: Cache, settings: Settings) -> None:
+    identity = Identity(name=settings.name, public_url=settings.public_url)
+    await cache.configure(identity, [_member(facility) for facility in settings.facilities])
+
+
+def _member(facility: Facility) -> Member:
     return Member(
         id=facility.id,
         name=facility.name,
@@ -56,15 +61,15 @@ class Supervisor:
                     await self._apply(self.settings)
                 if time.monotonic() >= self._first_load_ends or not self._loops:
                     await self._cache.end_first_load()
-                await self._keep_time()
+                await self._keep_up()
             await asyncio.sleep(_TICK_SECONDS)
 
     async def stop(self) -> None:
         await self._stop(list(self._loops))
 
-    async def _keep_time(self) -> None:
+    async def _keep_up(self) -> None:
         overdue = self._cache.view.overdue
-        await self._cache.keep_time()
+        await self._cache.keep_up()
         for id in sorted(overdue):
             if not self._cache.view.states[id].fresh:
                 log.warning("stale: its resources are now unknown", extra={"facility": id})
@@ -75,7 +80,7 @@ class Supervisor:
         await self._stop(ended)
         for id in set(ended).difference(wanted):
             self._metrics.remove(id)
-        await self._cache.configure(settings.name, [member_of(f) for f in settings.facilities])
+        await configure_cache(self._cache, settings)
         for id, facility in wanted.items():
             if id not in self._loops:
                 poller = Poller(facility, self._cache, self._clock, self._metrics)

@@ -54,6 +54,7 @@ def _decode_leniently(body: bytes) -> Any:
             body.decode(json.detect_encoding(body), errors="replace"),
             strict=False,
             parse_constant=lambda _: None,
+            parse_int=lambda text: int(text) if len(text) < 300 else None,
             parse_float=lambda text: float(text) if math.isfinite(float(text)) else None,
         )
         return orjson.loads(json.dumps(value, ensure_ascii=False).encode(errors="replace"))

@@ -2,9 +2,11 @@
 
 import asyncio
 import re
+import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any, Self
 from urllib.parse import urlencode
 
@@ -39,26 +41,27 @@ class Client:
     def __init__(self, facility: Facility, clock: Clock) -> None:
         self.credentials = Credentials(facility)
         self.bytes_received = 0
+        self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
         self._pause: Refused | None = None
         self._facility = facility
-        self._clock = clock
+        self.clock = clock
         self._turns = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
 
     async def __aenter__(self) -> Self:
-        self._pool = transport.open_pool(self._facility)
-        self._pause = None
-        self.began: datetime = self._clock.now()
+        self._pool = transport.open_pool(self._facility, self._tls)
+        self._pause = self.retry_at = None
+        self.began: datetime = self.clock.now()
         """When this poll began, by our clock or the facility's, whichever is behind."""
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         await self._pool.aclose()
 
-    @property
-    def retry_after(self) -> float:
-        """Seconds for which the facility asked, during the last poll, to be left alone."""
-        return (self._pause and self._pause.retry_after) or 0
+    @cached_property
+    def _tls(self) -> ssl.SSLContext:
+        """Kept, so that the running configuration outlives its files."""
+        return transport.tls_context(self._facility.tls)
 
     async def get(
         self, path: str, params: Mapping[str, object] | None = None, *, revalidate: bool = False
@@ -75,14 +78,14 @@ class Client:
             retry=retry_if_exception(lambda e: isinstance(e, SourceError) and e.transient),
             stop=stop_after_attempt(limits.ATTEMPTS),
             wait=wait_random_exponential(multiplier=0.25, max=2),
-            sleep=self._clock.sleep,
+            sleep=self.clock.sleep,
             reraise=True,
         )
         headers = {"If-None-Match": known.etag} if known else {}
         response, body = await retrying.wraps(self._attempt)(httpx.URL(url), headers)
         if response.status_code == 304:
-            return decode_json(known.body) if known else NOT_MODIFIED
-        value = decode_json(body)
+            return self.credentials.scrubbed(decode_json(known.body)) if known else NOT_MODIFIED
+        value = self.credentials.scrubbed(decode_json(body))
         tagged = _Tagged(response.headers.get("ETag", ""), body)
         if re.fullmatch("[ -~]{1,512}", tagged.etag) and tagged.size() <= _TAGGED_BYTES:
             self._tagged[url] = tagged
@@ -103,14 +106,15 @@ class Client:
             except TimeoutError:
                 message = f"no complete answer within the timeout of {seconds:g}s"
                 raise Unreachable(message, transient=False) from None
-            except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, OSError) as error:
                 raise transport.explain(error) from None
         date = parse_time_or_none(response.headers.get("Date"))
         self.began = min(self.began, date or self.began)
         if response.status_code not in (200, 203, 304):
-            refusal = self._refusal(response, body, date or self._clock.now())
+            refusal = self._refusal(response, body, date or self.clock.now())
             if refusal.retry_after is not None:
                 self._pause = refusal
+                self.retry_at = self.clock.now() + timedelta(seconds=refusal.retry_after)
             raise refusal
         return response, body
 

@@ -1,8 +1,10 @@
 """Gathers one poll's items: a bad one is rejected alone, and the whole stays bounded."""
 
-from collections.abc import Callable
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Iterable
 from hashlib import sha256
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
@@ -11,6 +13,10 @@ from iri_gateway.model.records import Described, Record
 from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources import limits
 from iri_gateway.sources.errors import Unusable
+
+T = TypeVar("T")
+
+_TURN_SECONDS = 0.005
 
 
 class BadItem(Exception):
@@ -31,6 +37,16 @@ def checked_size(record: Described) -> int:
     if size > limits.ITEM_BYTES:
         raise BadItem(f"it is larger than {limits.ITEM_BYTES // limits.MB} MB")
     return size
+
+
+async def taking_turns(items: Iterable[T]) -> AsyncIterator[T]:
+    """Lets requests and other facilities run while a long page is translated."""
+    turn_ends = time.monotonic() + _TURN_SECONDS
+    for item in items:
+        yield item
+        if time.monotonic() > turn_ends:
+            await asyncio.sleep(0)
+            turn_ends = time.monotonic() + _TURN_SECONDS
 
 
 class Collector:

@@ -2,10 +2,18 @@
 
 import re
 from base64 import b64encode
-from urllib.parse import quote, quote_plus
+from collections.abc import Iterable
+from typing import Any
+from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
 from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth
 from iri_gateway.config.settings import Facility
+
+HIDDEN = "***"
+
+# Anything shorter could be an ordinary word in a facility's data, and a query may hold a name.
+_UNMISTAKABLE = 8
+_UNMISTAKABLE_IN_QUERY = 16
 
 
 class Credentials:
@@ -13,9 +21,7 @@ class Credentials:
         url = facility.url
         self.query = url.query.decode()
         self.headers: dict[str, str] = {}
-        secrets = [value or name for name, value in url.params.multi_items()]
-        if url.userinfo:
-            secrets += self._use_basic(url.username, url.password)
+        secrets = self._use_basic(url.username, url.password) if url.userinfo else []
         match facility.auth:
             case BearerAuth(token=token):
                 self.headers["Authorization"] = f"Bearer {token.get_secret_value()}"
@@ -27,9 +33,13 @@ class Credentials:
                 secrets += [value.get_secret_value(), value.get_secret_value().split()[-1]]
         if facility.proxy:
             secrets.append(facility.proxy.password)
-        spellings = {s for x in secrets if x for s in (x, quote(x, safe=""), quote_plus(x))}
-        longest_first = sorted(spellings, key=len, reverse=True)
-        self._secret = re.compile("|".join(map(re.escape, longest_first)) or "(?!)")
+        pairs = self.query.split("&")
+        values = [pair.partition("=")[2] or pair for pair in pairs]
+        self._in_messages = _any_spelling([*secrets, *values])
+        self._in_data = _any_spelling(
+            [secret for secret in secrets + pairs if len(secret) >= _UNMISTAKABLE]
+            + [value for value in values if len(value) >= _UNMISTAKABLE_IN_QUERY]
+        )
 
     def _use_basic(self, username: str, password: str) -> list[str]:
         encoded = b64encode(f"{username}:{password}".encode()).decode()
@@ -38,8 +48,31 @@ class Credentials:
 
     def quote(self, text: str) -> str:
         """A facility's words, fit for a public message: servers echo what they were sent."""
-        line = " ".join(self._secret.sub("***", text[:10_000]).split())
+        if self._in_messages:
+            text = self._in_messages.sub(HIDDEN, text[:10_000])
+        line = " ".join(text.split())
         return line if len(line) <= 200 else f"{line[:200]}…"
 
-    def appear_in(self, text: str) -> bool:
-        return bool(self._secret.search(text))
+    def scrubbed(self, data: Any) -> Any:
+        """Servers that build links from the request repeat its credentials, anywhere in an item."""
+        root = [data]
+        waiting: list[Any] = [root]
+        while self._in_data and waiting:
+            node = waiting.pop()
+            for key, value in node.items() if isinstance(node, dict) else enumerate(node):
+                if isinstance(value, str):
+                    node[key] = self._in_data.sub(HIDDEN, value)
+                elif isinstance(value, dict | list):
+                    waiting.append(value)
+        return root[0]
+
+
+def _any_spelling(secrets: Iterable[str]) -> re.Pattern[str] | None:
+    spellings = set()
+    for secret in filter(None, secrets):
+        for plain in (secret, unquote(secret), unquote_plus(secret)):
+            name, equals, value = plain.partition("=")
+            for escape in (str, quote, quote_plus, lambda text: quote(text, safe="")):
+                spellings |= {escape(plain), name + equals + escape(value)}
+    longest_first = sorted(spellings, key=len, reverse=True)
+    return re.compile("|".join(map(re.escape, longest_first))) if spellings else None

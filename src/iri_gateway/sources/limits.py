@@ -11,6 +11,8 @@ BODY_BYTES = 64 * MB
 BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory of its text
 ITEM_BYTES = 1 * MB
 ITEM_DEPTH = 32
+ITEM_LIST_ENTRIES = 50_000
+ITEM_OUTSIDE_LINKS = 1_000  # links to the facility, which are slow to rebuild
 ID_LENGTH = 1024
 
 PAGES_PER_LIST = 10_000

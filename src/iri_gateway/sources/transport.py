@@ -19,7 +19,7 @@ def _system_trust() -> ssl.SSLContext:
     return truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
-def _tls_context(tls: Tls | None) -> ssl.SSLContext:
+def tls_context(tls: Tls | None) -> ssl.SSLContext:
     if tls is None:
         return _system_trust()
     context = (ssl.SSLContext if tls.ca_file else truststore.SSLContext)(ssl.PROTOCOL_TLS_CLIENT)
@@ -27,14 +27,14 @@ def _tls_context(tls: Tls | None) -> ssl.SSLContext:
     return context
 
 
-def open_pool(facility: Facility) -> httpx.AsyncClient:
+def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
     return httpx.AsyncClient(
         headers={
             "Accept": "application/json",
             "Accept-Encoding": "gzip",
             "User-Agent": f"iri-gateway/{__version__}",
         },
-        verify=_tls_context(facility.tls),
+        verify=tls,
         proxy=facility.proxy,
         trust_env=not _is_loopback(facility.url.host),
         timeout=None,  # httpx's restarts with each chunk, so the caller times the whole request
@@ -57,6 +57,10 @@ def explain(error: Exception) -> Unreachable:
             case ssl.SSLCertVerificationError():
                 reason = f"its certificate is not trusted ({cause.verify_message})"
                 return Unreachable(f"TLS failed: {reason}", transient=False)
+            case ssl.SSLError(reason="WRONG_VERSION_NUMBER"):
+                return Unreachable("TLS failed: this port may speak plain http", transient=False)
+            case UnicodeError() | httpx.InvalidURL():
+                return Unreachable("redirected to something that is not a URL", transient=False)
             case ssl.SSLError() if getattr(cause, "reason", None):
                 reason = cause.reason.lower().replace("_", " ")
                 return Unreachable(f"TLS failed: {reason}", transient=False)
@@ -70,6 +74,8 @@ def explain(error: Exception) -> Unreachable:
             return Unreachable("the proxy refused the connection", transient=False)
         case httpx.ConnectError():
             return Unreachable("no connection could be made", transient=True)
-        case httpx.NetworkError() | httpx.RemoteProtocolError():
+        case httpx.RemoteProtocolError():
+            return Unreachable("the connection was cut, or does not speak HTTP", transient=True)
+        case httpx.NetworkError():
             return Unreachable("the connection was cut before the answer ended", transient=True)
     return Unreachable(f"the request failed ({type(error).__name__})", transient=False)

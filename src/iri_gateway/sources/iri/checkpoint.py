@@ -47,6 +47,6 @@ class Cursor(BaseModel):
 class IriCheckpoint(BaseModel):
     cursors: dict[Kind, Cursor] = Field(default_factory=lambda: {k: Cursor() for k in Kind})
     nested: bool = False  # events are listed only under their incident
-    open_incidents: dict[str, datetime | None] = {}  # nested only: each one's stated end
+    open_incidents: dict[str, datetime | None] = {}  # see nested.py
     site_ids: list[str] | None = None  # those that resources named when sites were last read
     unescaped_ids: set[str] = set()  # see Links

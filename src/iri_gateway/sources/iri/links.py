@@ -5,7 +5,7 @@ from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from iri_gateway.model.records import Kind
 from iri_gateway.sources.collector import read_id
-from iri_gateway.sources.credentials import Credentials
+from iri_gateway.sources.credentials import HIDDEN
 
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
 _AMBIGUOUS = re.compile(r"[%?#]|/$")
@@ -17,9 +17,8 @@ class Links:
     `unescaped_ids` holds the known ids for which that matters, and settles it.
     """
 
-    def __init__(self, address: str, credentials: Credentials, unescaped_ids: set[str]) -> None:
+    def __init__(self, address: str, unescaped_ids: set[str]) -> None:
         self._address = address
-        self._credentials = credentials
         self._unescaped_ids = unescaped_ids
 
     def learn(self, source_id: str) -> None:
@@ -54,8 +53,7 @@ class Links:
         if route := _IRI_ROUTE.search(url.path):
             own = urlsplit(self.own(url.path[route.end() :]))
             url = own._replace(query=url.query, fragment=url.fragment)
-        # Servers that build links from the request repeat its credentials.
-        kept = (part for part in url.query.split("&") if not self._credentials.appear_in(part))
+        kept = (part for part in url.query.split("&") if HIDDEN not in part)
         url = url._replace(netloc=url.netloc.rpartition("@")[2], query="&".join(kept))
         return quote(url.geturl(), safe="%/:?#[]@!$&'()*+,;=")
 

@@ -1,6 +1,5 @@
 """Reads a whole list by offset, from servers that cap, reorder, or ignore what they are asked."""
 
-import re
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from iri_gateway.model.times import format_time
 from iri_gateway.sources import limits
 from iri_gateway.sources.client import NOT_MODIFIED, Client
+from iri_gateway.sources.collector import taking_turns
 from iri_gateway.sources.errors import Refused, Unusable
 from iri_gateway.sources.iri.checkpoint import Cursor
 
@@ -15,7 +15,6 @@ _PASSES = 10
 _OVERLAP = 50
 _MODEST_LIMIT = 100
 _PARAMETER_REFUSED = (400, 422, 501)
-_EMPTY_LIST = re.compile(r"no \w+ found", re.IGNORECASE)
 
 Take = Callable[[Any], str]  # keeps an item, and returns what tells it from the others
 
@@ -29,8 +28,9 @@ class Pager:
 
     def __init__(self, client: Client, cursor: Cursor, *, revalidate: bool) -> None:
         self._client = client
-        self._cursor = cursor
+        self.cursor = cursor
         self._revalidate = revalidate
+        self.may_be_capped = False
         self._pages = 0
         self._fullest = 0  # the server's real page size is at least this
 
@@ -55,29 +55,33 @@ class Pager:
         in_this_pass: set[str] = set()
         while True:
             items = await self._page(path, since, offset)
-            keys = [take(item) for item in items]
+            keys = [take(item) async for item in taking_turns(items)]
             joined &= not (overlap and seen.isdisjoint(keys))
             seen.update(keys)
             # A page shorter than `limit` may only mean that the server caps it lower.
             if not keys or len(keys) < self._fullest:
                 return offset + len(keys), joined
             if in_this_pass.issuperset(keys):
-                return self._length_without_paging(len(keys)), joined
+                await self._judge_unpaged(path, since, len(keys))
+                return len(keys), joined
             in_this_pass.update(keys)
             self._fullest = len(keys)
             overlap = min(_OVERLAP, len(keys) // 20 + 1, len(keys) - 1)
             offset += len(keys) - overlap
 
-    def _length_without_paging(self, length: int) -> int:
+    async def _judge_unpaged(self, path: str, since: datetime | None, length: int) -> None:
         """A server that ignores `offset` either sent everything, or stopped at a round cap."""
-        if length % 50 == 0:
+        if length % 10 and length % 25:
+            return
+        honours_limit = len(await self._ask(path, since, 0, 1)) == 1
+        if honours_limit or length % 100 == 0:
             raise Unusable(f"the server ignores offset, so only {length} items could be read")
-        return length
+        self.may_be_capped = True
 
     async def _page(self, path: str, since: datetime | None, offset: int) -> list[Any]:
-        if not self._cursor.takes_modified_since:
+        if not self.cursor.takes_modified_since:
             since = None
-        limit = self._cursor.limit
+        limit = self.cursor.limit
         try:
             return await self._ask(path, since, offset, limit)
         except RouteMissing:
@@ -90,9 +94,9 @@ class Pager:
             if refusal.status not in _PARAMETER_REFUSED or offset:
                 raise
             if since:
-                self._cursor.takes_modified_since = False
+                self.cursor.takes_modified_since = False
             elif limit > _MODEST_LIMIT:
-                self._cursor.limit = _MODEST_LIMIT
+                self.cursor.limit = _MODEST_LIMIT
             else:
                 raise
             return await self._page(path, since, offset)
@@ -109,7 +113,7 @@ class Pager:
         except Refused as refusal:
             if refusal.status != 404:
                 raise
-            if _EMPTY_LIST.search(refusal.detail):
+            if f"no {path.rpartition('/')[2]} found" in refusal.detail.lower():
                 return []
             raise RouteMissing(str(refusal)) from None
         if page is NOT_MODIFIED:

@@ -19,6 +19,7 @@ from iri_gateway.model.records import (
     Status,
 )
 from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources import limits
 from iri_gateway.sources.collector import BadItem, checked_size, read_id
 from iri_gateway.sources.iri.links import Links, as_list, path_of
 
@@ -133,6 +134,8 @@ class Translator:
         )
 
     def profile(self, item: object) -> Profile:
+        if isinstance(item, dict):  # the Java server lists everything it has here
+            item = {k: v for k, v in item.items() if not isinstance(v, list) or len(v) <= 100}
         fields, common = self._start(item, None)
         support_uri = self._links.absolute(fields.pop("support_uri", None)) or ""
         if support_uri.startswith(("http://", "https://", "mailto:")):
@@ -144,6 +147,7 @@ class Translator:
     def _start(self, item: object, kind: Kind | None) -> tuple[Item, Item]:
         if not isinstance(item, dict):
             raise BadItem("it is not a JSON object")
+        _check_lists(item)
         fields = dict(item)
         source_id = read_id(fields.pop("id", None))
         if source_id is None:
@@ -183,6 +187,19 @@ class Translator:
             if value is not None:
                 extra[name] = value
         return extra
+
+
+def _check_lists(item: Item) -> None:
+    """Before translating, which would otherwise hold the event loop for as long as they are."""
+    entries = len(item) + sum(len(value) for value in item.values() if isinstance(value, list))
+    if entries > limits.ITEM_LIST_ENTRIES:
+        raise BadItem(f"it has more than {limits.ITEM_LIST_ENTRIES:,} fields and list entries")
+    if entries > limits.ITEM_OUTSIDE_LINKS:
+        outside = (
+            v for k, v in item.items() if k.endswith(("_uri", "_uris")) and k not in _RESERVED
+        )
+        if sum(len(as_list(value)) for value in outside) > limits.ITEM_OUTSIDE_LINKS:
+            raise BadItem(f"it has more than {limits.ITEM_OUTSIDE_LINKS:,} links to the facility")
 
 
 def _choice(value: object, default: Choice) -> Choice:

@@ -1,0 +1,100 @@
+"""Stores what a poll read. These functions run on the writer's thread, within a commit."""
+
+from datetime import timedelta
+
+from iri_gateway.cache.objects import Objects
+from iri_gateway.cache.sql import ANY_OF, insert, listed
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.transaction import Transaction
+from iri_gateway.model.reading import Listing, Reading
+from iri_gateway.model.records import Kind, Record
+from iri_gateway.model.times import to_micros
+
+MAX_OBJECTS_PER_FACILITY = 1_000_000
+
+# However short the retention, a follower of changes may be away for this long.
+_FOLLOWERS_GRACE = timedelta(days=7)
+
+
+def store_slice(tx: Transaction, facility: str, records: list[Record]) -> bool:
+    """Part of a large reading. Returns whether any object changed."""
+    objects = Objects(tx, state := tx.edit(facility))
+    _put(objects, state, records)
+    objects.write()
+    tx.save(state)
+    return objects.changed
+
+
+def store_rest(
+    tx: Transaction, facility: str, records: list[Record], reading: Reading, *, full: bool
+) -> bool:
+    """The last of a reading's records, with all else it says. Returns whether any changed."""
+    old = tx.states[facility]
+    objects = Objects(tx, state := tx.edit(facility))
+    _put(objects, state, records)
+    errors = list(reading.errors)
+    for kind, listing in reading.listings.items():
+        _count_rejections(tx, state, kind, listing)
+        if not listing.complete:
+            continue
+        if kind is Kind.RESOURCE and not listing.records and objects.has_listed_resources():
+            errors.append("resources: the list has become empty")
+        else:
+            objects.note_absences(kind, _still_listed(kind, listing))
+    if full:
+        _purge(tx, state, objects)
+
+    if state.object_count < MAX_OBJECTS_PER_FACILITY:
+        state.checkpoint = reading.checkpoint
+    else:
+        errors.append(
+            f"the cache holds {MAX_OBJECTS_PER_FACILITY:,} of this facility's objects, "
+            "which is the limit; shorten its retention"
+        )
+    state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
+    if reading.profile and reading.profile != old.profile:
+        state.profile, state.described_at = reading.profile, tx.at
+    if not errors:
+        state.last_success = reading.as_of
+        state.last_full_scan = tx.now if full else old.last_full_scan
+    objects.set_fresh(not errors or (old.fresh and facility not in tx.overdue))
+    objects.write(refresh_resources=state.name != old.name)
+    tx.save(state)
+
+    visible = (other for other in tx.states.values() if other.visible)
+    tx.head.ready = tx.head.ready or all(s.last_success or s.last_error for s in visible)
+    return objects.changed
+
+
+def _put(objects: Objects, state: FacilityState, records: list[Record]) -> None:
+    for kind, table in objects.tables.items():
+        room = max(MAX_OBJECTS_PER_FACILITY - state.object_count, 0)
+        table.put((record for record in records if record.kind is kind), room)
+
+
+def _still_listed(kind: Kind, listing: Listing) -> set[str]:
+    """An unreadable item keeps its last good copy, but a resource's status must not linger."""
+    return {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
+
+
+def _count_rejections(tx: Transaction, state: FacilityState, kind: Kind, listing: Listing) -> None:
+    """Counts items, not sightings: one that is read on every poll is still one."""
+    if not (state.rejected or listing.rejected):
+        return
+    scope, sql = (state.id, kind.value), "DELETE FROM rejections WHERE facility = ? AND kind = ?"
+    if listing.complete:
+        gone = tx.db.execute(sql, scope)
+    else:
+        gone = tx.db.execute(f"{sql} AND key {ANY_OF}", (*scope, listed(listing.records)))
+    rows = [(*scope, key) for key in listing.rejected]
+    state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
+
+
+def _purge(tx: Transaction, state: FacilityState, objects: Objects) -> None:
+    before = tx.at - state.member.retention
+    old = "FROM deletions WHERE facility = ? AND deleted_at <= ?"
+    scope = state.id, to_micros(min(before, tx.at - _FOLLOWERS_GRACE))
+    (forgotten,) = tx.db.execute(f"SELECT max(seq) {old}", scope).fetchone()
+    tx.db.execute(f"DELETE {old}", scope)
+    state.horizon = max(state.horizon, forgotten or 0)
+    objects.purge(before)

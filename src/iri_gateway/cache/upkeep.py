@@ -1,0 +1,46 @@
+"""What time alone changes, and work left for later. Runs on the writer's thread, in a commit."""
+
+from datetime import datetime
+
+from iri_gateway.cache.objects import Objects
+from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.table import Table
+from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.view import View
+
+
+def is_due(view: View, now: datetime) -> bool:
+    waiting = any(state.has_backlog for state in view.visible.values())
+    return bool(view.overdue) or waiting or any(s.is_expired(now) for s in view.states.values())
+
+
+def keep_up(tx: Transaction) -> None:
+    for old in list(tx.states.values()):
+        if old.visible and (old.id in tx.overdue or old.has_backlog):
+            objects = Objects(tx, state := tx.edit(old.id))
+            objects.set_fresh(old.fresh and old.id not in tx.overdue)
+            objects.take_backlog()
+            objects.write()
+            tx.save(state)
+        elif old.is_expired(tx.now):
+            _forget_some(tx, old)
+
+
+def end_first_load(tx: Transaction) -> None:
+    tx.head.ready = True
+
+
+def _forget_some(tx: Transaction, old: FacilityState) -> None:
+    """The state stays, emptied: it keeps validators and cursors from going back."""
+    kept = {"member", "removed_at", "described_at", "seq", "horizon", "tallies"}
+    state = FacilityState(**old.model_dump(include=kept))
+    for kind, tally in state.tallies.items():
+        sql = f"SELECT id FROM {kind.plural} WHERE facility = ? LIMIT ?"
+        ids = [id for (id,) in tx.db.execute(sql, (old.id, Table.rows_per_commit))]
+        tx.db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(ids),))
+        tx.db.execute(f"DELETE FROM {kind.plural} WHERE id {ANY_OF}", (listed(ids),))
+        tally.count -= len(ids)
+    for name in ("deletions", "rejections", "backlog"):
+        tx.db.execute(f"DELETE FROM {name} WHERE facility = ?", (old.id,))
+    tx.save(state)

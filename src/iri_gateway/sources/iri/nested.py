@@ -1,0 +1,53 @@
+"""Events from builds that list them only under their incident."""
+
+import asyncio
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+from iri_gateway.model.records import Incident, Kind
+from iri_gateway.sources import limits
+from iri_gateway.sources.errors import SourceError, Unreachable
+from iri_gateway.sources.iri.links import path_of
+from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take
+
+# How long after its stated end an open incident is still asked for new events.
+_OVERRUN = timedelta(days=7)
+
+OpenIncidents = dict[str, datetime | None]  # each one's stated end
+
+
+def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> OpenIncidents:
+    ends = known | {incident.source_id: incident.end for incident in changed}
+    closed = {incident.source_id for incident in changed if not incident.resolution.is_open}
+    return {
+        id: end
+        for id, end in ends.items()
+        if id not in closed and (not end or now - end < _OVERRUN)
+    }
+
+
+async def read_nested_events(
+    pager: Pager, asks: dict[str, datetime | None], taker: Callable[[str], Take]
+) -> set[str]:
+    """Ask each incident for its events since that time. Returns those that have no such route."""
+    waiting = iter(asks.items())
+    failures: list[SourceError] = []
+    missing = set()
+
+    async def work() -> None:
+        for id, since in waiting:
+            try:
+                await pager.walk(f"{path_of(Kind.INCIDENT, id)}/events", taker(id), since)
+            except RouteMissing:
+                missing.add(id)
+            except SourceError as failure:
+                failures.append(failure)
+                if failure.transient or isinstance(failure, Unreachable):
+                    return
+
+    async with asyncio.TaskGroup() as workers:
+        for _ in range(limits.REQUESTS_AT_ONCE):
+            workers.create_task(work())
+    if failures:
+        raise failures[0]
+    return missing

@@ -45,17 +45,21 @@ async def test_a_hung_facility_delays_neither_the_others_nor_readiness_nor_the_e
     )
     await process.serve("--log-format", "json")
     assert (await process.get("/status/events")).headers["X-Stale-Facilities"] == "hung"
+    for n in range(20):
+        healthy.upstream.event(f"large-{n}", description="x" * 900_000)
     healthy.upstream.event("new")
     await until(lambda: process.answers("/status/events/new"))
     response = await process.get("/facilities")
     assert parse_time(response.headers["Last-Modified"]) <= parse_time(response.headers["Date"])
 
-    # A client that never finishes its request must not hold the process either.
-    _, writer = await asyncio.open_connection(*process.url.removeprefix("http://").split(":"))
-    writer.write(b"GET /healthz HTTP/1.1\r\n")
-    process.process.terminate()
-    assert await until(lambda: process.process.returncode is not None)
-    writer.close()
+    # Nor must a client that has stopped reading hold the process.
+    with socket.socket() as stalled:
+        stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        stalled.connect(("127.0.0.1", response.url.port))
+        stalled.sendall(b"GET /api/v1/status/events HTTP/1.1\r\nHost: gateway\r\n\r\n")
+        assert stalled.recv(12) == b"HTTP/1.1 200"
+        process.process.terminate()
+        await until(lambda: process.process.returncode is not None)
     lines = [json.loads(line) for line in process.output.splitlines()]
     assert (process.process.returncode, lines[-1]["message"]) == (0, "stopped")
     assert ("ok", "info") in [(line.get("facility"), line["level"]) for line in lines]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Kind
+from iri_gateway.sources.advice import advise
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.kinds import read_facility
 
@@ -33,7 +34,9 @@ async def _probe(facility: Facility) -> Finding:
         return Finding(True, f"{facility.id}: disabled, so not read")
     reading = await read_facility(Client(facility, Clock()), facility, {}, full=True)
     if reading.error:
-        return Finding(False, f"{facility.id}: failed at {facility.address}: {reading.error}")
+        failure = f"{facility.id}: failed at {facility.address}: {reading.error}"
+        advice = None if reading.retry_at else await advise(facility, Clock())
+        return Finding(False, f"{failure}\n  {advice}" if advice else failure)
     listings = [(kind, reading.listings[kind]) for kind in reversed(Kind)]
     text = ", ".join(f"{kind.plural} {len(listing.records):,}" for kind, listing in listings)
     for kind, listing in listings:

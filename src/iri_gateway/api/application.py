@@ -24,19 +24,25 @@ from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 
 
-def create_api(
+def routes(
     cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
-) -> ASGIApp:
-    """`settings` gives those in force, which a reload replaces."""
+) -> list[Route]:
     endpoint = Endpoint(cache, settings)
-    routes = [
+    data_routes = [
         Route(f"{base}/api/v1{operation.path}", partial(endpoint.respond, operation))
         for base in ("", "/facilities/{facility}")
         for operation in OPERATIONS
     ]
+    return data_routes + service_routes(cache, settings, registry)
+
+
+def create_api(
+    cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
+) -> ASGIApp:
+    """`settings` gives those in force, which a reload replaces."""
     errors = (Problem, HTTPException, CacheError, Exception)
     routed = Starlette(
-        routes=routes + service_routes(cache, settings, registry),
+        routes=routes(cache, settings, registry),
         exception_handlers=dict.fromkeys(errors, _as_problem),
     )
     routed.router.redirect_slashes = False

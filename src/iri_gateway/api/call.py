@@ -9,6 +9,7 @@ from urllib.parse import quote, urlencode
 
 import orjson
 
+from iri_gateway.api.access import Access
 from iri_gateway.cache.bodies import with_addresses
 from iri_gateway.cache.view import Selection, Version
 
@@ -16,6 +17,7 @@ from iri_gateway.cache.view import Selection, Version
 @dataclass(frozen=True)
 class Call:
     db: sqlite3.Connection
+    access: Access
     selection: Selection
     version: Version
     root_url: str

@@ -18,7 +18,7 @@ _START_AGAIN = "Drop your copy, and start again without a cursor."
 
 @dataclass
 class _Position:
-    cache_id: str
+    origin: str  # the cache, and which restricted facilities the client could read
     after: int  # the last change that the client has
     began: int  # deletions from before its walk began are of objects that it never saw
     overdue: str = ""  # see _uncommitted
@@ -42,7 +42,7 @@ def list_changes(call: Call) -> Answer:
 
 def _uncommitted(call: Call, position: _Position, limit: int) -> list[Change]:
     """Resources that turned stale while nothing can be committed. The cursor says which it has."""
-    overdue = blake2b(repr(call.selection.overdue).encode(), digest_size=6).hexdigest()
+    overdue = _digest(call.selection.overdue)
     if position.overdue != overdue:
         position.overdue, position.told_up_to = overdue, ""
     found = overdue_resources(call.db, call.selection, position.told_up_to, limit)
@@ -53,18 +53,26 @@ def _uncommitted(call: Call, position: _Position, limit: int) -> list[Change]:
 
 def _position(call: Call, present: int) -> _Position:
     head, cursor = call.selection.view.head, call.query.get("cursor")
+    granted = sorted(call.selection.view.restricted.intersection(call.selection.ids))
+    origin = head.cache_id + (_digest(granted) if granted else "")
     if cursor is None or cursor.lower() == "now":
-        return _Position(head.cache_id, present if cursor else 0, present)
+        return _Position(origin, present if cursor else 0, present)
     match decode_cursor(cursor):
-        case [str(cache_id), int(after), int(began), str(overdue), str(told_up_to)]:
-            if cache_id != head.cache_id or after > head.seq:
-                raise Problem(410, f"This cursor is from another cache. {_START_AGAIN}")
+        case [str(given), int(after), int(began), str(overdue), str(told_up_to)]:
+            if given != origin or after > head.seq:
+                raise Problem(
+                    410, f"This cursor is from another cache, or other rights. {_START_AGAIN}"
+                )
             if any(began < state.horizon for state in call.selection.involved):
                 raise Problem(410, f"This cursor is too old. {_START_AGAIN}")
             if after < present:  # there has been a commit since
-                return _Position(cache_id, after, began)
-            return _Position(cache_id, after, began, overdue, told_up_to)
+                return _Position(origin, after, began)
+            return _Position(origin, after, began, overdue, told_up_to)
     raise bad_cursor()
+
+
+def _digest(facilities: list[str]) -> str:
+    return blake2b(",".join(facilities).encode(), digest_size=6).hexdigest()
 
 
 def _as_json(change: Change) -> dict[str, object]:

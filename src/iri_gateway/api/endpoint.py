@@ -2,21 +2,21 @@
 
 import sqlite3
 from collections.abc import Callable, Hashable
-from typing import Any
 from urllib.parse import parse_qsl, quote, unquote
 
 from cachetools import LRUCache
 from starlette.requests import Request
 from starlette.responses import Response
 
+from iri_gateway.api.access import Access
 from iri_gateway.api.call import Call
 from iri_gateway.api.conditional import is_not_modified
 from iri_gateway.api.operations import Operation
-from iri_gateway.api.parameters import parse_query, unknown
-from iri_gateway.api.problems import Problem, bad_parameter
+from iri_gateway.api.parameters import parse_query
+from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.cache.store import Cache
-from iri_gateway.cache.view import Selection, View
+from iri_gateway.cache.view import View
 from iri_gateway.config.settings import Settings
 
 _RESPONSE_CACHE_BYTES = 48 * 1024 * 1024
@@ -43,19 +43,22 @@ class Endpoint:
         query = parse_query(operation.parameters, pairs)
         ids = {name: unquote(text) for name, text in request.path_params.items()}
         scope = ids.pop("facility", "").lower() or None
-        selection = _select(view, scope, query)
+        access = Access.of(request, view, settings)
+        named = ids.get("facility_id", "").lower()
+        selection = access.select(scope, query.get("facility", ()), named)
         version = selection.version(operation.reads) if operation.reads else selection.state_version
         root_url, path = request.scope["root_url"], quote(request.scope["path"], safe="%/:")
         compress = accepts_gzip(request.headers.get("Accept-Encoding", ""))
 
         def represent(db: sqlite3.Connection) -> Representation:
-            call = Call(db, selection, version, root_url, scope, path, ids, pairs, query)
+            call = Call(db, access, selection, version, root_url, scope, path, ids, pairs, query)
             answer = operation.handler(call)
             return Representation.of(
                 call, answer, public_url=settings.public_url, compress=compress
             )
 
-        key = version.tag, root_url, settings.public_url, path, tuple(pairs), compress
+        reader = access.grants is not None and (access.grants, view.head.regranted_at)
+        key = version.tag, reader, root_url, settings.public_url, path, tuple(pairs), compress
         found = self._responses.get(key)
         if found is None:
             found = await self._cache.read(represent)
@@ -68,16 +71,3 @@ class Endpoint:
             settings.modified_since_status,
         )
         return found.not_modified() if unchanged else found.whole()
-
-
-def _select(view: View, scope: str | None, query: dict[str, Any]) -> Selection:
-    """The one place that decides which facilities a request may see."""
-    if scope and scope not in view.visible:
-        raise Problem(404, f"No facility has the id '{scope}'.")
-    offered = {scope} if scope else view.visible.keys()
-    for id in query.get("facility", ()):
-        if id not in offered:
-            complaint = f"names '{id}', which is not known here"
-            raise bad_parameter("facility", unknown(id, offered, complaint, "facilities"))
-    chosen = set(query.get("facility") or ([scope] if scope else []))
-    return view.only(chosen) if chosen else view.everything

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from iri_gateway.cache.view import Health, View
+from iri_gateway.cache.view import Health, Selection
 from iri_gateway.model.records import Status
 
 _METHODS = ("GET", "HEAD", "OPTIONS")
@@ -51,11 +51,11 @@ class RequestMetricsMiddleware:
 class StateMetrics:
     """Made anew for each scrape, so a removed facility's series vanish."""
 
-    view: View
+    public: Selection  # of the others, only the health of their polls shows
     resources: list[tuple[str, ...]]
 
     def collect(self) -> Iterator[Metric]:
-        view = self.view
+        view = self.public.view
         state = _gauge("facility_state", "1 for the facility's state.", "facility", "state")
         success = _gauge(
             "facility_last_success_timestamp_seconds", "The last full success, or 0.", "facility"
@@ -67,9 +67,10 @@ class StateMetrics:
                 state.add_metric([id, health], health is view.health(facility))
             last = facility.last_success
             success.add_metric([id], last.timestamp() if last else 0)
+        for facility in self.public.facilities:
             for kind, tally in facility.tallies.items():
-                objects.add_metric([id, kind], tally.count)
-            rejected.add_metric([id], facility.rejected)
+                objects.add_metric([facility.id, kind], tally.count)
+            rejected.add_metric([facility.id], facility.rejected)
 
         labels = "facility", "resource", "name", "status"
         statuses = _gauge("resource_status", "1 for the resource's current status.", *labels)

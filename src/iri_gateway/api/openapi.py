@@ -23,7 +23,8 @@ _PAGING = {
     "X-Total-Count": "How many objects match.",
     "Link": 'The next page, as rel="next", while there is one.',
 }
-EXPOSED_HEADERS = [*_VALIDATORS, *_PAGING, "Retry-After"]
+_READER = {"type": "http", "scheme": "bearer", "description": "For restricted facilities only."}
+EXPOSED_HEADERS = [*_VALIDATORS, *_PAGING, "Retry-After", "WWW-Authenticate"]
 
 
 def describe(name: str, root_url: str, facilities: list[str]) -> dict[str, Any]:
@@ -41,7 +42,8 @@ def describe(name: str, root_url: str, facilities: list[str]) -> dict[str, Any]:
         "info": {"title": name, "version": __version__, "description": _DESCRIPTION},
         "servers": servers,
         "paths": {f"/api/v1{op.path}": {"get": _operation(op)} for op in OPERATIONS},
-        "components": {"schemas": SCHEMAS},
+        "security": [{}, {"reader": []}],
+        "components": {"schemas": SCHEMAS, "securitySchemes": {"reader": _READER}},
     }
 
 
@@ -49,7 +51,11 @@ def _operation(operation: Operation) -> dict[str, Any]:
     in_path = re.findall(r"\{(\w+)\}", operation.path)
     section = operation.path.split("/")[1]
     schema = reference(operation.schema)
-    problems = {"400": "A parameter is unknown, or has a bad value."}
+    problems = {
+        "400": "A parameter is unknown, or has a bad value.",
+        "401": "A restricted facility was named without a reader's token.",
+        "403": "A restricted facility was named with another reader's token.",
+    }
     if in_path:
         problems["404"] = "Nothing has this id."
         problems["409"] = "This source id matches in several facilities."

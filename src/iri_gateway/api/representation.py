@@ -32,13 +32,16 @@ class Representation:
     def of(cls, call: Call, answer: Answer, *, public_url: str | None, compress: bool) -> Self:
         identity = __version__, answer.version.tag, public_url, call.path, call.pairs
         tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
-        changed_at = max(answer.version.changed_at, call.selection.view.head.moved_at)
+        head = call.selection.view.head
+        changed_at = max(answer.version.changed_at, head.moved_at)
+        if call.access.grants is not None:
+            changed_at = max(changed_at, head.regranted_at)
         validators = {
             "ETag": f'W/"{tag}"',  # weak, because the gzipped form has the same one
             "Last-Modified": format_http_date(changed_at),
             "Content-Location": call.url(call.pairs),
-            "Cache-Control": "no-cache",
-            "Vary": "Accept-Encoding",
+            "Cache-Control": call.access.cache_control,
+            "Vary": "Accept-Encoding, Authorization",
         }
         if call.selection.stale:
             validators["X-Stale-Facilities"] = ",".join(call.selection.stale)

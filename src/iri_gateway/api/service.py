@@ -13,6 +13,7 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from iri_gateway.api import openapi
+from iri_gateway.api.access import Access
 from iri_gateway.api.docs import docs_asset, docs_page
 from iri_gateway.api.endpoint import require_ready
 from iri_gateway.api.metrics import StateMetrics
@@ -38,15 +39,18 @@ def service_routes(
         return await alive(request)
 
     async def description(request: Request) -> Response:
-        facilities = cache.view.everything.ids
+        access = Access.of(request, cache.view, settings())
+        facilities = access.everything.ids
         document = openapi.describe(settings().name, request.scope["root_url"], facilities)
-        return JSONResponse(document, headers={"Cache-Control": "no-cache"})
+        return JSONResponse(
+            document, headers={"Cache-Control": access.cache_control, "Vary": "Authorization"}
+        )
 
     async def metrics(request: Request) -> Response:
-        view, resources = cache.view, []
+        public, resources = Access.public(cache.view, settings()).everything, []
         with suppress(CacheError):  # the other metrics matter most when the cache is broken
-            resources = await cache.read(lambda db: resource_statuses(db, view.everything))
-        state = StateMetrics(view, resources)
+            resources = await cache.read(lambda db: resource_statuses(db, public))
+        state = StateMetrics(public, resources)
         text = await asyncio.to_thread(lambda: generate_latest(registry) + generate_latest(state))
         return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 

@@ -1,16 +1,20 @@
 """Brings the cache in line with the configuration. Runs on the writer's thread, within a commit."""
 
 from iri_gateway.cache.objects import Objects
-from iri_gateway.cache.state import FacilityState, Identity, Member
+from iri_gateway.cache.state import FacilityState, Identity, Mark, Member
 from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.upkeep import forget_some
 
 
 def configure(tx: Transaction, identity: Identity, members: list[Member]) -> None:
     head = tx.head
-    if head.identity != identity:
-        if head.identity and head.identity.public_url != identity.public_url:
-            head.moved_at = tx.at
-        head.identity, head.described_at = identity, tx.at
+    before, head.identity = head.identity, identity
+    if before is None or before.name != identity.name:
+        head.described_at = tx.at
+    if before and before.public_url != identity.public_url:
+        head.moved_at = tx.at
+    if before and before.grants != identity.grants:
+        head.regranted_at = tx.at
     wanted = {member.id: member for member in members}
     for id in sorted(wanted.keys() | tx.states.keys()):
         old, member = tx.states.get(id), wanted.get(id)
@@ -23,18 +27,27 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
 
 
 def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> None:
+    # What was read for readers only may turn public only if it would be read the same way now.
+    opened = member and old.member.restricted and not member.restricted
+    must_forget = member and opened and _origin(member) != _origin(old.member)
+    while must_forget and tx.states[old.id].object_count:  # all in this commit, before it shows
+        forget_some(tx, tx.states[old.id])
     state = tx.edit(old.id)
     state.member, state.removed_at = member or old.member, None if member else tx.at
     state.described_at = tx.at
-    if _checkpoint_basis(state.member) != _checkpoint_basis(old.member):
+    reinterpreted = state.member.interpretation != old.member.interpretation
+    if reinterpreted or _origin(state.member) != _origin(old.member):
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
-    if old.visible and not state.visible:
+    if state.member.restricted and not old.member.restricted:
+        state.concealed = Mark(at=tx.at, seq=tx.next_seq(state))
+    if must_forget or (old.visible and not state.visible):
         state.horizon = tx.next_seq(state)
         for tally in state.tallies.values():
             tally.changed_at = tally.newest = tx.at
     elif state.visible:
         objects = Objects(tx, state)
-        if not old.visible:  # to a client that came since, every object is new
+        # To a client that could not see it until now, every object is new.
+        if opened or not old.visible:
             objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
             state.move_validators(tx.at)
             for table in objects.tables.values():
@@ -43,5 +56,5 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     tx.save(state)
 
 
-def _checkpoint_basis(member: Member) -> tuple[str, ...]:
-    return member.kind, member.address, member.interpretation
+def _origin(member: Member) -> tuple[object, ...]:
+    return member.kind, member.address, member.redacted

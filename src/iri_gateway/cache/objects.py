@@ -5,7 +5,7 @@ are rendered again.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -16,8 +16,12 @@ from iri_gateway.cache.sql import ANY_OF, RESOURCE_NAME, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.table import Table
 from iri_gateway.cache.transaction import Transaction
-from iri_gateway.model.records import Event, Incident, Kind, Resource, Site
+from iri_gateway.model.records import Event, Incident, Kind, Record, Resource, Site
 from iri_gateway.model.times import to_micros
+
+_OPEN = "resolution NOT IN ('completed', 'cancelled')"
+_WITHDRAWN = "withdrawn_at <= ?2"
+_UNSEEN = "coalesce((SELECT seen_at FROM sightings s WHERE s.id = {}.id), first_seen) <= ?2"
 
 
 class Objects:
@@ -39,13 +43,25 @@ class Objects:
     def has_listed_resources(self) -> bool:
         return bool(self._resources.select("1", "withdrawn_at IS NULL LIMIT 1"))
 
-    def note_absences(self, kind: Kind, listed_ids: set[str]) -> None:
+    def note_sightings(self, records: Iterable[Record]) -> None:
+        """An incident that was made from events counts as seen while any of them is."""
+        ids = [self.tables[record.kind].id_of(record.source_id) for record in records]
+        ids += (id for (id,) in self._events.select_by("DISTINCT incident_id", "id", ids) if id)
+        self._tx.db.execute(
+            "INSERT OR REPLACE INTO sightings SELECT value, ? FROM json_each(?)",
+            (to_micros(self._tx.at), listed(ids)),
+        )
+
+    def note_absences(self, kind: Kind, listed_ids: set[str], *, window: bool) -> None:
+        if window and kind is Kind.EVENT:
+            return
         if kind is Kind.SITE:  # no facility lists the stand-in
             made = self._sites.select(
                 "source_id", "json_extract(CAST(record AS TEXT), '$.stand_in')"
             )
             listed_ids = listed_ids.union(*made)
-        self.tables[kind].note_absences(listed_ids)
+        only_open = window and kind is Kind.INCIDENT
+        self.tables[kind].note_absences(listed_ids, _OPEN if only_open else "1")
 
     def set_fresh(self, fresh: bool) -> None:
         """Readers may have seen it stale before any commit said so, and must see what follows."""
@@ -60,15 +76,18 @@ class Objects:
         more = [table.take_backlog() for table in self.tables.values()]
         self._state.has_backlog = any(more)
 
-    def purge(self, withdrawn_before: datetime) -> None:
-        limits = to_micros(withdrawn_before), Table.rows_per_commit
-        for table in reversed(self.tables.values()):
-            rows = table.select("id", "withdrawn_at <= ? LIMIT ?", *limits)
-            restored = {id for id, entry in table.pending.items() if entry.withdrawn_at is None}
-            expired = [id for (id,) in rows if id not in restored]
-            if table is self._events:
-                self._revisit_incidents_named_by(expired)
-            table.delete(expired)
+    def purge(self, before: datetime, windows: Container[Kind]) -> None:
+        """What was withdrawn by then and, of the kinds in `windows`, what was last seen by then."""
+        expired = {}
+        for kind, table in self.tables.items():
+            due = _WITHDRAWN
+            if kind in windows:
+                due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)})"
+            rows = table.select("id", f"({due}) LIMIT ?3", to_micros(before), Table.rows_per_commit)
+            expired[kind] = [id for (id,) in rows if id not in table.pending]  # else just restored
+        self._revisit_incidents_named_by(expired[Kind.EVENT])
+        for kind, ids in expired.items():
+            self.tables[kind].delete(ids)
 
     def write(self, *, refresh_resources: bool = False) -> None:
         """Render and store all that is pending, and all that links to it."""

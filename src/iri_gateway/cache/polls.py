@@ -16,10 +16,12 @@ MAX_OBJECTS_PER_FACILITY = 1_000_000
 _FOLLOWERS_GRACE = timedelta(days=7)
 
 
-def store_slice(tx: Transaction, facility: str, records: list[Record]) -> bool:
+def store_slice(
+    tx: Transaction, facility: str, records: list[Record], reading: Reading, *, full: bool
+) -> bool:
     """Part of a large reading. Returns whether any object changed."""
     objects = Objects(tx, state := tx.edit(facility))
-    _put(objects, state, records)
+    _put(objects, state, records, reading, full)
     objects.write()
     tx.save(state)
     return objects.changed
@@ -31,18 +33,22 @@ def store_rest(
     """The last of a reading's records, with all else it says. Returns whether any changed."""
     old = tx.states[facility]
     objects = Objects(tx, state := tx.edit(facility))
-    _put(objects, state, records)
+    _put(objects, state, records, reading, full)
     errors = list(reading.errors)
     for kind, listing in reading.listings.items():
-        _count_rejections(tx, state, kind, listing)
+        _count_rejections(
+            tx, state, kind, listing, whole=listing.complete and (full or not listing.window)
+        )
         if not listing.complete:
             continue
-        if kind is Kind.RESOURCE and not listing.records and objects.has_listed_resources():
+        emptied = kind is Kind.RESOURCE and not (listing.records or listing.window)
+        if emptied and objects.has_listed_resources():
             errors.append("resources: the list has become empty")
         else:
-            objects.note_absences(kind, _still_listed(kind, listing))
+            objects.note_absences(kind, _still_listed(kind, listing), window=listing.window)
     if full:
-        _purge(tx, state, objects)
+        # Only a scan that succeeded shows what is no longer to be seen.
+        _purge(tx, state, objects, set() if errors else _windows(reading))
 
     if state.object_count < MAX_OBJECTS_PER_FACILITY:
         state.checkpoint = reading.checkpoint
@@ -66,10 +72,22 @@ def store_rest(
     return objects.changed
 
 
-def _put(objects: Objects, state: FacilityState, records: list[Record]) -> None:
+def _put(
+    objects: Objects, state: FacilityState, records: list[Record], reading: Reading, full: bool
+) -> None:
     for kind, table in objects.tables.items():
         room = max(MAX_OBJECTS_PER_FACILITY - state.object_count, 0)
-        table.put((record for record in records if record.kind is kind), room)
+        table.put(
+            (record for record in records if record.kind is kind),
+            room,
+            reading.listings[kind].repeats,
+        )
+    if full and (windows := _windows(reading)):
+        objects.note_sightings(record for record in records if record.kind in windows)
+
+
+def _windows(reading: Reading) -> set[Kind]:
+    return {kind for kind in (Kind.EVENT, Kind.INCIDENT) if reading.listings[kind].window}
 
 
 def _still_listed(kind: Kind, listing: Listing) -> set[str]:
@@ -77,12 +95,14 @@ def _still_listed(kind: Kind, listing: Listing) -> set[str]:
     return {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
 
 
-def _count_rejections(tx: Transaction, state: FacilityState, kind: Kind, listing: Listing) -> None:
+def _count_rejections(
+    tx: Transaction, state: FacilityState, kind: Kind, listing: Listing, *, whole: bool
+) -> None:
     """Counts items, not sightings: one that is read on every poll is still one."""
     if not (state.rejected or listing.rejected):
         return
     scope, sql = (state.id, kind.value), "DELETE FROM rejections WHERE facility = ? AND kind = ?"
-    if listing.complete:
+    if whole:
         gone = tx.db.execute(sql, scope)
     else:
         gone = tx.db.execute(f"{sql} AND key {ANY_OF}", (*scope, listed(listing.records)))
@@ -90,11 +110,11 @@ def _count_rejections(tx: Transaction, state: FacilityState, kind: Kind, listing
     state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
 
 
-def _purge(tx: Transaction, state: FacilityState, objects: Objects) -> None:
+def _purge(tx: Transaction, state: FacilityState, objects: Objects, windows: set[Kind]) -> None:
     before = tx.at - state.member.retention
     old = "FROM deletions WHERE facility = ? AND deleted_at <= ?"
     scope = state.id, to_micros(min(before, tx.at - _FOLLOWERS_GRACE))
     (forgotten,) = tx.db.execute(f"SELECT max(seq) {old}", scope).fetchone()
     tx.db.execute(f"DELETE {old}", scope)
     state.horizon = max(state.horizon, forgotten or 0)
-    objects.purge(before)
+    objects.purge(before, windows)

@@ -62,6 +62,9 @@ MIGRATIONS = [
         facility TEXT NOT NULL, kind TEXT NOT NULL, restamp INTEGER NOT NULL, id TEXT NOT NULL,
         PRIMARY KEY (facility, kind, restamp, id)) WITHOUT ROWID;
 
+    -- When a full scan last listed an object, for facilities that list only recent ones.
+    CREATE TABLE sightings (id TEXT PRIMARY KEY, seen_at INTEGER NOT NULL) WITHOUT ROWID;
+
     CREATE TABLE rejections (
         facility TEXT NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
         PRIMARY KEY (facility, kind, key)) WITHOUT ROWID;

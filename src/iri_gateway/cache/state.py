@@ -17,6 +17,14 @@ class Identity(BaseModel, frozen=True):
 
     name: str
     public_url: str | None
+    grants: tuple[tuple[str, ...], ...]  # each reader's facilities, without its token
+
+
+class Mark(BaseModel, frozen=True):
+    """One commit's place in time and among the changes."""
+
+    at: datetime
+    seq: int
 
 
 class Head(BaseModel):
@@ -29,6 +37,7 @@ class Head(BaseModel):
     identity: Identity | None = None
     described_at: datetime = EPOCH  # when `identity` last changed
     moved_at: datetime = EPOCH  # when its public_url did, and with it every link
+    regranted_at: datetime = EPOCH  # when its grants did
 
 
 class Member(BaseModel, frozen=True):
@@ -40,6 +49,8 @@ class Member(BaseModel, frozen=True):
     address: str
     interpretation: str  # the other settings on which a checkpoint depends
     enabled: bool
+    restricted: bool
+    redacted: bool  # its source leaves out what only readers may see
     stale_after: timedelta
     retention: timedelta
 
@@ -69,6 +80,7 @@ class FacilityState(BaseModel):
     updated_at: datetime = EPOCH  # when anything here last changed
     seq: int = 0  # of its latest change
     horizon: int = 0  # a follower of changes from before this seq has missed some for good
+    concealed: Mark | None = None  # when it last went from public to restricted
 
     @property
     def id(self) -> str:
@@ -91,6 +103,19 @@ class FacilityState(BaseModel):
         """It has a start too: once the clock steps back past a success, its age is unknown."""
         success = self.last_success or EPOCH
         return success - _CLOCK_JITTER, success + self.member.stale_after
+
+    def as_concealed(self) -> "FacilityState | None":
+        """All that is left of it for those who may not read it: that it went, and when."""
+        if (mark := self.concealed) is None:
+            return None
+        return FacilityState(
+            member=self.member,
+            removed_at=mark.at,
+            tallies={kind: Tally(changed_at=mark.at, newest=mark.at) for kind in Kind},
+            updated_at=mark.at,
+            seq=mark.seq,
+            horizon=mark.seq,
+        )
 
     def move_validators(self, at: datetime) -> None:
         for tally in self.tallies.values():

@@ -72,14 +72,14 @@ class Cache:
         """Returns whether any object changed. The checkpoint commits with the last of them."""
         rest = [r for listing in reading.listings.values() for r in listing.records.values()]
         changed, room = False, Table.rows_per_commit
-        while len(rest) > room:
-            write = partial(polls.store_slice, facility=facility, records=rest[:room])
-            changed |= await self._committer.commit(write)
-            rest = rest[room:]
-        last = partial(
-            polls.store_rest, facility=facility, records=rest, reading=reading, full=full
-        )
-        return await self._committer.commit(last) or changed
+        while True:
+            records, rest = rest[:room], rest[room:]
+            write = polls.store_slice if rest else polls.store_rest
+            changed |= await self._committer.commit(
+                partial(write, facility=facility, records=records, reading=reading, full=full)
+            )
+            if not rest:
+                return changed
 
     async def keep_up(self) -> None:
         """Commit that facilities turned stale, and go on with purging and with any backlog."""

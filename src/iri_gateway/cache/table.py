@@ -1,6 +1,7 @@
 """One facility's rows of one kind, within one transaction. Changes get their stamps here."""
 
-from collections.abc import Collection, Iterable
+import sqlite3
+from collections.abc import Collection, Container, Iterable
 from datetime import datetime
 from typing import Any, Generic, TypeVar, get_args
 
@@ -13,7 +14,7 @@ from iri_gateway.cache.sql import ANY_OF, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Record
+from iri_gateway.model.records import Kind, Record
 from iri_gateway.model.times import from_micros, to_micros
 
 R = TypeVar("R", bound=Record)
@@ -27,6 +28,11 @@ _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
 
 def _encoded(record: Record) -> bytes:
     return orjson.dumps(record, option=orjson.OPT_SORT_KEYS)
+
+
+def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> None:
+    for table, column in ((kind.plural, "id"), ("links", "owner"), ("sightings", "id")):
+        db.execute(f"DELETE FROM {table} WHERE {column} {ANY_OF}", (listed(ids),))
 
 
 class Table(Generic[R]):
@@ -61,13 +67,15 @@ class Table(Generic[R]):
         sql = f"SELECT {columns} FROM {self._name} WHERE {column} {ANY_OF}"
         return self._tx.db.execute(sql, (listed(ids),)).fetchall()
 
-    def put(self, records: Iterable[R], room: int | None = None) -> None:
-        """Of those that are new, only the first `room` are taken."""
+    def put(
+        self, records: Iterable[R], room: int | None = None, repeats: Container[str] = ()
+    ) -> None:
+        """Only the first `room` new ones are taken, and `repeats` only if they are new."""
         incoming = {self.id_of(record.source_id): record for record in records}
         stored = self.select_by("id, record, first_seen, missed", "id", incoming)
         for id, encoded, first_seen, missed in stored:
             record = incoming.pop(id)
-            if missed or encoded != _encoded(record):
+            if missed or (record.source_id not in repeats and encoded != _encoded(record)):
                 self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
         new = list(incoming)[:room]
         for id in new:
@@ -118,9 +126,9 @@ class Table(Generic[R]):
         self._restamped.update(id for restamp, id in rows if restamp)
         return len(rows) == self.rows_per_commit
 
-    def note_absences(self, listed_ids: Collection[str]) -> None:
-        """After a complete scan, which listed these source ids."""
-        rows = self.select("id, source_id, missed", "withdrawn_at IS NULL")
+    def note_absences(self, listed_ids: Collection[str], among: str = "1") -> None:
+        """After a scan that listed these source ids, and was complete for the rows in `among`."""
+        rows = self.select("id, source_id, missed", f"withdrawn_at IS NULL AND {among}")
         absent = {id: missed + 1 for id, source_id, missed in rows if source_id not in listed_ids}
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = missed + 1,"
@@ -133,8 +141,7 @@ class Table(Generic[R]):
         if not ids:
             return
         db, at = self._tx.db, to_micros(self._tx.at)
-        db.execute(f"DELETE FROM {self._name} WHERE id {ANY_OF}", (listed(ids),))
-        db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(ids),))
+        delete_rows(db, self.kind, ids)
         insert(
             db,
             "INSERT INTO deletions",

@@ -3,9 +3,8 @@
 from datetime import datetime
 
 from iri_gateway.cache.objects import Objects
-from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.table import Table
+from iri_gateway.cache.table import Table, delete_rows
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
 
@@ -24,22 +23,21 @@ def keep_up(tx: Transaction) -> None:
             objects.write()
             tx.save(state)
         elif old.is_expired(tx.now):
-            _forget_some(tx, old)
+            forget_some(tx, old)
 
 
 def end_first_load(tx: Transaction) -> None:
     tx.head.ready = True
 
 
-def _forget_some(tx: Transaction, old: FacilityState) -> None:
+def forget_some(tx: Transaction, old: FacilityState) -> None:
     """The state stays, emptied: it keeps validators and cursors from going back."""
-    kept = {"member", "removed_at", "described_at", "seq", "horizon", "tallies"}
+    kept = {"member", "removed_at", "described_at", "seq", "horizon", "tallies", "concealed"}
     state = FacilityState(**old.model_dump(include=kept))
     for kind, tally in state.tallies.items():
         sql = f"SELECT id FROM {kind.plural} WHERE facility = ? LIMIT ?"
         ids = [id for (id,) in tx.db.execute(sql, (old.id, Table.rows_per_commit))]
-        tx.db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(ids),))
-        tx.db.execute(f"DELETE FROM {kind.plural} WHERE id {ANY_OF}", (listed(ids),))
+        delete_rows(tx.db, kind, ids)
         tally.count -= len(ids)
     for name in ("deletions", "rejections", "backlog"):
         tx.db.execute(f"DELETE FROM {name} WHERE facility = ?", (old.id,))

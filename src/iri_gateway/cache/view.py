@@ -44,6 +44,7 @@ class View:
         spans = [s.fresh_span for s in self.visible.values() if s.fresh and not s.is_overdue(now)]
         self._from = max((start for start, _ in spans), default=EARLIEST)
         self._until = min((end for _, end in spans), default=LATEST)
+        self._selections: dict[frozenset[str], Selection] = {}
 
     def holds_at(self, now: datetime) -> bool:
         return self._from <= now <= self._until
@@ -59,8 +60,16 @@ class View:
         return self.write_error or state.last_error
 
     @cached_property
-    def everything(self) -> "Selection":
-        return Selection(self, list(self.states.values()))
+    def restricted(self) -> frozenset[str]:
+        return frozenset(id for id, state in self.states.items() if state.member.restricted)
+
+    def all_but(self, barred: frozenset[str]) -> "Selection":
+        if barred not in self._selections:
+            states = (s.as_concealed() if s.id in barred else s for s in self.states.values())
+            # A restriction holds from the moment it is read, which is before it is committed.
+            early = not self.restricted.issuperset(barred.intersection(self.states))
+            self._selections[barred] = Selection(self, list(filter(None, states)), early)
+        return self._selections[barred]
 
     def only(self, ids: set[str]) -> "Selection":
         return Selection(self, [self.visible[id] for id in ids])
@@ -69,7 +78,8 @@ class View:
 class Selection:
     """The facilities that one request is about."""
 
-    def __init__(self, view: View, states: list[FacilityState]) -> None:
+    def __init__(self, view: View, states: list[FacilityState], early: bool = False) -> None:
+        self._early = early
         self.view = view
         # Hidden ones still count for validators: hiding one changed the answer.
         self.involved = sorted(states, key=lambda state: state.id)
@@ -82,7 +92,7 @@ class Selection:
     @property
     def is_committed(self) -> bool:
         """False while answers show something that no commit, and so no validator, records."""
-        return not self.overdue and self.view.write_error is None
+        return not (self.overdue or self._early or self.view.write_error)
 
     def version(self, kinds: tuple[Kind, ...]) -> Version:
         if kinds not in self._versions:

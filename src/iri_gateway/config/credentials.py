@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
 
 from iri_gateway.config.section import Section
-from iri_gateway.config.values import HeaderName, HeaderValue, LocalPath, fold_case
+from iri_gateway.config.values import HeaderName, HeaderValue, LocalPath, PlainUrl, fold_case
 
 
 class BearerAuth(Section):
@@ -28,6 +28,17 @@ class HeaderAuth(Section):
     value: HeaderValue
 
 
+class KeystoneAuth(Section):
+    type: Literal["keystone"]
+    url: PlainUrl
+    credential_id: str
+    secret: SecretStr
+
+    @property
+    def tokens_url(self) -> str:
+        return f"{self.url.removesuffix('/auth/tokens').removesuffix('/v3')}/v3/auth/tokens"
+
+
 def _fold_type(auth: Any) -> Any:
     if isinstance(auth, dict) and "type" in auth:
         return {**auth, "type": fold_case(auth["type"])}
@@ -35,7 +46,9 @@ def _fold_type(auth: Any) -> Any:
 
 
 Auth = Annotated[
-    BearerAuth | BasicAuth | HeaderAuth, Field(discriminator="type"), BeforeValidator(_fold_type)
+    BearerAuth | BasicAuth | HeaderAuth | KeystoneAuth,
+    Field(discriminator="type"),
+    BeforeValidator(_fold_type),
 ]
 
 

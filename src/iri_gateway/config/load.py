@@ -1,13 +1,15 @@
 """Loads a configuration file, and reports all of its mistakes at once."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from iri_gateway.config.document import Document
 from iri_gateway.config.files import Files
-from iri_gateway.config.mistakes import ConfigError, Mistake, explain
+from iri_gateway.config.mistakes import ConfigError, KeyPath, Mistake, explain
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.values import fold_case
 from iri_gateway.config.variables import expand
@@ -25,7 +27,7 @@ def load_settings(path: Path, files: Files | None = None) -> Settings:
     document = Document(text, lambda value: expand(value, folder, files))
     if document.data is None:
         raise ConfigError(path, document.mistakes)
-    mistakes = [*document.mistakes, *_repeated_ids(document)]
+    mistakes = [*document.mistakes, *_mistaken_ids(document)]
     try:
         settings = Settings.model_validate(
             document.data, context={"folder": folder, "read": files.read}
@@ -39,13 +41,26 @@ def load_settings(path: Path, files: Files | None = None) -> Settings:
     return settings
 
 
-def _repeated_ids(document: Document) -> Iterator[Mistake]:
-    facilities = document.data.get("facilities") if isinstance(document.data, dict) else None
+def _mistaken_ids(document: Document) -> Iterator[Mistake]:
+    """On the raw data, so that these are found whatever else is wrong."""
     first_lines: dict[str, int] = {}
-    for index, facility in enumerate(facilities if isinstance(facilities, list) else []):
+    for index, facility in _listed(document.data, "facilities"):
         if isinstance(facility, dict) and isinstance(id := fold_case(facility.get("id")), str):
-            key = ("facilities", index, "id")
+            key: KeyPath = ("facilities", index, "id")
             if id in first_lines:
                 cause = f"'{id}' is already the id of the facility on line {first_lines[id]}"
                 yield Mistake(document.lines[key], cause, key)
             first_lines.setdefault(id, document.lines[key])
+    for index, reader in _listed(document.data, "readers"):
+        for place, id in _listed(reader, "facilities"):
+            if isinstance(id, str) and fold_case(id) not in first_lines:
+                key = ("readers", index, "facilities", place)
+                hint = "".join(
+                    f"; did you mean '{near}'?" for near in get_close_matches(id, first_lines, 1)
+                )
+                yield Mistake(document.lines[key], f"is not the id of a facility{hint}", key)
+
+
+def _listed(mapping: object, key: str) -> Iterator[tuple[int, Any]]:
+    items = mapping.get(key) if isinstance(mapping, dict) else None
+    return enumerate(items if isinstance(items, list) else [])

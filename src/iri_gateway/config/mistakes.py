@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
-from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, Tls
-from iri_gateway.config.settings import Facility, Settings, Timing
+from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, KeystoneAuth, Tls
+from iri_gateway.config.settings import Facility, Reader, Settings, Timing
 
 KeyPath = tuple[str | int, ...]
 
@@ -17,10 +17,12 @@ _AUTH_TYPES: dict[str, type[BaseModel]] = {
     "bearer": BearerAuth,
     "basic": BasicAuth,
     "header": HeaderAuth,
+    "keystone": KeystoneAuth,
 }
 _SECTIONS: dict[str, type[BaseModel]] = {
     "facilities": Facility,
     "defaults": Timing,
+    "readers": Reader,
     "tls": Tls,
     **_AUTH_TYPES,
 }

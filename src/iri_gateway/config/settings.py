@@ -1,8 +1,11 @@
 """The configuration's keys. Their docstrings become the JSON Schema's descriptions."""
 
+import re
 from datetime import timedelta
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
+import httpx
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from iri_gateway.config.credentials import Auth, Tls
@@ -10,11 +13,12 @@ from iri_gateway.config.section import Section
 from iri_gateway.config.values import (
     Duration,
     FacilityUrl,
+    HeaderValue,
     Interval,
     LocalPath,
     Network,
+    PlainUrl,
     ProxyUrl,
-    PublicUrl,
     Slug,
     Zone,
     fold_case,
@@ -22,6 +26,12 @@ from iri_gateway.config.values import (
 from iri_gateway.model.records import Status
 
 _AnyCase = BeforeValidator(fold_case)
+
+KindName = Literal["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]
+
+# What a bare host means. Astra's path names an account, so it has no default.
+DEFAULT_PATHS = {"iri": "/api/v1", "stashboard": "/api/v1", "hermes": "/v1", "onapi": "/onapi/2.4"}
+_PRIVATE_KINDS = ("hermes", "astra", "onapi")
 
 
 def _default(text: str) -> Any:
@@ -51,10 +61,10 @@ class Facility(Timing):
     """Names the facility in the API, and is part of each of its objects' ids."""
     name: str | None = None
     """Shown to people. By default, the name that the facility gives itself."""
-    kind: Annotated[Literal["iri"], _AnyCase] = "iri"
+    kind: Annotated[KindName, _AnyCase] = "iri"
     """The API that the facility speaks."""
     url: FacilityUrl = Field(repr=False)
-    """The API's root, ending in /api/v1 or /api/v2. A bare host means /api/v1."""
+    """The API's root. A bare host means the kind's usual path, such as /api/v1."""
     enabled: bool = True
     """False stops polling and hides the facility, but keeps its history."""
     timezone: Zone = _default("UTC")
@@ -63,31 +73,58 @@ class Facility(Timing):
     """The facility's own status words, and what each means."""
     auth: Auth | None = None
     """Credentials sent with each request."""
-    access: Annotated[Literal["public"], _AnyCase] | None = None
-    """Must be stated for a facility with credentials: anyone may read what they unlock."""
+    access: Annotated[Literal["public", "restricted"], _AnyCase] | None = None
+    """Who may read it. Must be stated with credentials, and for hermes, astra and onapi."""
     tls: Tls | None = None
     """A private authority, or a client certificate."""
     proxy: ProxyUrl | None = Field(None, repr=False)
     """An HTTP proxy. By default HTTPS_PROXY, HTTP_PROXY and NO_PROXY apply."""
 
+    @field_validator("url")
+    @classmethod
+    def _names_the_account(cls, url: httpx.URL, info: ValidationInfo) -> httpx.URL:
+        if info.data.get("kind") == "astra" and url.path == "/":
+            raise ValueError("must name the account, as in https://host/accounts/ID/core/v1")
+        return url
+
     @field_validator("access")
     @classmethod
-    def _stated_with_credentials(cls, access: str | None, info: ValidationInfo) -> str | None:
-        url = info.data.get("url")
+    def _stated_where_it_matters(cls, access: str | None, info: ValidationInfo) -> str | None:
+        url, kind = info.data.get("url"), info.data.get("kind")
         # A key is missing from info.data when it was given, but is invalid.
-        has_auth = info.data.get("auth", True)
-        if access is None and (has_auth or (url and (url.userinfo or url.query))):
+        has_credentials = info.data.get("auth", True) or (url and (url.userinfo or url.query))
+        if access is None and (has_credentials or kind in _PRIVATE_KINDS):
+            reason = "has credentials" if has_credentials else f"is of kind {kind}"
             raise ValueError(
-                "must be stated, because this facility has credentials (auth, or a password or "
-                "query in its url); write 'access: public' if anyone may read its data"
+                f"must be stated, because this facility {reason}: 'restricted' for readers with "
+                "a token only, or 'public' if anyone may read its data"
             )
         return access
 
     @property
+    def is_public(self) -> bool:
+        return self.access != "restricted"
+
+    @property
     def address(self) -> str:
         """The API's root without credentials, fit for links and logs."""
-        path = self.url.raw_path.partition(b"?")[0].decode().rstrip("/") or "/api/v1"
+        path = self.url.raw_path.partition(b"?")[0].decode().rstrip("/")
+        if self.kind == "statuspage":
+            path = re.sub(r"/api/v2(/[\w-]+\.json)?$", "", path)
+        path = path or DEFAULT_PATHS.get(self.kind, "")
         return f"{self.url.scheme}://{self.url.netloc.decode()}{path}"
+
+    def mapped(self, *words: str | None) -> Status | None:
+        """What status_map makes of the first of these words that it has."""
+        found = (self.status_map.get(word.strip().lower()) for word in words if word)
+        return next(filter(None, found), None)
+
+
+class Reader(Section):
+    token: HeaderValue
+    """What this reader sends as Authorization: Bearer."""
+    facilities: list[Slug]
+    """The restricted facilities that it may read."""
 
 
 def _as_number(value: Any) -> Any:
@@ -99,7 +136,7 @@ class Settings(Section):
 
     name: str = "IRI gateway"
     """The gateway's own name, at /api/v1/facility."""
-    public_url: PublicUrl | None = None
+    public_url: PlainUrl | None = None
     """Where clients reach the gateway; may have a path. By default, taken from each request."""
     trusted_proxies: list[Network] = Field([])
     """Peers whose X-Forwarded-Proto, -Host and -Prefix count when public_url is not set."""
@@ -111,6 +148,12 @@ class Settings(Section):
     """Timing for every facility that does not set its own."""
     facilities: list[Facility] = Field(min_length=1)
     """The facilities to poll."""
+    readers: list[Reader] = Field([])
+    """Who may read restricted facilities."""
+
+    @cached_property
+    def restricted(self) -> frozenset[str]:
+        return frozenset(facility.id for facility in self.facilities if not facility.is_public)
 
     @field_validator("facilities")
     @classmethod

@@ -76,7 +76,7 @@ def _proxy_url(value: Any) -> httpx.URL:
     return _http_url(value, "http")
 
 
-def _public_url(value: Any) -> str:
+def _plain_url(value: Any) -> str:
     url = _http_url(value, "https")
     if url.userinfo or url.query or url.fragment:
         raise ValueError("must have no credentials, query or fragment")
@@ -134,7 +134,7 @@ Slug = Annotated[
 ]
 FacilityUrl = Annotated[httpx.URL, PlainValidator(_facility_url), _TEXT]
 ProxyUrl = Annotated[httpx.URL, PlainValidator(_proxy_url), _TEXT]
-PublicUrl = Annotated[str, PlainValidator(_public_url), _TEXT]
+PlainUrl = Annotated[str, PlainValidator(_plain_url), _TEXT]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone), _TEXT]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), _TEXT]
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]

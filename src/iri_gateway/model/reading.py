@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from iri_gateway.model.records import Kind, Profile, Record
+
+R = TypeVar("R", bound=Record)
 
 Checkpoint = dict[str, Any]  # JSON that only the source that wrote it understands
 
@@ -15,7 +17,14 @@ class Listing:
 
     records: dict[str, Record] = field(default_factory=dict)  # by source id
     rejected: dict[str, str] = field(default_factory=dict)  # source id, or a digest: the reason
+    repeats: set[str] = field(default_factory=set)  # records that must not replace a stored copy
     complete: bool = False  # the facility lists nothing else, so absence means removal
+    # It lists only what is recent or still open. Other events and incidents are then not
+    # withdrawn for being absent, but purged once they have not been seen for the retention.
+    window: bool = False
+
+    def of(self, record_type: type[R]) -> list[R]:
+        return [record for record in self.records.values() if isinstance(record, record_type)]
 
 
 @dataclass

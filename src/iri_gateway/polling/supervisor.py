@@ -14,6 +14,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
+from iri_gateway.sources.kinds import SOURCES
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,8 @@ _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
 async def configure_cache(cache: Cache, settings: Settings) -> None:
-    identity = Identity(name=settings.name, public_url=settings.public_url)
+    grants = tuple(tuple(sorted(reader.facilities)) for reader in settings.readers)
+    identity = Identity(name=settings.name, public_url=settings.public_url, grants=grants)
     await cache.configure(identity, [_member(facility) for facility in settings.facilities])
 
 
@@ -36,6 +38,8 @@ def _member(facility: Facility) -> Member:
             (facility.timezone.key, sorted((k, v.value) for k, v in facility.status_map.items()))
         ),
         enabled=facility.enabled,
+        restricted=not facility.is_public,
+        redacted=facility.is_public and SOURCES[facility.kind].redacts,
         stale_after=facility.freshness,
         retention=facility.retention,
     )

@@ -1,29 +1,40 @@
 """The guarded HTTP client through which every source reads its facility."""
 
-import asyncio
 import re
 import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 import httpx
 from cachetools import LRUCache
-from tenacity import AsyncRetrying, retry_if_exception, stop_after_attempt, wait_random_exponential
 
 from iri_gateway.clock import Clock
+from iri_gateway.config.credentials import KeystoneAuth
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources import limits, transport
-from iri_gateway.sources.body import decode_json, read_body
+from iri_gateway.sources.body import decode_json
+from iri_gateway.sources.connection import Connection, Exchange
 from iri_gateway.sources.credentials import Credentials
-from iri_gateway.sources.errors import Refused, SourceError, Unreachable, Unusable
+from iri_gateway.sources.errors import Refused, SourceError, Unreachable
+from iri_gateway.sources.keystone import Token, token_request
 
 NOT_MODIFIED = object()
 _TAGGED_BYTES = 4 * limits.MB
+
+
+@dataclass(frozen=True)
+class Reply:
+    data: Any  # JSON, or NOT_MODIFIED
+    headers: httpx.Headers
+
+    def header(self, name: str) -> str | None:
+        """If it is fit to be sent back."""
+        value = self.headers.get(name, "")
+        return value if re.fullmatch("[!-~][ -~]{0,511}", value) else None
 
 
 @dataclass(frozen=True)
@@ -39,139 +50,89 @@ class Client:
     """One facility's client. Enter it once per poll: each poll has its own connections."""
 
     def __init__(self, facility: Facility, clock: Clock) -> None:
+        self.clock = clock
         self.credentials = Credentials(facility)
         self.bytes_received = 0
         self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
-        self._pause: Refused | None = None
         self._facility = facility
-        self.clock = clock
-        self._turns = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
+        self._token: Token | None = None
 
     async def __aenter__(self) -> Self:
-        self._pool = transport.open_pool(self._facility, self._tls)
-        self._pause = self.retry_at = None
-        self.began: datetime = self.clock.now()
-        """When this poll began, by our clock or the facility's, whichever is behind."""
+        self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        await self._pool.aclose()
+        self.bytes_received += self._connection.bytes_received
+        self.retry_at = self._connection.retry_at
+        await self._connection.close()
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
         """Kept, so that the running configuration outlives its files."""
         return transport.tls_context(self._facility.tls)
 
+    @property
+    def began(self) -> datetime:
+        """When this poll began, by our clock or the facility's, whichever is behind."""
+        return self._connection.began
+
     async def get(
         self, path: str, params: Mapping[str, object] | None = None, *, revalidate: bool = False
     ) -> Any:
-        """The JSON at `path` below the facility's address, or NOT_MODIFIED. Raises SourceError.
+        return (await self.fetch(path, params, revalidate=revalidate)).data
+
+    async def fetch(
+        self,
+        path: str,
+        params: Mapping[str, object] | None = None,
+        *,
+        headers: Mapping[str, str] | None = None,
+        revalidate: bool = False,
+    ) -> Reply:
+        """What is at `path` below the facility's address. Raises SourceError.
 
         With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
         returns the remembered JSON.
         """
-        query = "&".join(filter(None, [self.credentials.query, urlencode(params or {})]))
+        parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
+        query = "&".join(filter(None, parts))
         url = f"{self._facility.address}{path}{'?' if query else ''}{query}"
         known = self._tagged.get(url) if revalidate else None
-        retrying = AsyncRetrying(
-            retry=retry_if_exception(lambda e: isinstance(e, SourceError) and e.transient),
-            stop=stop_after_attempt(limits.ATTEMPTS),
-            wait=wait_random_exponential(multiplier=0.25, max=2),
-            sleep=self.clock.sleep,
-            reraise=True,
-        )
-        headers = {"If-None-Match": known.etag} if known else {}
-        response, body = await retrying.wraps(self._attempt)(httpx.URL(url), headers)
+        condition = {"If-None-Match": known.etag} if known else {}
+        response, body = await self._authenticated(url, {**(headers or {}), **condition})
         if response.status_code == 304:
-            return self.credentials.scrubbed(decode_json(known.body)) if known else NOT_MODIFIED
-        value = self.credentials.scrubbed(decode_json(body))
-        tagged = _Tagged(response.headers.get("ETag", ""), body)
-        if re.fullmatch("[ -~]{1,512}", tagged.etag) and tagged.size() <= _TAGGED_BYTES:
+            if not known:
+                return Reply(NOT_MODIFIED, response.headers)
+            return Reply(self.credentials.scrubbed(decode_json(known.body)), response.headers)
+        reply = Reply(self.credentials.scrubbed(decode_json(body)), response.headers)
+        tagged = _Tagged(reply.header("ETag") or "", body)
+        if tagged.etag and tagged.size() <= _TAGGED_BYTES:
             self._tagged[url] = tagged
         else:
             self._tagged.pop(url, None)
-        return value
+        return reply
 
-    async def _attempt(
-        self, url: httpx.URL, headers: dict[str, str]
-    ) -> tuple[httpx.Response, bytes]:
-        seconds = self._facility.timeout.total_seconds()
-        async with self._turns:
-            if self._pause:
-                raise self._pause
-            try:
-                async with asyncio.timeout(seconds):
-                    response, body = await self._follow(url, headers | self.credentials.headers)
-            except TimeoutError:
-                message = f"no complete answer within the timeout of {seconds:g}s"
-                raise Unreachable(message, transient=False) from None
-            except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, OSError) as error:
-                raise transport.explain(error) from None
-        date = parse_time_or_none(response.headers.get("Date"))
-        self.began = min(self.began, date or self.began)
-        if response.status_code not in (200, 203, 304):
-            refusal = self._refusal(response, body, date or self.clock.now())
-            if refusal.retry_after is not None:
-                self._pause = refusal
-                self.retry_at = self.clock.now() + timedelta(seconds=refusal.retry_after)
-            raise refusal
-        return response, body
-
-    async def _follow(
-        self, url: httpx.URL, headers: dict[str, str]
-    ) -> tuple[httpx.Response, bytes]:
-        for _ in range(limits.REDIRECTS + 1):
-            async with self._pool.stream("GET", url, headers=headers) as response:
+    async def _authenticated(self, url: str, headers: dict[str, str]) -> Exchange:
+        if isinstance(auth := self._facility.auth, KeystoneAuth):
+            if self._token and self.clock.now() < self._token.renew_at:
                 try:
-                    body = await read_body(response)
-                finally:
-                    self.bytes_received += response.num_bytes_downloaded
-            if response.next_request is None:
-                return response, body
-            target = response.next_request.url.copy_with(userinfo=b"")
-            if not _keeps_credentials_at_home(url, target):
-                place = self.credentials.quote(str(target.copy_with(query=None, fragment=None)))
-                raise Unusable(f"redirected to {place}, which is another origin")
-            url = target
-        raise Unusable(f"redirected more than {limits.REDIRECTS} times")
+                    return await self._connection.exchange(url, headers | self.credentials.headers)
+                except Refused as refusal:
+                    if refusal.status != 401:  # else the token was revoked early
+                        raise
+            await self._renew_token(auth)
+        return await self._connection.exchange(url, headers | self.credentials.headers)
 
-    def _refusal(self, response: httpx.Response, body: bytes, now: datetime) -> Refused:
-        status = response.status_code
-        message = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
-        detail = self.credentials.quote(_problem_detail(body))
-        if detail and detail not in message:
-            message += f" ({detail})"
-        if status in (401, 403):
-            message += ": check the facility's auth"
-        wait = _retry_after(response, now)
-        if wait:
-            message += f", asked to wait {wait:.0f}s"
-        return Refused(message, status, detail, wait)
-
-
-def _keeps_credentials_at_home(url: httpx.URL, target: httpx.URL) -> bool:
-    same_origin = (url.scheme, url.port) == (target.scheme, target.port)
-    upgrade = (url.scheme, target.scheme) == ("http", "https")
-    return url.raw_host == target.raw_host and (same_origin or upgrade)
-
-
-def _problem_detail(body: bytes) -> str:
-    try:
-        detail = decode_json(body[:65_536])["detail"]
-    except (Unusable, LookupError, TypeError):
-        return ""
-    return detail if isinstance(detail, str) else ""
-
-
-def _retry_after(response: httpx.Response, now: datetime) -> float | None:
-    if response.status_code not in (429, 503):
-        return None
-    text = response.headers.get("Retry-After", "").strip()
-    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
-        seconds = float(text)
-    elif until := parse_time_or_none(text):
-        seconds = (until - now).total_seconds()
-    else:
-        return 0 if response.status_code == 429 else None  # a bare 429 still ends this poll
-    return min(max(seconds, 0), limits.RETRY_AFTER_SECONDS)
+    async def _renew_token(self, auth: KeystoneAuth) -> None:
+        self._token = None
+        try:
+            response, body = await self._connection.exchange(
+                auth.tokens_url, {}, token_request(auth)
+            )
+            answer = decode_json(body) if body else None
+            self._token = Token.from_answer(response.headers, answer, self.clock.now())
+        except SourceError as failure:
+            # Not Refused: a source would take Keystone's 404 for the facility's.
+            raise Unreachable(f"Keystone gave no token: {failure}", transient=False) from None
+        self.credentials.use_token(self._token.value)

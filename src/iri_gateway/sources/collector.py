@@ -2,32 +2,24 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
 from typing import Any, TypeVar
 
 import orjson
 
-from iri_gateway.model.reading import Listing
-from iri_gateway.model.records import Described, Record
+from iri_gateway.model.reading import Reading
+from iri_gateway.model.records import Described, Kind, Record
 from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources import limits
-from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.errors import SourceError, Unusable
+from iri_gateway.sources.items import BadItem, read_id, read_object
+from iri_gateway.sources.timeline import Report
 
 T = TypeVar("T")
 
 _TURN_SECONDS = 0.005
-
-
-class BadItem(Exception):
-    """An item that cannot be served. The message says why, without quoting it."""
-
-
-def read_id(value: object) -> str | None:
-    if isinstance(value, int) and not isinstance(value, bool):
-        return str(value)
-    usable = isinstance(value, str) and value.strip() and len(value) <= limits.ID_LENGTH
-    return str(value) if usable else None
 
 
 def checked_size(record: Described) -> int:
@@ -50,20 +42,60 @@ async def taking_turns(items: Iterable[T]) -> AsyncIterator[T]:
 
 
 class Collector:
-    def __init__(self) -> None:
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
         self._objects = self._bytes = 0
 
-    def add(self, listing: Listing, item: Any, translate: Callable[[Any], Record]) -> str:
-        """Put the item among the listing's records or its rejected, and return its key there."""
+    def note_failure(self, part: str, failure: SourceError) -> None:
+        if (error := f"{part}: {failure}") not in self.reading.errors[:3]:
+            self.reading.errors[3:] = [error]  # the first three causes, and the last
+
+    @contextmanager
+    def noting_failure(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except SourceError as failure:
+            self.note_failure(part, failure)
+
+    async def add_all(
+        self, kind: Kind, items: Iterable[Any], translate: Callable[[Any], Record], key: str = "id"
+    ) -> list[str]:
+        return [self.add(kind, item, translate, key) async for item in taking_turns(items)]
+
+    async def add_reports(
+        self, items: Iterable[Any], translate: Callable[[Any], Report], key: str = "id"
+    ) -> list[Report]:
+        """Add their events, and return the reports of those that are new to this reading."""
+        reports: dict[str, Report] = {}
+        events = self.reading.listings[Kind.EVENT].records
+
+        def event_of(item: Any) -> Record:
+            report = translate(item)
+            if known := events.get(report.event.source_id):
+                return known
+            reports[report.event.source_id] = report
+            return report.event
+
+        await self.add_all(Kind.EVENT, items, event_of, key)
+        return [report for id, report in reports.items() if id in events]
+
+    def add(
+        self, kind: Kind, item: Any, translate: Callable[[Any], Record], key: str = "id"
+    ) -> str:
+        """Put the item among the records or the rejected, and return what names it there.
+
+        `key` is the item's field that holds its id.
+        """
+        listing = self.reading.listings[kind]
         try:
             record = translate(item)
             size = checked_size(record)
         except BadItem as reason:
-            key = (isinstance(item, dict) and read_id(item.get("id"))) or _digest(item)
-            if key not in listing.rejected:
-                self._count(len(key))
-            listing.rejected[key] = str(reason)
-            return key
+            name = read_id(read_object(item).get(key)) or _digest(item)
+            if name not in listing.rejected:
+                self._count(len(name))
+            listing.rejected[name] = str(reason)
+            return name
         other = listing.records.get(record.source_id)
         if other is None:
             self._count(size)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
-from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth
+from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, KeystoneAuth
 from iri_gateway.config.settings import Facility
 
 HIDDEN = "***"
@@ -31,8 +31,20 @@ class Credentials:
             case HeaderAuth(name=name, value=value):
                 self.headers[name] = value.get_secret_value()
                 secrets += [value.get_secret_value(), value.get_secret_value().split()[-1]]
+            case KeystoneAuth(secret=secret):
+                secrets.append(secret.get_secret_value())
         if facility.proxy:
             secrets.append(facility.proxy.password)
+        self._secrets = secrets
+        self._learn(secrets)
+
+    def use_token(self, token: str) -> None:
+        """One from Keystone. The last one may be good for a while yet, so it stays secret too."""
+        last = self.headers.get("X-Auth-Token", "")
+        self.headers["X-Auth-Token"] = token
+        self._learn([*self._secrets, last, token])
+
+    def _learn(self, secrets: list[str]) -> None:
         pairs = self.query.split("&")
         values = [pair.partition("=")[2] or pair for pair in pairs]
         self._in_messages = _any_spelling([*secrets, *values])

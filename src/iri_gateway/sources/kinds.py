@@ -1,12 +1,18 @@
 """The kinds of source. A new kind is one module and one line in the table."""
 
 import logging
+from dataclasses import dataclass
 from typing import Protocol
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.sources.astra import read_astra
 from iri_gateway.sources.client import Client
+from iri_gateway.sources.hermes import read_hermes
 from iri_gateway.sources.iri.source import read_iri
+from iri_gateway.sources.onapi import read_onapi
+from iri_gateway.sources.stashboard import read_stashboard
+from iri_gateway.sources.statuspage import read_statuspage
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +28,23 @@ class Source(Protocol):
         """
 
 
-SOURCES: dict[str, Source] = {"iri": read_iri}
+@dataclass(frozen=True)
+class SourceKind:
+    read: Source
+    # How `check --probe` knows this kind: a path, and a key in what it answers or in its items.
+    landmark: str
+    key: str
+    redacts: bool = False  # it reads less for a public facility than for a restricted one
+
+
+SOURCES = {
+    "iri": SourceKind(read_iri, "/status/resources", "current_status"),
+    "stashboard": SourceKind(read_stashboard, "/services", "services"),
+    "hermes": SourceKind(read_hermes, "/events", "total"),
+    "astra": SourceKind(read_astra, "/events", "items", redacts=True),
+    "onapi": SourceKind(read_onapi, "/events/", "objectType"),
+    "statuspage": SourceKind(read_statuspage, "/api/v2/summary.json", "components"),
+}
 
 
 async def read_facility(
@@ -30,7 +52,7 @@ async def read_facility(
 ) -> Reading:
     try:
         async with client:
-            reading = await SOURCES[facility.kind](client, facility, checkpoint, full=full)
+            reading = await SOURCES[facility.kind].read(client, facility, checkpoint, full=full)
     except Exception as fault:
         reading = Reading(checkpoint, client.clock.now(), errors=[report_fault(facility, fault)])
     reading.retry_at = client.retry_at

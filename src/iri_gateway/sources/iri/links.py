@@ -4,8 +4,8 @@ import re
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from iri_gateway.model.records import Kind
-from iri_gateway.sources.collector import read_id
 from iri_gateway.sources.credentials import HIDDEN
+from iri_gateway.sources.items import read_id, segment
 
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
 _AMBIGUOUS = re.compile(r"[%?#]|/$")
@@ -59,9 +59,7 @@ class Links:
 
 
 def path_of(kind: Kind, source_id: str) -> str:
-    # A bare dot segment would be resolved away, and so name another route.
-    segment = quote(source_id, safe=":") if source_id.strip(".") else source_id.replace(".", "%2E")
-    return f"{kind.path}/{segment}"
+    return f"{kind.path}/{segment(source_id)}"
 
 
 def as_list(value: object) -> list[object]:

@@ -11,13 +11,14 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
 from iri_gateway.model.records import Incident, Kind, Record, Resource, Status
 from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import BadItem, Collector
+from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import SourceError, Unreachable, Unusable
 from iri_gateway.sources.iri.checkpoint import IriCheckpoint
 from iri_gateway.sources.iri.links import Links
 from iri_gateway.sources.iri.nested import read_nested_events, still_open
 from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take
 from iri_gateway.sources.iri.translate import Translator
+from iri_gateway.sources.items import BadItem
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +33,8 @@ class _Poll:
     def __init__(self, client: Client, facility: Facility, saved: IriCheckpoint) -> None:
         self._client, self._facility, self._saved = client, facility, saved
         self._translator = Translator(facility, Links(facility.address, saved.unescaped_ids))
-        self._collector = Collector()
         self._reading = Reading(checkpoint={}, as_of=client.clock.now())
+        self._collector = Collector(self._reading)
         self._failures: dict[Kind, SourceError] = {}
 
     async def run(self, full: bool) -> Reading:
@@ -108,7 +109,7 @@ class _Poll:
         if full and Kind.INCIDENT in self._failures:
             raise self._failures[Kind.INCIDENT]
         incidents = self._reading.listings[Kind.INCIDENT]
-        changed = [record for record in incidents.records.values() if isinstance(record, Incident)]
+        changed = incidents.of(Incident)
         known = {} if full else self._saved.open_incidents
         asks: dict[str, datetime | None] = dict.fromkeys(known, pager.cursor.since)
         asks.update(dict.fromkeys(incidents.records))
@@ -156,11 +157,13 @@ class _Poll:
 
     def _taker(self, kind: Kind, translate: Callable[[Any], Record] | None = None) -> Take:
         translate = translate or getattr(self._translator, kind)
-        return partial(self._collector.add, self._reading.listings[kind], translate=translate)
+        return partial(self._collector.add, kind, translate=translate)
 
     def _finish(self, kind: Kind, pager: Pager, *, whole: bool) -> None:
         listing = self._reading.listings[kind]
-        pager.cursor.advance(listing.records.values(), self._client.began)
+        stamps = (record.source_last_modified for record in listing.records.values())
+        pager.cursor.advance(stamps, self._client.began)
+        pager.cursor.had_items |= bool(listing.records)
         self._saved.cursors[kind] = pager.cursor
         # Some servers turn a backend failure into empty lists and unknown resources.
         believable = kind is Kind.RESOURCE or bool(listing.records) or self._backend_works()
@@ -171,5 +174,4 @@ class _Poll:
         return Kind.RESOURCE not in self._failures and any(known)
 
     def _resources(self) -> list[Resource]:
-        records = self._reading.listings[Kind.RESOURCE].records.values()
-        return [record for record in records if isinstance(record, Resource)]
+        return self._reading.listings[Kind.RESOURCE].of(Resource)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import (
@@ -20,11 +20,19 @@ from iri_gateway.model.records import (
 )
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources import limits
-from iri_gateway.sources.collector import BadItem, checked_size, read_id
+from iri_gateway.sources.collector import checked_size
 from iri_gateway.sources.iri.links import Links, as_list, path_of
+from iri_gateway.sources.items import (
+    BadItem,
+    Item,
+    read_id,
+    read_text,
+    require_id,
+    require_object,
+    segment,
+)
 
 Choice = TypeVar("Choice", bound=StrEnum)
-Item = dict[str, Any]
 
 # Names that the gateway fills in itself. The Java facility record also links to every event.
 _RESERVED = frozenset(
@@ -32,12 +40,6 @@ _RESERVED = frozenset(
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
 )
-
-
-def _text(value: object) -> str | None:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return str(value)
-    return value if isinstance(value, str) and value.strip() else None
 
 
 def _number(value: object) -> float | None:
@@ -53,8 +55,8 @@ def _endpoints(value: object) -> list[object] | None:
 _TYPED: dict[str, Callable[[object], object]] = {
     "supported_endpoints": _endpoints,
     **dict.fromkeys(["altitude", "latitude", "longitude"], _number),
-    **dict.fromkeys(["short_name", "organization_name", "street_address", "unlocode"], _text),
-    **dict.fromkeys(["country_name", "locality_name", "state_or_province_name"], _text),
+    **dict.fromkeys(["short_name", "organization_name", "street_address", "unlocode"], read_text),
+    **dict.fromkeys(["country_name", "locality_name", "state_or_province_name"], read_text),
 }
 
 
@@ -63,7 +65,7 @@ class Translator:
 
     def __init__(self, facility: Facility, links: Links) -> None:
         self._zone = facility.timezone
-        self._status_map = facility.status_map
+        self._mapped = facility.mapped
         self._links = links
 
     def event(self, item: object, incident: str | None = None) -> Event:
@@ -78,8 +80,7 @@ class Translator:
             raise BadItem("its occurred_at is not a time" if stated else "it has no time")
         named = self._reference(fields, "incident_uri", Kind.INCIDENT)
         if incident:
-            path = f"{path_of(Kind.INCIDENT, incident)}/events"
-            path += path_of(Kind.EVENT, common["source_id"]).removeprefix(Kind.EVENT.path)
+            path = f"{path_of(Kind.INCIDENT, incident)}/events/{segment(common['source_id'])}"
             common["source_uri"] = self._links.own(path)
         return Event(
             **common,
@@ -116,7 +117,7 @@ class Translator:
             **common,
             resource_type=_resource_type(fields.pop("resource_type", None)),
             current_status=self._status(fields.pop("current_status", None)),
-            group=_text(fields.pop("group", None)),
+            group=read_text(fields.pop("group", None)),
             site=self._reference(fields, "site_uri", Kind.SITE)
             or self._reference(fields, "located_at_uri", Kind.SITE),
             capabilities=capabilities,
@@ -127,8 +128,8 @@ class Translator:
         fields, common = self._start(item, Kind.SITE)
         return Site(
             **common,
-            short_name=_text(fields.pop("short_name", None)),
-            operating_organization=_text(fields.pop("operating_organization", None)),
+            short_name=read_text(fields.pop("short_name", None)),
+            operating_organization=read_text(fields.pop("operating_organization", None)),
             resources=self._links.targets(fields.get("resource_uris"), "resources"),
             extra=self._extra(fields),
         )
@@ -145,21 +146,17 @@ class Translator:
         return profile
 
     def _start(self, item: object, kind: Kind | None) -> tuple[Item, Item]:
-        if not isinstance(item, dict):
-            raise BadItem("it is not a JSON object")
-        _check_lists(item)
-        fields = dict(item)
-        source_id = read_id(fields.pop("id", None))
-        if source_id is None:
-            raise BadItem("it has no usable id")
+        fields = dict(require_object(item))
+        _check_lists(fields)
+        source_id = require_id(fields.pop("id", None))
         if kind is not Kind.EVENT:
             self._links.learn(source_id)
         return fields, {
             "source_id": source_id,
             "source_uri": self._links.own(path_of(kind, source_id) if kind else "/facility"),
             "source_last_modified": self._time(fields.pop("last_modified", None)),
-            "name": _text(fields.pop("name", None)),
-            "description": _text(fields.pop("description", None)),
+            "name": read_text(fields.pop("name", None)),
+            "description": read_text(fields.pop("description", None)),
         }
 
     def _reference(self, fields: Item, name: str, kind: Kind) -> str | None:
@@ -171,7 +168,7 @@ class Translator:
 
     def _status(self, value: object) -> Status:
         word = str(value).strip().lower()
-        return self._status_map.get(word) or _choice(word, Status.UNKNOWN)
+        return self._mapped(word) or _choice(word, Status.UNKNOWN)
 
     def _extra(self, fields: Item) -> Item:
         extra = {}

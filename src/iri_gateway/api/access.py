@@ -1,0 +1,74 @@
+"""The one place that decides which facilities a request may see."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from hashlib import sha256
+from hmac import compare_digest
+from typing import Self
+
+from starlette.requests import Request
+
+from iri_gateway.api.parameters import unknown
+from iri_gateway.api.problems import Problem, bad_parameter
+from iri_gateway.cache.view import Selection, View
+from iri_gateway.config.settings import Settings
+
+
+@dataclass(frozen=True)
+class Access:
+    view: View
+    barred: frozenset[str]
+    grants: frozenset[str] | None  # None: the request has no reader's token
+
+    @classmethod
+    def of(cls, request: Request, view: View, settings: Settings) -> Self:
+        """An unknown token still reads public data: IRI clients send theirs everywhere."""
+        scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
+        grants = _grants(token.strip(), settings) if scheme.lower() == "bearer" else None
+        # Restricted by either, since the cache follows the configuration a commit behind.
+        restricted = settings.restricted | view.restricted
+        return cls(view, restricted - (grants or frozenset()), grants)
+
+    @classmethod
+    def public(cls, view: View, settings: Settings) -> Self:
+        return cls(view, settings.restricted | view.restricted, None)
+
+    @property
+    def cache_control(self) -> str:
+        return "no-cache" if self.grants is None else "private, no-cache"
+
+    @property
+    def everything(self) -> Selection:
+        return self.view.all_but(self.barred)
+
+    def select(self, scope: str | None, chosen: tuple[str, ...], named: str | None) -> Selection:
+        """By a base URL's facility and by `facility=`. `named` is any other in the path."""
+        self._require(filter(None, [scope, named, *chosen]))
+        if scope and scope not in self.view.visible:
+            raise Problem(404, f"No facility has the id '{scope}'.")
+        for id in chosen:
+            if id not in self.view.visible or (scope and id != scope):
+                offered = [scope] if scope else self.everything.ids
+                complaint = f"names '{id}', which is not known here"
+                raise bad_parameter("facility", unknown(id, offered, complaint, "facilities"))
+        ids = {scope} if scope else set(chosen)
+        return self.view.only(ids) if ids else self.everything
+
+    def _require(self, ids: Iterable[str]) -> None:
+        for id in ids:
+            if id in self.barred and id in self.view.visible:
+                if self.grants is None:
+                    detail = f"Facility '{id}' is restricted. Send a reader's bearer token."
+                    raise Problem(401, detail, {"WWW-Authenticate": "Bearer"})
+                raise Problem(403, f"This token may not read facility '{id}'.")
+
+
+def _grants(token: str, settings: Settings) -> frozenset[str] | None:
+    """Compares digests, and with every reader, so that the time taken tells nothing of a token."""
+    given = sha256(token.encode()).digest()
+    matches = [
+        reader.facilities
+        for reader in settings.readers
+        if compare_digest(given, sha256(reader.token.get_secret_value().encode()).digest())
+    ]
+    return frozenset().union(*matches) if matches else None

@@ -1,0 +1,64 @@
+"""After a failed read: looks around the same origin for the API that the admin meant."""
+
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import DEFAULT_PATHS, Facility
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.errors import Refused, Unreachable, Unusable
+from iri_gateway.sources.items import read_object, read_objects
+from iri_gateway.sources.kinds import SOURCES
+
+_USUAL_URLS = {
+    "astra": "ends in /accounts/ID/core/v1",
+    "statuspage": "is the status page's own address",
+    **{kind: f"ends in {path}" for kind, path in DEFAULT_PATHS.items()},
+}
+
+
+async def advise(facility: Facility, clock: Clock) -> str | None:
+    """None if neither the kind nor the url seems to be the trouble."""
+    kinds = sorted(SOURCES, key=lambda kind: kind != facility.kind)
+    for number, guess in enumerate(guess for kind in kinds for guess in _guesses(facility, kind)):
+        try:
+            found = await _answers_as_its_kind(guess, clock)
+        except Unreachable:
+            return None
+        except Refused as refusal:
+            if refusal.retry_after is not None or (
+                number == 0 and refusal.status not in (400, 404, 422)
+            ):
+                return None
+        except Unusable:
+            continue
+        else:
+            if found and number == 0:
+                return None
+            if found:
+                return (
+                    f"Found {guess.kind} at {guess.address}. "
+                    f"Try 'kind: {guess.kind}' and 'url: {guess.address}'."
+                )
+    return (
+        "Found no known API at or near this address. "
+        f"For kind {facility.kind}, the url {_USUAL_URLS[facility.kind]}."
+    )
+
+
+def _guesses(facility: Facility, kind: str) -> list[Facility]:
+    """The configured path first, then those above it, then the kind's usual ones."""
+    parts = facility.address.split("/")[3:]
+    above = ["/".join(["", *parts[:end]]) for end in range(len(parts), -1, -1)]
+    usual = [DEFAULT_PATHS.get(kind, ""), *(["/api/v2"] if kind == "iri" else [])]
+    paths = [*above, *(base + path for base in ("", above[0]) for path in usual)]
+    query = facility.url.query and b"?" + facility.url.query
+    urls = (facility.url.copy_with(raw_path=(path or "/").encode() + query) for path in paths)
+    guesses = (facility.model_copy(update={"kind": kind, "url": url}) for url in urls)
+    return list({guess.address: guess for guess in guesses}.values())
+
+
+async def _answers_as_its_kind(guess: Facility, clock: Clock) -> bool:
+    source = SOURCES[guess.kind]
+    async with Client(guess, clock) as client:
+        answer = await client.get(
+            source.landmark, {"limit": 1} if source.landmark == "/events" else {}
+        )
+    return any(source.key in item for item in (read_object(answer), *read_objects(answer)))

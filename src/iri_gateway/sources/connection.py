@@ -1,0 +1,127 @@
+"""One poll's requests to a facility: each timed as a whole, bounded, and retried with jitter."""
+
+import asyncio
+import re
+import ssl
+from datetime import datetime, timedelta
+from typing import Any
+
+import httpx
+from tenacity import AsyncRetrying, retry_if_exception, stop_after_attempt, wait_random_exponential
+
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources import limits, transport
+from iri_gateway.sources.body import decode_json, read_body
+from iri_gateway.sources.credentials import Credentials
+from iri_gateway.sources.errors import Refused, SourceError, Unreachable, Unusable
+
+Exchange = tuple[httpx.Response, bytes]
+
+
+class Connection:
+    def __init__(
+        self, facility: Facility, tls: ssl.SSLContext, credentials: Credentials, clock: Clock
+    ) -> None:
+        self.began = clock.now()  # by our clock or the facility's, whichever is behind
+        self.retry_at: datetime | None = None
+        self.bytes_received = 0
+        self._timeout = facility.timeout.total_seconds()
+        self._credentials, self._clock = credentials, clock
+        self._pool = transport.open_pool(facility, tls)
+        self._turns = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
+        self._pause: Refused | None = None
+
+    async def close(self) -> None:
+        await self._pool.aclose()
+
+    async def exchange(self, url: str, headers: dict[str, str], post: Any = None) -> Exchange:
+        """A success or a 304, with its body. Raises SourceError."""
+        retrying = AsyncRetrying(
+            retry=retry_if_exception(lambda e: isinstance(e, SourceError) and e.transient),
+            stop=stop_after_attempt(limits.ATTEMPTS),
+            wait=wait_random_exponential(multiplier=0.25, max=2),
+            sleep=self._clock.sleep,
+            reraise=True,
+        )
+        return await retrying.wraps(self._attempt)(url, headers, post)
+
+    async def _attempt(self, url: str, headers: dict[str, str], post: Any) -> Exchange:
+        async with self._turns:
+            if self._pause:
+                raise self._pause
+            try:
+                async with asyncio.timeout(self._timeout):
+                    response, body = await self._follow(httpx.URL(url), headers, post)
+            except TimeoutError:
+                message = f"no complete answer within the timeout of {self._timeout:g}s"
+                raise Unreachable(message, transient=False) from None
+            except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, OSError) as error:
+                raise transport.explain(error) from None
+        date = parse_time_or_none(response.headers.get("Date"))
+        self.began = min(self.began, date or self.began)
+        if response.status_code not in (200, 201, 203, 304):
+            refusal = self._refusal(response, body, date or self._clock.now())
+            if refusal.retry_after is not None:
+                self._pause = refusal
+                self.retry_at = self._clock.now() + timedelta(seconds=refusal.retry_after)
+            raise refusal
+        return response, body
+
+    async def _follow(self, url: httpx.URL, headers: dict[str, str], post: Any) -> Exchange:
+        method = "GET" if post is None else "POST"
+        for _ in range(limits.REDIRECTS + 1):
+            async with self._pool.stream(method, url, headers=headers, json=post) as response:
+                try:
+                    body = await read_body(response)
+                finally:
+                    self.bytes_received += response.num_bytes_downloaded
+            if response.next_request is None:
+                return response, body
+            target = response.next_request.url.copy_with(userinfo=b"")
+            if not _keeps_credentials_at_home(url, target):
+                place = self._credentials.quote(str(target.copy_with(query=None, fragment=None)))
+                raise Unusable(f"redirected to {place}, which is another origin")
+            url = target
+        raise Unusable(f"redirected more than {limits.REDIRECTS} times")
+
+    def _refusal(self, response: httpx.Response, body: bytes, now: datetime) -> Refused:
+        status = response.status_code
+        message = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
+        detail = self._credentials.quote(_problem_detail(body))
+        if detail and detail not in message:
+            message += f" ({detail})"
+        if status in (401, 403):
+            message += ": check the facility's auth"
+        wait = _retry_after(response, now)
+        if wait:
+            message += f", asked to wait {wait:.0f}s"
+        return Refused(message, status, detail, wait)
+
+
+def _keeps_credentials_at_home(url: httpx.URL, target: httpx.URL) -> bool:
+    same_origin = (url.scheme, url.port) == (target.scheme, target.port)
+    upgrade = (url.scheme, target.scheme) == ("http", "https")
+    return url.raw_host == target.raw_host and (same_origin or upgrade)
+
+
+def _problem_detail(body: bytes) -> str:
+    try:
+        detail = decode_json(body[:65_536])["detail"]
+    except (Unusable, LookupError, TypeError):
+        return ""
+    return detail if isinstance(detail, str) else ""
+
+
+def _retry_after(response: httpx.Response, now: datetime) -> float | None:
+    if response.status_code not in (429, 503):
+        return None
+    text = response.headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+        seconds = float(text)
+    elif until := parse_time_or_none(text):
+        seconds = (until - now).total_seconds()
+    else:
+        return 0 if response.status_code == 429 else None  # a bare 429 still ends this poll
+    return min(max(seconds, 0), limits.RETRY_AFTER_SECONDS)

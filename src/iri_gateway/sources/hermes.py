@@ -1,0 +1,137 @@
+"""Hermes, OpenStack's audit log. It says nothing of health, and much about people.
+
+So events are unknown unless status_map says otherwise, and only what is listed here is kept.
+"""
+
+from collections.abc import AsyncIterator
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.model.records import Event, Status
+from iri_gateway.model.times import format_time, parse_time_or_none
+from iri_gateway.sources import items, limits
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.collector import Collector
+from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.items import Item
+from iri_gateway.sources.timeline import Report, Timeline, service_resource
+from iri_gateway.sources.watermark import Watermark
+
+_PAGE = 100
+_OVERLAP = 10
+_DEEPEST = 20_000  # offset plus limit
+_LARGE_LOG = 10_000  # where `total` may stop counting
+_RESCAN_OF_LARGE_LOG = timedelta(days=1)
+
+
+class _Saved(BaseModel):
+    watermark: Watermark = Watermark()
+    caught_up: bool = False
+    timeline: Timeline = Timeline()
+
+
+async def read_hermes(
+    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+) -> Reading:
+    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
+    collector = Collector(reading)
+    reports: list[Report] = []
+    with collector.noting_failure("events"):
+        since = saved.watermark.since
+        if since and saved.watermark.settled:  # Hermes filters by whole seconds
+            since += timedelta(microseconds=999_999)
+        if full and since and saved.caught_up:  # a read that broke off goes on instead
+            since = since - _RESCAN_OF_LARGE_LOG if await _is_large(client) else None
+        async for page in _pages(client, facility, since):
+            reports += await collector.add_reports(page, partial(_report, facility))
+    if reports or not reading.errors:
+        # Pages come oldest first, so even a read that broke off is whole up to its last instant.
+        saved.watermark.advance((report.event.occurred_at for report in reports), client.began)
+        saved.watermark.settled &= not reading.errors
+        saved.caught_up = not reading.errors
+    saved.timeline.fold(reports, reading, client.clock.now())
+    saved.timeline.complete(reading, client.clock.now(), facility.retention)
+    reading.checkpoint, reading.as_of = saved.model_dump(mode="json"), client.clock.now()
+    return reading
+
+
+async def _is_large(client: Client) -> bool:
+    total = items.read_object(await client.get("/events", {"limit": 1})).get("total")
+    return isinstance(total, int) and total >= _LARGE_LOG
+
+
+async def _pages(
+    client: Client, facility: Facility, since: datetime | None
+) -> AsyncIterator[list[Any]]:
+    """Advances by time, and by offset only within one second. `next` may name the wrong host."""
+    start = since and since.replace(microsecond=0)
+    offset, previous = 0, None
+    for _ in range(limits.PAGES_PER_LIST):
+        params: dict[str, object] = {"sort": "time:asc", "limit": _PAGE, "offset": offset}
+        if start:
+            params["time"] = f"gte:{format_time(start).removesuffix('Z')}"
+        page = items.list_in(await client.get("/events", params), "events")
+        stamps = (
+            parse_time_or_none(_time(item), facility.timezone) for item in items.read_objects(page)
+        )
+        times = [time for time in stamps if time]
+        if len(page) >= _PAGE and times != sorted(times, key=lambda t: t.replace(microsecond=0)):
+            raise Unusable("the server does not sort events by time")
+        if offset and page == previous:
+            raise Unusable("the server ignores offset")
+        yield page
+        if len(page) < _PAGE:
+            return
+        last = times[-1].replace(microsecond=0) if times else start
+        if last and (start is None or last > start):
+            start, offset = last, 0
+        else:
+            offset += _PAGE - _OVERLAP
+        if offset + _PAGE > _DEEPEST:
+            raise Unusable(
+                f"more than {_DEEPEST:,} events share one second, and Hermes stops there"
+            )
+        previous = page
+    raise Unusable(f"the list has more than {limits.PAGES_PER_LIST:,} pages")
+
+
+def _time(fields: Item) -> object:
+    return fields.get("eventTime") or fields.get("event_time")
+
+
+def _report(facility: Facility, item: object) -> Report:
+    """Reads today's shape, and that of 2017."""
+    fields = items.require_object(item)
+    id = items.require_id(fields.get("id") or fields.get("event_id"))
+    time = items.require_time(_time(fields), facility.timezone)
+    action = items.read_text(fields.get("action") or fields.get("event_name"))
+    outcome = items.read_text(fields.get("outcome"))
+    observer = _party(fields.get("observer"))
+    target = _party(fields.get("target")) or _party(
+        {"typeURI": fields.get("resource_type"), "id": fields.get("resource_id")}
+    )
+    resource = observer.get("type") or ("event_id" in fields and target.get("type")) or "unknown"
+    event = Event(
+        source_id=id,
+        source_uri=f"{facility.address}/events/{items.segment(id)}",
+        source_last_modified=time,
+        name=action,
+        description=": ".join(filter(None, [action, outcome])) or None,
+        status=facility.mapped(f"{action}:{outcome}", action, outcome) or Status.UNKNOWN,
+        occurred_at=time,
+        resource=resource,
+        extra=items.present(action=action, outcome=outcome, target=target, observer=observer),
+    )
+    return Report(event, service_resource(resource, f"{facility.address}/events"))
+
+
+def _party(value: object) -> Item:
+    party = items.read_object(value)
+    return items.present(
+        type=items.read_id(party.get("typeURI")), id=items.read_id(party.get("id"))
+    )

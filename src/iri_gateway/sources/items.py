@@ -1,0 +1,74 @@
+"""Reads the parts of an upstream's JSON, any of which may be missing or of the wrong type."""
+
+from datetime import datetime, tzinfo
+from typing import Any
+from urllib.parse import quote
+
+from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources import limits
+from iri_gateway.sources.errors import Unusable
+
+Item = dict[str, Any]
+
+
+class BadItem(Exception):
+    """An item that cannot be served. The message says why, without quoting it."""
+
+
+def read_id(value: object) -> str | None:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    usable = isinstance(value, str) and value.strip() and len(value) <= limits.ID_LENGTH
+    return str(value) if usable else None
+
+
+def read_text(value: object) -> str | None:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return str(value)
+    return value if isinstance(value, str) and value.strip() else None
+
+
+def read_word(value: object) -> str:
+    return (read_text(value) or "").strip().lower()
+
+
+def read_object(value: object) -> Item:
+    return value if isinstance(value, dict) else {}
+
+
+def read_objects(value: object) -> list[Item]:
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+
+
+def require_object(item: object) -> Item:
+    if not isinstance(item, dict):
+        raise BadItem("it is not a JSON object")
+    return item
+
+
+def require_id(value: object, what: str = "id") -> str:
+    if (id := read_id(value)) is None:
+        raise BadItem(f"it has no usable {what}")
+    return id
+
+
+def require_time(value: object, zone: tzinfo) -> datetime:
+    if (time := parse_time_or_none(value, zone)) is None:
+        raise BadItem("it has no readable time")
+    return time
+
+
+def list_in(answer: object, key: str) -> list[Any]:
+    """The items of an answer such as {"events": [...]}. Go servers write an empty list as null."""
+    if not isinstance(answer, dict) or not isinstance(answer.get(key, ""), list | None):
+        raise Unusable(f"the answer has no list named '{key}'")
+    return answer[key] or []
+
+
+def present(**fields: object) -> Item:
+    return {name: value for name, value in fields.items() if value}
+
+
+def segment(id: str) -> str:
+    """An id as part of a path. Bare dots would be resolved away, and so name another route."""
+    return quote(id, safe=":") if id.strip(".") else id.replace(".", "%2E")

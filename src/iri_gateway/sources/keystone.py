@@ -1,0 +1,40 @@
+"""OpenStack Keystone: an application credential, traded for tokens that expire."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, Self
+
+import httpx
+
+from iri_gateway.config.credentials import KeystoneAuth
+from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.items import read_object
+
+_USUAL_LIFETIME = timedelta(hours=1)
+_RENEW_AFTER = 0.8  # of its lifetime
+
+
+def token_request(auth: KeystoneAuth) -> dict[str, Any]:
+    """Without a scope: the credential has its own, and Keystone refuses another."""
+    credential = {"id": auth.credential_id, "secret": auth.secret.get_secret_value()}
+    identity = {"methods": ["application_credential"], "application_credential": credential}
+    return {"auth": {"identity": identity}}
+
+
+@dataclass(frozen=True, repr=False)
+class Token:
+    value: str
+    renew_at: datetime
+
+    @classmethod
+    def from_answer(cls, headers: httpx.Headers, answer: object, now: datetime) -> Self:
+        value = headers.get("X-Subject-Token", "")
+        if not re.fullmatch("[!-~]+", value):
+            raise Unusable("the answer has no X-Subject-Token")
+        details = read_object(read_object(answer).get("token"))
+        expires, issued = (parse_time_or_none(details.get(k)) for k in ("expires_at", "issued_at"))
+        # By Keystone's own clock where it can, since ours may differ.
+        lifetime = min(expires - (issued or now), timedelta(days=1)) if expires else _USUAL_LIFETIME
+        return cls(value, now + max(lifetime, timedelta()) * _RENEW_AFTER)

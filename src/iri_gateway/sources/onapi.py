@@ -1,0 +1,86 @@
+"""ON-API, a log of provisioning changes. It says nothing of health, and `object` is never kept."""
+
+import re
+from datetime import datetime, timedelta
+from functools import partial
+
+from pydantic import BaseModel
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.model.records import Event, Status
+from iri_gateway.model.times import format_time
+from iri_gateway.sources import items
+from iri_gateway.sources.client import NOT_MODIFIED, Client
+from iri_gateway.sources.collector import Collector
+from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.timeline import Report, Timeline, service_resource
+
+_PROMISED_HISTORY = timedelta(hours=24)
+
+
+class _Saved(BaseModel):
+    last_modified: str | None = None  # the header, verbatim
+    read_at: datetime | None = None
+    timeline: Timeline = Timeline()
+
+
+async def read_onapi(
+    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+) -> Reading:
+    now = client.clock.now()
+    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, now)
+    collector = Collector(reading)
+    with collector.noting_failure("events"):
+        since = None if full else saved.last_modified
+        reply = await client.fetch(
+            "/events/", headers={"If-Modified-Since": since} if since else {}
+        )
+        reports: list[Report] = []
+        if isinstance(reply.data, list):  # to a conditional request, only the new events
+            reports = await collector.add_reports(reply.data, partial(_report, facility))
+            saved.last_modified = reply.header("Last-Modified")
+        elif not (since and reply.data is NOT_MODIFIED):
+            raise Unusable("the answer is not a JSON list")
+        saved.timeline.fold(reports, reading, now)
+        before, saved.read_at = saved.read_at, now
+        kept_from = min(
+            [now - _PROMISED_HISTORY, *(report.event.occurred_at for report in reports)]
+        )
+        if before and before < kept_from:
+            raise Unusable(
+                f"those from {format_time(before.replace(microsecond=0))} to "
+                f"{format_time(kept_from.replace(microsecond=0))} may be lost, "
+                "since ON-API promises only 24 hours of history"
+            )
+    saved.timeline.complete(reading, now, facility.retention)
+    reading.checkpoint = saved.model_dump(mode="json")
+    return reading
+
+
+def _report(facility: Facility, item: object) -> Report:
+    """The 2019 draft says eventType and eventTime, and the releases type and time."""
+    fields = items.require_object(item)
+    change = items.require_id(fields.get("type") or fields.get("eventType"), "type").upper()
+    object_type = _singular(items.require_id(fields.get("objectType"), "objectType"))
+    object_id = items.require_id(fields.get("objectId"), "objectId")
+    stated = fields.get("time") or fields.get("eventTime")
+    time = items.require_time(stated, facility.timezone)
+    uri = f"{facility.address}/events/"
+    event = Event(
+        # The time as stated, since every instant of a leap second reads as the same one.
+        source_id=f"{change}:{object_type}:{object_id}:{stated}",
+        source_uri=uri,
+        source_last_modified=time,
+        name=f"{change} {object_type}",
+        description=f"{change} {object_type} {object_id}",
+        status=facility.mapped(f"{object_type}:{change}", change) or Status.UNKNOWN,
+        occurred_at=time,
+        resource=object_type,
+        extra={"change": change, "object_type": object_type, "object_id": object_id},
+    )
+    return Report(event, service_resource(object_type, uri))
+
+
+def _singular(name: str) -> str:
+    return re.sub(r"(?<=ss)es$|(?<=[^su])s$", "", name.strip().lower())

@@ -1,0 +1,127 @@
+"""Stashboard: each service is a resource, and each run of events that are not up an incident."""
+
+from functools import partial
+
+from pydantic import BaseModel
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
+from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.sources import items
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.collector import Collector
+from iri_gateway.sources.errors import Refused, Unusable
+from iri_gateway.sources.items import Item
+from iri_gateway.sources.timeline import Report, Timeline
+
+_BY_ID = {"up": Status.UP, "warning": Status.DEGRADED, "down": Status.DOWN}
+# Since version 1.5 every status has the level NORMAL, even down, so that level means nothing.
+_BY_LEVEL = {"warning": Status.DEGRADED, "error": Status.DOWN, "critical": Status.DOWN}
+
+
+class _Service(BaseModel):
+    sid: str  # of its current event, when its events were last read
+    status: Status
+
+
+class _Saved(BaseModel):
+    services: dict[str, _Service] = {}
+
+
+async def read_stashboard(
+    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+) -> Reading:
+    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
+    collector = Collector(reading)
+    currents: dict[str, tuple[Resource, Item]] = {}
+
+    def translate(item: object) -> Resource:
+        resource, current = _service(facility, item)
+        currents[resource.source_id] = resource, current
+        return resource
+
+    with collector.noting_failure("services"):
+        services = items.list_in(await client.get("/services", revalidate=not full), "services")
+        await collector.add_all(Kind.RESOURCE, services, translate, key="id")
+        reading.listings[Kind.RESOURCE].complete = True
+        saved.services = {id: known for id, known in saved.services.items() if id in currents}
+        for id, (resource, current) in currents.items():
+            sid, known = str(current.get("sid")), saved.services.get(id)
+            if current and (full or known is None or known.sid != sid):
+                try:
+                    status = await _read_events(client, facility, collector, resource, current)
+                    known = saved.services[id] = _Service(sid=sid, status=status)
+                except (Refused, Unusable) as failure:  # the other services may still answer
+                    collector.note_failure("events", failure)
+            if _is_informational(current):
+                resource.current_status = (
+                    known.status if known and known.sid == sid else Status.UNKNOWN
+                )
+    for kind in (Kind.EVENT, Kind.INCIDENT):
+        reading.listings[kind].complete = full and bool(currents) and not reading.errors
+    reading.checkpoint = saved.model_dump(mode="json")
+    return reading
+
+
+async def _read_events(
+    client: Client, facility: Facility, collector: Collector, resource: Resource, current: Item
+) -> Status:
+    """The list is always whole, so incidents are worked out anew. Returns the status in force."""
+    path = f"/services/{items.segment(resource.source_id)}/events"
+    newest_first = items.list_in(await client.get(path), "events")
+    if current.get("sid") not in (event.get("sid") for event in items.read_objects(newest_first)):
+        newest_first.insert(0, current)  # the list comes from an index, which may lag
+    translate = partial(_report, facility, resource)
+    reports = await collector.add_reports(newest_first[::-1], translate, key="sid")
+    timeline = Timeline()
+    timeline.fold(reports, collector.reading, client.clock.now())
+    return timeline.status_of(resource.source_id)
+
+
+def _service(facility: Facility, item: object) -> tuple[Resource, Item]:
+    service = items.require_object(item)
+    id, current = (
+        items.require_id(service.get("id")),
+        items.read_object(service.get("current-event")),
+    )
+    resource = Resource(
+        source_id=id,
+        source_uri=f"{facility.address}/services/{items.segment(id)}",
+        source_last_modified=parse_time_or_none(current.get("timestamp"), facility.timezone),
+        name=items.read_text(service.get("name")),
+        description=items.read_text(service.get("description")),
+        resource_type=ResourceType.SERVICE,
+        current_status=_status(facility, current),
+        group=items.read_text(items.read_object(service.get("list")).get("name")),
+    )
+    return resource, current
+
+
+def _report(facility: Facility, resource: Resource, item: object) -> Report:
+    fields = items.require_object(item)
+    sid = items.require_id(fields.get("sid"), "sid")
+    time = items.require_time(fields.get("timestamp"), facility.timezone)
+    event = Event(
+        source_id=sid,
+        source_uri=f"{resource.source_uri}/events/{items.segment(sid)}",
+        source_last_modified=time,
+        name=resource.name,
+        description=items.read_text(fields.get("message")),
+        status=_status(facility, fields),
+        occurred_at=time,
+        resource=resource.source_id,
+        extra=items.present(informational=_is_informational(fields)),
+    )
+    opens = None if event.status is Status.UP else sid
+    return Report(event, resource, _is_informational(fields), resource.source_id, opens)
+
+
+def _is_informational(event: Item) -> bool:
+    return event.get("informational") in (True, "true")
+
+
+def _status(facility: Facility, event: Item) -> Status:
+    status = items.read_object(event.get("status"))
+    id, level = items.read_word(status.get("id")), items.read_word(status.get("level"))
+    return facility.mapped(id) or _BY_ID.get(id) or _BY_LEVEL.get(level, Status.UNKNOWN)

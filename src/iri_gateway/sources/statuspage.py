@@ -1,0 +1,232 @@
+"""Statuspage: components are resources, and each update an event for each component it affects."""
+
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.model.records import (
+    Event,
+    Incident,
+    IncidentType,
+    Kind,
+    Profile,
+    Record,
+    Resolution,
+    Resource,
+    ResourceType,
+    Status,
+)
+from iri_gateway.model.times import EARLIEST, format_time, parse_time_or_none
+from iri_gateway.sources import items
+from iri_gateway.sources.client import Client
+from iri_gateway.sources.collector import Collector, taking_turns
+from iri_gateway.sources.errors import Refused
+from iri_gateway.sources.items import Item
+from iri_gateway.sources.markup import plain_text
+
+_STATUSES = {
+    "operational": Status.UP,
+    **dict.fromkeys(["degraded_performance", "partial_outage"], Status.DEGRADED),
+    **dict.fromkeys(["major_outage", "under_maintenance"], Status.DOWN),
+}
+_IMPACTS = {
+    "none": Status.UP,
+    "minor": Status.DEGRADED,
+    **dict.fromkeys(["maintenance", "major", "critical"], Status.DOWN),
+}
+_RESOLUTIONS = {
+    "scheduled": Resolution.PENDING,
+    **dict.fromkeys(["resolved", "postmortem", "completed"], Resolution.COMPLETED),
+}
+_LISTS = {"incidents": IncidentType.UNPLANNED, "scheduled_maintenances": IncidentType.PLANNED}
+
+
+class _Component(BaseModel):
+    status: Status
+    since: datetime  # when it took that status, as far as we know
+
+
+class _Saved(BaseModel):
+    components: dict[str, _Component] = {}
+
+
+async def read_statuspage(
+    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+) -> Reading:
+    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
+    collector = Collector(reading)
+    with collector.noting_failure("summary"):
+        summary = await client.get("/api/v2/summary.json", revalidate=not full)
+        page = _Page(facility, collector, items.list_in(summary, "components"))
+        await page.add_components()
+        reading.profile = page.profile(items.read_object(summary.get("page")))
+        for key, type in _LISTS.items():
+            await page.add_incidents(summary.get(key), type)
+        for key, type in _LISTS.items():
+            with collector.noting_failure(key.replace("_", " ")):
+                await page.add_incidents(await _history(client, key, full), type)
+        if not reading.errors:  # else the update that explains a change may be unread
+            saved.components = page.add_unexplained_changes(saved.components, reading.as_of)
+    for kind in (Kind.EVENT, Kind.INCIDENT):
+        reading.listings[kind].window = True
+        reading.listings[kind].complete = not reading.errors
+    reading.checkpoint = saved.model_dump(mode="json")
+    return reading
+
+
+async def _history(client: Client, key: str, full: bool) -> list[Any]:
+    """The latest 50."""
+    try:
+        answer = await client.get(f"/api/v2/{key.replace('_', '-')}.json", revalidate=not full)
+    except Refused as refusal:
+        if refusal.status == 404:  # look-alike services may lack it
+            return []
+        raise
+    return items.list_in(answer, key)
+
+
+class _Page:
+    def __init__(self, facility: Facility, collector: Collector, components: list[Any]) -> None:
+        self._facility, self._collector = facility, collector
+        self._listings = collector.reading.listings
+        groups = [c for c in items.read_objects(components) if c.get("group") is True]
+        self._groups = {items.read_id(g.get("id")): items.read_text(g.get("name")) for g in groups}
+        self._components = [c for c in components if items.read_object(c).get("group") is not True]
+        self._summary_uri = f"{facility.address}/api/v2/summary.json"
+
+    def profile(self, page: Item) -> Profile:
+        return Profile(
+            source_id=items.read_id(page.get("id")) or self._facility.id,
+            source_uri=self._summary_uri,
+            name=items.read_id(page.get("name")),
+            extra={"support_uri": self._facility.address},
+        )
+
+    async def add_components(self) -> None:
+        await self._collector.add_all(Kind.RESOURCE, self._components, self._resource)
+        self._listings[Kind.RESOURCE].complete = True
+
+    async def add_incidents(self, listed: object, type: IncidentType) -> None:
+        """The summary and the history both have the open ones, and the later copy wins."""
+        async for item in taking_turns(listed if isinstance(listed, list) else []):
+            id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
+            if incident := self._listings[Kind.INCIDENT].records.get(id):
+                entries = [
+                    {
+                        **entry,
+                        "id": f"{id}:{update.get('id')}:{entry.get('code')}",
+                        "update": update,
+                    }
+                    for update, entry in self._affected(items.read_object(item))
+                ]
+                await self._collector.add_all(Kind.EVENT, entries, partial(self._event, incident))
+
+    def add_unexplained_changes(
+        self, before: dict[str, _Component], now: datetime
+    ) -> dict[str, _Component]:
+        """An event for each component that changed without an update that says so."""
+        events = self._listings[Kind.EVENT].records
+        updates = sorted(self._listings[Kind.EVENT].of(Event), key=lambda event: event.occurred_at)
+        told = {(event.resource, event.status): event.occurred_at for event in updates}
+        after = {}
+        for resource in self._listings[Kind.RESOURCE].of(Resource):
+            id = resource.source_id
+            status, stamp = resource.current_status, resource.source_last_modified or EARLIEST
+            known = after[id] = before.get(id) or _Component(status=status, since=stamp)
+            if known.status is status:
+                continue
+            at = told.get((id, status), EARLIEST)
+            if at <= known.since:
+                at = stamp if known.since < stamp <= now else now
+                event_id = f"{id}:{format_time(at)}"
+                events[event_id] = Event(
+                    source_id=event_id,
+                    source_uri=self._summary_uri,
+                    source_last_modified=at,
+                    name=resource.name,
+                    status=status,
+                    occurred_at=at,
+                    resource=id,
+                )
+            after[id] = _Component(status=status, since=at)
+        return after
+
+    def _resource(self, item: object) -> Resource:
+        fields = items.require_object(item)
+        return Resource(
+            source_id=items.require_id(fields.get("id")),
+            source_uri=self._summary_uri,
+            source_last_modified=self._time(fields, "updated_at"),
+            name=items.read_text(fields.get("name")),
+            description=items.read_text(fields.get("description")),
+            resource_type=ResourceType.SERVICE,
+            current_status=self._status(fields.get("status"), _STATUSES),
+            group=self._groups.get(items.read_id(fields.get("group_id"))),
+        )
+
+    def _incident(self, item: object, type: IncidentType) -> Incident:
+        fields = items.require_object(item)
+        id = items.require_id(fields.get("id"))
+        resolution = _RESOLUTIONS.get(items.read_word(fields.get("status")), Resolution.UNRESOLVED)
+        # A maintenance's started_at is when it was announced.
+        planned = type is IncidentType.PLANNED
+        start = self._time(fields, "scheduled_for" if planned else "started_at", "created_at")
+        resolved_at = self._time(fields, "resolved_at") if not resolution.is_open else None
+        codes = [component.get("id") for component in items.read_objects(fields.get("components"))]
+        codes += [entry.get("code") for _, entry in self._affected(fields)]
+        updates = items.read_objects(fields.get("incident_updates"))
+        latest = max(updates, key=lambda u: self._shown_at(u) or EARLIEST, default={})
+        return Incident(
+            source_id=id,
+            source_uri=f"{self._facility.address}/incidents/{items.segment(id)}",
+            source_last_modified=self._time(fields, "updated_at"),
+            name=items.read_text(fields.get("name")),
+            description=plain_text(items.read_text(latest.get("body"))),
+            status=self._status(fields.get("impact"), _IMPACTS),
+            type=type,
+            resolution=resolution,
+            start=start or self._time(fields, "updated_at"),
+            end=(planned and self._time(fields, "scheduled_until")) or resolved_at,
+            resources=list(dict.fromkeys(filter(None, map(items.read_id, codes)))),
+        )
+
+    def _affected(self, incident: Item) -> list[tuple[Item, Item]]:
+        """Each update, with each component that it names."""
+        return [
+            (update, entry)
+            for update in items.read_objects(incident.get("incident_updates"))
+            for entry in items.read_objects(update.get("affected_components"))
+            if items.read_id(entry.get("code")) not in self._groups
+        ]
+
+    def _event(self, incident: Record, entry: Item) -> Event:
+        update = entry["update"]
+        items.require_id(update.get("id"))
+        if (time := self._shown_at(update)) is None:
+            raise items.BadItem("it has no readable time")
+        return Event(
+            source_id=items.require_id(entry["id"]),
+            source_uri=incident.source_uri,
+            source_last_modified=self._time(update, "updated_at") or time,
+            name=incident.name,
+            description=plain_text(items.read_text(update.get("body"))),
+            status=self._status(entry.get("new_status"), _STATUSES),
+            occurred_at=time,
+            resource=items.require_id(entry.get("code"), "component code"),
+            incident=incident.source_id,
+        )
+
+    def _shown_at(self, update: Item) -> datetime | None:
+        return self._time(update, "display_at", "created_at")
+
+    def _time(self, fields: Item, *names: str) -> datetime | None:
+        times = (parse_time_or_none(fields.get(name), self._facility.timezone) for name in names)
+        return next(filter(None, times), None)
+
+    def _status(self, value: object, usual: dict[str, Status]) -> Status:
+        word = items.read_word(value)
+        return self._facility.mapped(word) or usual.get(word, Status.UNKNOWN)

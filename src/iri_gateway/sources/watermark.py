@@ -1,0 +1,32 @@
+"""How far a list has been read, by the facility's own timestamps."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from pydantic import BaseModel
+
+from iri_gateway.model.times import EPOCH, MICROSECOND
+
+# Servers save a batch under one timestamp, and commit up to 15 s after it.
+_REWIND = timedelta(minutes=1)
+
+
+class Watermark(BaseModel):
+    newest: datetime | None = None
+    settled: bool = False  # a whole pass began long enough after `newest` to see all up to it
+
+    @property
+    def since(self) -> datetime | None:
+        """Anything not yet read is stamped at or after this."""
+        if self.newest is None:
+            return None
+        return self.newest + MICROSECOND if self.settled else self.newest - _REWIND
+
+    def advance(self, read: Iterable[datetime | None], began: datetime) -> None:
+        """Call only after a complete pass that began at `began`.
+
+        A later stamp is future-dated, or belongs to a batch that the pass may have seen in part.
+        """
+        stamps = [self.newest, *read]
+        self.newest = max((s for s in stamps if s and EPOCH <= s <= began), default=None)
+        self.settled = self.newest is not None and began - self.newest >= _REWIND

@@ -23,7 +23,7 @@ facilities:
 
   - id: south
     name: South Computing Center          # default: the name that the facility gives itself
-    kind: iri
+    kind: iri                             # the default; the other kinds are below
     url: https://api.south.example.org/api/v2
     enabled: true                         # false hides it, and keeps its history
     interval: 1m
@@ -39,7 +39,7 @@ facilities:
 
   - id: east
     url: https://api.east.example.org/api/v1
-    access: public                        # required with credentials: anyone may read this data
+    access: public                        # or restricted; must be stated with credentials
     auth:
       type: bearer
       token: ${EAST_TOKEN:-unset}
@@ -59,3 +59,39 @@ facilities:
       type: header
       name: X-Api-Key
       value: ${CENTRAL_KEY:-unset}
+
+  - id: cloud
+    kind: statuspage
+    url: https://status.cloud.example.org # the page's own address
+
+  - id: lab
+    kind: stashboard
+    url: https://status.lab.example.org/api/v1
+
+  - id: audit
+    kind: hermes
+    url: https://hermes.example.org/v1
+    access: restricted                    # must be stated for hermes, astra and onapi
+    auth:
+      type: keystone
+      url: https://keystone.example.org/v3
+      credential_id: ${HERMES_CREDENTIAL_ID:-unset}
+      secret: ${HERMES_SECRET:-unset}
+
+  - id: backups
+    kind: astra
+    url: https://astra.example.org/accounts/my-account/core/v1
+    access: restricted
+    auth: {type: bearer, token: "${ASTRA_TOKEN:-unset}"}
+
+  - id: fibre
+    kind: onapi
+    url: https://operator.example.org/onapi/2.4
+    access: restricted
+    auth: {type: basic, username: gateway, password: "${ONAPI_PASSWORD:-unset}"}
+
+# Who may read restricted facilities, by sending the token as Authorization: Bearer.
+# Never give this one a default: whoever read this file could use it.
+# readers:
+#   - token: ${OPS_TOKEN}
+#     facilities: [audit, backups, fibre]

@@ -27,9 +27,10 @@ async def run_demo(listener: socket.socket) -> None:
         entries = []
         for facility in world.facilities:
             upstream = server.listen("127.0.0.1", 0)
-            await stack.enter_async_context(server.serving(facility.server, upstream))
-            url = server.url_of(upstream) + facility.server.prefix
-            entries.append({"id": facility.id, "url": url})
+            kind, simulator = facility.publisher.kind, facility.publisher.server
+            await stack.enter_async_context(server.serving(simulator, upstream))
+            url = server.url_of(upstream) + simulator.prefix
+            entries.append({"id": facility.id, "name": facility.name, "kind": kind, "url": url})
         stack.callback(asyncio.create_task(world.run()).cancel)
 
         folder = stack.enter_context(TemporaryDirectory(prefix="iri-gateway-demo-"))

@@ -71,7 +71,26 @@ def check(content):
         (GOOD + "    auth: {type: bearer, token: t}\n", "2: facilities[0].access: must be stated"),
         (GOOD.replace("//", "//u:p@"), "2: facilities[0].access: must be stated"),
         (GOOD.replace("example", "example?key=k"), "2: facilities[0].access: must be stated"),
-        (GOOD + "    access: restricted\n", "4: facilities[0].access: must be 'public'"),
+        (
+            GOOD + "    access: secret\n",
+            "4: facilities[0].access: must be 'public' or 'restricted'",
+        ),
+        (
+            GOOD + "    kind: hermes\n",
+            "2: facilities[0].access: must be stated, because this facility is of kind hermes",
+        ),
+        (
+            GOOD + "    kind: astra\n    access: public\n",
+            "3: facilities[0].url: must name the account",
+        ),
+        (
+            GOOD + "readers: [{token: t, facilities: [aa]}]",
+            "4: readers[0].facilities[0]: is not the id of a facility; did you mean 'a'?",
+        ),
+        (
+            GOOD + "readers: [{token: ' ', facilities: [a]}]",
+            "4: readers[0].token: must be one line",
+        ),
         (
             GOOD + "    access: public\n    auth: {type: bearer}\n",
             "5: facilities[0].auth.token: is required",

@@ -133,4 +133,19 @@ def test_the_example_and_the_manual_have_every_key(schema):
 
 def test_the_environment_can_name_the_file():
     result = CliRunner().invoke(main, ["check"], env={"IRI_GATEWAY_CONFIG": str(EXAMPLE)})
-    assert result.stdout == f"{EXAMPLE}: valid, with 5 facilities\n"
+    assert result.stdout == f"{EXAMPLE}: valid, with 10 facilities\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "written", "path"),
+    [
+        ("stashboard", "", "/api/v1"),
+        ("hermes", "/", "/v1"),
+        ("onapi", "", "/onapi/2.4"),
+        ("statuspage", "/", ""),
+        ("statuspage", "/api/v2/summary.json", ""),
+    ],
+)
+def test_each_kind_has_its_usual_path(load, kind, written, path):
+    text = CLEAN.replace("/api/v1", written) + f"    kind: {kind}\n    access: public\n"
+    assert load(text).facilities[0].address == f"https://alpha.example{path}"

@@ -1,7 +1,27 @@
 import asyncio
 import subprocess
+from datetime import timedelta
 
 import pytest
+
+from support.kinds import KINDS, settings_on
+from support.process import RealClock
+
+
+@pytest.fixture
+async def loaded(process, replays, wires):
+    """The recordings, and a simulated facility of every kind."""
+    facilities = [{"id": name, "url": facility.url} for name, facility in replays.items()]
+    for kind, simulated in KINDS.items():
+        upstream = simulated(kind, clock := RealClock())
+        for minutes in range(30, 0, -1):
+            upstream.report(clock.now() - timedelta(minutes=minutes))
+        facilities.append(settings_on(await wires(upstream)))
+    process.configure(*facilities)
+    await process.serve()
+    for facility in facilities:
+        await process.reaches(facility["id"], "ok")
+    return process
 
 
 async def passes(*command, cwd):
@@ -13,7 +33,8 @@ async def passes(*command, cwd):
 
 
 async def test_the_published_clients_work_at_every_base_url(loaded, replays, shared, tools):
-    for base in ["", *(f"/facilities/{name}" for name in replays)]:
+    with_incidents = [*replays, "stashboard", "astra", "statuspage"]  # the script needs one
+    for base in ["", *(f"/facilities/{name}" for name in with_incidents)]:
         script = shared / "tools" / "check_clients.py"
         output = await passes(tools / "python", script, loaded.url + base, cwd=loaded.folder)
         assert output.count("PASS") == 4, output

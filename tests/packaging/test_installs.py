@@ -27,6 +27,6 @@ def installed(request, tmp_path):
 
 async def test_the_demo_works(installed, process):
     await process.start("demo", command=[installed])
-    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 4
+    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 6
     assert await process.json("/status/events")
     assert await process.answers(f"{process.url}/docs/swagger-ui-bundle.js")

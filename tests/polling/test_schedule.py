@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -68,7 +69,7 @@ async def test_retry_after_is_honoured_up_to_an_hour(run_loop, alpha, status, he
 async def test_a_fault_in_a_source_is_a_failed_poll_and_the_loop_goes_on(
     run_loop, gateway, monkeypatch
 ):
-    monkeypatch.setitem(SOURCES, "iri", None)
+    monkeypatch.setitem(SOURCES, "iri", replace(SOURCES["iri"], read=None))
     assert len(await run_loop(2)) == 2
     assert "a fault in the gateway (TypeError)" in (await gateway.state())["last_error"]
 

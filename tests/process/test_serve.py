@@ -28,8 +28,8 @@ async def test_the_demo_runs_its_own_curl_lines_and_changes(process):
     first, second = re.findall(r"curl '(.*)'", process.output)
     assert await process.json(first)
     assert len(await process.json(second)) == 3
-    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 4
-    assert len(await process.json("/status/incidents", resolution="pending")) == 12
+    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 6
+    assert len(await process.json("/status/incidents", resolution="pending")) == 15
     since = (await process.get("/status/events")).headers["Last-Modified"]
     await until(lambda: process.answers(f"/status/events?modified_since={since}"))
     process.process.send_signal(signal.SIGINT)
@@ -143,7 +143,7 @@ async def test_probe_says_what_it_found_or_why_it_failed(process, wires, broken)
     assert (await run("check", "--config", process.config))[0] == 0
     assert alpha.requests == []
     code, output, _ = await run("check", "--config", process.config, "--probe")
-    _, first, second = output.splitlines()
+    _, first, second, *_ = output.splitlines()
     assert first.startswith("alpha: ok: events 1,200, incidents 1, resources 1, sites 1;")
     assert "it names no resource" in first
     assert (code, "HTTP 403" in second) == (int(broken), broken)

@@ -35,12 +35,14 @@ class Gateway:
         self.cache = self.client = None
 
     def add(self, id="alpha", dialect="python", **settings):
+        return self.attach(Upstream(id, self.clock, dialect), **settings)
+
+    def attach(self, upstream, **settings):
         """From now on no request reaches a socket, and one to an unknown host fails."""
         if not self.router.routes:
             self.router.start()
-        upstream = Upstream(id, self.clock, dialect)
-        self.router.route(host=f"{id}.test").mock(side_effect=upstream.handle)
-        self.facilities[id] = {"id": id, "url": upstream.url} | settings
+        self.router.route(host=f"{upstream.id}.test").mock(side_effect=upstream.handle)
+        self.facilities[upstream.id] = {"id": upstream.id, "url": upstream.url} | settings
         return upstream
 
     async def start(self):

@@ -1,18 +1,14 @@
-import httpx
-
-from iri_gateway.demo.iri_server import Dialect, IriServer, Reply, problem
+from iri_gateway.demo.iri_server import Dialect, IriServer
 from iri_gateway.model.records import Kind
+from support.simulated import Simulated
 
 
-class Upstream(IriServer):
+class Upstream(Simulated, IriServer):
     """A simulated facility with one site and one resource, `cpu`, and short ways to add more."""
 
     def __init__(self, id, clock, dialect="python"):
         super().__init__(Dialect(dialect))
-        self.id, self.clock = id, clock
-        self.url = f"http://{id}.test{self.prefix}"
-        self.fault = None  # takes a request; may return a Reply in place of the real one
-        self.log = []  # request, reply
+        self.place(id, clock)
         self.facility = {"id": f"{id}-record", "name": f"{id.title()} Center"}
         self.site("main")
         self.resource("cpu")
@@ -65,25 +61,3 @@ class Upstream(IriServer):
         item = {"id": id, "name": f"{kind} {id}", "last_modified": self.clock.iso()} | fields
         self.items[kind][id] = item
         return item
-
-    def fail(self, status, where="", detail="Something broke", **headers):
-        """Answer so wherever the request's target contains `where`."""
-        reply = problem(status, detail)
-        reply.headers.update({name.replace("_", "-"): value for name, value in headers.items()})
-        self.reply_with(reply, where)
-
-    def reply_with(self, reply, where=""):
-        reply = reply if isinstance(reply, Reply) else Reply(200, reply)
-        self.fault = lambda request: reply if where in str(request.url) else None
-
-    def requests(self, where=""):
-        return [request for request, _ in self.log if where in str(request.url)]
-
-    def handle(self, request):
-        reply = (self.fault and self.fault(request)) or self.answer(
-            request.url.raw_path.decode(), request.headers.get("If-None-Match")
-        )
-        self.log.append((request, reply))
-        return httpx.Response(
-            reply.status, headers=reply.headers, stream=httpx.ByteStream(reply.body)
-        )

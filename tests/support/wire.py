@@ -20,7 +20,7 @@ class Wire:
         self._server = await asyncio.start_server(self._connected, "127.0.0.1", port, ssl=tls)
         self.port = self._server.sockets[0].getsockname()[1]
         self.origin = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}"
-        self.url = self.origin + self.upstream.prefix
+        self.url = self.origin + httpx.URL(self.upstream.url).path.rstrip("/")
         return self
 
     async def stop(self):
@@ -33,15 +33,17 @@ class Wire:
         self._connections.add(asyncio.current_task())
         try:
             with suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
-                while await self._answer(await reader.readuntil(b"\r\n\r\n"), writer):
+                while await self._answer(reader, writer):
                     pass
         finally:
             writer.transport.abort()
 
-    async def _answer(self, head, writer):
-        line, *headers = head.decode().strip().split("\r\n")
+    async def _answer(self, reader, writer):
+        line, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+        headers = httpx.Headers([header.split(": ", 1) for header in lines])
+        body = await reader.readexactly(int(headers.get("Content-Length", 0)))
         url = httpx.URL(self.origin).join(line.split()[1])
-        request = httpx.Request("GET", url, headers=[h.split(": ", 1) for h in headers])
+        request = httpx.Request(line.split()[0], url, headers=headers, content=body)
         self.requests.append(request)
         self.busy += 1
         self.busiest = max(self.busiest, self.busy)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from iri_gateway.demo.iri_server import Dialect
 from iri_gateway.model.records import ResourceType
 
 COMPUTE, STORAGE, NETWORK = ResourceType.COMPUTE, ResourceType.STORAGE, ResourceType.NETWORK
@@ -16,12 +15,16 @@ class Machine:
     group: str
     description: str
 
+    @property
+    def slug(self) -> str:
+        return self.name.lower().replace(" ", "-")
+
 
 @dataclass(frozen=True)
 class Centre:
     id: str
     name: str
-    dialect: Dialect
+    speaks: str  # a dialect of IRI, or another kind
     zone: str  # it writes its times with this zone's offset
     machines: tuple[Machine, ...]
 
@@ -30,7 +33,7 @@ CENTRES = (
     Centre(
         "cascade",
         "Cascade Scientific Computing Center",
-        Dialect.JAVA,
+        "java",
         "America/Los_Angeles",
         (
             Machine("Tamarack CPU", COMPUTE, "tamarack", "3,072 dual-socket CPU nodes."),
@@ -44,7 +47,7 @@ CENTRES = (
     Centre(
         "prairie",
         "Prairie Leadership Computing Facility",
-        Dialect.PYTHON,
+        "python",
         "UTC",
         (
             Machine("Bluestem", COMPUTE, "bluestem", "An exascale system of 9,216 GPU nodes."),
@@ -57,7 +60,7 @@ CENTRES = (
     Centre(
         "highland",
         "Highland National Supercomputing Center",
-        Dialect.V2,
+        "v2",
         "America/New_York",
         (
             Machine("Overlook", COMPUTE, "overlook", "4,608 accelerated nodes."),
@@ -69,13 +72,35 @@ CENTRES = (
     Centre(
         "lightpath",
         "Lightpath Research Network",
-        Dialect.NESTED,
+        "nested",
         "UTC",
         (
             Machine("West Ring", NETWORK, "backbone", "400G between the western sites."),
             Machine("East Ring", NETWORK, "backbone", "400G between the eastern sites."),
             Machine("Atlantic Link", NETWORK, "backbone", "Two undersea 400G circuits."),
             Machine("Circuit Booking", SERVICE, "services", "Reserves guaranteed bandwidth."),
+        ),
+    ),
+    Centre(
+        "harbor",
+        "Harbor Research Cloud",
+        "statuspage",
+        "UTC",
+        (
+            Machine("Virtual Machines", COMPUTE, "cloud", "On-demand instances."),
+            Machine("Object Store", STORAGE, "cloud", "S3-compatible storage."),
+            Machine("Sign-in", SERVICE, "services", "Federated identity."),
+        ),
+    ),
+    Centre(
+        "mesa",
+        "Mesa Light Source",
+        "stashboard",
+        "UTC",
+        (
+            Machine("Beamline Cluster", COMPUTE, "computing", "Analysis during experiments."),
+            Machine("Detector Storage", STORAGE, "computing", "Raw data, kept for 90 days."),
+            Machine("Proposal System", WEBSITE, "services", "Requests for beam time."),
         ),
     ),
 )

@@ -1,21 +1,13 @@
 """A simulated IRI server, with the habits of one real dialect."""
 
-from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
-from hashlib import sha256
 from typing import Any
-from urllib.parse import parse_qsl, unquote
+from urllib.parse import unquote
 
-import orjson
-from starlette.requests import Request
-from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
-
+from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply, problem
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EPOCH, format_http_date, parse_time, parse_time_or_none
-
-Item = dict[str, Any]
 
 
 class Dialect(StrEnum):
@@ -25,19 +17,7 @@ class Dialect(StrEnum):
     NESTED = "nested"  # as python, with events only under their incident
 
 
-@dataclass(frozen=True)
-class Reply:
-    status: int
-    body: bytes = b""
-    headers: dict[str, str] = field(default_factory=dict)
-
-
-def problem(status: int, detail: str) -> Reply:
-    body = orjson.dumps({"type": "about:blank", "status": status, "detail": detail})
-    return Reply(status, body, {"Content-Type": "application/problem+json"})
-
-
-class IriServer:
+class IriServer(Server):
     """Serves `items` and `facility` as they stand, so edit them at any time."""
 
     def __init__(self, dialect: Dialect) -> None:
@@ -46,33 +26,18 @@ class IriServer:
         self.items: dict[Kind, dict[Any, Item]] = {kind: {} for kind in Kind}
         self.facility: Item | None = None
         self.takes_modified_since = True
-        self.sends_etags = False
         self.page_cap: int | None = None
 
     def link(self, path: str) -> str:
         host = "" if self.dialect is Dialect.JAVA else "https://another-facility.example"
         return f"{host}{self.prefix}{path}"
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request = Request(scope)
-        target = f"{scope['raw_path'].decode()}?{request.url.query}"
-        reply = self.answer(target, request.headers.get("If-None-Match"))
-        await Response(reply.body, reply.status, reply.headers)(scope, receive, send)
-
-    def answer(self, target: str, if_none_match: str | None = None) -> Reply:
-        path, _, query = target.partition("?")
-        reply = self._route(path.removeprefix(self.prefix), dict(parse_qsl(query)))
-        if not (self.sends_etags and reply.status == 200):
-            return reply
-        headers = {**reply.headers, "ETag": f'"{sha256(reply.body).hexdigest()[:16]}"'}
-        unchanged = if_none_match == headers["ETag"]
-        return Reply(304, b"", headers) if unchanged else Reply(200, reply.body, headers)
-
-    def _route(self, path: str, query: dict[str, str]) -> Reply:
+    def route(self, ask: Ask) -> Reply:
+        path, query = ask.path, ask.query
         nested = self.dialect is Dialect.NESTED
         match path.split("/"):
             case ["", "facility"] if self.facility:
-                return self._json(self.facility)
+                return json_reply(self.facility)
             case ["", "status", "incidents", incident, "events"] if nested:
                 ending = f"/incidents/{unquote(incident)}"
                 events = self.items[Kind.EVENT].values()
@@ -101,7 +66,7 @@ class IriServer:
         found = [item for item in items if not since or _modified(item) >= since][page]
         if not found and kind is not Kind.RESOURCE:
             return problem(404, f"No {kind.plural} found")
-        return self._json(found)
+        return json_reply(found)
 
     def _java_list(self, items: list[Item], since: datetime | None, page: slice) -> Reply:
         newest = max(map(_modified, items), default=EPOCH)
@@ -111,12 +76,7 @@ class IriServer:
         found = [item for item in items if not since or _modified(item) > since]
         found.sort(key=lambda item: str(item.get("id")))
         without_nulls = [{k: v for k, v in item.items() if v is not None} for item in found[page]]
-        return self._json(without_nulls, headers)
-
-    def _json(self, value: object, headers: dict[str, str] | None = None) -> Reply:
-        return Reply(
-            200, orjson.dumps(value), {"Content-Type": "application/json", **(headers or {})}
-        )
+        return json_reply(without_nulls, headers=headers)
 
 
 def _modified(item: Item) -> datetime:

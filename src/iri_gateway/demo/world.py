@@ -1,0 +1,37 @@
+"""The demo's facilities, living side by side."""
+
+import asyncio
+from datetime import datetime
+from typing import NoReturn
+
+from iri_gateway.clock import Clock
+from iri_gateway.demo.catalog import CENTRES, Centre
+from iri_gateway.demo.iri_publisher import IriPublisher
+from iri_gateway.demo.life import HISTORY, Life, Publisher
+from iri_gateway.demo.publishers import StashboardPublisher, StatuspagePublisher
+
+_STEP_SECONDS = 2
+
+
+class World:
+    def __init__(self) -> None:
+        self._clock = Clock()
+        now = self._clock.now()
+        self.facilities = [
+            Life(centre, _publisher(centre, now - HISTORY), now) for centre in CENTRES
+        ]
+
+    async def run(self) -> NoReturn:
+        while True:
+            for facility in self.facilities:
+                await asyncio.sleep(_STEP_SECONDS)
+                facility.step(self._clock.now())
+
+
+def _publisher(centre: Centre, since: datetime) -> Publisher:
+    match centre.speaks:
+        case "stashboard":
+            return StashboardPublisher(centre, since)
+        case "statuspage":
+            return StatuspagePublisher(centre, since)
+    return IriPublisher(centre, since)

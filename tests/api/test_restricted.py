@@ -1,0 +1,174 @@
+import re
+
+import pytest
+
+from iri_gateway.api.application import routes
+from iri_gateway.config.settings import Settings
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import Kind
+from support.gateway import ROOT
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+READER, OTHER_READER, STRANGER = bearer("ops"), bearer("guest"), bearer("a facility's own token")
+OUTSIDERS = [None, STRANGER, OTHER_READER, {"Authorization": "Basic ops"}, bearer("op"), bearer("")]
+
+
+@pytest.fixture
+async def vault(gateway, alpha):
+    """A restricted facility beside alpha. All of its content says HIDDEN, or shares alpha's ids."""
+    vault = gateway.add("vault", access="restricted")
+    gateway.add("lobby", access="restricted")
+    gateway.settings["readers"] = [
+        {"token": "ops", "facilities": ["vault"]},
+        {"token": "guest", "facilities": ["lobby"]},
+    ]
+    vault.facility["name"] = "HIDDEN"
+    for upstream, ids in [(alpha, ["shared"]), (vault, ["shared", "HIDDEN"])]:
+        for id in ids:
+            upstream.site(id)
+            upstream.resource(id)
+            upstream.incident(id, [id])
+            upstream.event(id, id, id)
+    await gateway.poll()
+    return vault
+
+
+def every_path(gateway, facility, id):
+    """Made from the application's own routes, so that one added later is walked too."""
+    table = routes(gateway.cache, lambda: gateway.applied, None)
+    assert len(table) > 40
+    for route in table:
+        path = re.sub(r"\{facility(_id)?\}", facility, route.path)
+        for kind in Kind:
+            path = path.replace(f"{{{kind}_id}}", id(kind))
+        yield ROOT + path.replace("{asset}", "favicon-32x32.png")
+
+
+def everything_in(response):
+    return f"{response.status_code} {sorted(response.headers.items())} {response.text}"
+
+
+async def test_no_route_shows_an_outsider_anything_of_it(gateway, vault):
+    ours = [gateway_id("vault", kind, id) for kind in Kind for id in ("shared", "HIDDEN")]
+    spellings = [
+        lambda kind: "shared",
+        lambda kind: "HIDDEN",
+        lambda kind: gateway_id("vault", kind, "shared"),
+    ]
+    shown_to_the_reader = 0
+    for url in {
+        url for f in ("alpha", "vault") for id in spellings for url in every_path(gateway, f, id)
+    }:
+        shown_to_the_reader += "HIDDEN" in (await gateway.get(url, READER)).text  # fills the cache
+        for headers in OUTSIDERS:
+            seen = everything_in(await gateway.get(url, headers))
+            if url.endswith("/metrics"):
+                seen = re.sub(
+                    r"iri_gateway_(poll|facility_state|facility_last_success).*", "", seen
+                )
+            assert not [
+                word for word in ["HIDDEN", "vault", *ours] if word in seen and word not in url
+            ], url
+            if "/vault" in url:
+                assert seen.startswith("403" if headers is OTHER_READER else "401"), url
+    assert shown_to_the_reader > 30
+
+
+async def test_no_route_lets_an_outsider_notice_it_change_come_or_go(gateway, vault, clock):
+    async def observe():
+        urls = (
+            url
+            for url in every_path(gateway, "alpha", lambda kind: "shared")
+            if "metrics" not in url
+        )
+        return {url: everything_in(await gateway.get(url)) for url in urls}
+
+    before = await observe()
+    vault.event("new")
+    await gateway.poll("vault")
+    assert await observe() == before
+    gateway.facilities["vault"]["stale_after"] = 1
+    gateway.add("newcomer", access="restricted")
+    del gateway.facilities["lobby"]
+    gateway.settings["readers"].pop()
+    await gateway.apply()
+    assert await observe() == before
+
+
+async def test_a_reader_sees_it_beside_the_public_ones_and_privately(gateway, vault):
+    response = await gateway.get("/facilities", {"Authorization": "bearer  ops"})
+    assert [facility["id"] for facility in response.json()] == ["alpha", "vault"]
+    for path in ("/status/events", "/status/events?facility=alpha", f"{ROOT}/openapi.json"):
+        public, private = await gateway.get(path, STRANGER), await gateway.get(path, READER)
+        assert (public.headers["Cache-Control"], private.headers["Cache-Control"]) == (
+            "no-cache",
+            "private, no-cache",
+        )
+        assert "Authorization" in public.headers["Vary"]
+    assert (await gateway.get("/status/events/shared", READER)).json()["facilities"] == [
+        "alpha",
+        "vault",
+    ]
+    assert (await gateway.json("/status/events/shared"))["facility"] == "alpha"
+
+
+async def test_naming_it_asks_for_a_token_and_a_near_miss_does_not_suggest_it(gateway, vault):
+    response = await gateway.get("/status/events", STRANGER, facility="alpha,VAULT")
+    assert (response.status_code, response.headers["WWW-Authenticate"]) == (401, "Bearer")
+    assert (await gateway.get("/changes", OTHER_READER, facility="vault")).status_code == 403
+    assert "vault" not in (await gateway.get("/status/events", facility="vaul")).text
+
+
+async def test_metrics_show_the_health_of_its_polls(gateway, vault):
+    assert (await gateway.samples())["iri_gateway_facility_state", "vault", "ok"] == 1
+
+
+@pytest.mark.parametrize("committed", [False, True])
+async def test_restricting_holds_at_once_and_moves_validators(gateway, vault, committed):
+    gateway.facilities["vault"]["access"] = "public"
+    await gateway.apply()
+    before = await gateway.get("/status/events")
+    _, cursor = await gateway.follow()
+    gateway.facilities["vault"]["access"] = "restricted"
+    if committed:
+        await gateway.apply()
+        assert (await gateway.get("/changes", cursor=cursor)).status_code == 410
+    else:
+        gateway.applied = Settings(**gateway.settings, facilities=list(gateway.facilities.values()))
+    for validator, condition in [("ETag", "If-None-Match"), ("Last-Modified", "If-Modified-Since")]:
+        after = await gateway.get("/status/events", {condition: before.headers[validator]})
+        assert (len(before.json()), len(after.json())) == (3, 1)
+
+
+async def test_opening_it_is_news_to_followers(gateway, vault):
+    since = (await gateway.get("/status/events")).headers["Last-Modified"]
+    _, cursor = await gateway.follow()
+    gateway.facilities["vault"]["access"] = "public"
+    await gateway.apply()
+    assert await gateway.ids("/status/events", modified_since=since) == ["HIDDEN", "shared"]
+    assert {change["facility"] for change in (await gateway.follow(cursor))[0]} == {"vault"}
+
+
+async def test_a_public_facility_that_takes_over_its_id_does_not_inherit_its_data(gateway, vault):
+    gateway.facilities["vault"] = gateway.facilities["alpha"] | {"id": "vault"}
+    await gateway.apply()
+    assert (
+        "HIDDEN"
+        not in (await gateway.get("/changes")).text + (await gateway.get("/facilities")).text
+    )
+
+
+async def test_a_reader_whose_rights_change_is_not_told_that_nothing_did(gateway, vault):
+    before = await gateway.get("/status/events", OTHER_READER)
+    cursor = (await gateway.get("/changes", OTHER_READER, cursor="now")).json()["cursor"]
+    gateway.settings["readers"][1]["facilities"].append("vault")
+    await gateway.apply()
+    after = await gateway.get(
+        "/status/events", OTHER_READER | {"If-Modified-Since": before.headers["Last-Modified"]}
+    )
+    assert (len(before.json()), len(after.json())) == (1, 3)
+    assert (await gateway.get("/changes", OTHER_READER, cursor=cursor)).status_code == 410

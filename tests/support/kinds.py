@@ -1,0 +1,137 @@
+"""A simulated facility of each kind, all with the same few verbs.
+
+`report(at)` adds an event and returns its source id, and `report_bad(at)` adds one that cannot be
+read. `settings` are what the facility's configuration needs beside its id and url.
+"""
+
+from itertools import count
+
+from iri_gateway.demo.astra_server import AstraServer
+from iri_gateway.demo.hermes_server import HermesServer
+from iri_gateway.demo.onapi_server import OnApiServer
+from iri_gateway.demo.stashboard_server import StashboardServer
+from iri_gateway.demo.statuspage_server import StatuspageServer
+from support.simulated import Simulated
+from support.upstream import Upstream
+
+SECRET = "CANARY-4f1b"
+PERSON = "Example Person"  # the simulators put this wherever the real ones name people
+
+
+class Iri(Upstream):
+    def __init__(self, id, clock):
+        super().__init__(id, clock)
+        self.settings = {}
+        self.page_cap = 100
+        self.incident("outage", last_modified=clock.iso(days=-1))
+
+    def report(self, at):
+        id, time = f"e{len(self.events)}", at.isoformat()
+        return self.event(id, incident="outage", occurred_at=time, last_modified=time)["id"]
+
+    def report_bad(self, at):
+        self.events[self.report(at)]["resource_uri"] = None
+
+
+class Stashboard(Simulated, StashboardServer):
+    def __init__(self, id, clock):
+        super().__init__()
+        self.place(id, clock)
+        self.settings = {"kind": "stashboard"}
+        self.add_service("cpu", "CPU")
+
+    def report(self, at):
+        return self.add_event("cpu", "up" if len(self.events["cpu"]) % 2 else "down", at, "News")[
+            "sid"
+        ]
+
+    def report_bad(self, at):
+        self.add_event("cpu", "down", at, "News")["timestamp"] = "soon"
+
+
+class Statuspage(Simulated, StatuspageServer):
+    def __init__(self, id, clock):
+        super().__init__("Example Cloud")
+        self.place(id, clock)
+        self.settings = {"kind": "statuspage"}
+        self.add_component("cpu", "CPU", clock.now().replace(year=2020))
+
+    def report(self, at):
+        incident = (
+            self.incidents[0] if self.incidents else self.open_incident("Outage", "major", at)
+        )
+        update = self.update(incident, "identified", at, "News", {"cpu": "major_outage"})
+        return f"{incident['id']}:{update['id']}:cpu"
+
+    def report_bad(self, at):
+        self.report(at)
+        self.incidents[0]["incident_updates"][0].update(display_at="soon", created_at=None)
+
+
+class Hermes(Simulated, HermesServer):
+    def __init__(self, id, clock):
+        super().__init__(clock, {"id": "gateway", "secret": SECRET})
+        self.place(id, clock, "/v1")
+        keystone = {"url": f"http://{id}.test/v3", "credential_id": "gateway", "secret": SECRET}
+        self.settings = {
+            "kind": "hermes",
+            "access": "public",
+            "auth": {"type": "keystone", **keystone},
+        }
+
+    def report(self, at):
+        return self.add_event("service/compute", "create", "success", at)["id"]
+
+    def report_bad(self, at):
+        self.add_event("service/compute", "create", "success", at)["id"] = None
+
+
+class Astra(Simulated, AstraServer):
+    def __init__(self, id, clock):
+        super().__init__(clock, SECRET)
+        self.place(id, clock)
+        self.settings = {
+            "kind": "astra",
+            "access": "public",
+            "auth": {"type": "bearer", "token": SECRET},
+        }
+
+    def report(self, at):
+        return self.add_event("app", "critical", at, correlationID="outage")["id"]
+
+    def report_bad(self, at):
+        self.add_event(None, "critical", at)
+
+
+class OnApi(Simulated, OnApiServer):
+    def __init__(self, id, clock):
+        super().__init__(clock, "gateway", SECRET)
+        self.place(id, clock)
+        basic = {"type": "basic", "username": "gateway", "password": SECRET}
+        self.settings = {"kind": "onapi", "access": "public", "auth": basic}
+        self._orders = count()
+
+    def report(self, at):
+        event = self.add_event("CREATE", "order", f"o{next(self._orders)}", at)
+        return f"CREATE:order:{event['objectId']}:{event['time']}"
+
+    def report_bad(self, at):
+        self.add_event("CREATE", "order", None, at)
+
+
+KINDS = {
+    "iri": Iri,
+    "stashboard": Stashboard,
+    "hermes": Hermes,
+    "astra": Astra,
+    "onapi": OnApi,
+    "statuspage": Statuspage,
+}
+
+
+def settings_on(wire):
+    """The facility's settings, once it is on a socket."""
+    settings = wire.upstream.settings | {"id": wire.upstream.id, "url": wire.url}
+    if "url" in settings.get("auth", {}):
+        settings["auth"] = settings["auth"] | {"url": wire.origin}
+    return settings

@@ -1,0 +1,36 @@
+import httpx
+
+from iri_gateway.demo.server import Reply, problem
+
+
+class Simulated:
+    """Mixed into a simulated server: a log of its requests, and ways to make it misbehave."""
+
+    fault = None  # takes a request; may return a Reply in place of the real one
+
+    def place(self, id, clock, path=None):
+        self.id, self.clock = id, clock
+        self.url = f"http://{id}.test{path or self.prefix}"
+        self.log = []  # request, reply
+
+    def fail(self, status, where="", detail="Something broke", **headers):
+        """Answer so wherever the request's target contains `where`."""
+        reply = problem(status, detail)
+        reply.headers.update({name.replace("_", "-"): value for name, value in headers.items()})
+        self.reply_with(reply, where)
+
+    def reply_with(self, reply, where=""):
+        reply = reply if isinstance(reply, Reply) else Reply(200, reply)
+        self.fault = lambda request: reply if where in str(request.url) else None
+
+    def requests(self, where=""):
+        return [request for request, _ in self.log if where in str(request.url)]
+
+    def handle(self, request):
+        reply = (self.fault and self.fault(request)) or self.answer(
+            request.url.raw_path.decode(), request.headers, request.content
+        )
+        self.log.append((request, reply))
+        return httpx.Response(
+            reply.status, headers=reply.headers, stream=httpx.ByteStream(reply.body)
+        )

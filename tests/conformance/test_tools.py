@@ -33,11 +33,14 @@ async def passes(*command, cwd):
 
 
 async def test_the_published_clients_work_at_every_base_url(loaded, replays, shared, tools):
-    with_incidents = [*replays, "stashboard", "astra", "statuspage"]  # the script needs one
-    for base in ["", *(f"/facilities/{name}" for name in with_incidents)]:
-        script = shared / "tools" / "check_clients.py"
-        output = await passes(tools / "python", script, loaded.url + base, cwd=loaded.folder)
+    script = tools / "python", shared / "tools" / "check_clients.py"
+    for base in ["", *(f"/facilities/{name}" for name in replays)]:
+        output = await passes(*script, loaded.url + base, cwd=loaded.folder)
         assert output.count("PASS") == 4, output
+    # The script needs an incident, and its amscrot part a resource that is not a service.
+    for kind in ("stashboard", "astra", "statuspage"):
+        for client in ("amsc-iri", "nersc-iri", "iri-client"):
+            await passes(*script, f"{loaded.url}/facilities/{kind}", client, cwd=loaded.folder)
 
 
 @pytest.mark.parametrize("base", ["", "/facilities/java"])

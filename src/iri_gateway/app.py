@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 class Gateway:
     api: ASGIApp
     cache: Cache
+    closing: asyncio.Event  # set it to end the streams
 
 
 @asynccontextmanager
@@ -50,7 +51,9 @@ async def running_gateway(config: ConfigFile) -> AsyncIterator[Gateway]:
         # In a group, so that a fault in either ends the gateway rather than leaving it half alive.
         async with asyncio.TaskGroup() as group:
             tasks = group.create_task(supervisor.run()), group.create_task(config.watch(apply))
-            yield Gateway(create_api(cache, lambda: supervisor.settings, registry), cache)
+            closing = asyncio.Event()
+            api = create_api(cache, lambda: supervisor.settings, registry, closing)
+            yield Gateway(api, cache, closing)
             for task in tasks:
                 task.cancel()
     finally:

@@ -17,7 +17,7 @@ The demo is at {url}, with {count} simulated facilities. Try:
   curl '{url}/api/v1/status/resources?current_status=down,degraded&fields=facility,name'
   curl '{url}/api/v1/status/events?facility={facility}&sort=-occurred_at&limit=3'
 
-The API is described at {url}/docs. Ctrl-C ends the demo.
+Open {url} for the dashboard, or {url}/docs for the API. Ctrl-C ends the demo.
 """
 
 

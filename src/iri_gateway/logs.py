@@ -39,9 +39,10 @@ def _time(record: logging.LogRecord) -> str:
     return datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _is_not_cancellation(record: logging.LogRecord) -> bool:
-    """A request that shutdown cuts short is no fault, and needs no traceback."""
-    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+def _is_not_our_own_doing(record: logging.LogRecord) -> bool:
+    """A request that shutdown cuts short, or a stream that we drop, is no fault."""
+    cancelled = record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError)
+    return not (cancelled or "without completing response" in record.getMessage())
 
 
 def configure_logging(format: str, level: str) -> None:
@@ -50,6 +51,6 @@ def configure_logging(format: str, level: str) -> None:
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("uvicorn.error").setLevel(logging.WARNING)
-    logging.getLogger("uvicorn.error").addFilter(_is_not_cancellation)
+    logging.getLogger("uvicorn.error").addFilter(_is_not_our_own_doing)
     for name in _SILENCED:
         logging.getLogger(name).setLevel(logging.CRITICAL)

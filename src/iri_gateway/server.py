@@ -107,4 +107,5 @@ async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[],
         if not stop.is_set():
             ready()
         await stop.wait()
+        gateway.closing.set()
     log.info("stopped")

@@ -164,6 +164,9 @@ VALUES = st.text() | st.sampled_from(
         "up",
         "alpha",
         "now",
+        "9999-12-31T23:59:59Z",
+        "36500d",
+        "tape",
         "-id",
         "id," * 1500 + "id",
         "9" * 5000,
@@ -184,6 +187,6 @@ async def test_any_query_gets_an_answer_or_a_clear_error(gateway, data):
         event_id="a3", incident_id="works", resource_id="tape", site_id="annex", facility_id="alpha"
     )
     response = await gateway.client.get(path, params=params)
-    assert response.status_code in (200, 304, 400)
+    assert response.status_code in (200, 304, 400, 404)
     if response.status_code == 400:
-        assert response.json()["parameter"] in dict(params)
+        assert response.json()["parameter"] in [p.name for p in operation.parameters]

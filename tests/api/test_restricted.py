@@ -34,17 +34,24 @@ async def vault(gateway, alpha):
             upstream.incident(id, [id])
             upstream.event(id, id, id)
     await gateway.poll()
+    gateway.first_cursor = (await gateway.json("/changes", limit=1))["cursor"]
     return vault
 
 
 def every_path(gateway, facility, id):
     """Made from the application's own routes, so that one added later is walked too."""
-    table = routes(gateway.cache, lambda: gateway.applied, None)
+    table = routes(gateway.cache, lambda: gateway.applied, None, None)
     assert len(table) > 40
     for route in table:
         path = re.sub(r"\{facility(_id)?\}", facility, route.path)
         for kind in Kind:
             path = path.replace(f"{{{kind}_id}}", id(kind))
+        if path.endswith("/windows"):
+            path += f"?duration=1h&resource_id={id(Kind.RESOURCE)}"
+        elif path.endswith(".ics"):
+            path += "?type=unplanned"
+        elif path.endswith("/stream"):
+            path += f"?cursor={gateway.first_cursor}"
         yield ROOT + path.replace("{asset}", "favicon-32x32.png")
 
 
@@ -85,7 +92,14 @@ async def test_no_route_lets_an_outsider_notice_it_change_come_or_go(gateway, va
             for url in every_path(gateway, "alpha", lambda kind: "shared")
             if "metrics" not in url
         )
-        return {url: everything_in(await gateway.get(url)) for url in urls}
+        seen = {url: everything_in(await gateway.get(url)) for url in urls}
+        # Availability repeats the time, which has moved on.
+        return {
+            url: re.sub(r"\d\d:\d\d:[\d.]+Z|.content-length., .\d+", "", s)
+            if "availab" in url
+            else s
+            for url, s in seen.items()
+        }
 
     before = await observe()
     vault.event("new")

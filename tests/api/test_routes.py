@@ -16,7 +16,7 @@ IDS = {
     "site_id": "annex",
     "facility_id": "alpha",
 }
-PATHS = [operation.path.format(**IDS) for operation in OPERATIONS]
+PATHS = [operation.path.format(**IDS) for operation in OPERATIONS if not operation.by_the_clock]
 ALPHA = f"{ROOT}/facilities/alpha/api/v1"
 
 
@@ -50,9 +50,13 @@ async def test_the_description_is_valid_and_every_answer_fits_it(gateway, two):
     document = await gateway.json(f"{ROOT}/openapi.json")
     validate(document)
     for template, item in document["paths"].items():
-        schema = item["get"]["responses"]["200"]["content"]["application/json"]["schema"]
-        answer = await gateway.json(ROOT + template.format(**IDS))
-        jsonschema.validate(answer, schema | {"components": document["components"]})
+        ((media_type, content),) = item["get"]["responses"]["200"]["content"].items()
+        required = {p["name"] for p in item["get"]["parameters"] if p["required"]}
+        params = {"resource_id": "tape", "duration": "1h"} if "duration" in required else {}
+        response = await gateway.get(ROOT + template.format(**IDS), **params)
+        assert response.headers["Content-Type"].startswith(media_type)
+        answer = response.json() if media_type == "application/json" else response.text
+        jsonschema.validate(answer, content["schema"] | {"components": document["components"]})
     ids = {
         path.removeprefix("/api/v1"): item["get"]["operationId"]
         for path, item in document["paths"].items()

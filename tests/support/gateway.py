@@ -1,3 +1,5 @@
+import asyncio
+
 import httpx
 import respx
 from prometheus_client import CollectorRegistry
@@ -50,7 +52,9 @@ class Gateway:
         registry = CollectorRegistry()
         self.metrics = PollMetrics(registry)
         await self.apply()
-        self.app = create_api(self.cache, lambda: self.applied, registry)
+        self.closing = asyncio.Event()
+        self.closing.set()  # so that a stream ends once it has caught up
+        self.app = create_api(self.cache, lambda: self.applied, registry, self.closing)
         self.client = httpx.AsyncClient(transport=httpx.ASGITransport(self.app), base_url=API)
 
     async def apply(self):

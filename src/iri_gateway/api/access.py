@@ -33,9 +33,8 @@ class Access:
     def public(cls, view: View, settings: Settings) -> Self:
         return cls(view, settings.restricted | view.restricted, None)
 
-    @property
-    def cache_control(self) -> str:
-        return "no-cache" if self.grants is None else "private, no-cache"
+    def cache_control(self, directive: str = "no-cache") -> str:
+        return directive if self.grants is None else f"private, {directive}"
 
     @property
     def everything(self) -> Selection:

@@ -13,7 +13,9 @@ from iri_gateway.config.settings import Settings
 
 _HOST = re.compile(r"(?:[\w.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::[0-9]{1,5})?", re.ASCII)
 _PREFIX = re.compile(r"(?:/[\w.~-]+)*", re.ASCII)
-_OUR_PATHS = re.compile(r"$|/(?:api|facilities|docs|openapi\.json|metrics|healthz|readyz)(?:/|$)")
+_OUR_PATHS = re.compile(
+    r"$|/(?:api|facilities|dashboard|docs|openapi\.json|metrics|healthz|readyz)(?:/|$)"
+)
 
 
 class AddressMiddleware:

@@ -1,5 +1,6 @@
 """Assembles the routes and the middleware into one ASGI application."""
 
+import asyncio
 from collections.abc import Callable
 from functools import partial
 
@@ -25,9 +26,12 @@ from iri_gateway.config.settings import Settings
 
 
 def routes(
-    cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
+    cache: Cache,
+    settings: Callable[[], Settings],
+    registry: CollectorRegistry,
+    closing: asyncio.Event,
 ) -> list[Route]:
-    endpoint = Endpoint(cache, settings)
+    endpoint = Endpoint(cache, settings, closing)
     data_routes = [
         Route(f"{base}/api/v1{operation.path}", partial(endpoint.respond, operation))
         for base in ("", "/facilities/{facility}")
@@ -37,12 +41,15 @@ def routes(
 
 
 def create_api(
-    cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
+    cache: Cache,
+    settings: Callable[[], Settings],
+    registry: CollectorRegistry,
+    closing: asyncio.Event,
 ) -> ASGIApp:
-    """`settings` gives those in force, which a reload replaces."""
+    """`settings` gives those in force, which a reload replaces. `closing` ends the streams."""
     errors = (Problem, HTTPException, CacheError, Exception)
     routed = Starlette(
-        routes=routes(cache, settings, registry),
+        routes=routes(cache, settings, registry, closing),
         exception_handlers=dict.fromkeys(errors, _as_problem),
     )
     routed.router.redirect_slashes = False

@@ -1,6 +1,7 @@
 """What a route's handler is given, and what it gives back."""
 
 import sqlite3
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import blake2b
@@ -15,17 +16,26 @@ from iri_gateway.cache.view import Selection, Version
 
 
 @dataclass(frozen=True)
-class Call:
-    db: sqlite3.Connection
+class Asked:
+    """A request, parsed, with the facilities that it is about."""
+
     access: Access
     selection: Selection
     version: Version
+    now: datetime
     root_url: str
     scope: str | None  # the facility whose base URL was used
     path: str  # from the root, escaped
     ids: dict[str, str]  # the path's
     pairs: list[tuple[str, str]]
     query: dict[str, Any]
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for requests that must get the same answer."""
+        grants, head = self.access.grants, self.selection.view.head
+        reader = grants is not None and (grants, head.regranted_at)
+        return self.version.tag, reader, self.root_url, self.path, tuple(self.pairs)
 
     @property
     def api_url(self) -> str:
@@ -49,6 +59,11 @@ class Call:
         return orjson.dumps(
             list(map(trimmed, value)) if isinstance(value, list) else trimmed(value)
         )
+
+
+@dataclass(frozen=True)
+class Call(Asked):
+    db: sqlite3.Connection
 
 
 @dataclass(frozen=True)

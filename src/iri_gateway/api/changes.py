@@ -1,6 +1,6 @@
 """The handler for /changes."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from hashlib import blake2b
 
 import orjson
@@ -11,6 +11,7 @@ from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache.changes import Change, changes_between
 from iri_gateway.cache.queries import overdue_resources
+from iri_gateway.cache.view import View
 from iri_gateway.model.records import Kind
 
 _START_AGAIN = "Drop your copy, and start again without a cursor."
@@ -24,35 +25,58 @@ class _Position:
     overdue: str = ""  # see _uncommitted
     told_up_to: str = ""
 
+    @property
+    def cursor(self) -> str:
+        return encode_cursor([self.origin, self.after, self.began, self.overdue, self.told_up_to])
+
+    def move_to(self, seq: int) -> None:
+        self.after, self.began = max(self.after, seq), max(self.began, seq)
+
+
+@dataclass(frozen=True)
+class Batch:
+    view: View
+    began: str  # the cursor before these changes
+    changes: list[tuple[str, bytes]]  # each one's JSON, with the cursor after it
+    cursor: str
+
 
 def list_changes(call: Call) -> Answer:
-    selection, limit = call.selection, call.query.get("limit", DEFAULT_LIMIT)
+    batch = read_changes(call, call.query.get("cursor"), call.query.get("limit", DEFAULT_LIMIT))
+    changes = [orjson.Fragment(change) for _, change in batch.changes]
+    return Answer(orjson.dumps({"changes": changes, "cursor": batch.cursor}), call.version)
+
+
+def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> Batch:
+    selection = call.selection
     present = max((state.seq for state in selection.involved), default=0)
-    position = _position(call, present)
-    changes = changes_between(call.db, selection, position.after, present, limit)
-    position.after = changes[-1].seq if len(changes) == limit else max(position.after, present)
-    position.began = max(position.began, position.after)
+    position = _position(call, cursor, present)
+    began, changes = position.cursor, []
+    for change in changes_between(call.db, selection, position.after, present, limit):
+        position.move_to(change.seq)
+        changes.append((position.cursor, _as_json(call, change)))
+    if len(changes) < limit:
+        position.move_to(present)
     if not changes and selection.overdue and selection.view.write_error:
         changes = _uncommitted(call, position, limit)
-    cursor = encode_cursor(astuple(position))
-    return Answer(
-        orjson.dumps({"changes": list(map(_as_json, changes)), "cursor": cursor}), call.version
-    )
+    return Batch(selection.view, began, changes, position.cursor)
 
 
-def _uncommitted(call: Call, position: _Position, limit: int) -> list[Change]:
+def _uncommitted(call: Call, position: _Position, limit: int) -> list[tuple[str, bytes]]:
     """Resources that turned stale while nothing can be committed. The cursor says which it has."""
     overdue = _digest(call.selection.overdue)
     if position.overdue != overdue:
         position.overdue, position.told_up_to = overdue, ""
-    found = overdue_resources(call.db, call.selection, position.told_up_to, limit)
-    if found:
-        position.told_up_to = found[-1].id
-    return [Change(position.after, Kind.RESOURCE, f.id, f.facility, f.body) for f in found]
+    changes = []
+    for found in overdue_resources(call.db, call.selection, position.told_up_to, limit):
+        position.told_up_to = found.id
+        change = Change(position.after, Kind.RESOURCE, found.id, found.facility, found.body)
+        changes.append((position.cursor, _as_json(call, change)))
+    return changes
 
 
-def _position(call: Call, present: int) -> _Position:
-    head, cursor = call.selection.view.head, call.query.get("cursor")
+def _position(call: Call, cursor: str | None, present: int) -> _Position:
+    head = call.selection.view.head
     granted = sorted(call.selection.view.restricted.intersection(call.selection.ids))
     origin = head.cache_id + (_digest(granted) if granted else "")
     if cursor is None or cursor.lower() == "now":
@@ -75,11 +99,13 @@ def _digest(facilities: list[str]) -> str:
     return blake2b(",".join(facilities).encode(), digest_size=6).hexdigest()
 
 
-def _as_json(change: Change) -> dict[str, object]:
+def _as_json(call: Call, change: Change) -> bytes:
     fields: dict[str, object] = {
         "kind": change.kind,
         "action": "upsert" if change.body else "delete",
         "id": change.id,
         "facility": change.facility,
     }
-    return {**fields, "object": orjson.Fragment(change.body)} if change.body else fields
+    if change.body:
+        fields["object"] = orjson.Fragment(call.finished(change.body))
+    return orjson.dumps(fields)

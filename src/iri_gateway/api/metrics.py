@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from iri_gateway.cache.situations import ListedResource
 from iri_gateway.cache.view import Health, Selection
 from iri_gateway.model.records import Status
 
@@ -52,7 +53,7 @@ class StateMetrics:
     """Made anew for each scrape, so a removed facility's series vanish."""
 
     public: Selection  # of the others, only the health of their polls shows
-    resources: list[tuple[str, ...]]
+    resources: list[ListedResource]
 
     def collect(self) -> Iterator[Metric]:
         view = self.public.view
@@ -74,9 +75,10 @@ class StateMetrics:
 
         labels = "facility", "resource", "name", "status"
         statuses = _gauge("resource_status", "1 for the resource's current status.", *labels)
-        for facility_id, source_id, name, current in self.resources:
+        for resource in self.resources:
+            names = resource.facility, resource.source_id, resource.name[:200]
             for status in Status:
-                statuses.add_metric([facility_id, source_id, name[:200], status], status == current)
+                statuses.add_metric([*names, status], status is resource.current_status)
 
         writable = _gauge("cache_writable", "0 while commits fail, as on a full disk.")
         writable.add_metric([], view.write_error is None)

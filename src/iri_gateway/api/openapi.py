@@ -5,6 +5,7 @@ from typing import Any
 
 from iri_gateway import __version__
 from iri_gateway.api.operations import OPERATIONS, Operation
+from iri_gateway.api.parameters import Parameter
 from iri_gateway.api.schemas import SCHEMAS, array, reference
 
 _DESCRIPTION = """\
@@ -50,16 +51,16 @@ def describe(name: str, root_url: str, facilities: list[str]) -> dict[str, Any]:
 def _operation(operation: Operation) -> dict[str, Any]:
     in_path = re.findall(r"\{(\w+)\}", operation.path)
     section = operation.path.split("/")[1]
-    schema = reference(operation.schema)
     problems = {
         "400": "A parameter is unknown, or has a bad value.",
         "401": "A restricted facility was named without a reader's token.",
         "403": "A restricted facility was named with another reader's token.",
     }
-    if in_path:
+    if in_path or section == "availability":
         problems["404"] = "Nothing has this id."
+    if in_path:
         problems["409"] = "This source id matches in several facilities."
-    if operation.schema == "Changes":
+    if section == "changes":
         problems["410"] = "The cursor is too old, or from another cache."
     problems["503"] = "The first load has not ended."
     return {
@@ -71,27 +72,37 @@ def _operation(operation: Operation) -> dict[str, Any]:
                 {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
                 for name in in_path
             ),
-            *(
-                {
-                    "name": p.name,
-                    "in": "query",
-                    "description": p.description,
-                    "schema": p.value.schema,
-                }
-                for p in operation.parameters
-            ),
+            *map(_parameter, operation.parameters),
         ],
         "responses": {
-            "200": {
-                "description": "OK. With `fields`, each object has only those.",
-                "headers": _headers(_VALIDATORS | _PAGING if operation.is_list else _VALIDATORS),
-                "content": {
-                    "application/json": {"schema": array(schema) if operation.is_list else schema}
-                },
-            },
-            "304": {"description": "Not modified.", "headers": _headers(_VALIDATORS)},
+            **_successes(operation),
             **{status: _problem(description) for status, description in problems.items()},
         },
+    }
+
+
+def _parameter(parameter: Parameter) -> dict[str, Any]:
+    return {
+        "name": parameter.name,
+        "in": "query",
+        "description": parameter.description,
+        "required": parameter.required,
+        "schema": parameter.value.schema,
+    }
+
+
+def _successes(operation: Operation) -> dict[str, Any]:
+    schema = reference(operation.schema)
+    content = {operation.media_type: {"schema": array(schema) if operation.is_list else schema}}
+    if operation.by_the_clock:
+        return {"200": {"description": "OK.", "content": content}}
+    return {
+        "200": {
+            "description": "OK. With `fields`, each object has only those.",
+            "headers": _headers(_VALIDATORS | _PAGING if operation.is_list else _VALIDATORS),
+            "content": content,
+        },
+        "304": {"description": "Not modified.", "headers": _headers(_VALIDATORS)},
     }
 
 

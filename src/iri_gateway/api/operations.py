@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from iri_gateway.api import changes, facilities, objects
+from iri_gateway.api import availability, calendar, changes, facilities, objects
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.parameters import (
+    DURATION,
     END_TIME,
+    FLAG,
     IDS,
     LINKS,
     NAME,
@@ -29,11 +31,13 @@ class Operation:
     path: str
     id: str
     summary: str
-    handler: Callable[[Call], Answer]
+    handler: Callable[[Call], Answer] | None  # None: the stream
     parameters: tuple[Parameter, ...]
     schema: str
     is_list: bool
     reads: tuple[Kind, ...]  # whose changes can alter the answer; none: the facilities' states
+    by_the_clock: bool = False  # then no cache or validator may keep its answer
+    media_type: str = "application/json"
 
 
 _FACILITY = Parameter("facility", WORDS, "Only these facilities.")
@@ -42,6 +46,11 @@ _MODIFIED_SINCE = Parameter(
 )
 _STATUS = Parameter("status", choices(Status), "With any of these statuses.")
 _RESOURCE_ID = Parameter("resource_id", IDS, "Concerning any of these resources.")
+_BY_TEXT = (
+    Parameter("name", NAME, "With exactly this name, in any letter case."),
+    Parameter("description", TEXT, "With this text in the description, in any letter case."),
+)
+_FROM = Parameter("from", TIME, "The start; by default now.")
 
 _FILTERS = {
     Kind.EVENT: (
@@ -82,8 +91,7 @@ def _common(schema: str) -> tuple[Parameter, ...]:
 def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = False) -> Operation:
     parameters = (
         *_common(kind.title()),
-        Parameter("name", NAME, "With exactly this name, in any letter case."),
-        Parameter("description", TEXT, "With this text in the description, in any letter case."),
+        *_BY_TEXT,
         *_FILTERS[kind],
         Parameter("sort", sort_order(SORT_KEYS[kind]), "A minus means descending; id breaks ties."),
         Parameter("offset", whole_number(0), "Skip this many."),
@@ -196,5 +204,69 @@ OPERATIONS = (
         "Changes",
         is_list=False,
         reads=tuple(Kind),
+    ),
+    Operation(
+        "/changes/stream",
+        "streamChanges",
+        "Follow every change, as Server-Sent Events whose data is a Change",
+        None,
+        (
+            _FACILITY,
+            Parameter("cursor", TEXT, "Where to start, unless Last-Event-ID says; else now."),
+        ),
+        "Text",
+        is_list=False,
+        reads=tuple(Kind),
+        by_the_clock=True,
+        media_type="text/event-stream",
+    ),
+    Operation(
+        "/availability",
+        "getAvailability",
+        "Ask whether resources are available, now or over a period",
+        availability.get_availability,
+        (
+            _FACILITY,
+            Parameter("resource_id", IDS, "These resources, each of which must exist."),
+            *_BY_TEXT,
+            *_FILTERS[Kind.RESOURCE],
+            _FROM,
+            Parameter("to", END_TIME, "The end; by default the same as the start."),
+            Parameter("duration", DURATION, "The period's length, in place of its end."),
+        ),
+        "Availability",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
+    ),
+    Operation(
+        "/availability/windows",
+        "getAvailabilityWindows",
+        "Find when resources are available together",
+        availability.get_windows,
+        (
+            _FACILITY,
+            Parameter("resource_id", IDS, "These resources, each of which must exist.", True),
+            Parameter("duration", DURATION, "The shortest window that is of use.", True),
+            _FROM,
+            Parameter("to", END_TIME, "The end; by default 30 days on, and at most a year."),
+            Parameter("allow_degraded", FLAG, "Count degraded as available."),
+        ),
+        "Windows",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
+    ),
+    Operation(
+        "/calendar.ics",
+        "getCalendar",
+        "Get incidents as a calendar: by default the planned ones, from 30 days back",
+        calendar.get_calendar,
+        (_FACILITY, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]),
+        "Text",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
+        media_type="text/calendar",
     ),
 )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 from iri_gateway.api.problems import bad_parameter
 from iri_gateway.cache.queries import Sort
+from iri_gateway.model.durations import parse_duration
 from iri_gateway.model.times import parse_time
 
 _LARGEST = 2**62  # SQLite's integers end soon after
@@ -29,6 +30,7 @@ class Parameter:
     name: str
     value: Value
     description: str
+    required: bool = False
 
 
 def _single(accepts: str, schema: dict[str, Any], parse: Callable[[str], Any]) -> Value:
@@ -109,12 +111,26 @@ def _time(parse: Callable[[str], datetime]) -> Value:
     return _single(accepts, {"type": "string", "format": "date-time"}, parse)
 
 
+def _duration(text: str) -> timedelta:
+    if not (duration := parse_duration(text)):
+        raise ValueError
+    return duration
+
+
+def _flag(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise ValueError
+    return text.lower() in ("true", "1")
+
+
 _STRING = {"type": "string", "minLength": 1}
 TEXT = _single("text", _STRING, str)
 NAME = _single("text", _STRING, _unquoted)
 WORDS = _several("one or more ids", _STRING, lambda given: tuple(_words(given)))
 IDS = _several("one or more ids", _STRING, _ids)
 LINKS = _several("one or more links or ids", _STRING, _linked_ids)
+DURATION = _single("a number of seconds or text such as 6h, above zero", _STRING, _duration)
+FLAG = _single("true or false", {"type": "boolean"}, _flag)
 TIME = _time(parse_time)
 END_TIME = _time(partial(parse_time, end_of_day=True))
 
@@ -127,6 +143,11 @@ def parse_query(parameters: tuple[Parameter, ...], pairs: list[tuple[str, str]])
         if name not in known:
             raise bad_parameter(name, unknown(name, known, "is not known here", "parameters"))
         given.setdefault(name, []).append(text)
+    for parameter in parameters:
+        if parameter.required and parameter.name not in given:
+            raise bad_parameter(
+                parameter.name, f"is required; it must be {parameter.value.accepts}."
+            )
     return {name: _parse(name, known[name], texts) for name, texts in given.items()}
 
 

@@ -10,6 +10,7 @@ from starlette.responses import Response
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.operations import Operation
 from iri_gateway.cache.view import Version
 from iri_gateway.model.times import format_http_date
 
@@ -27,9 +28,18 @@ class Representation:
     version: Version
     validators: dict[str, str]  # the headers that a 304 repeats
     headers: dict[str, str]
+    media_type: str
 
     @classmethod
-    def of(cls, call: Call, answer: Answer, *, public_url: str | None, compress: bool) -> Self:
+    def of(
+        cls,
+        call: Call,
+        operation: Operation,
+        answer: Answer,
+        *,
+        public_url: str | None,
+        compress: bool,
+    ) -> Self:
         identity = __version__, answer.version.tag, public_url, call.path, call.pairs
         tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
         head = call.selection.view.head
@@ -40,22 +50,31 @@ class Representation:
             "ETag": f'W/"{tag}"',  # weak, because the gzipped form has the same one
             "Last-Modified": format_http_date(changed_at),
             "Content-Location": call.url(call.pairs),
-            "Cache-Control": call.access.cache_control,
+            "Cache-Control": call.access.cache_control(),
             "Vary": "Accept-Encoding, Authorization",
         }
+        if operation.by_the_clock:
+            del validators["ETag"], validators["Last-Modified"]
+            validators["Cache-Control"] = call.access.cache_control("no-store")
         if call.selection.stale:
             validators["X-Stale-Facilities"] = ",".join(call.selection.stale)
         body, headers = call.finished(answer.body), validators | answer.headers
         if compress and len(body) >= _WORTH_COMPRESSING:
             body, headers["Content-Encoding"] = gzip.compress(body, 4, mtime=0), "gzip"
-        return cls(body, Version(tag, changed_at, answer.version.newest), validators, headers)
+        return cls(
+            body,
+            Version(tag, changed_at, answer.version.newest),
+            validators,
+            headers,
+            operation.media_type,
+        )
 
     def size(self) -> int:
         """With its key in the response cache, which repeats the URL."""
         return len(self.body) + 2 * sum(map(len, self.headers.values())) + 2000
 
     def whole(self) -> Response:
-        return Response(self.body, 200, self.headers, "application/json")
+        return Response(self.body, 200, self.headers, self.media_type)
 
     def not_modified(self) -> Response:
         return Response(None, 304, self.validators)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.cache.view import Health
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
@@ -44,6 +45,10 @@ _COUNT = {"type": "integer", "minimum": 0}
 _TIME = {"type": "string", "format": "date-time"}
 _LINK = {"type": "string", "format": "uri"}
 _STATUS = _one_of(Status)
+_VERDICT = _one_of(Verdict)
+_RESOURCE_IDENTITY = dict.fromkeys(["id", "source_id", "name", "facility"], _TEXT) | {
+    "self_uri": _LINK
+}
 
 _NAMED = {
     "id": _TEXT,
@@ -161,6 +166,45 @@ SCHEMAS: dict[str, Schema] = {
         },
         {"object": {"anyOf": [reference(kind.title()) for kind in Kind]}},
     ),
+    "Availability": _object(
+        "The worst that each resource is over the period, and the worst of all.",
+        {"from": _TIME, "to": _TIME, "verdict": _VERDICT, "resources": array(reference("Verdict"))},
+        {},
+    ),
+    "Verdict": _object(
+        "One resource's availability.",
+        {
+            **_RESOURCE_IDENTITY,
+            "verdict": _VERDICT,
+            "reasons": array(reference("Reason")),
+            "next_available": _noted(_or_null(_TIME), "The earliest start of a window as long."),
+        },
+        {},
+    ),
+    "Reason": _object(
+        "A span of time in which a resource is not simply available.",
+        {
+            "code": _one_of(Cause),
+            "verdict": _VERDICT,
+            "message": _TEXT,
+            "start": _or_null(_TIME),
+            "end": _or_null(_TIME),
+        },
+        {
+            "incident_uri": _LINK,
+            "incident_name": _TEXT,
+            "resource": _object("In blocked_by: the resource.", _RESOURCE_IDENTITY, {}),
+        },
+    ),
+    "Windows": _object(
+        "Each longest stretch in which all are available, and what lies between.",
+        {
+            "windows": array(_object("A window.", {"start": _TIME, "end": _TIME}, {})),
+            "blocked_by": array(reference("Reason")),
+        },
+        {},
+    ),
+    "Text": _TEXT,
     "Problem": _object(
         "An error (RFC 9457).",
         {"type": _TEXT, "title": _TEXT, "status": _COUNT, "detail": _TEXT, "instance": _TEXT},

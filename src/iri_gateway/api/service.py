@@ -1,4 +1,4 @@
-"""The routes outside the API: health, metrics and the API's description."""
+"""The routes outside the API: the dashboard, health, metrics and the API's description."""
 
 import asyncio
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from iri_gateway.api import openapi
@@ -18,9 +18,10 @@ from iri_gateway.api.docs import docs_asset, docs_page
 from iri_gateway.api.endpoint import require_ready
 from iri_gateway.api.metrics import StateMetrics
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.queries import resource_statuses
+from iri_gateway.cache.situations import listed_resources
 from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
+from iri_gateway.dashboard.page import dashboard_asset, dashboard_page
 
 _UNCACHED = {"Cache-Control": "no-store"}
 
@@ -28,9 +29,6 @@ _UNCACHED = {"Cache-Control": "no-store"}
 def service_routes(
     cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
 ) -> list[Route]:
-    async def home(request: Request) -> Response:
-        return RedirectResponse(f"{request.scope['root_url']}/docs", headers=_UNCACHED)
-
     async def alive(request: Request) -> Response:
         return JSONResponse({"status": "ok"}, headers=_UNCACHED)
 
@@ -43,20 +41,21 @@ def service_routes(
         facilities = access.everything.ids
         document = openapi.describe(settings().name, request.scope["root_url"], facilities)
         return JSONResponse(
-            document, headers={"Cache-Control": access.cache_control, "Vary": "Authorization"}
+            document, headers={"Cache-Control": access.cache_control(), "Vary": "Authorization"}
         )
 
     async def metrics(request: Request) -> Response:
         public, resources = Access.public(cache.view, settings()).everything, []
         with suppress(CacheError):  # the other metrics matter most when the cache is broken
-            resources = await cache.read(lambda db: resource_statuses(db, public))
+            resources = await cache.read(lambda db: listed_resources(db, public, {}))
         state = StateMetrics(public, resources)
         text = await asyncio.to_thread(lambda: generate_latest(registry) + generate_latest(state))
         return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     gzip = [Middleware(GZipMiddleware, compresslevel=4)]
     return [
-        Route("/", home),
+        Route("/", dashboard_page, middleware=gzip),
+        Route("/dashboard/{asset}", dashboard_asset, middleware=gzip),
         Route("/healthz", alive),
         Route("/readyz", ready),
         Route("/metrics", metrics, middleware=gzip),

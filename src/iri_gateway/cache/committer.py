@@ -37,6 +37,7 @@ class Committer:
         self._waiting: list[tuple[Write, asyncio.Future[Any]]] = []
         self._task: asyncio.Task[None] | None = None
         self._damaged = self._closing = False
+        self._next_view: asyncio.Future[None] | None = None
         try:
             heads = [Head.model_validate_json(text) for (text,) in db.execute("SELECT * FROM head")]
             rows = db.execute("SELECT id, state FROM facilities")
@@ -50,6 +51,15 @@ class Committer:
         if not (view := self._view).holds_at(self._clock.now()):
             self._publish(view.head, view.states, view.write_error, view.overdue)
         return self._view
+
+    def next_view(self, seen: View) -> asyncio.Future[None]:
+        """Done once there is a newer view than this one. It is shared, so never cancel it."""
+        loop = asyncio.get_running_loop()
+        if seen is not self._view:
+            (already := loop.create_future()).set_result(None)
+            return already
+        self._next_view = self._next_view or loop.create_future()
+        return self._next_view
 
     async def commit(self, write: Callable[[Transaction], T]) -> T:
         """Returns once readers can see the write. Raises CacheError if it was not stored."""
@@ -131,6 +141,9 @@ class Committer:
         self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]
     ) -> None:
         self._view = View(head, states, error, self._clock.now(), overdue)
+        if self._next_view:
+            self._next_view.set_result(None)
+            self._next_view = None
 
 
 def _apply_alone(tx: Transaction, write: Write) -> Any:

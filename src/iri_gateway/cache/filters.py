@@ -77,6 +77,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "resource_type": Filter(f"resource_type {ANY_OF}"),
         "group": _text("group_key = ?"),
         "capability": Filter(_linking_to("capability")),
+        "resource_id": Filter(f"id {ANY_OF}", ids_of=Kind.RESOURCE),
         "site_id": Filter(f"site_id {ANY_OF}", ids_of=Kind.SITE),
         "of_incident": Filter(_linked_from("resource")),
         # Turning stale is a change, also before it is committed.

@@ -12,7 +12,7 @@ from typing import Any
 
 from iri_gateway.cache import rendering
 from iri_gateway.cache.rendering import Row
-from iri_gateway.cache.sql import ANY_OF, RESOURCE_NAME, listed
+from iri_gateway.cache.sql import ANY_OF, NAME, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.table import Table
 from iri_gateway.cache.transaction import Transaction
@@ -199,7 +199,7 @@ class Objects:
 
     def _resource_names(self, source_ids: Iterable[str]) -> dict[str, str]:
         ids = map(self._resources.id_of, set(source_ids))
-        return dict(self._resources.select_by(f"id, {RESOURCE_NAME}", "id", ids))
+        return dict(self._resources.select_by(f"id, {NAME}", "id", ids))
 
     def _events_naming(self, column: str, ids: Iterable[str]) -> list[str]:
         return [id for (id,) in self._events.select_by("id", column, ids)]

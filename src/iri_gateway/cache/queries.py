@@ -8,7 +8,7 @@ from typing import Any
 
 from iri_gateway.cache import bodies
 from iri_gateway.cache.filters import FILTERS, SORT_KEYS, possible_ids
-from iri_gateway.cache.sql import ANY_OF, RESOURCE_NAME, listed
+from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
@@ -43,7 +43,7 @@ class Found:
 
 
 def list_page(db: sqlite3.Connection, selection: Selection, query: Query) -> Page:
-    source, values = _matching(db, selection, query.kind, query.filters)
+    source, values = matching(db, selection, query.kind, query.filters)
     keys = [(SORT_KEYS[query.kind][name], down) for name, down in (*query.sort, ("id", False))]
     if not _RANGES.isdisjoint(query.filters):  # search the range, rather than read all in id order
         keys[-1] = ("+id", False)
@@ -75,7 +75,7 @@ def find(
 ) -> list[Found]:
     """By our id, or by a source id, which may match in several facilities."""
     filters["id"] = possible_ids(db, selection, kind, (id,))
-    source, values = _matching(db, selection, kind, filters)
+    source, values = matching(db, selection, kind, filters)
     rows = db.execute(f"SELECT id, facility, modified, body {source}", values)
     return [
         Found(id, facility, from_micros(modified), as_shown(selection, kind, facility, body))
@@ -86,7 +86,7 @@ def find(
 def overdue_resources(
     db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
 ) -> list[Found]:
-    source, values = _matching(db, selection, Kind.RESOURCE, {})
+    source, values = matching(db, selection, Kind.RESOURCE, {})
     ids = f"SELECT id {source} AND overdue AND id > ? ORDER BY id LIMIT ?"
     rows = db.execute(ids, (*values, after_id, limit)).fetchall()
     return [found for (id,) in rows for found in find(db, selection, Kind.RESOURCE, id)]
@@ -98,15 +98,8 @@ def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | N
 
 
 def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[str]:
-    source, values = _matching(db, selection, kind, {})
+    source, values = matching(db, selection, kind, {})
     return [id for (id,) in db.execute(f"SELECT id {source} ORDER BY id", values)]
-
-
-def resource_statuses(db: sqlite3.Connection, selection: Selection) -> list[tuple[str, ...]]:
-    """Facility, source id, name and status of each resource that is not withdrawn."""
-    source, values = _matching(db, selection, Kind.RESOURCE, {})
-    columns = f"facility, source_id, {RESOURCE_NAME}, current_status"
-    return db.execute(f"SELECT {columns} {source} AND withdrawn_at IS NULL", values).fetchall()
 
 
 def as_shown(selection: Selection, kind: Kind, facility: str, body: bytes) -> bytes:
@@ -126,7 +119,7 @@ _NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "
 _RANGES = {"modified_since", "from", "to", "time"}
 
 
-def _matching(
+def matching(
     db: sqlite3.Connection, selection: Selection, kind: Kind, filters: Mapping[str, Any]
 ) -> tuple[str, list[object]]:
     values: list[object] = [listed(selection.overdue)] if kind is Kind.RESOURCE else []

@@ -7,7 +7,7 @@ import orjson
 
 # Takes `listed(values)`: as one JSON parameter, a list may have any length.
 ANY_OF = "IN (SELECT value FROM json_each(?))"
-RESOURCE_NAME = "coalesce(json_extract(CAST(record AS TEXT), '$.name'), source_id)"
+NAME = "coalesce(json_extract(CAST(record AS TEXT), '$.name'), source_id)"
 
 _ROWS_PER_INSERT = 500
 

@@ -27,7 +27,7 @@ _READERS = 4
 class Cache:
     def __init__(self, path: Path, clock: Clock) -> None:
         """Raises CacheError if the file cannot be used."""
-        self._clock = clock
+        self.clock = clock
         self._file = CacheFile(path)
         try:
             self._committer = Committer(self._file.writer, clock)
@@ -43,6 +43,9 @@ class Cache:
     def view(self) -> View:
         """Take it before reading: rows may then be newer than its validators, but never older."""
         return self._committer.view
+
+    def next_view(self, seen: View) -> asyncio.Future[None]:
+        return self._committer.next_view(seen)
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run `query` off the event loop, on one consistent state of the file."""
@@ -83,7 +86,7 @@ class Cache:
 
     async def keep_up(self) -> None:
         """Commit that facilities turned stale, and go on with purging and with any backlog."""
-        if upkeep.is_due(self.view, self._clock.now()):
+        if upkeep.is_due(self.view, self.clock.now()):
             await self._committer.commit(upkeep.keep_up)
 
     async def end_first_load(self) -> None:

@@ -27,6 +27,7 @@ class Centre:
     speaks: str  # a dialect of IRI, or another kind
     zone: str  # it writes its times with this zone's offset
     machines: tuple[Machine, ...]
+    is_troubled: bool = False  # it has an outage that outlasts the demo
 
 
 CENTRES = (
@@ -43,6 +44,7 @@ CENTRES = (
             Machine("Transfer Nodes", SERVICE, "services", "Eight data transfer nodes."),
             Machine("Account Portal", WEBSITE, "services", "Accounts and allocations."),
         ),
+        is_troubled=True,
     ),
     Centre(
         "prairie",
@@ -80,6 +82,7 @@ CENTRES = (
             Machine("Atlantic Link", NETWORK, "backbone", "Two undersea 400G circuits."),
             Machine("Circuit Booking", SERVICE, "services", "Reserves guaranteed bandwidth."),
         ),
+        is_troubled=True,
     ),
     Centre(
         "harbor",
@@ -91,6 +94,7 @@ CENTRES = (
             Machine("Object Store", STORAGE, "cloud", "S3-compatible storage."),
             Machine("Sign-in", SERVICE, "services", "Federated identity."),
         ),
+        is_troubled=True,
     ),
     Centre(
         "mesa",

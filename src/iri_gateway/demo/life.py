@@ -4,6 +4,7 @@ import random
 from datetime import datetime, timedelta
 from typing import Protocol
 
+from iri_gateway.clock import Clock
 from iri_gateway.demo.catalog import MAINTENANCES, TROUBLES, Centre, Machine
 from iri_gateway.demo.server import Server
 from iri_gateway.model.records import Status
@@ -42,19 +43,14 @@ class Life:
             end = start + timedelta(hours=chance.choice([4, 8, 12]))
             announced = now - timedelta(hours=chance.randrange(4, 24))
             publisher.plan(machine, chance.choice(MAINTENANCES), announced, start, end)
-        # One outage outlasts the demo, so that there is always something to see.
         lasting, *self._others = chance.sample(centre.machines, len(centre.machines))
-        self._fail(lasting, now - timedelta(minutes=chance.randrange(15, 180)))
-        self._passing: Machine | None = None
+        if centre.is_troubled:
+            self._fail(lasting, now - timedelta(minutes=chance.randrange(15, 180)))
 
-    def step(self, now: datetime) -> None:
-        """Repair the passing outage, or start one."""
-        if self._passing:
-            self.publisher.repair(self._passing, now)
-            self._passing = None
-        else:
-            self._passing = self._random.choice(self._others)
-            self._fail(self._passing, now)
+    async def have_an_outage(self, clock: Clock, seconds: float) -> None:
+        self._fail(machine := self._random.choice(self._others), clock.now())
+        await clock.sleep(seconds)
+        self.publisher.repair(machine, clock.now())
 
     def _fail(self, machine: Machine, at: datetime) -> None:
         status = self._random.choice([Status.DOWN, Status.DEGRADED])

@@ -1,6 +1,5 @@
 """The demo's facilities, living side by side."""
 
-import asyncio
 from datetime import datetime
 from typing import NoReturn
 
@@ -10,7 +9,8 @@ from iri_gateway.demo.iri_publisher import IriPublisher
 from iri_gateway.demo.life import HISTORY, Life, Publisher
 from iri_gateway.demo.publishers import StashboardPublisher, StatuspagePublisher
 
-_STEP_SECONDS = 2
+_CALM_SECONDS = 2
+_OUTAGE_SECONDS = 4
 
 
 class World:
@@ -24,8 +24,8 @@ class World:
     async def run(self) -> NoReturn:
         while True:
             for facility in self.facilities:
-                await asyncio.sleep(_STEP_SECONDS)
-                facility.step(self._clock.now())
+                await self._clock.sleep(_CALM_SECONDS)
+                await facility.have_an_outage(self._clock, _OUTAGE_SECONDS)
 
 
 def _publisher(centre: Centre, since: datetime) -> Publisher:

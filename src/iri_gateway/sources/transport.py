@@ -3,7 +3,6 @@
 import socket
 import ssl
 from functools import cache
-from ipaddress import ip_address
 
 import httpx
 import truststore
@@ -11,6 +10,7 @@ import truststore
 from iri_gateway import __version__
 from iri_gateway.config.credentials import Tls
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.hosts import is_loopback
 from iri_gateway.sources.errors import Unreachable
 
 
@@ -36,17 +36,10 @@ def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
         },
         verify=tls,
         proxy=facility.proxy,
-        trust_env=not _is_loopback(facility.url.host),
+        trust_env=not is_loopback(facility.url.host),
         timeout=None,  # httpx's restarts with each chunk, so the caller times the whole request
         limits=httpx.Limits(max_connections=None),  # a cancelled request can leak its slot
     )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def explain(error: Exception) -> Unreachable:

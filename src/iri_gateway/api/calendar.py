@@ -1,0 +1,77 @@
+"""The handler for /calendar.ics."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import orjson
+from icalendar import Calendar, Event, vText
+
+from iri_gateway import __version__
+from iri_gateway.api.call import Answer, Call
+from iri_gateway.cache import queries, situations
+from iri_gateway.cache.filters import FILTERS
+from iri_gateway.model.records import IncidentType, Kind, Resolution
+from iri_gateway.model.times import parse_time
+
+MOST_ENTRIES = 2000
+
+_LOOKS_BACK = timedelta(days=30)
+# SEQUENCE must grow with each edit, and fit 31 bits: it counts last_modified's seconds from here.
+_SEQUENCE_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
+
+
+def get_calendar(call: Call) -> Answer:
+    filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
+    if "time" not in call.query:
+        filters["from"] = call.now - _LOOKS_BACK
+    filters |= {name: value for name, value in call.query.items() if name in FILTERS[Kind.INCIDENT]}
+    query = queries.Query(Kind.INCIDENT, filters, sort=(("start", True),), limit=MOST_ENTRIES)
+    page = queries.list_page(call.db, call.selection, query)
+    names = {r.id: r.name for r in situations.listed_resources(call.db, call.selection, {})}
+
+    identity = call.selection.view.head.identity
+    calendar = Calendar()
+    calendar.add("version", "2.0")
+    calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
+    calendar.add("x-wr-calname", _Text(identity.name if identity else ""))
+    for body in reversed(page.bodies):
+        calendar.add_component(_entry(orjson.loads(call.finished(body)), names))
+    return Answer(calendar.to_ical(), call.version)
+
+
+def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
+    start, modified = parse_time(incident["start"]), parse_time(incident["last_modified"])
+    end = incident.get("end")
+    if end is None and incident["resolution"] == Resolution.COMPLETED:
+        end = incident.get("source_last_modified", incident["start"])
+    ids = (link.rpartition("/")[2] for link in incident["resource_uris"])
+    resources = ", ".join(names[id] for id in ids if id in names)
+    lines = [
+        incident.get("description"),
+        resources and f"{resources}: {incident['status']}.",
+        None if end else "No end has been announced.",
+    ]
+    entry = Event()
+    entry.add("uid", f"{incident['id']}@iri-gateway")
+    entry.add("dtstamp", modified)
+    entry.add("last-modified", modified)
+    entry.add("sequence", max(int((modified - _SEQUENCE_EPOCH).total_seconds()), 0))
+    entry.add("dtstart", start)
+    if end and parse_time(end).replace(microsecond=0) > start:
+        entry.add("dtend", parse_time(end))
+    entry.add("summary", _Text(f"{incident['facility']}: {incident['name']}"))
+    entry.add("description", _Text("\n".join(filter(None, lines))))
+    is_cancelled = incident["resolution"] == Resolution.CANCELLED
+    entry.add("status", "CANCELLED" if is_cancelled else "CONFIRMED")
+    entry.add("transp", "TRANSPARENT")  # a machine's downtime does not make its users busy
+    entry.add("url", incident["self_uri"])
+    return entry
+
+
+class _Text(vText):
+    """The library's escaping passes control characters on, and takes `\\N` for a line break."""
+
+    def to_ical(self) -> bytes:
+        text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]", " ", self.replace("\r\n", "\n"))
+        return re.sub(r"[\\;,]", r"\\\g<0>", text).replace("\n", "\\n").encode()

@@ -1,0 +1,98 @@
+"""The changes as Server-Sent Events."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from iri_gateway.api.changes import Batch
+from iri_gateway.api.problems import Problem
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.store import Cache
+
+log = logging.getLogger(__name__)
+
+MAX_SUBSCRIBERS = 1000
+KEEP_ALIVE_SECONDS = 15.0
+PATIENCE_SECONDS = 10.0  # for a subscriber to take one batch
+
+ReadBatch = Callable[[str], Awaitable[Batch]]  # from a cursor, with the subscriber's rights now
+
+
+class Streams:
+    def __init__(self, cache: Cache, closing: asyncio.Event) -> None:
+        self.cache, self.closing = cache, closing
+        self.subscribers = 0
+
+    async def open(self, cursor: str, read: ReadBatch, cache_control: str) -> Response:
+        """A bad cursor is refused here, while there is still a status to give."""
+        first = await read(cursor)
+        if self.subscribers >= MAX_SUBSCRIBERS:
+            detail = f"The stream has its {MAX_SUBSCRIBERS:,} subscribers. Poll /changes instead."
+            raise Problem(503, detail, {"Retry-After": "30"})
+        return _Stream(self, first, read, cache_control)
+
+
+class _Stream(Response):
+    media_type = "text/event-stream"
+
+    def __init__(self, streams: Streams, first: Batch, read: ReadBatch, cache_control: str) -> None:
+        self._streams, self._first, self._read = streams, first, read
+        # The second header tells nginx not to hold events back.
+        self.init_headers({"Cache-Control": cache_control, "X-Accel-Buffering": "no"})
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._streams.subscribers += 1
+        endings = [
+            asyncio.create_task(_disconnection(receive)),
+            asyncio.create_task(self._streams.closing.wait()),
+        ]
+
+        async def write(body: bytes, more: bool = True) -> None:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                await send({"type": "http.response.body", "body": body, "more_body": more})
+
+        try:
+            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            if scope["method"] != "HEAD":
+                await self._pump(write, endings)
+            await write(b"", more=False)
+        except TimeoutError:
+            log.info("dropped a stream subscriber that does not keep up")
+        finally:
+            self._streams.subscribers -= 1
+            for ending in endings:
+                ending.cancel()
+
+    async def _pump(
+        self, write: Callable[[bytes], Awaitable[None]], endings: list[asyncio.Task[Any]]
+    ) -> None:
+        loop, batch, (disconnection, _) = asyncio.get_running_loop(), self._first, endings
+        # An id at once, so that a client that reconnects before any change misses none.
+        await write(b"retry: 2000\nid: %b\n\n" % batch.began.encode())
+        written_at = loop.time()
+        while not disconnection.done():
+            frames = b"".join(b"id: %b\ndata: %b\n\n" % (id.encode(), c) for id, c in batch.changes)
+            if frames or loop.time() - written_at >= KEEP_ALIVE_SECONDS:
+                await write(frames or b": keep-alive\n\n")
+                written_at = loop.time()
+            if not frames:
+                if any(ending.done() for ending in endings):
+                    return
+                due = written_at + KEEP_ALIVE_SECONDS - loop.time()
+                news = self._streams.cache.next_view(batch.view)
+                await asyncio.wait(
+                    [news, *endings], timeout=due, return_when=asyncio.FIRST_COMPLETED
+                )
+            try:
+                batch = await self._read(batch.cursor)
+            except (Problem, CacheError):  # the client reconnects, and is told why
+                return
+
+
+async def _disconnection(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass

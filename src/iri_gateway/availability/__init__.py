@@ -1,0 +1,1 @@
+"""Internal: pure functions from resources, incidents and events to verdicts and windows."""

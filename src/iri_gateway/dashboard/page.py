@@ -1,0 +1,40 @@
+"""Serves the dashboard's files."""
+
+from html import escape
+from pathlib import Path
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+
+_FOLDER = Path(__file__).with_name("static")
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_ASSETS = {
+    file.name: (file.read_bytes(), _TYPES[file.suffix])
+    for file in _FOLDER.iterdir()
+    if file.suffix in _TYPES
+}
+_PAGE = (_FOLDER / "index.html").read_text("utf-8")
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'self'; form-action 'none'; frame-ancestors 'self'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+
+async def dashboard_page(request: Request) -> Response:
+    # The page's links are relative, so /prefix must work as /prefix/ does.
+    last_segment = request.scope["raw_path"].rpartition(b"/")[2].decode("latin-1")
+    base = f"./{last_segment}/" if last_segment else "./"
+    return HTMLResponse(_PAGE.replace("{base}", escape(base)), headers=_HEADERS)
+
+
+async def dashboard_asset(request: Request) -> Response:
+    if (asset := _ASSETS.get(request.path_params["asset"])) is None:
+        raise HTTPException(404)
+    return Response(asset[0], headers=_HEADERS, media_type=asset[1])

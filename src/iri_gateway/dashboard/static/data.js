@@ -1,0 +1,60 @@
+// Loads what the page shows.
+
+import { get, idIn, walk } from "./api.js";
+import { chosen, chosenList } from "./choices.js";
+import { DAY, WORST_FIRST } from "./words.js";
+
+export const DAYS_BACK = 7;
+export const DAYS_AHEAD = 21;
+export const INCIDENT_FIELDS =
+  "id,facility,name,description,status,type,resolution,start,end,source_last_modified,resource_uris";
+
+// Whole days, so that the address stays the same and the browser can revalidate it.
+const dateIn = (days) => new Date(Date.now() + days * DAY).toISOString().slice(0, 10);
+
+export async function loadOverview() {
+  const [gateway, facilities, resources, incidents] = await Promise.all([
+    get("/facility", { fields: "name" }),
+    get("/facilities"),
+    walk("/status/resources", {
+      fields: "id,facility,source_id,name,description,group,current_status,last_known_status,withdrawn_at",
+    }),
+    walk("/status/incidents", {
+      from: dateIn(-DAYS_BACK - 1),
+      to: dateIn(DAYS_AHEAD + 1),
+      sort: "-start",
+      fields: INCIDENT_FIELDS,
+    }),
+  ]);
+  // A shared link may name a facility that has gone since.
+  const known = chosenList("facility").filter((id) => facilities.some((facility) => facility.id === id));
+  const events = await get("/status/events", {
+    facility: known.join(),
+    status: chosenList("status").filter((word) => WORST_FIRST.includes(word)).join(),
+    sort: "-occurred_at",
+    limit: chosen("q") ? 1000 : 20,
+    fields: "id,facility,name,description,status,occurred_at,resource_uri",
+  });
+  return {
+    name: gateway.name,
+    facilities,
+    resources: new Map(resources.map((resource) => [resource.id, resource])),
+    incidents: incidents.filter((incident) => incident.resolution !== "cancelled").map(timed).reverse(),
+    events,
+    loadedAt: Date.now(),
+  };
+}
+
+/** With the times that it covers, by the API's rules. */
+export function timed(incident) {
+  const isOver = incident.resolution === "completed";
+  const end = incident.end ?? (isOver ? (incident.source_last_modified ?? incident.start) : null);
+  const [from, until] = [Date.parse(incident.start), end ? Date.parse(end) : Infinity];
+  return { ...incident, end, from, until, resourceIds: incident.resource_uris.map(idIn) };
+}
+
+export const listed = (data) =>
+  [...data.resources.values()].filter((r) => !r.withdrawn_at).sort((a, b) => a.name.localeCompare(b.name));
+
+/** Without the gateway, nothing can be called healthy. */
+export const statusNow = (resource, data) => (data.isLost ? "unknown" : resource.current_status);

@@ -1,0 +1,67 @@
+// Builds elements, and updates them in place. Text only ever becomes text nodes.
+
+export function element(tag, attributes = {}, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "vars") {
+      for (const [key, text] of Object.entries(value)) node.style.setProperty(`--${key}`, text);
+    } else if (value !== false && value != null) {
+      node.setAttribute(name, value);
+    }
+  }
+  node.append(...shown(children));
+  return node;
+}
+
+export function outsideLink(address, text) {
+  const isWeb = /^https?:\/\//i.test(address ?? "");
+  return isWeb && element("a", { href: address, rel: "noreferrer" }, text);
+}
+
+/** Makes the parent's children like these, keeping the nodes that stay, and so their focus. */
+export function show(parent, ...children) {
+  const wanted = shown(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  const spare = Map.groupBy(parent.childNodes, identity);
+  const nodes = wanted.map((child) => {
+    const old = spare.get(identity(child))?.shift();
+    return old ? updated(old, child) : child;
+  });
+  for (const node of [...spare.values()].flat()) node.remove();
+  let next = parent.firstChild;
+  for (const node of nodes) {
+    if (node === next) next = next.nextSibling;
+    else parent.insertBefore(node, next);
+  }
+}
+
+/** Runs `update`, and scrolls so that what the reader was looking at has not moved. */
+export function keepingPlace(update) {
+  const focused = document.activeElement;
+  const landmarks = window.scrollY > 0 ? landmarksInView() : [];
+  update();
+  if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
+  const kept = landmarks.find(([node]) => node.isConnected);
+  if (kept) window.scrollBy(0, kept[0].getBoundingClientRect().top - kept[1]);
+}
+
+function landmarksInView() {
+  return [...document.querySelectorAll("main h2, main [data-key]")]
+    .map((node) => [node, node.getBoundingClientRect().top])
+    .filter(([node, top]) => node.offsetParent && top >= 0 && top < window.innerHeight);
+}
+
+const shown = (children) => children.flat(3).filter((child) => child || child === 0);
+const identity = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
+
+function updated(old, wanted) {
+  if (old.isEqualNode(wanted)) return old;
+  if (old instanceof Text) return Object.assign(old, { data: wanted.data });
+  for (const name of new Set([...old.getAttributeNames(), ...wanted.getAttributeNames()])) {
+    if (name === "open") continue; // the reader's own choice
+    if (name === "style") old.style.cssText = wanted.style.cssText; // the policy forbids the attribute
+    else if (wanted.hasAttribute(name)) old.setAttribute(name, wanted.getAttribute(name));
+    else old.removeAttribute(name);
+  }
+  show(old, ...wanted.childNodes);
+  return old;
+}

@@ -1,0 +1,107 @@
+// Every facility and its resources, problems first.
+
+import { chosen, passes } from "./choices.js";
+import { listed, statusNow } from "./data.js";
+import { element, outsideLink } from "./dom.js";
+import { length, moment, status, WORST_FIRST } from "./words.js";
+
+const CROWDED = 12; // with more facilities, resources that are up are folded away
+const isBlind = (facility) => facility.state === "stale" || facility.state === "pending";
+
+let order = [];
+
+export function totals(data) {
+  const counts = Map.groupBy(listed(data), (resource) => statusNow(resource, data));
+  const blind = data.facilities.filter(isBlind).length;
+  return [
+    WORST_FIRST.map((word) => counts.has(word) && status(word, `${counts.get(word).length} ${word}`)),
+    blind > 0 && status("unknown", `${blind} ${blind > 1 ? "facilities" : "facility"} out of date`),
+  ];
+}
+
+/** With `holdOrder`, cards keep their places, because somebody is reading them. */
+export function facilities(data, holdOrder) {
+  const rank = (resource) => WORST_FIRST.indexOf(statusNow(resource, data));
+  const byFacility = Map.groupBy(listed(data), (resource) => resource.facility);
+  const cards = data.facilities.map((facility) => {
+    const all = (byFacility.get(facility.id) ?? []).sort((a, b) => rank(a) - rank(b));
+    const worst = all.length ? statusNow(all[0], data) : "unknown";
+    const shown = all.filter((r) => passes(facility.id, statusNow(r, data), facility.name, r.name, r.group));
+    const urgency = isBlind(facility) ? -1 : WORST_FIRST.indexOf(worst) - (facility.state === "failing") / 2;
+    return { facility, worst, shown, urgency, isEmpty: !all.length };
+  });
+  cards.sort((a, b) => a.urgency - b.urgency);
+  if (holdOrder) cards.sort((a, b) => order.indexOf(a.facility.id) - order.indexOf(b.facility.id));
+  order = cards.map((card) => card.facility.id);
+
+  const visible = cards.filter(
+    ({ facility, shown, isEmpty }) => shown.length || (isEmpty && passes(facility.id, "unknown", facility.name)),
+  );
+  const running = runningIncidents(data);
+  const fold = visible.length > CROWDED && !chosen("q") && !chosen("status");
+  if (!visible.length) return element("p", { class: "soft" }, "No resource matches these filters.");
+  return visible.map((each) => card(each, (resource) => row(resource, data, running), data, fold));
+}
+
+function runningIncidents(data) {
+  const now = Date.now();
+  const running = data.incidents.filter((i) => i.from <= now && now < i.until && i.status !== "up");
+  return new Map(running.flatMap((incident) => incident.resourceIds.map((id) => [id, incident])));
+}
+
+function card({ facility, worst, shown }, rowOf, data, fold) {
+  const folded = shown.filter((resource) => fold && statusNow(resource, data) === "up");
+  const support = outsideLink(facility.support_uri, "support");
+  return element(
+    "article",
+    { class: `facility ${worst} ${isBlind(facility) ? "blind" : ""}`, "data-key": facility.id },
+    element(
+      "div",
+      {},
+      element("h2", {}, facility.name),
+      element("p", { class: "soft" }, facility.id, support && [" · ", support]),
+    ),
+    notice(facility),
+    element("ul", {}, shown.filter((resource) => !folded.includes(resource)).map(rowOf)),
+    folded.length > 0 &&
+      element(
+        "details",
+        {},
+        element("summary", {}, status("up", `${folded.length} up`)),
+        element("ul", {}, folded.map(rowOf)),
+      ),
+  );
+}
+
+function notice(facility) {
+  const age = facility.last_success && length(Date.now() - Date.parse(facility.last_success));
+  const heading = {
+    pending: "Pending: never read",
+    stale: `Stale: last read ${age} ago`,
+    failing: `Failing: last read ${age} ago`,
+  }[facility.state];
+  const reason = facility.last_error ?? "No poll has ended since.";
+  return heading && element("p", { class: "notice" }, element("strong", {}, heading), reason);
+}
+
+/** The incident in a few words, without repeating the resource's name. */
+function cause(incident, resource) {
+  if (incident.name === resource.name) return (incident.description ?? incident.type).slice(0, 120);
+  const prefix = `${resource.name}: `;
+  return incident.name.startsWith(prefix) ? incident.name.slice(prefix.length) : incident.name;
+}
+
+function row(resource, data, running) {
+  const word = statusNow(resource, data);
+  const incident = running.get(resource.id);
+  const was = resource.last_known_status ?? (data.isLost && resource.current_status);
+  const until = incident?.end ? `, until ${moment(incident.end)}` : "";
+  const note = was ? `was ${was}` : incident && `${cause(incident, resource)}${until}`;
+  return element(
+    "li",
+    { class: word, "data-key": resource.id },
+    element("button", { type: "button", "data-action": "resource", value: resource.id }, resource.name),
+    status(word),
+    note && element("span", { class: "soft" }, note),
+  );
+}

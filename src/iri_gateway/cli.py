@@ -20,6 +20,7 @@ from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo_server import run_demo
 from iri_gateway.logs import FORMATS, configure_logging
 from iri_gateway.probe import probe as probe_facilities
+from iri_gateway.terminal.commands import available, status
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ def _plain_failures() -> Iterator[None]:
         sys.exit(1)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[available, status], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="iri-gateway")
 def main() -> None:
     """Many DOE IRI facilities in, one v1 status API out."""

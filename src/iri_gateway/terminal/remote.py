@@ -1,0 +1,76 @@
+"""A running gateway, as the terminal commands reach it."""
+
+import re
+import ssl
+from typing import Any
+
+import httpx
+import truststore
+
+from iri_gateway.model.hosts import is_loopback
+
+_TIMEOUT_SECONDS = 10
+
+
+class WrongCall(Exception):
+    """Asking again will not help."""
+
+
+class CannotTell(Exception):
+    pass
+
+
+class Remote:
+    def __init__(self, url: str, token: str | None) -> None:
+        base = url.strip().rstrip("/").removesuffix("/api/v1")
+        try:
+            api = httpx.URL(f"{base if '://' in base else f'http://{base}'}/api/v1")
+            usable = api.scheme in ("http", "https") and api.host
+        except (httpx.InvalidURL, UnicodeError):
+            usable = False
+        if not usable:
+            raise WrongCall("--url must be an http or https address")
+        if token and not re.fullmatch("[ -~]+", token := token.strip()):
+            raise WrongCall("IRI_GATEWAY_TOKEN must be one line of printable ASCII")
+        self._place = f"{api.scheme}://{api.netloc.decode()}"
+        self._http = httpx.Client(
+            base_url=api,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=_TIMEOUT_SECONDS,
+            trust_env=not is_loopback(api.host),
+            verify=truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def get(self, path: str, params: dict[str, Any]) -> Any:
+        return self._request(path, params)[0]
+
+    def walk(self, path: str, params: dict[str, Any]) -> list[Any]:
+        """Takes only the cursor from a next link, so that the token goes to no other address."""
+        found, params = [], {**params, "limit": 1000}
+        while True:
+            page, response = self._request(path, params)
+            found += page
+            if "next" not in response.links:
+                return found
+            params["cursor"] = httpx.URL(response.links["next"]["url"]).params["cursor"]
+
+    def _request(self, path: str, params: dict[str, Any]) -> tuple[Any, httpx.Response]:
+        try:
+            response = self._http.get(path, params={k: v for k, v in params.items() if v})
+            answer = response.json()
+        except httpx.HTTPError as error:
+            cause = "it does not answer" if isinstance(error, httpx.TimeoutException) else error
+            raise CannotTell(f"cannot reach the gateway at {self._place}: {cause}") from None
+        except ValueError:
+            cause = f"HTTP {response.status_code} without JSON"
+            raise CannotTell(f"{self._place} does not answer as a gateway: {cause}") from None
+        if response.status_code == 200:
+            return answer, response
+        detail = answer.get("detail") if isinstance(answer, dict) else None
+        if response.status_code == 400:
+            raise WrongCall(detail)
+        hint = " Set IRI_GATEWAY_TOKEN." if response.status_code == 401 else ""
+        raise CannotTell(f"the gateway answered HTTP {response.status_code}: {detail}{hint}")

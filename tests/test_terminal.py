@@ -1,0 +1,115 @@
+"""`status` and `available`, against a gateway on a real socket."""
+
+import asyncio
+import json
+import socket
+from functools import partial
+
+import pytest
+from click.testing import CliRunner
+
+from iri_gateway import server
+from iri_gateway.cli import main
+from iri_gateway.terminal import available
+
+
+@pytest.fixture
+async def run(gateway, alpha):
+    gateway.router.route(host="127.0.0.1").pass_through()
+    alpha.resource("gpu-1", name="Polaris [bold]\x1b[2J")
+    alpha.resource("slow", name="Scratch", current_status="degraded")
+    alpha.resource("odd", name="scratch", current_status="unknown")
+    alpha.incident(
+        "works", name="Upgrade", start="2026-03-01T15:00:00Z", end="2026-03-01T20:00:00Z"
+    )
+    gateway.add("beta").resource("dtn", name="Transfer/In")
+    gateway.add("dark").fail(500)
+    gateway.add("vault", access="restricted")
+    gateway.settings["readers"] = [{"token": "ops", "facilities": ["vault"]}]
+    await gateway.poll()
+    listener = server.listen("127.0.0.1", 0)
+
+    async def run(line, *more, **env):
+        env = {"IRI_GATEWAY_URL": server.url_of(listener)} | env
+        invoke = partial(
+            CliRunner().invoke, main, [*line.split(), *more], env=env, catch_exceptions=False
+        )
+        return await asyncio.to_thread(invoke)
+
+    async with server.serving(gateway.app, listener):
+        yield run
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("ALPHA/cpu beta/transfer/in --for 2h", 0, "available  beta/Transfer/In"),
+        ("alpha/cpu beta/dtn --for 6h", 1, "Next common window: 2026-03-01T20:00:00Z to"),
+        ("alpha/cpu --from 2026-03-01T16:00Z", 1, "until 2026-03-01T20:00:00Z: Upgrade."),
+        ("alpha/slow", 1, "No common window"),
+        ("alpha/slow --allow-degraded", 0, "It is degraded now"),
+        ("alpha/odd", 3, "It is unknown now"),
+        ("alpha/odd alpha/slow", 1, "degraded"),
+        ("dark/cpu", 3, "dark is pending"),
+        ("vault/cpu", 3, "Set IRI_GATEWAY_TOKEN"),
+        ("alpha/SCRATCH", 2, "is ambiguous"),
+        ("alpha/polaris", 2, "Did you mean:\n  alpha/gpu-1"),
+        ("alhpa/cpu", 2, "Did you mean 'alpha'?"),
+        ("cpu", 2, "must be FACILITY/RESOURCE"),
+        ("alpha/cpu --for soon", 2, "90s, 5m"),
+        ("alpha/cpu --from soon", 2, "must be a time"),
+        ("alpha/cpu --url ftp://x", 2, "http or https"),
+        ("alpha/slow --wait 0.1", 1, "degraded"),
+    ],
+)
+async def test_available(run, arguments, code, words):
+    result = await run(f"available {arguments}")
+    assert (result.exit_code, words in result.output) == (code, True), result.output
+
+
+async def test_an_ambiguous_name_lists_the_candidates(run):
+    _, *candidates = (await run("available alpha/scratch")).stderr.splitlines()
+    assert sorted(candidates) == ["  alpha/odd  (scratch)", "  alpha/slow  (Scratch)"]
+
+
+async def test_a_token_and_json(run):
+    result = await run("available vault/cpu --json", IRI_GATEWAY_TOKEN="ops")
+    assert (result.exit_code, json.loads(result.stdout)["verdict"]) == (0, "available")
+
+
+async def test_a_stale_facility_and_an_unreachable_gateway_are_cannot_tell(run, clock):
+    clock.advance(minutes=6)
+    assert (await run("available beta/dtn")).exit_code == 3
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://me:CANARY@127.0.0.1:{closed.getsockname()[1]}"
+        for command in ("status", "available alpha/cpu", "available alpha/cpu --json"):
+            result = await run(command, "--url", url)
+            assert (result.exit_code, "cannot reach the gateway" in result.output) == (3, True)
+            assert "CANARY" not in result.output
+
+
+@pytest.mark.parametrize("on_a_terminal", [False, True])
+async def test_wait_blocks_until_it_is_available(run, gateway, alpha, monkeypatch, on_a_terminal):
+    loop, pauses = asyncio.get_running_loop(), []
+
+    def recover_during_the_second_pause(seconds):
+        pauses.append(seconds)
+        if len(pauses) == 2:
+            alpha.resources["slow"]["current_status"] = "up"
+            asyncio.run_coroutine_threadsafe(gateway.poll("alpha"), loop).result()
+
+    monkeypatch.setattr(available, "sleep", recover_during_the_second_pause)
+    terminal = {"TTY_COMPATIBLE": str(int(on_a_terminal)), "TERM": "xterm"}
+    result = await run("available alpha/slow --wait 1h", **terminal)
+    assert (result.exit_code, len(pauses)) == (0, 2)
+    assert ("left: alpha/Scratch is degraded" in result.stderr) == on_a_terminal
+
+
+async def test_status_puts_problems_first_and_keeps_text_as_text(run):
+    lines = [" ".join(line.split()) for line in (await run("status")).stdout.splitlines()]
+    assert lines[1].startswith("dark ? pending never resources, incidents, events: HTTP 500")
+    assert lines[6:8] == ["alpha Scratch ▲ degraded compute", "alpha scratch ? unknown compute"]
+    assert "alpha Polaris [bold] [2J ● up compute" in lines
+    found = json.loads((await run("status --json")).stdout)
+    assert (len(found["facilities"]), len(found["resources"])) == (3, 6)

@@ -167,9 +167,16 @@ async def test_opening_it_is_news_to_followers(gateway, vault):
     assert {change["facility"] for change in (await gateway.follow(cursor))[0]} == {"vault"}
 
 
-async def test_a_public_facility_that_takes_over_its_id_does_not_inherit_its_data(gateway, vault):
-    gateway.facilities["vault"] = gateway.facilities["alpha"] | {"id": "vault"}
-    await gateway.apply()
+@pytest.mark.parametrize("steps", [["public"], ["restricted", "public"]])
+async def test_a_public_facility_that_takes_over_its_id_does_not_inherit_its_data(
+    gateway, vault, steps
+):
+    for access in steps:
+        gateway.facilities["vault"] = gateway.facilities["alpha"] | {
+            "id": "vault",
+            "access": access,
+        }
+        await gateway.apply()
     assert (
         "HIDDEN"
         not in (await gateway.get("/changes")).text + (await gateway.get("/facilities")).text

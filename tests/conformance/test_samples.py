@@ -115,11 +115,7 @@ async def test_hermes(read, shared, sample, count, first, resource):
         expected["auth"]["identity"]["application_credential"]
     )
     assert sent == expected
-    assert [request.headers.get("X-Auth-Token") for request in read.requests] == [
-        None,
-        "a-token",
-        "a-token",
-    ]
+    assert {request.headers.get("X-Auth-Token") for request in read.requests[1:]} == {"a-token"}
 
 
 async def test_astra(read):

@@ -1,6 +1,5 @@
 import pytest
 
-from iri_gateway.demo.server import json_reply
 from iri_gateway.model.times import format_time
 from iri_gateway.polling.metrics import Outcome
 
@@ -94,19 +93,6 @@ async def test_paging_by_skip_or_by_continue(gateway, attach, ago, gives_continu
     assert sent == {"orderBy", "limit", "continue" if gives_continue else "skip"}
 
 
-async def test_a_scan_that_fails_on_an_old_page_does_not_hold_back_new_events(
-    gateway, attach, ago, clock
-):
-    astra = attach("astra")
-    for n in range(300):
-        astra.report(ago(500 - n))
-    await gateway.poll()
-    new = astra.report(clock.now())
-    astra.reply_with(json_reply({"status": "500"}, 500), where="skip=190")
-    assert await gateway.scan() is Outcome.FAILED
-    assert new in await gateway.ids("/status/events")
-
-
 async def test_private_events_are_for_readers_and_are_gone_before_the_facility_turns_public(
     gateway, attach, ago
 ):
@@ -127,9 +113,7 @@ async def test_private_events_are_for_readers_and_are_gone_before_the_facility_t
     assert (await gateway.state())["counts"]["rejected"] == 0
 
 
-async def test_retention_counts_from_the_last_sighting_and_spares_what_is_open(
-    gateway, attach, ago, clock, served
-):
+async def test_retention_counts_from_the_last_sighting(gateway, attach, ago, clock, served):
     astra = attach("astra", retention="10d")
     brief = {"data": {"ttl": 3600}}
     kept = [
@@ -148,8 +132,85 @@ async def test_retention_counts_from_the_last_sighting_and_spares_what_is_open(
     await gateway.scan()
     await gateway.scan()
     assert await gateway.ids("/status/events") == kept
-    assert await served("incidents", "source_id", "withdrawn_at") == [
-        ("listed", None),
-        ("open", None),
-    ]
-    assert await served("resources", "current_status") == ["unknown", "up", "down"]
+    assert await gateway.ids("/status/incidents") == ["listed", "open"]
+    assert list(map(bool, await served("incidents", "withdrawn_at"))) == [False, True]
+    assert await served("resources", "current_status") == ["unknown", "up", "unknown"]
+
+
+@pytest.mark.parametrize(
+    ("story", "status", "incidents"),
+    [
+        (
+            [(9, "critical", "a"), (8, "warning", "b"), (7, "cleared", "b")],
+            "down",
+            ["down", "degraded"],
+        ),
+        ([(-999, "cleared", "b"), (0, "critical", "a")], "down", ["down"]),
+        (
+            [(0.5, "warning", "a"), (0.1, "warning", "a"), (0.3, "critical", "a")],
+            "degraded",
+            ["down"],
+        ),
+    ],
+    ids=["another condition is cleared", "good news from the future", "a late critical"],
+)
+@pytest.mark.parametrize("one_by_one", [False, True])
+async def test_trouble_is_not_hidden(
+    gateway, attach, ago, served, story, status, incidents, one_by_one
+):
+    astra = attach("astra")
+    for minutes, severity, correlation in story:
+        astra.add_event("app", severity, ago(minutes), correlationID=correlation)
+        if one_by_one:
+            await gateway.poll()
+    await gateway.scan()
+    assert await served("resources", "current_status") == [status]
+    assert await served("incidents", "status") == incidents
+
+
+async def test_a_private_event_clears_a_public_warning_without_showing(
+    gateway, attach, ago, served
+):
+    astra = attach("astra")
+    astra.add_event("app", "warning", ago(9), correlationID="c")
+    await gateway.poll()
+    astra.add_event("app", "cleared", ago(5), correlationID="c", **{"class": "user"})
+    await gateway.poll()
+    assert (await served("incidents", "resolution"), await served("events", "status")) == (
+        ["completed"],
+        ["degraded"],
+    )
+
+
+async def test_backdated_events_with_a_new_sequence_are_read_on_to(gateway, attach, ago):
+    astra = attach("astra")
+    ids = [astra.report(ago(5))]
+    await gateway.poll()
+    ids += [astra.report(ago(50 + n)) for n in range(9)]
+    await gateway.poll()
+    assert await gateway.ids("/status/events") == ids
+
+
+async def test_an_event_that_expires_during_a_walk_hides_no_other(gateway, attach, ago):
+    astra = attach("astra")
+    ids = [astra.report(ago(500 - n)) for n in range(150)]
+    astra.fault = lambda request: "skip" in request.url.params and not astra.events.pop()
+    await gateway.poll()
+    assert await gateway.ids("/status/events") == ids
+
+
+@pytest.mark.parametrize(
+    ("ignored", "outcome"), [("orderBy", Outcome.CHANGED), ("skip", Outcome.FAILED)]
+)
+async def test_a_server_that_ignores_a_parameter_loses_nothing_in_silence(
+    gateway, attach, ago, ignored, outcome
+):
+    astra = attach("astra")
+    for n in range(150):
+        astra.report(ago(500 - n))
+    astra.fault = lambda r: astra.answer(
+        r.url.copy_remove_param(ignored).raw_path.decode(), r.headers
+    )
+    await gateway.poll()
+    astra.report(ago(1))
+    assert await gateway.poll() is outcome

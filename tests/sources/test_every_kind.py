@@ -160,3 +160,27 @@ async def test_no_answer_of_the_wrong_shape_is_a_fault(gateway, upstream, replac
             client = Client(poller.facility, gateway.clock)
             reading = await read_facility(client, poller.facility, {}, full=True)
             assert "fault in the gateway" not in (reading.error or ""), (path, variant)
+
+
+# The other two have no request that only a scan makes.
+@pytest.mark.parametrize("upstream", ["iri", "hermes", "astra", "onapi"], indirect=True)
+async def test_a_full_scan_that_keeps_failing_does_not_hold_back_new_events(
+    gateway, upstream, report, clock
+):
+    async def paths_of(poll):
+        upstream.log.clear()
+        await poll()
+        return {
+            (str(r.url), r.headers.get("If-Modified-Since"))
+            for r in upstream.requests()
+            if "events" in r.url.path
+        }
+
+    await gateway.poll()
+    only_in_scans = await paths_of(gateway.scan) - await paths_of(gateway.poll)
+    upstream.fault = lambda r: (
+        (str(r.url), r.headers.get("If-Modified-Since")) in only_in_scans and json_reply({}, 500)
+    )
+    report()
+    assert await gateway.scan() is Outcome.FAILED
+    assert await has_everything(gateway, upstream)

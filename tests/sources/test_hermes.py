@@ -155,3 +155,24 @@ async def test_a_token_that_is_echoed_is_hidden(gateway, attach):
     )
     await gateway.poll()
     assert "(***)" in (await gateway.state())["last_error"]
+
+
+async def test_a_lower_cap_on_the_limit_loses_nothing(gateway, attach, ago):
+    hermes = attach("hermes")
+    ids = [hermes.report(ago(5)) for _ in range(80)]
+    hermes.fault = lambda r: hermes.answer(
+        r.url.copy_set_param("limit", 50).raw_path.decode(), r.headers, r.content
+    )
+    await gateway.poll()
+    assert await gateway.ids("/status/events") == ids
+
+
+async def test_more_events_in_one_second_than_offset_reaches_is_a_failure(
+    gateway, attach, ago, monkeypatch
+):
+    monkeypatch.setattr("iri_gateway.sources.hermes._DEEPEST", 200)
+    hermes = attach("hermes")
+    for _ in range(250):
+        hermes.report(ago(5))
+    await gateway.poll()
+    assert "share one second" in (await gateway.state())["last_error"]

@@ -1,3 +1,4 @@
+import httpx
 import pytest
 
 from iri_gateway.model.times import format_time
@@ -103,3 +104,29 @@ async def test_a_deleted_event_takes_its_incident_with_it(gateway, attach, ago, 
     await gateway.scan()
     assert await served("incidents", "resolution") == ["completed"]
     assert list(map(bool, await served("events", "withdrawn_at"))) == [False, True]
+
+
+async def test_a_note_never_gives_a_service_its_status(gateway, attach, ago, served):
+    board = attach("stashboard")
+    board.add_service("disk", "Disk")
+    board.add_event("cpu", "up", ago(9), "Only a note", informational=True)
+    board.add_event("disk", "down", ago(9), "Broken")
+    board.add_event("disk", "up", ago(8), "Nearly there", informational=True)
+    await gateway.poll()
+    assert await served("resources", "current_status") == ["unknown", "down"]
+
+    def hang_up(request):
+        if "/events" in request.url.path:
+            raise httpx.ReadError("cut")
+
+    board.fault = hang_up
+    assert await gateway.scan() is Outcome.FAILED
+    assert await served("resources", "current_status") == ["unknown", "down"]
+
+
+async def test_a_current_event_that_the_list_lacks_still_counts(gateway, attach, ago, served):
+    board = attach("stashboard")
+    board.add_event("cpu", "down", ago(1), "Broken")
+    board.reply_with(b'{"events": []}', where="/events")
+    await gateway.poll()
+    assert await served("incidents", "status") == ["down"]

@@ -133,3 +133,52 @@ async def test_a_look_alike_without_history_works(gateway, attach, ago):
     page.fail(404, where="s.json")
     assert await gateway.poll() is Outcome.CHANGED
     assert await gateway.ids("/status/events") == [id]
+
+
+async def test_an_old_update_does_not_explain_a_new_change(gateway, attach, ago, clock, served):
+    page = attach("statuspage")
+    await gateway.poll()
+    page.report(ago(2))
+    page.update(page.incidents[0], "resolved", ago(1), "Fixed", {"cpu": "operational"})
+    for status in ("operational", "major_outage", "operational"):
+        page.set_status("cpu", status, clock.now())
+        await gateway.poll()
+    assert await served("events", "status") == ["down", "up"] * 2
+
+
+async def test_an_empty_answer_closes_nothing(gateway, attach, ago, served):
+    page = attach("statuspage")
+    page.report(ago(5))
+    await gateway.poll()
+    page.reply_with(b'{"components": [], "incidents": [], "scheduled_maintenances": []}')
+    assert [await gateway.poll() for _ in range(3)] == [Outcome.FAILED] * 3
+    assert await served("incidents", "resolution") == ["unresolved"]
+
+
+async def test_an_update_gives_no_event_for_a_group(gateway, attach, ago, served):
+    page = attach("statuspage")
+    page.add_component("g", "Group", ago(9), group=True)
+    page.update(
+        page.open_incident("Outage", "major", ago(5)),
+        "identified",
+        ago(5),
+        "News",
+        {"g": "major_outage"},
+    )
+    await gateway.poll()
+    assert await served("events", "id") == []
+
+
+@pytest.mark.parametrize(
+    ("body", "text"),
+    [("<a " * 30_000, "<a " * 29_999 + "<a"), ("&#" + "9" * 5000, "\ufffd")],
+    ids=["tags", "entity"],
+)
+async def test_a_body_that_is_not_quite_html_is_still_read(
+    gateway, attach, ago, served, body, text
+):
+    page = attach("statuspage")
+    page.report(ago(5))
+    page.incidents[0]["incident_updates"][0]["body"] = body
+    await gateway.poll()
+    assert await served("events", "description") == [text]

@@ -29,14 +29,18 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
 def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> None:
     # What was read for readers only may turn public only if it would be read the same way now.
     opened = member and old.member.restricted and not member.restricted
-    must_forget = member and opened and _origin(member) != _origin(old.member)
+    moved = member is not None and _origin(member) != _origin(old.member)
+    must_forget = opened and (moved or old.has_other_origins)
     while must_forget and tx.states[old.id].object_count:  # all in this commit, before it shows
         forget_some(tx, tx.states[old.id])
     state = tx.edit(old.id)
     state.member, state.removed_at = member or old.member, None if member else tx.at
     state.described_at = tx.at
     reinterpreted = state.member.interpretation != old.member.interpretation
-    if reinterpreted or _origin(state.member) != _origin(old.member):
+    state.has_other_origins = state.member.restricted and (
+        old.has_other_origins or (moved and old.member.restricted)
+    )
+    if reinterpreted or moved:
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
     if state.member.restricted and not old.member.restricted:
         state.concealed = Mark(at=tx.at, seq=tx.next_seq(state))

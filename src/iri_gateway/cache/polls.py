@@ -39,7 +39,7 @@ def store_rest(
         _count_rejections(
             tx, state, kind, listing, whole=listing.complete and (full or not listing.window)
         )
-        if not listing.complete:
+        if not reading.shows_all(kind):
             continue
         emptied = kind is Kind.RESOURCE and not (listing.records or listing.window)
         if emptied and objects.has_listed_resources():

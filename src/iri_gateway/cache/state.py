@@ -80,6 +80,7 @@ class FacilityState(BaseModel):
     updated_at: datetime = EPOCH  # when anything here last changed
     seq: int = 0  # of its latest change
     horizon: int = 0  # a follower of changes from before this seq has missed some for good
+    has_other_origins: bool = False  # it holds restricted data from an earlier url or kind
     concealed: Mark | None = None  # when it last went from public to restricted
 
     @property

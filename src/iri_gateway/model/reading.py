@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, TypeVar
 
-from iri_gateway.model.records import Kind, Profile, Record
+from iri_gateway.model.records import Kind, Profile, Record, Resource, Status
 
 R = TypeVar("R", bound=Record)
 
@@ -35,6 +35,16 @@ class Reading:
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # none means a full success
     retry_at: datetime | None = None  # the facility asked to be left alone until then
+
+    def shows_all(self, kind: Kind) -> bool:
+        """Some servers turn a backend failure into empty lists and unknown resources."""
+        listing, resources = self.listings[kind], self.listings[Kind.RESOURCE]
+        backend_works = resources.complete and any(
+            resource.current_status is not Status.UNKNOWN for resource in resources.of(Resource)
+        )
+        return listing.complete and (
+            kind is Kind.RESOURCE or bool(listing.records) or backend_works
+        )
 
     @property
     def error(self) -> str | None:

@@ -1,11 +1,11 @@
 """NetApp Astra: each resourceID is a resource, and each troubled correlationID an incident."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from itertools import compress
 from typing import Any
-
-from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
@@ -15,8 +15,9 @@ from iri_gateway.sources import items, limits
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import SourceError, Unusable
+from iri_gateway.sources.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.items import Item
-from iri_gateway.sources.timeline import Report, Timeline
+from iri_gateway.sources.timeline import Report
 from iri_gateway.sources.watermark import Watermark
 
 _FIRST_PAGE = 3  # all that a quiet poll reads
@@ -24,48 +25,59 @@ _PAGE = 500
 _SEVERITIES = {"critical": Status.DOWN, "warning": Status.DEGRADED, "cleared": Status.UP}
 
 
-class _Saved(BaseModel):
+class _Saved(LogCheckpoint):
     watermark: Watermark = Watermark()
     sequence: float = 0  # the highest sequenceCount seen
-    timeline: Timeline = Timeline()
 
 
 async def read_astra(
     client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
-    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
-    collector = Collector(reading)
-    # A scan that keeps failing on an old page must not hold back what is new.
-    for whole in (True, False) if full and saved.watermark.since else (full,):
-        try:
-            await _read(client, facility, collector, saved, whole)
-            break
-        except SourceError as failure:
-            collector.note_failure("events", failure)
-            # An event's meaning depends on older ones, and those come last.
-            reading.listings[Kind.EVENT] = Listing()
-    saved.timeline.complete(reading, client.clock.now(), facility.retention)
-    reading.checkpoint = saved.model_dump(mode="json")
-    return reading
+    saved = _Saved.model_validate(checkpoint)
+    return await read_log(
+        client, facility, saved, partial(_read, client, facility, saved), full=full
+    )
 
 
 async def _read(
-    client: Client, facility: Facility, collector: Collector, saved: _Saved, whole: bool
+    client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
 ) -> None:
-    since = None if whole else saved.watermark.since
+    since, translate = None if whole else saved.watermark.since, partial(_report, facility)
     reports: list[Report] = []
-    times: list[datetime | None] = []  # these two include the items that are left out
+    private: list[Report] = []
+    times: list[datetime] = []  # these two include the private events
     sequences = [0 if whole else saved.sequence]
 
     async def take(page: list[Any]) -> bool:
-        shown = [item for item in page if not (facility.is_public and _is_private(item))]
-        reports.extend(await collector.add_reports(shown, partial(_report, facility)))
-        for item in map(items.read_object, page):
-            times.append(parse_time_or_none(item.get("eventTime"), facility.timezone))
-            sequences.append(_sequence(item))
-        return bool(since and times[-1] and times[-1] < since and sequences[-1] <= saved.sequence)
+        hidden = [facility.is_public and _is_private(item) for item in page]
+        shown = (item for item, is_hidden in zip(page, hidden, strict=True) if not is_hidden)
+        reports.extend(await collector.add_reports(shown, translate))
+        for item in compress(page, hidden):
+            with suppress(items.BadItem):
+                private.append(translate(item))
+        stamps = (item.get("eventTime") for item in items.read_objects(page))
+        dated = [time for stamp in stamps if (time := parse_time_or_none(stamp, facility.timezone))]
+        times.extend(dated)
+        sequences.extend(map(_sequence, page))
+        if not (since and dated and dated == sorted(dated, reverse=True)):
+            return False
+        return dated[-1] < since and sequences[-1] <= saved.sequence
 
-    await _walk(client, _FIRST_PAGE if since else _PAGE, take)
+    try:
+        await _walk(client, _FIRST_PAGE if since else _PAGE, take)
+    except SourceError:  # an event's meaning depends on older ones, and those come last
+        collector.reading.listings[Kind.EVENT] = Listing()
+        raise
+    # A private event is never served, but it may be the one that clears a public warning.
+    resources = {*saved.timeline.resources, *(report.event.resource for report in reports)}
+    runs = {*saved.timeline.runs, *(report.run for report in reports)}
+    for report in private:
+        if (
+            report.event.status is Status.UP
+            and report.run in runs
+            and report.event.resource in resources
+        ):
+            reports.append(report)
     saved.timeline.fold(reports, collector.reading, client.clock.now())
     saved.watermark.advance(times, client.began)
     saved.sequence = max(sequences)
@@ -78,17 +90,17 @@ async def _walk(client: Client, limit: int, take: Callable[[list[Any]], Awaitabl
     for _ in range(limits.PAGES_PER_LIST):
         answer = await client.get("/events", {"orderBy": "eventTime desc", "limit": limit} | paging)
         page = items.list_in(answer, "items")
-        if page == previous:
+        if page and page == previous:
             if len(page) % 10 == 0:  # a cap, rather than the whole list
                 raise Unusable(
                     f"the server ignores paging, so only {len(page)} items could be read"
                 )
             return
-        if not page or await take(page):
+        if await take(page):
             return
         if token := items.read_text(items.read_object(answer.get("metadata")).get("continue")):
             paging = {"continue": token}
-        elif "continue" in paging or len(page) < fullest:
+        elif "continue" in paging or not page or len(page) < fullest:
             return
         else:
             # Overlapping, since data.ttl deletes events, and those after them then move up.

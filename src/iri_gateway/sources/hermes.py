@@ -8,8 +8,6 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from pydantic import BaseModel
-
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Status
@@ -18,46 +16,51 @@ from iri_gateway.sources import items, limits
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.items import Item
-from iri_gateway.sources.timeline import Report, Timeline, service_resource
+from iri_gateway.sources.timeline import Report, service_resource
 from iri_gateway.sources.watermark import Watermark
 
 _PAGE = 100
-_OVERLAP = 10
 _DEEPEST = 20_000  # offset plus limit
 _LARGE_LOG = 10_000  # where `total` may stop counting
 _RESCAN_OF_LARGE_LOG = timedelta(days=1)
 
 
-class _Saved(BaseModel):
+class _Saved(LogCheckpoint):
     watermark: Watermark = Watermark()
     caught_up: bool = False
-    timeline: Timeline = Timeline()
 
 
 async def read_hermes(
     client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
-    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
-    collector = Collector(reading)
+    saved = _Saved.model_validate(checkpoint)
+    return await read_log(
+        client, facility, saved, partial(_read, client, facility, saved), full=full
+    )
+
+
+async def _read(
+    client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
+) -> None:
+    since = saved.watermark.since
+    if since and saved.watermark.settled:  # Hermes filters by whole seconds
+        since += timedelta(microseconds=999_999)
+    if whole and since and saved.caught_up:  # a read that broke off goes on instead
+        since = since - _RESCAN_OF_LARGE_LOG if await _is_large(client) else None
     reports: list[Report] = []
-    with collector.noting_failure("events"):
-        since = saved.watermark.since
-        if since and saved.watermark.settled:  # Hermes filters by whole seconds
-            since += timedelta(microseconds=999_999)
-        if full and since and saved.caught_up:  # a read that broke off goes on instead
-            since = since - _RESCAN_OF_LARGE_LOG if await _is_large(client) else None
+    reached_the_end = False
+    try:
         async for page in _pages(client, facility, since):
             reports += await collector.add_reports(page, partial(_report, facility))
-    if reports or not reading.errors:
-        # Pages come oldest first, so even a read that broke off is whole up to its last instant.
-        saved.watermark.advance((report.event.occurred_at for report in reports), client.began)
-        saved.watermark.settled &= not reading.errors
-        saved.caught_up = not reading.errors
-    saved.timeline.fold(reports, reading, client.clock.now())
-    saved.timeline.complete(reading, client.clock.now(), facility.retention)
-    reading.checkpoint, reading.as_of = saved.model_dump(mode="json"), client.clock.now()
-    return reading
+        reached_the_end = True
+    finally:  # pages come oldest first, so even a read that broke off is whole up to its end
+        saved.timeline.fold(reports, collector.reading, client.clock.now())
+        if reports or reached_the_end:
+            saved.watermark.advance((report.event.occurred_at for report in reports), client.began)
+            saved.watermark.settled &= reached_the_end
+            saved.caught_up = reached_the_end
 
 
 async def _is_large(client: Client) -> bool:
@@ -75,29 +78,36 @@ async def _pages(
         params: dict[str, object] = {"sort": "time:asc", "limit": _PAGE, "offset": offset}
         if start:
             params["time"] = f"gte:{format_time(start).removesuffix('Z')}"
-        page = items.list_in(await client.get("/events", params), "events")
-        stamps = (
-            parse_time_or_none(_time(item), facility.timezone) for item in items.read_objects(page)
-        )
-        times = [time for time in stamps if time]
-        if len(page) >= _PAGE and times != sorted(times, key=lambda t: t.replace(microsecond=0)):
+        answer = await client.get("/events", params)
+        page, total = items.list_in(answer, "events"), answer.get("total")
+        seconds = _seconds(page, facility)
+        if len(page) >= _PAGE and seconds != sorted(seconds):
             raise Unusable("the server does not sort events by time")
         if offset and page == previous:
-            raise Unusable("the server ignores offset")
-        yield page
-        if len(page) < _PAGE:
+            if len(page) % 10 == 0:  # a cap, rather than the whole list
+                raise Unusable("the server ignores offset")
             return
-        last = times[-1].replace(microsecond=0) if times else start
-        if last and (start is None or last > start):
-            start, offset = last, 0
-        else:
-            offset += _PAGE - _OVERLAP
+        yield page
+        is_capped = bool(page) and isinstance(total, int) and total > offset + len(page)
+        if len(page) < _PAGE and not is_capped:
+            return
+        if seconds and (start is None or seconds[-1] > start):
+            start, offset = seconds[-1], 0
+        else:  # overlapping, since events of one instant may change places
+            offset += len(page) - len(page) // 10
         if offset + _PAGE > _DEEPEST:
             raise Unusable(
                 f"more than {_DEEPEST:,} events share one second, and Hermes stops there"
             )
         previous = page
     raise Unusable(f"the list has more than {limits.PAGES_PER_LIST:,} pages")
+
+
+def _seconds(page: list[Any], facility: Facility) -> list[datetime]:
+    times = (
+        parse_time_or_none(_time(item), facility.timezone) for item in items.read_objects(page)
+    )
+    return [time.replace(microsecond=0) for time in times if time]
 
 
 def _time(fields: Item) -> object:

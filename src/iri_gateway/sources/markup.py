@@ -1,33 +1,22 @@
-"""A fragment of HTML as plain text."""
+"""A fragment of HTML as plain text. Not by html.parser, which hostile input makes quadratic."""
 
+import html
 import re
-from html.parser import HTMLParser
+from functools import lru_cache
 
-_LINE_BREAKS = {"br", "p", "div", "li", "tr"}
 _LONGEST = 100_000
+_HIDDEN = re.compile(r"<(?:script|style)\b[^<>]*>[^<]*", re.IGNORECASE)
+_LINE_BREAK = re.compile(r"<(?:br|p|div|li|tr)\b[^<>]*>", re.IGNORECASE)
+_TAG = re.compile(r"</?[a-z][^<>]*>", re.IGNORECASE)
+_NO_CHARACTER = re.compile(r"&#[0-9]{8,};?")
 
 
-class _Text(HTMLParser):
-    def __init__(self) -> None:
-        super().__init__()
-        self.parts: list[str] = []
-
-    def handle_starttag(self, tag: str, attrs: object) -> None:
-        if tag in _LINE_BREAKS:
-            self.parts.append("\n")
-
-    def handle_data(self, data: str) -> None:
-        if self.cdata_elem not in ("script", "style"):
-            self.parts.append(data)
+def plain_text(markup: str | None) -> str | None:
+    return markup and _plain_text(markup[:_LONGEST])
 
 
-def plain_text(html: str | None) -> str | None:
-    if html is None:
-        return None
-    parser = _Text()
-    try:
-        parser.feed(html[:_LONGEST])
-        parser.close()
-    except AssertionError:  # how the parser refuses a malformed <![ section
-        return html
-    return re.sub(r"\n{3,}", "\n\n", "".join(parser.parts)).strip() or None
+@lru_cache(maxsize=1)  # an update's body is asked for once for each component
+def _plain_text(markup: str) -> str | None:
+    text = _TAG.sub("", _LINE_BREAK.sub("\n", _HIDDEN.sub("", markup)))
+    text = html.unescape(_NO_CHARACTER.sub("\N{REPLACEMENT CHARACTER}", text))
+    return re.sub(r"\n{3,}", "\n\n", text).strip() or None

@@ -4,8 +4,6 @@ import re
 from datetime import datetime, timedelta
 from functools import partial
 
-from pydantic import BaseModel
-
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Status
@@ -14,48 +12,46 @@ from iri_gateway.sources import items
 from iri_gateway.sources.client import NOT_MODIFIED, Client
 from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import Unusable
-from iri_gateway.sources.timeline import Report, Timeline, service_resource
+from iri_gateway.sources.event_log import LogCheckpoint, read_log
+from iri_gateway.sources.timeline import Report, service_resource
 
 _PROMISED_HISTORY = timedelta(hours=24)
 
 
-class _Saved(BaseModel):
+class _Saved(LogCheckpoint):
     last_modified: str | None = None  # the header, verbatim
     read_at: datetime | None = None
-    timeline: Timeline = Timeline()
 
 
 async def read_onapi(
     client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
-    now = client.clock.now()
-    saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, now)
-    collector = Collector(reading)
-    with collector.noting_failure("events"):
-        since = None if full else saved.last_modified
-        reply = await client.fetch(
-            "/events/", headers={"If-Modified-Since": since} if since else {}
+    saved = _Saved.model_validate(checkpoint)
+    return await read_log(
+        client, facility, saved, partial(_read, client, facility, saved), full=full
+    )
+
+
+async def _read(
+    client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
+) -> None:
+    now, since = client.clock.now(), None if whole else saved.last_modified
+    reply = await client.fetch("/events/", headers={"If-Modified-Since": since} if since else {})
+    reports: list[Report] = []
+    if isinstance(reply.data, list):  # to a conditional request, only the new events
+        reports = await collector.add_reports(reply.data, partial(_report, facility))
+        saved.last_modified = reply.header("Last-Modified")
+    elif not (since and reply.data is NOT_MODIFIED):
+        raise Unusable("the answer is not a JSON list")
+    saved.timeline.fold(reports, collector.reading, now)
+
+    before, saved.read_at = saved.read_at, now
+    kept_from = min([now - _PROMISED_HISTORY, *(report.event.occurred_at for report in reports)])
+    if before and before < kept_from:
+        start, end = (format_time(time.replace(microsecond=0)) for time in (before, kept_from))
+        raise Unusable(
+            f"those from {start} to {end} may be lost, since ON-API promises only 24 hours"
         )
-        reports: list[Report] = []
-        if isinstance(reply.data, list):  # to a conditional request, only the new events
-            reports = await collector.add_reports(reply.data, partial(_report, facility))
-            saved.last_modified = reply.header("Last-Modified")
-        elif not (since and reply.data is NOT_MODIFIED):
-            raise Unusable("the answer is not a JSON list")
-        saved.timeline.fold(reports, reading, now)
-        before, saved.read_at = saved.read_at, now
-        kept_from = min(
-            [now - _PROMISED_HISTORY, *(report.event.occurred_at for report in reports)]
-        )
-        if before and before < kept_from:
-            raise Unusable(
-                f"those from {format_time(before.replace(microsecond=0))} to "
-                f"{format_time(kept_from.replace(microsecond=0))} may be lost, "
-                "since ON-API promises only 24 hours of history"
-            )
-    saved.timeline.complete(reading, now, facility.retention)
-    reading.checkpoint = saved.model_dump(mode="json")
-    return reading
 
 
 def _report(facility: Facility, item: object) -> Report:

@@ -51,15 +51,15 @@ async def read_stashboard(
             if current and (full or known is None or known.sid != sid):
                 try:
                     status = await _read_events(client, facility, collector, resource, current)
-                    known = saved.services[id] = _Service(sid=sid, status=status)
+                    saved.services[id] = _Service(sid=sid, status=status)
                 except (Refused, Unusable) as failure:  # the other services may still answer
                     collector.note_failure("events", failure)
-            if _is_informational(current):
-                resource.current_status = (
-                    known.status if known and known.sid == sid else Status.UNKNOWN
-                )
+    for id, (resource, current) in currents.items():
+        known = saved.services.get(id)
+        if _is_informational(current) and known and known.sid == str(current.get("sid")):
+            resource.current_status = known.status
     for kind in (Kind.EVENT, Kind.INCIDENT):
-        reading.listings[kind].complete = full and bool(currents) and not reading.errors
+        reading.listings[kind].complete = full and not reading.errors
     reading.checkpoint = saved.model_dump(mode="json")
     return reading
 
@@ -92,7 +92,7 @@ def _service(facility: Facility, item: object) -> tuple[Resource, Item]:
         name=items.read_text(service.get("name")),
         description=items.read_text(service.get("description")),
         resource_type=ResourceType.SERVICE,
-        current_status=_status(facility, current),
+        current_status=Status.UNKNOWN if _is_informational(current) else _status(facility, current),
         group=items.read_text(items.read_object(service.get("list")).get("name")),
     )
     return resource, current

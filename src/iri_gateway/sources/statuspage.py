@@ -1,6 +1,6 @@
 """Statuspage: components are resources, and each update an event for each component it affects."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -42,12 +42,13 @@ _RESOLUTIONS = {
     "scheduled": Resolution.PENDING,
     **dict.fromkeys(["resolved", "postmortem", "completed"], Resolution.COMPLETED),
 }
+_SKEW = timedelta(minutes=5)  # by which the page's clock may be ahead
 _LISTS = {"incidents": IncidentType.UNPLANNED, "scheduled_maintenances": IncidentType.PLANNED}
 
 
 class _Component(BaseModel):
     status: Status
-    since: datetime  # when it took that status, as far as we know
+    since: datetime  # updates up to then cannot explain a later change
 
 
 class _Saved(BaseModel):
@@ -131,17 +132,16 @@ class _Page:
         """An event for each component that changed without an update that says so."""
         events = self._listings[Kind.EVENT].records
         updates = sorted(self._listings[Kind.EVENT].of(Event), key=lambda event: event.occurred_at)
-        told = {(event.resource, event.status): event.occurred_at for event in updates}
+        latest = {event.resource: event for event in updates if event.occurred_at <= now + _SKEW}
         after = {}
         for resource in self._listings[Kind.RESOURCE].of(Resource):
-            id = resource.source_id
-            status, stamp = resource.current_status, resource.source_last_modified or EARLIEST
-            known = after[id] = before.get(id) or _Component(status=status, since=stamp)
-            if known.status is status:
-                continue
-            at = told.get((id, status), EARLIEST)
-            if at <= known.since:
-                at = stamp if known.since < stamp <= now else now
+            id, status = resource.source_id, resource.current_status
+            stamp, told = resource.source_last_modified or EARLIEST, latest.get(resource.source_id)
+            known = before.get(id) or _Component(status=status, since=stamp)
+            at = max(known.since, told.occurred_at if told else EARLIEST)
+            is_explained = told and told.status is status and told.occurred_at > known.since
+            if known.status is not status and not is_explained:
+                at = stamp if at < stamp <= now else now
                 event_id = f"{id}:{format_time(at)}"
                 events[event_id] = Event(
                     source_id=event_id,

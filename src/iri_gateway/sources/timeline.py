@@ -21,8 +21,9 @@ from iri_gateway.model.records import (
     ResourceType,
     Status,
 )
-from iri_gateway.model.times import EARLIEST
+from iri_gateway.model.times import EARLIEST, LATEST
 
+_SKEW = timedelta(minutes=1)
 _SEVERITY = [Status.UP, Status.UNKNOWN, Status.DEGRADED, Status.DOWN]
 
 
@@ -56,10 +57,11 @@ class _Track(BaseModel):
         """False for an event that was taken before, or that a later one has overruled."""
         if event.occurred_at < self.position or event.source_id in self.taken:
             return False
-        position = min(event.occurred_at, now)  # a future date must not overrule what comes next
-        if position > self.position:
-            self.position = position
-            self.taken = {id: at for id, at in self.taken.items() if at >= position}
+        if event.occurred_at > now + _SKEW and event.status is Status.UP:
+            return False  # good news from the future waits for its time; bad news does not
+        if self.position < event.occurred_at <= now:
+            self.position = event.occurred_at
+            self.taken = {id: at for id, at in self.taken.items() if at >= self.position}
         self.taken[event.source_id] = event.occurred_at
         return True
 
@@ -70,6 +72,7 @@ class _ResourceTrack(_Track):
 
 class _RunTrack(_Track):
     incident: Incident | None = None  # the latest
+    status: Status = Status.UNKNOWN  # of its latest event
 
     @property
     def is_open(self) -> bool:
@@ -97,18 +100,16 @@ class Timeline(BaseModel):
 
     def complete(self, reading: Reading, now: datetime, retention: timedelta) -> None:
         """Add every resource and open incident, for an upstream that shows only recent events."""
-        self.runs = {k: t for k, t in self.runs.items() if t.is_open or now - t.seen_at < retention}
-        running = [
-            track.incident for track in self.runs.values() if track.incident and track.is_open
-        ]
-        troubled = {resource for incident in running for resource in incident.resources}
-        self.resources = {
-            id: track
-            for id, track in self.resources.items()
-            if id in troubled or now - track.seen_at < retention
-        }
-        reading.listings[Kind.INCIDENT].records.update({i.source_id: i for i in running})
-        reading.listings[Kind.RESOURCE].records = {k: t.resource for k, t in self.resources.items()}
+        self.runs = {k: t for k, t in self.runs.items() if now - t.seen_at < retention}
+        self.resources = {k: t for k, t in self.resources.items() if now - t.seen_at < retention}
+        resources = {id: track.resource for id, track in self.resources.items()}
+        for track in sorted(self.runs.values(), key=lambda t: -_SEVERITY.index(t.status)):
+            if track.incident and track.is_open:
+                reading.listings[Kind.INCIDENT].records[track.incident.source_id] = track.incident
+                for id in track.incident.resources:  # clearing one condition leaves the others
+                    if id in resources and resources[id].current_status is Status.UP:
+                        resources[id] = replace(resources[id], current_status=track.status)
+        reading.listings[Kind.RESOURCE].records.update(resources)
         for kind in (Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE):
             reading.listings[kind].window = True
             reading.listings[kind].complete = not reading.errors
@@ -117,14 +118,16 @@ class Timeline(BaseModel):
         event = report.event
         if event.resource not in self.resources:
             first = replace(
-                report.resource, current_status=event.status, source_last_modified=event.occurred_at
+                report.resource,
+                current_status=Status.UNKNOWN,
+                source_last_modified=event.occurred_at,
             )
             self.resources[event.resource] = _ResourceTrack(resource=first)
         track = self.resources[event.resource]
         track.seen_at, resource = now, track.resource
         if report.informational:
-            if event.occurred_at >= track.position:
-                event.status = resource.current_status
+            is_in_order = event.occurred_at >= track.position
+            event.status = resource.current_status if is_in_order else Status.UNKNOWN
             return False
         if not track.take(event, now):
             return False
@@ -146,14 +149,21 @@ class Timeline(BaseModel):
             track.incident = _opened_by(event, id)
         if (incident := track.incident) is None:
             return is_news
+        start, end = incident.start or EARLIEST, incident.end or LATEST
         if is_news and track.is_open:
-            _continue(incident, event)
-            reading.listings[Kind.INCIDENT].records[incident.source_id] = incident
-            event.incident = incident.source_id
-        elif (
-            (incident.start or EARLIEST) <= event.occurred_at <= (incident.end or event.occurred_at)
-        ):
-            event.incident = incident.source_id
+            track.status, incident.source_last_modified = event.status, event.occurred_at
+            if event.status is Status.UP:
+                incident.end, incident.resolution = (
+                    max(event.occurred_at, start),
+                    Resolution.COMPLETED,
+                )
+        elif not start <= event.occurred_at <= end:
+            return is_news
+        event.incident = incident.source_id
+        if not report.informational and event.status is not Status.UP:  # a late one counts too
+            incident.status = max(incident.status, event.status, key=_SEVERITY.index)
+            incident.resources = list(dict.fromkeys([*incident.resources, event.resource]))
+        reading.listings[Kind.INCIDENT].records[incident.source_id] = incident
         return is_news
 
 
@@ -168,13 +178,3 @@ def _opened_by(event: Event, id: str) -> Incident:
         resolution=Resolution.UNRESOLVED,
         start=event.occurred_at,
     )
-
-
-def _continue(incident: Incident, event: Event) -> None:
-    incident.source_last_modified = event.occurred_at
-    if event.status is Status.UP:
-        incident.end, incident.resolution = event.occurred_at, Resolution.COMPLETED
-    else:
-        incident.status = max(incident.status, event.status, key=_SEVERITY.index)
-        if event.resource not in incident.resources:
-            incident.resources.append(event.resource)

@@ -45,7 +45,7 @@ def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
 def explain(error: Exception) -> Unreachable:
     """Never str(error): httpx puts URLs and header values there."""
     cause: BaseException | None = error
-    while cause:
+    for _ in range(20):  # a chain of causes may be a cycle
         match cause:
             case ssl.SSLCertVerificationError():
                 reason = f"its certificate is not trusted ({cause.verify_message})"
@@ -61,7 +61,7 @@ def explain(error: Exception) -> Unreachable:
                 return Unreachable("the host name was not found", transient=True)
             case ConnectionRefusedError():
                 return Unreachable("the connection was refused", transient=True)
-        cause = cause.__cause__ or cause.__context__
+        cause = cause and (cause.__cause__ or cause.__context__)
     match error:
         case httpx.ProxyError():
             return Unreachable("the proxy refused the connection", transient=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
-from iri_gateway.model.records import Incident, Kind, Record, Resource, Status
+from iri_gateway.model.records import Incident, Kind, Record, Resource
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import SourceError, Unreachable, Unusable
@@ -165,13 +165,7 @@ class _Poll:
         pager.cursor.advance(stamps, self._client.began)
         pager.cursor.had_items |= bool(listing.records)
         self._saved.cursors[kind] = pager.cursor
-        # Some servers turn a backend failure into empty lists and unknown resources.
-        believable = kind is Kind.RESOURCE or bool(listing.records) or self._backend_works()
-        listing.complete = whole and believable and not pager.may_be_capped
-
-    def _backend_works(self) -> bool:
-        known = (resource.current_status is not Status.UNKNOWN for resource in self._resources())
-        return Kind.RESOURCE not in self._failures and any(known)
+        listing.complete = whole and not pager.may_be_capped
 
     def _resources(self) -> list[Resource]:
         return self._reading.listings[Kind.RESOURCE].of(Resource)

@@ -38,6 +38,7 @@ export async function loadOverview() {
   return {
     name: gateway.name,
     facilities,
+    blind: new Set(facilities.filter(isBlind).map((facility) => facility.id)),
     resources: new Map(resources.map((resource) => [resource.id, resource])),
     incidents: incidents.filter((incident) => incident.resolution !== "cancelled").map(timed).reverse(),
     events,
@@ -56,5 +57,8 @@ export function timed(incident) {
 export const listed = (data) =>
   [...data.resources.values()].filter((r) => !r.withdrawn_at).sort((a, b) => a.name.localeCompare(b.name));
 
-/** Without the gateway, nothing can be called healthy. */
-export const statusNow = (resource, data) => (data.isLost ? "unknown" : resource.current_status);
+export const isBlind = (facility) => facility.state === "stale" || facility.state === "pending";
+
+/** Nothing is healthy without the gateway, or where a later request found its facility stale. */
+export const statusNow = (resource, data) =>
+  data.isLost || data.blind.has(resource.facility) ? "unknown" : resource.current_status;

@@ -45,7 +45,7 @@ export function keepingPlace(update) {
 }
 
 function landmarksInView() {
-  return [...document.querySelectorAll("main h2, main [data-key]")]
+  return [...document.querySelectorAll("main :focus"), ...document.querySelectorAll("main h2, main [data-key]")]
     .map((node) => [node, node.getBoundingClientRect().top])
     .filter(([node, top]) => node.offsetParent && top >= 0 && top < window.innerHeight);
 }

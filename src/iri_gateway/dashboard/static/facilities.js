@@ -1,18 +1,17 @@
 // Every facility and its resources, problems first.
 
 import { chosen, passes } from "./choices.js";
-import { listed, statusNow } from "./data.js";
+import { isBlind, listed, statusNow } from "./data.js";
 import { element, outsideLink } from "./dom.js";
 import { length, moment, status, WORST_FIRST } from "./words.js";
 
 const CROWDED = 12; // with more facilities, resources that are up are folded away
-const isBlind = (facility) => facility.state === "stale" || facility.state === "pending";
 
 let order = [];
 
 export function totals(data) {
   const counts = Map.groupBy(listed(data), (resource) => statusNow(resource, data));
-  const blind = data.facilities.filter(isBlind).length;
+  const blind = data.blind.size;
   return [
     WORST_FIRST.map((word) => counts.has(word) && status(word, `${counts.get(word).length} ${word}`)),
     blind > 0 && status("unknown", `${blind} ${blind > 1 ? "facilities" : "facility"} out of date`),

@@ -8,6 +8,7 @@ name: Example facilities                  # the gateway's own name, at /api/v1/f
 public_url: https://status.example.org    # may have a path; default: taken from each request
 trusted_proxies: [127.0.0.1, "::1"]       # whose X-Forwarded-* count without public_url; default: none
 cache_file: iri-gateway.db                # relative paths start at this file's folder
+postgres_url: ${DATABASE_URL:-}           # only for several replicas
 modified_since_status: 304                # or 200, for clients that raise on a 304
 
 defaults:                                 # a facility may override each

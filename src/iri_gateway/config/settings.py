@@ -18,6 +18,7 @@ from iri_gateway.config.values import (
     LocalPath,
     Network,
     PlainUrl,
+    PostgresUrl,
     ProxyUrl,
     Slug,
     Zone,
@@ -142,6 +143,8 @@ class Settings(Section):
     """Peers whose X-Forwarded-Proto, -Host and -Prefix count when public_url is not set."""
     cache_file: LocalPath = _default("iri-gateway.db")
     """The SQLite cache. A relative path starts at the configuration file's folder."""
+    postgres_url: PostgresUrl | None = None
+    """A PostgreSQL database, which several replicas share."""
     modified_since_status: Annotated[Literal[304, 200], BeforeValidator(_as_number)] = 304
     """The answer to modified_since when nothing is newer."""
     defaults: Timing = Field(default_factory=Timing)

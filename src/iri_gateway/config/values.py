@@ -109,6 +109,13 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError("names a home folder that does not exist") from None
 
 
+def _postgres_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value().strip()
+    if not text.startswith(("postgresql://", "postgres://")):
+        raise ValueError("must be a URL such as postgresql://user:password@host/database")
+    return SecretStr(text)
+
+
 def _header_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", name):
         raise ValueError("must be a header name, such as X-Auth-Token")
@@ -135,6 +142,7 @@ Slug = Annotated[
 FacilityUrl = Annotated[httpx.URL, PlainValidator(_facility_url), _TEXT]
 ProxyUrl = Annotated[httpx.URL, PlainValidator(_proxy_url), _TEXT]
 PlainUrl = Annotated[str, PlainValidator(_plain_url), _TEXT]
+PostgresUrl = Annotated[SecretStr, AfterValidator(_postgres_url)]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone), _TEXT]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), _TEXT]
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]

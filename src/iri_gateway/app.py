@@ -2,20 +2,25 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 from starlette.types import ASGIApp
 
 from iri_gateway.api.application import create_api
+from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from iri_gateway.cache.replica import Replica
 
 log = logging.getLogger(__name__)
 
@@ -30,32 +35,53 @@ class Gateway:
 @asynccontextmanager
 async def running_gateway(config: ConfigFile) -> AsyncIterator[Gateway]:
     """Polls and follows the file while the block runs. Raises CacheError on entry."""
-    clock, registry = Clock(), CollectorRegistry()
+    first, clock, registry = config.settings, Clock(), CollectorRegistry()
     ProcessCollector(registry=registry)
-    Gauge(
-        "iri_gateway_config_last_reload_successful",
-        "0 while the file is broken, and the previous configuration runs.",
-        registry=registry,
-    ).set_function(lambda: config.is_valid)
-    cache_file = config.settings.cache_file
-    cache = Cache(cache_file, clock)
-    supervisor = Supervisor(config.settings, cache, clock, PollMetrics(registry))
+    cache = Cache(first.cache_file, clock)
+    supervisor = Supervisor(first, cache, clock, PollMetrics(registry))
+
+    def gauge(name: str, help: str, read: Callable[[], bool]) -> None:
+        Gauge(f"iri_gateway_{name}", help, registry=registry).set_function(read)
 
     def apply(settings: Settings) -> None:
-        if settings.cache_file != cache_file:
-            log.warning("the new cache_file applies at the next start")
+        for key in ("cache_file", "postgres_url"):
+            if getattr(settings, key) != getattr(first, key):
+                log.warning("the new %s applies at the next start", key)
         supervisor.settings = settings
 
     try:
-        await supervisor.start()
+        replica = _replica(first, cache)
+        gauge(
+            "config_last_reload_successful", "0 while the file is broken.", lambda: config.is_valid
+        )
+        gauge("is_poller", "1 on the one that polls.", lambda: not replica or replica.is_leading)
+        if replica:
+            gauge("postgres_connected", "0 while it is away.", lambda: replica.is_connected)
+        else:
+            await supervisor.start()
         # In a group, so that a fault in either ends the gateway rather than leaving it half alive.
         async with asyncio.TaskGroup() as group:
-            tasks = group.create_task(supervisor.run()), group.create_task(config.watch(apply))
+            polling = group.create_task(
+                replica.run(supervisor.lead) if replica else supervisor.run()
+            )
+            watching = group.create_task(config.watch(apply))
             closing = asyncio.Event()
             api = create_api(cache, lambda: supervisor.settings, registry, closing)
             yield Gateway(api, cache, closing)
-            for task in tasks:
-                task.cancel()
+            polling.cancel()
+            watching.cancel()
     finally:
         await supervisor.stop()
         await cache.close()
+
+
+def _replica(settings: Settings, cache: Cache) -> "Replica | None":
+    if settings.postgres_url is None:
+        return None
+    try:
+        from iri_gateway.cache.replica import Replica
+    except ImportError:
+        raise CacheError(
+            "postgres_url needs the postgres extra: pip install '.[postgres]'"
+        ) from None
+    return Replica(settings.postgres_url.get_secret_value(), cache.committer, settings.cache_file)

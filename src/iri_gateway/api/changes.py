@@ -10,7 +10,7 @@ from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
 from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache.changes import Change, changes_between
-from iri_gateway.cache.queries import overdue_resources
+from iri_gateway.cache.queries import resources_after
 from iri_gateway.cache.view import View
 from iri_gateway.model.records import Kind
 
@@ -57,21 +57,26 @@ def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> 
         changes.append((position.cursor, _as_json(call, change)))
     if len(changes) < limit:
         position.move_to(present)
-    if not changes and selection.overdue and selection.view.write_error:
+    if not changes:
         changes = _uncommitted(call, position, limit)
     return Batch(selection.view, began, changes, position.cursor)
 
 
 def _uncommitted(call: Call, position: _Position, limit: int) -> list[tuple[str, bytes]]:
-    """Resources that turned stale while nothing can be committed. The cursor says which it has."""
-    overdue = _digest(call.selection.overdue)
+    """Every resource again, whenever facilities turn stale or recover with no commit to say so."""
+    selection = call.selection
+    overdue = _digest(selection.overdue) if selection.overdue and selection.view.write_error else ""
     if position.overdue != overdue:
         position.overdue, position.told_up_to = overdue, ""
+    elif not position.told_up_to:
+        return []
     changes = []
-    for found in overdue_resources(call.db, call.selection, position.told_up_to, limit):
+    for found in resources_after(call.db, selection, position.told_up_to, limit):
         position.told_up_to = found.id
         change = Change(position.after, Kind.RESOURCE, found.id, found.facility, found.body)
         changes.append((position.cursor, _as_json(call, change)))
+    if len(changes) < limit:
+        position.told_up_to = ""
     return changes
 
 
@@ -83,14 +88,12 @@ def _position(call: Call, cursor: str | None, present: int) -> _Position:
         return _Position(origin, present if cursor else 0, present)
     match decode_cursor(cursor):
         case [str(given), int(after), int(began), str(overdue), str(told_up_to)]:
-            if given != origin or after > head.seq:
+            if given != origin or (after > head.seq and not head.is_shared):
                 raise Problem(
                     410, f"This cursor is from another cache, or other rights. {_START_AGAIN}"
                 )
             if any(began < state.horizon for state in call.selection.involved):
                 raise Problem(410, f"This cursor is too old. {_START_AGAIN}")
-            if after < present:  # there has been a commit since
-                return _Position(origin, after, began)
             return _Position(origin, after, began, overdue, told_up_to)
     raise bad_cursor()
 

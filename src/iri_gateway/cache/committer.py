@@ -8,15 +8,18 @@ is then neither in the future, nor before a request that could not yet see it.
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from datetime import timedelta
+from contextlib import asynccontextmanager
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from pydantic import ValidationError
 
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain, is_damage
-from iri_gateway.cache.state import FacilityState, Head
+from iri_gateway.cache.state import FacilityState, Head, Term
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
@@ -27,21 +30,25 @@ T = TypeVar("T")
 Write = Callable[[Transaction], Any]
 
 _SECOND = timedelta(seconds=1)
+_TERMS_KEPT = 50
 _TIMER_SLACK = 0.002  # an event loop may wake a millisecond early
 
 
 class Committer:
     def __init__(self, db: sqlite3.Connection, clock: Clock) -> None:
-        self._db, self._clock = db, clock
+        self.db, self._clock = db, clock
+        # With replicas: gets each commit first, and stops it by raising CacheError.
+        self.share: Callable[[Head], Awaitable[None]] | None = None
         self._thread = ThreadPoolExecutor(1, "cache-writer")
+        self._turn = asyncio.Lock()
         self._waiting: list[tuple[Write, asyncio.Future[Any]]] = []
         self._task: asyncio.Task[None] | None = None
         self._damaged = self._closing = False
         self._next_view: asyncio.Future[None] | None = None
+        self.begin_term()
         try:
             heads = [Head.model_validate_json(text) for (text,) in db.execute("SELECT * FROM head")]
-            rows = db.execute("SELECT id, state FROM facilities")
-            states = {id: FacilityState.model_validate_json(text) for id, text in rows}
+            states = self._stored_states()
         except (sqlite3.Error, ValidationError):
             raise CacheError(DAMAGED) from None
         self._publish(heads[0] if heads else Head(), states, None, set())
@@ -69,10 +76,45 @@ class Committer:
             self._task = asyncio.create_task(self._drain())
         return await done
 
+    def begin_term(self) -> None:
+        self._term = uuid4().hex[:12]
+
+    async def on_thread(self, work: Callable[[], T]) -> T:
+        """The only way to use `db` once the gateway runs."""
+        try:
+            return await asyncio.wrap_future(self._thread.submit(work))
+        except sqlite3.Error as error:
+            self._damaged |= is_damage(error)
+            raise explain(error, "written") from error
+
+    @asynccontextmanager
+    async def writing(self) -> AsyncIterator[None]:
+        """Sole use of `db`. What is not committed within the block is rolled back."""
+        async with self._turn:
+            if self._damaged:
+                raise CacheError(DAMAGED)
+            try:
+                yield
+            finally:
+                self._thread.submit(self.db.rollback)
+
+    async def adopt(self, head: Head) -> None:
+        """Commit rows that another replica wrote, under its head."""
+        states = await self.on_thread(self._stored_states)
+        await self.on_thread(partial(self._finish, head))
+        self._publish(head, states, None, set())
+
     def note_damage(self) -> None:
         """Nothing more is written to a damaged file."""
         self._damaged = True
-        self._note_failure(DAMAGED)
+        self.note_trouble(DAMAGED)
+
+    def note_trouble(self, message: str | None) -> None:
+        view = self._view
+        if message != view.write_error:
+            if message:
+                log.error("%s", message)
+            self._publish(view.head, view.states, message, view.overdue)
 
     async def close(self) -> None:
         """Abandons a commit that is under way, whole."""
@@ -101,41 +143,50 @@ class Committer:
                     done.set_result(result)
 
     async def _commit_all(self, writes: list[Write]) -> list[Any]:
-        if self._damaged:
-            raise CacheError(DAMAGED)
-        before, now = self.view, self._clock.now()
-        at = max(now.replace(microsecond=0), before.head.committed_at + _SECOND)
-        head = before.head.model_copy(update={"committed_at": at})
-        tx = Transaction(self._db, head, dict(before.states), now, set(before.overdue))
-        try:
-            results = await asyncio.wrap_future(self._thread.submit(self._apply, tx, writes))
-        except sqlite3.Error as error:
-            self._damaged |= is_damage(error)
-            raise explain(error, "written") from error
-        # Readers may have seen more facilities turn overdue while the commit ran.
-        settled = before.overdue - tx.overdue
-        self._publish(head, tx.states, None, self._view.overdue - settled)
+        async with self.writing():
+            before, now = self.view, self._clock.now()
+            head = self._next_head(before.head, now)
+            tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
+            results = await self.on_thread(partial(self._apply, tx, writes))
+            if self.share:
+                await self.share(head)
+            await self.on_thread(partial(self._finish, head))
+            # Readers may have seen more facilities turn overdue while the commit ran.
+            settled = before.overdue - tx.overdue
+            self._publish(head, tx.states, None, self._view.overdue - settled)
         return results
+
+    def _next_head(self, last: Head, now: datetime) -> Head:
+        head = last.model_copy()
+        head.commits += 1
+        head.committed_at = max(now.replace(microsecond=0), last.committed_at + _SECOND)
+        head.is_shared = self.share is not None
+        if not (head.terms and head.terms[-1].id == self._term):
+            head.terms = (
+                *head.terms[-_TERMS_KEPT:],
+                Term(id=self._term, first_commit=head.commits),
+            )
+        return head
 
     def _apply(self, tx: Transaction, writes: list[Write]) -> list[Any]:
-        try:
-            tx.db.execute("BEGIN IMMEDIATE")
-            results = [_apply_alone(tx, write) for write in writes if not self._closing]
-            if not self._closing:
-                tx.db.execute("DELETE FROM head")
-                tx.db.execute("INSERT INTO head VALUES (?)", (tx.head.model_dump_json(),))
-                tx.db.execute("COMMIT")
-        finally:
-            tx.db.rollback()
-        return results
+        tx.db.execute("BEGIN IMMEDIATE")
+        return [_apply_alone(tx, write) for write in writes if not self._closing]
+
+    def _finish(self, head: Head) -> None:
+        self.db.execute("DELETE FROM head")
+        self.db.execute("INSERT INTO head VALUES (?)", (head.model_dump_json(),))
+        self.db.execute("COMMIT")
+
+    def _stored_states(self) -> dict[str, FacilityState]:
+        rows = self.db.execute("SELECT id, state FROM facilities")
+        return {id: FacilityState.model_validate_json(text) for id, text in rows}
 
     def _note_failure(self, message: str) -> None:
-        view = self._view
-        if message != view.write_error:
-            log.error("%s", message)
-        # A first load that cannot be stored has ended too.
-        head = view.head.model_copy(update={"ready": True})
-        self._publish(head, view.states, message, view.overdue)
+        self.note_trouble(message)
+        if self.share is None:  # a first load that cannot be stored has ended too
+            view = self._view
+            head = view.head.model_copy(update={"ready": True})
+            self._publish(head, view.states, message, view.overdue)
 
     def _publish(
         self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]

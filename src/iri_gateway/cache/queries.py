@@ -83,11 +83,11 @@ def find(
     ]
 
 
-def overdue_resources(
+def resources_after(
     db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
 ) -> list[Found]:
     source, values = matching(db, selection, Kind.RESOURCE, {})
-    ids = f"SELECT id {source} AND overdue AND id > ? ORDER BY id LIMIT ?"
+    ids = f"SELECT id {source} AND id > ? ORDER BY id LIMIT ?"
     rows = db.execute(ids, (*values, after_id, limit)).fetchall()
     return [found for (id,) in rows for found in find(db, selection, Kind.RESOURCE, id)]
 

@@ -27,10 +27,20 @@ class Mark(BaseModel, frozen=True):
     seq: int
 
 
+class Term(BaseModel, frozen=True):
+    """A run of commits by one process. Terms tell a cache that is behind from one that differs."""
+
+    id: str
+    first_commit: int
+
+
 class Head(BaseModel):
     """The cache as a whole."""
 
     cache_id: str = Field(default_factory=lambda: uuid4().hex)
+    commits: int = 0
+    terms: tuple[Term, ...] = ()  # the latest
+    is_shared: bool = False  # other replicas may be at a later commit
     seq: int = 0  # of the latest change
     committed_at: datetime = EPOCH  # whole seconds, later with every commit
     ready: bool = False  # the first load has ended
@@ -38,6 +48,16 @@ class Head(BaseModel):
     described_at: datetime = EPOCH  # when `identity` last changed
     moved_at: datetime = EPOCH  # when its public_url did, and with it every link
     regranted_at: datetime = EPOCH  # when its grants did
+
+    def is_same_commit(self, other: "Head") -> bool:
+        return (self.commits, self.terms) == (other.commits, other.terms)
+
+    def leads_to(self, later: "Head") -> bool:
+        """Whether all of this cache's commits are among that one's."""
+        if not self.terms or self.terms[-1] not in later.terms:
+            return False
+        following = later.terms[later.terms.index(self.terms[-1]) + 1 :]
+        return self.commits < (following[0].first_commit if following else later.commits + 1)
 
 
 class Member(BaseModel, frozen=True):

@@ -30,7 +30,7 @@ class Cache:
         self.clock = clock
         self._file = CacheFile(path)
         try:
-            self._committer = Committer(self._file.writer, clock)
+            self.committer = Committer(self._file.writer, clock)
         except CacheError as error:
             self._file.close()
             raise CacheError(f"{path}: {error}") from None
@@ -42,10 +42,10 @@ class Cache:
     @property
     def view(self) -> View:
         """Take it before reading: rows may then be newer than its validators, but never older."""
-        return self._committer.view
+        return self.committer.view
 
     def next_view(self, seen: View) -> asyncio.Future[None]:
-        return self._committer.next_view(seen)
+        return self.committer.next_view(seen)
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run `query` off the event loop, on one consistent state of the file."""
@@ -53,7 +53,7 @@ class Cache:
             return await asyncio.wrap_future(self._threads.submit(self._read, query))
         except sqlite3.DatabaseError as error:
             if is_damage(error):
-                self._committer.note_damage()
+                self.committer.note_damage()
             raise explain(error, "read") from error
 
     def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
@@ -69,7 +69,7 @@ class Cache:
         view = self.view
         stored = {state.member for state in view.states.values() if state.removed_at is None}
         if (view.head.identity, stored) != (identity, set(members)):
-            await self._committer.commit(lambda tx: membership.configure(tx, identity, members))
+            await self.committer.commit(lambda tx: membership.configure(tx, identity, members))
 
     async def store(self, facility: str, reading: Reading, *, full: bool) -> bool:
         """Returns whether any object changed. The checkpoint commits with the last of them."""
@@ -78,7 +78,7 @@ class Cache:
         while True:
             records, rest = rest[:room], rest[room:]
             write = polls.store_slice if rest else polls.store_rest
-            changed |= await self._committer.commit(
+            changed |= await self.committer.commit(
                 partial(write, facility=facility, records=records, reading=reading, full=full)
             )
             if not rest:
@@ -87,14 +87,14 @@ class Cache:
     async def keep_up(self) -> None:
         """Commit that facilities turned stale, and go on with purging and with any backlog."""
         if upkeep.is_due(self.view, self.clock.now()):
-            await self._committer.commit(upkeep.keep_up)
+            await self.committer.commit(upkeep.keep_up)
 
     async def end_first_load(self) -> None:
         if not self.view.head.ready:
-            await self._committer.commit(upkeep.end_first_load)
+            await self.committer.commit(upkeep.end_first_load)
 
     async def close(self) -> None:
-        await self._committer.close()
+        await self.committer.close()
         await asyncio.to_thread(self._threads.shutdown, cancel_futures=True)
         while not self._readers.empty():
             self._readers.get().close()

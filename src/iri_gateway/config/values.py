@@ -113,6 +113,9 @@ def _postgres_url(url: SecretStr) -> SecretStr:
     text = url.get_secret_value().strip()
     if not text.startswith(("postgresql://", "postgres://")):
         raise ValueError("must be a URL such as postgresql://user:password@host/database")
+    authority, _, rest = text.partition("://")[2].partition("/")
+    if authority.count("@") > 1 or "@" in rest:  # errors would show the rest of it as a host
+        raise ValueError("has a stray @; in a password, write @ and / as %40 and %2F")
     return SecretStr(text)
 
 

@@ -69,7 +69,19 @@ class Supervisor:
             await asyncio.sleep(_TICK_SECONDS)
 
     async def stop(self) -> None:
-        await self._stop(list(self._loops))
+        ids = list(self._loops)
+        await self._stop(ids)
+        for id in ids:
+            self._metrics.remove(id)
+        self._applied = None
+
+    async def lead(self) -> None:
+        """All three in one, for a replica while it holds the lock."""
+        try:
+            await self.start()
+            await self.run()
+        finally:
+            await self.stop()
 
     async def _keep_up(self) -> None:
         overdue = self._cache.view.overdue

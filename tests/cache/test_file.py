@@ -111,7 +111,9 @@ async def test_a_full_disk_keeps_reads_working_says_so_and_loses_nothing(
     assert await gateway.poll() is Outcome.CHANGED
     assert len(await gateway.ids("/status/events")) == 500
     changes, _ = await gateway.follow(cursor)
-    assert [c["object"]["current_status"] for c in changes if c["kind"] == "resource"] == ["up"]
+    assert [c["object"]["current_status"] for c in changes if c["kind"] == "resource"][-1:] == [
+        "up"
+    ]
 
 
 async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(

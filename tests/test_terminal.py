@@ -29,10 +29,10 @@ async def run(gateway, alpha):
     await gateway.poll()
     listener = server.listen("127.0.0.1", 0)
 
-    async def run(line, *more, **env):
+    async def run(line, *more, charset="utf-8", **env):
         env = {"IRI_GATEWAY_URL": server.url_of(listener)} | env
         invoke = partial(
-            CliRunner().invoke, main, [*line.split(), *more], env=env, catch_exceptions=False
+            CliRunner(charset).invoke, main, [*line.split(), *more], env=env, catch_exceptions=False
         )
         return await asyncio.to_thread(invoke)
 
@@ -51,6 +51,9 @@ async def run(gateway, alpha):
         ("alpha/odd", 3, "It is unknown now"),
         ("alpha/odd alpha/slow", 1, "degraded"),
         ("dark/cpu", 3, "dark is pending"),
+        ("dark/cpu alpha/slow", 1, "dark is pending"),
+        ("alpha/cpu --for 60d", 1, "Next common window: 2026-03-01T20:00:00Z"),
+        ("\udcff/cpu", 3, "Cannot tell: UnicodeEncodeError"),
         ("vault/cpu", 3, "Set IRI_GATEWAY_TOKEN"),
         ("alpha/SCRATCH", 2, "is ambiguous"),
         ("alpha/polaris", 2, "Did you mean:\n  alpha/gpu-1"),
@@ -113,3 +116,8 @@ async def test_status_puts_problems_first_and_keeps_text_as_text(run):
     assert "alpha Polaris [bold] [2J ● up compute" in lines
     found = json.loads((await run("status --json")).stdout)
     assert (len(found["facilities"]), len(found["resources"])) == (3, 6)
+
+
+async def test_a_locale_without_our_shapes_does_not_change_the_answer(run):
+    result = await run("available alpha/cpu", charset="latin-1")
+    assert (result.exit_code, result.stdout) == (0, "? available  alpha/resource cpu\n")

@@ -19,6 +19,7 @@ from iri_gateway.config.watch import ConfigFile
 
 log = logging.getLogger(__name__)
 
+_STALLED_SECONDS = 60
 _GRACE_SECONDS = 1  # for open requests at shutdown
 
 
@@ -35,6 +36,9 @@ def listen(host: str, port: int) -> socket.socket:
         raise ListenError(f"cannot listen on {host} port {port}: {cause}") from None
     # Accepted sockets inherit it. Without it, each answer's body waits for a delayed ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # Closing waits for a client to read what is buffered, which a stalled one never does.
+    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
+        listener.setsockopt(socket.IPPROTO_TCP, option, _STALLED_SECONDS * 1000)
     return listener
 
 

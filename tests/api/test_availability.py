@@ -172,3 +172,27 @@ async def test_windows_across_facilities(gateway, alpha):
 async def test_a_bad_question_names_its_parameter(gateway, alpha, target, parameter):
     await gateway.poll()
     assert (await gateway.get(f"/availability{target}")).json()["parameter"] == parameter
+
+
+@pytest.mark.parametrize(
+    ("event", "current", "verdict"), [("up", "down", "unavailable"), ("down", "up", "available")]
+)
+async def test_a_clients_own_now_gets_the_current_status(
+    gateway, alpha, clock, event, current, verdict
+):
+    alpha.event("old", status=event, occurred_at=day(1))
+    alpha.resources["cpu"]["current_status"] = current
+    await gateway.poll()
+    assert (await gateway.json("/availability", from_=clock.iso(seconds=-2)))["verdict"] == verdict
+
+
+async def test_an_incident_that_lists_no_resource_concerns_those_of_its_events(gateway, alpha):
+    alpha.resource("disk")
+    maintenance(alpha, "works", day(2), day(3), resources=[])
+    alpha.event("announced", incident="works", status="up")
+    await gateway.poll()
+    answer = await gateway.json("/availability", from_=day(2, 6))
+    assert {r["source_id"]: r["verdict"] for r in answer["resources"]} == {
+        "cpu": "unavailable",
+        "disk": "available",
+    }

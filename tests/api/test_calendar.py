@@ -57,3 +57,9 @@ async def test_a_facilitys_text_stays_text(gateway, alpha):
     await gateway.poll()
     (entry,) = await entries(gateway)
     assert entry["summary"] == "alpha: a;b,c \\n C:\\New\nEND:VEVENT BEGIN:VEVENT  é" + "x" * 100
+
+
+async def test_a_calendar_without_entries_still_has_a_component(gateway, alpha):
+    await gateway.poll()
+    calendar = Calendar.from_ical((await gateway.get("/calendar.ics")).content)
+    assert [component.name for component in calendar.subcomponents] == ["VTIMEZONE"]

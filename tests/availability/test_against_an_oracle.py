@@ -60,10 +60,12 @@ def verdict_in(resource, minute):
     if minute < NOW:
         past = [(m, status) for m, status in resource["events"] if m < NOW]
         so_far = [m for m, _ in past if m <= minute]
-        if so_far:
+        if minute == NOW - 1:  # the last minute, and so after every past event
+            statuses.append(current)
+        elif so_far:
             statuses += [status for m, status in past if m == max(so_far)]
         else:
-            statuses.append(current if not past and minute >= NOW - 5 else "unknown")
+            statuses.append("unknown")
     elif not blind:
         explanations = [
             end

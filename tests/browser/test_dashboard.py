@@ -175,3 +175,35 @@ async def test_with_a_hundred_facilities_only_problems_are_unfolded(visit, gatew
     await expect(page.locator("#totals .status")).to_have_text(["1 down", "1199 up"])
     await expect(page.locator(".facility li:visible")).to_have_text(["resource r5down"])
     await expect(page.locator(".facility").first).to_contain_text("Site77 Center")
+
+
+async def test_a_running_incident_counts_though_the_resource_says_up(visit, alpha, clock):
+    alpha.incident("works", name="Upgrade", type="planned", start=clock.iso(hours=-1))
+    page = await visit("/?status=down,degraded&facility=ALPHA&q=alpha+center")
+    await expect(row(page, "resource cpu")).to_have_text("resource cpudownUpgrade (reports up)")
+    await expect(page.locator("#timeline li")).to_contain_text("Upgrade")
+    await expect(page.locator("[name=status]")).to_have_value("down,degraded")
+
+
+async def test_an_old_answer_is_not_shown_under_a_new_question(visit, beta):
+    page = await visit("/?pick=cpu&resource=cpu")
+    await expect(page.get_by_role("dialog")).to_contain_text("is a source id at alpha, beta")
+    await page.keyboard.press("Escape")
+    await expect(page.locator(".windows li")).to_have_count(2)
+    held = []
+    await page.route("**/windows?*", lambda route: held.append(route))
+    await page.get_by_label("Duration").fill("5d")
+    await expect(page.locator("#finder")).to_contain_text("Looking…")
+    await expect(page.locator(".windows li")).to_have_count(0)
+    await page.unroute_all(behavior="ignoreErrors")
+
+
+async def test_a_card_that_moves_to_the_top_does_not_take_the_reader_along(visit, gateway):
+    upstreams = [gateway.add(f"site{n:02}") for n in range(12)]
+    page = await visit(width=360)
+    await card(page, "site06").evaluate("card => card.scrollIntoView()")
+    before = await card(page, "site08").bounding_box()
+    upstreams[6].resources["cpu"]["current_status"] = "down"
+    await gateway.poll()
+    await expect(page.locator(".facility").first).to_contain_text("Site06")
+    assert (await card(page, "site08").bounding_box())["y"] == pytest.approx(before["y"], abs=1)

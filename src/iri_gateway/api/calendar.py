@@ -5,14 +5,14 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import orjson
-from icalendar import Calendar, Event, vText
+from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.cache import queries, situations
 from iri_gateway.cache.filters import FILTERS
 from iri_gateway.model.records import IncidentType, Kind, Resolution
-from iri_gateway.model.times import parse_time
+from iri_gateway.model.times import EPOCH, parse_time
 
 MOST_ENTRIES = 2000
 
@@ -35,9 +35,21 @@ def get_calendar(call: Call) -> Answer:
     calendar.add("version", "2.0")
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
     calendar.add("x-wr-calname", _Text(identity.name if identity else ""))
+    calendar.add_component(_utc())  # a calendar must have a component, even without entries
     for body in reversed(page.bodies):
         calendar.add_component(_entry(orjson.loads(call.finished(body)), names))
     return Answer(calendar.to_ical(), call.version)
+
+
+def _utc() -> Timezone:
+    always = TimezoneStandard()
+    always.add("dtstart", EPOCH.replace(tzinfo=None))
+    for offset in ("tzoffsetfrom", "tzoffsetto"):
+        always.add(offset, timedelta())
+    zone = Timezone()
+    zone.add("tzid", "UTC")
+    zone.add_component(always)
+    return zone
 
 
 def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:

@@ -9,9 +9,9 @@ from itertools import groupby, pairwise
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST
 
-# Where no event says otherwise, the current status also speaks for the last moments, so that a
-# client may send its own "now".
-RECENT = timedelta(minutes=5)
+# After its last event, a resource's current status also speaks for the last moments, so that a
+# client that sends its own "now" gets the same answer as one that sends none.
+RECENT = timedelta(minutes=1)
 
 
 class Verdict(StrEnum):
@@ -88,14 +88,12 @@ def spans_of(situation: Situation, now: datetime) -> list[Span]:
 def _past(situation: Situation, now: datetime) -> Iterator[Span]:
     # Of several events at one instant, the worst comes last and so stays in force.
     events = sorted(situation.events, key=lambda event: (event[0], VERDICTS[event[1]].badness))
-    runs = groupby((event for event in events if event[0] < now), key=lambda event: event[1])
-    changes = [next(run) for _, run in runs]
+    past = [event for event in events if event[0] < now]
+    changes = [next(run) for _, run in groupby(past, key=lambda event: event[1])]
+    changes.append((max(now - RECENT, past[-1][0] if past else EARLIEST), situation.current_status))
+    yield Span(EARLIEST, changes[0][0], Status.UNKNOWN, Cause.NO_HISTORY)
     for (start, status), (end, _) in pairwise([*changes, (now, Status.UP)]):
         yield Span(start, end, status, Cause.PAST_STATUS)
-    first = changes[0][0] if changes else now - RECENT
-    yield Span(EARLIEST, first, Status.UNKNOWN, Cause.NO_HISTORY)
-    if not changes:
-        yield Span(first, now, situation.current_status, Cause.PAST_STATUS)
 
 
 def _from_now_on(situation: Situation, now: datetime) -> Span:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache.queries import matching
-from iri_gateway.cache.sql import ANY_OF, NAME, listed
+from iri_gateway.cache.sql import NAME, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind, Status
 from iri_gateway.model.times import from_micros, to_micros
@@ -37,10 +37,21 @@ def incidents_of(
     db: sqlite3.Connection, resource_ids: list[str], ending_after: datetime
 ) -> dict[str, list[tuple[str, str, Status, datetime, datetime]]]:
     """By resource: the id, name, status, start and end of each that is not cancelled."""
+    wanted = "ends > ?2 AND resolution != 'cancelled'"
+    asked = "IN (SELECT value FROM json_each(?1))"
     rows = db.execute(
-        f"SELECT target, id, {NAME}, status, starts, ends FROM links JOIN incidents ON id = owner"
-        f" WHERE relation = 'resource' AND target {ANY_OF}"
-        " AND ends > ? AND resolution != 'cancelled' ORDER BY starts, id",
+        f"""
+        WITH concerning (resource, incident) AS (
+            SELECT target, owner FROM links WHERE relation = 'resource' AND target {asked}
+            UNION  -- one that lists no resource concerns those of its events
+            SELECT resource_id, incident_id FROM events WHERE +resource_id {asked}
+            AND incident_id IN (
+                SELECT id FROM incidents
+                WHERE facility IN (SELECT facility FROM resources WHERE id {asked}) AND {wanted}
+                AND NOT EXISTS (SELECT 1 FROM links WHERE owner = id AND relation = 'resource')))
+        SELECT resource, id, {NAME}, status, starts, ends
+        FROM concerning JOIN incidents ON id = incident WHERE {wanted} ORDER BY starts, id
+        """,
         (listed(resource_ids), to_micros(ending_after)),
     )
     found = defaultdict(list)

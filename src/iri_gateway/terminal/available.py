@@ -11,11 +11,12 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from iri_gateway.model.times import format_time
+from iri_gateway.model.times import LATEST, format_time, parse_time
 from iri_gateway.terminal.display import marked, plain, to_the_second
 from iri_gateway.terminal.remote import CannotTell, Remote, WrongCall
 
 _ASK_AGAIN_SECONDS = 3.0
+_SEARCHED = timedelta(days=365)
 
 
 class Exit(IntEnum):
@@ -65,23 +66,48 @@ def ask_until_available(
 def _ask(remote: Remote, question: Question) -> Result:
     facilities = sorted({facility for facility, _ in question.resources})
     listed = remote.walk("/status/resources", {"facility": facilities})
-    seconds = question.duration and f"{question.duration.total_seconds():f}"
-    params = {
-        "facility": facilities,
-        "resource_id": [_identify(remote, listed, *wanted) for wanted in question.resources],
-        "from": question.start and format_time(question.start),
-    }
-    report = remote.get("/availability", {**params, "duration": seconds})
+    ids, unresolved = [], []
+    for facility, wanted in question.resources:
+        try:
+            ids.append(_identify(remote, listed, facility, wanted))
+        except CannotTell as cause:  # another may still be a certain no
+            reasons = [{"message": f"{cause}."}]
+            unresolved.append(
+                {"facility": facility, "name": wanted, "verdict": "unknown", "reasons": reasons}
+            )
+    start = question.start and format_time(question.start)
+    params = {"facility": facilities, "resource_id": ids, "from": start}
+    report: dict[str, Any] = {"verdict": "unknown", "resources": []}
+    if ids:
+        report = remote.get("/availability", {**params, "duration": _seconds(question.duration)})
+    report["resources"] += unresolved
     verdicts = {report["verdict"], *(resource["verdict"] for resource in report["resources"])}
     if question.allow_degraded:
         verdicts.discard("degraded")
     if verdicts <= {"available"}:
         return Result(Exit.AVAILABLE, report)
-    search = {"duration": seconds or "1", "allow_degraded": question.allow_degraded}
-    windows = remote.get("/availability/windows", params | search)["windows"]
-    report["next_window"] = windows[0] if windows else None
+    if unresolved and report["verdict"] != "unavailable":
+        report["verdict"] = "unknown"
+    report["next_window"] = None if unresolved else _next_window(remote, question, params, report)
     is_certain = verdicts & {"unavailable", "degraded"}
     return Result(Exit.NOT_AVAILABLE if is_certain else Exit.CANNOT_TELL, report)
+
+
+def _next_window(
+    remote: Remote, question: Question, params: dict[str, Any], report: dict[str, Any]
+) -> object:
+    start = parse_time(report["from"])
+    search = {
+        "from": report["from"],
+        "to": format_time(start + min(_SEARCHED, LATEST - start)),
+        "duration": _seconds(question.duration) or "1",
+        "allow_degraded": question.allow_degraded,
+    }
+    return next(iter(remote.get("/availability/windows", params | search)["windows"]), None)
+
+
+def _seconds(duration: timedelta | None) -> str | None:
+    return f"{duration.total_seconds():f}" if duration else None
 
 
 def _identify(remote: Remote, listed: list[Any], facility: str, wanted: str) -> str:
@@ -127,4 +153,4 @@ def show_report(report: dict[str, Any], console: Console) -> None:
         start, end = to_the_second(window["start"]), to_the_second(window["end"])
         console.print(Text(f"Next common window: {start} to {end}"), soft_wrap=True)
     elif "next_window" in report:
-        console.print("No common window is known in the next 30 days.", highlight=False)
+        console.print("No common window is known within a year.", highlight=False)

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
+from io import TextIOWrapper
 
 import click
 from rich.console import Console
@@ -50,6 +51,8 @@ def _gateway(url: str) -> Iterator[Remote]:
             yield remote
     except WrongCall as cause:
         _end(Exit.WRONG_CALL, cause)
+    except Exception as fault:  # a traceback exits 1, which a script reads as "unavailable"
+        _end(Exit.CANNOT_TELL, f"Cannot tell: {type(fault).__name__}: {fault}")
 
 
 def _end(code: Exit, cause: object) -> None:
@@ -59,6 +62,8 @@ def _end(code: Exit, cause: object) -> None:
 
 def _console() -> Console:
     """Lines are not wrapped where no person is reading."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every locale has our shapes
     return Console(width=None if sys.stdout.isatty() else 500)
 
 

@@ -60,10 +60,11 @@ class Remote:
     def _request(self, path: str, params: dict[str, Any]) -> tuple[Any, httpx.Response]:
         try:
             response = self._http.get(path, params={k: v for k, v in params.items() if v})
-            answer = response.json()
         except httpx.HTTPError as error:
             cause = "it does not answer" if isinstance(error, httpx.TimeoutException) else error
             raise CannotTell(f"cannot reach the gateway at {self._place}: {cause}") from None
+        try:
+            answer = response.json()
         except ValueError:
             cause = f"HTTP {response.status_code} without JSON"
             raise CannotTell(f"{self._place} does not answer as a gateway: {cause}") from None

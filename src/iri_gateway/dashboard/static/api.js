@@ -12,7 +12,7 @@ async function request(path, params) {
     signal: AbortSignal.timeout(TIMEOUT),
   });
   const body = await response.json();
-  if (response.status === 400 || response.status === 404) throw new Refusal(body.detail);
+  if (response.status >= 400 && response.status < 500) throw new Refusal(body.detail);
   if (!response.ok) throw new Error(body.detail);
   return [body, response];
 }
@@ -35,13 +35,21 @@ export async function walk(path, params) {
 
 /** Calls back on every change, and whenever the connection comes or goes. */
 export function subscribe(callback) {
-  const source = new EventSource("api/v1/changes/stream");
-  source.onopen = source.onmessage = callback;
-  source.onerror = () => {
-    callback();
-    // The browser reconnects by itself, except after an error status.
-    if (source.readyState === EventSource.CLOSED) setTimeout(subscribe, 3000, callback);
-  };
+  let source;
+  function connect() {
+    source?.close();
+    // A browser allows six connections to one host, so hidden tabs must not hold any.
+    if (document.hidden) return;
+    source = new EventSource("api/v1/changes/stream");
+    source.onopen = source.onmessage = callback;
+    source.onerror = ({ target }) => {
+      callback();
+      // The browser reconnects by itself, except after an error status.
+      if (target.readyState === EventSource.CLOSED) setTimeout(connect, 3000);
+    };
+  }
+  document.addEventListener("visibilitychange", connect);
+  connect();
 }
 
 export const idIn = (link) => link.slice(link.lastIndexOf("/") + 1);

@@ -38,6 +38,7 @@ export async function loadOverview() {
   return {
     name: gateway.name,
     facilities,
+    facilityNames: new Map(facilities.map((facility) => [facility.id, facility.name])),
     blind: new Set(facilities.filter(isBlind).map((facility) => facility.id)),
     resources: new Map(resources.map((resource) => [resource.id, resource])),
     incidents: incidents.filter((incident) => incident.resolution !== "cancelled").map(timed).reverse(),
@@ -59,6 +60,27 @@ export const listed = (data) =>
 
 export const isBlind = (facility) => facility.state === "stale" || facility.state === "pending";
 
-/** Nothing is healthy without the gateway, or where a later request found its facility stale. */
-export const statusNow = (resource, data) =>
-  data.isLost || data.blind.has(resource.facility) ? "unknown" : resource.current_status;
+/** As /availability judges it: the worse of its own word and a running incident's. */
+export function statusNow(resource, data) {
+  // A later request may have found its facility stale.
+  if (data.isLost || data.blind.has(resource.facility)) return "unknown";
+  const words = [resource.current_status, data.running.get(resource.id)?.status];
+  return WORST_FIRST.find((word) => words.includes(word));
+}
+
+/** Each resource's worst incident of this moment. */
+export function runningIncidents(incidents) {
+  const now = Date.now();
+  const running = incidents
+    .filter((i) => i.from <= now && now < i.until && i.status !== "up")
+    .sort((a, b) => WORST_FIRST.indexOf(b.status) - WORST_FIRST.indexOf(a.status));
+  return new Map(running.flatMap((incident) => incident.resourceIds.map((id) => [id, incident])));
+}
+
+/** Whether something of this facility and status, with these texts, passes the filters. */
+export function passes(data, facility, status, ...texts) {
+  const allows = (name, value) => !chosen(name) || chosenList(name).includes(value);
+  const text = [facility, data.facilityNames.get(facility), ...texts].join(" ").toLowerCase();
+  const words = chosen("q").toLowerCase().split(/\s+/);
+  return allows("facility", facility) && allows("status", status) && words.every((w) => text.includes(w));
+}

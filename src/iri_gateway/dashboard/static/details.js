@@ -1,13 +1,15 @@
 // One resource's history, or one incident, in a dialog.
 
 import { get, idIn, Refusal } from "./api.js";
-import { chosen } from "./choices.js";
+import { asked, chosen } from "./choices.js";
 import { INCIDENT_FIELDS, statusNow, timed } from "./data.js";
 import { element } from "./dom.js";
 import { entry, incidentEntry, list } from "./entries.js";
 import { moment, period, status } from "./words.js";
 
 const LATEST_EVENTS = { sort: "-occurred_at", limit: 50 };
+
+export const detailsAsked = () => asked("resource", "incident");
 
 export async function loadDetails() {
   const [resourceId, incidentId] = [chosen("resource"), chosen("incident")];
@@ -31,6 +33,9 @@ export async function loadDetails() {
 }
 
 export function details(data) {
+  if (data.detailsFor !== detailsAsked()) {
+    return element("h2", { id: "details-heading" }, data.isLost ? "Cannot tell without the gateway" : "Loading…");
+  }
   const { resource, incident, incidents, events, refusal } = data.details;
   const heading = element("h2", { id: "details-heading" }, (resource ?? incident)?.name ?? "Not found");
   if (refusal) return [heading, element("p", {}, refusal)];

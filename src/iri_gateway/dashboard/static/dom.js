@@ -40,12 +40,15 @@ export function keepingPlace(update) {
   const landmarks = window.scrollY > 0 ? landmarksInView() : [];
   update();
   if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
-  const kept = landmarks.find(([node]) => node.isConnected);
-  if (kept) window.scrollBy(0, kept[0].getBoundingClientRect().top - kept[1]);
+  // The median, since any one of them may be what moved. The focused one outweighs the rest.
+  const kept = landmarks.filter(([node]) => node.isConnected);
+  const inFocus = kept.filter(([node]) => node === focused);
+  const shifts = (inFocus.length ? inFocus : kept).map(([node, top]) => node.getBoundingClientRect().top - top);
+  if (shifts.length) window.scrollBy(0, shifts.sort((a, b) => a - b)[shifts.length >> 1]);
 }
 
 function landmarksInView() {
-  return [...document.querySelectorAll("main :focus"), ...document.querySelectorAll("main h2, main [data-key]")]
+  return [...document.querySelectorAll("main :focus, main h2, main [data-key]")]
     .map((node) => [node, node.getBoundingClientRect().top])
     .filter(([node, top]) => node.offsetParent && top >= 0 && top < window.innerHeight);
 }

@@ -1,7 +1,7 @@
 // Events and incidents as lines of a list.
 
 import { idIn } from "./api.js";
-import { passes } from "./choices.js";
+import { passes } from "./data.js";
 import { element } from "./dom.js";
 import { moment, period, status } from "./words.js";
 
@@ -31,7 +31,7 @@ export function incidentEntry(incident) {
 export function recentEvents(data) {
   const entries = data.events
     .map((event) => [event, data.resources.get(idIn(event.resource_uri))])
-    .filter(([e, resource]) => passes(e.facility, e.status, e.name, e.description, resource?.name))
+    .filter(([e, resource]) => passes(data, e.facility, e.status, e.name, e.description, resource?.name))
     .slice(0, RECENT)
     .map(([event, resource]) => {
       const open = { type: "button", "data-action": "resource", value: resource?.id };

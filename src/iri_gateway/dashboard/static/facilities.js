@@ -1,13 +1,13 @@
 // Every facility and its resources, problems first.
 
-import { chosen, passes } from "./choices.js";
-import { isBlind, listed, statusNow } from "./data.js";
+import { chosen } from "./choices.js";
+import { isBlind, listed, passes, statusNow } from "./data.js";
 import { element, outsideLink } from "./dom.js";
 import { length, moment, status, WORST_FIRST } from "./words.js";
 
 const CROWDED = 12; // with more facilities, resources that are up are folded away
 
-let order = [];
+let places = new Map(); // of the cards and the rows, as last shown
 
 export function totals(data) {
   const counts = Map.groupBy(listed(data), (resource) => statusNow(resource, data));
@@ -18,37 +18,36 @@ export function totals(data) {
   ];
 }
 
-/** With `holdOrder`, cards keep their places, because somebody is reading them. */
+/** With `holdOrder`, cards and rows keep their places, because somebody is reading them. */
 export function facilities(data, holdOrder) {
   const rank = (resource) => WORST_FIRST.indexOf(statusNow(resource, data));
   const byFacility = Map.groupBy(listed(data), (resource) => resource.facility);
   const cards = data.facilities.map((facility) => {
     const all = (byFacility.get(facility.id) ?? []).sort((a, b) => rank(a) - rank(b));
     const worst = all.length ? statusNow(all[0], data) : "unknown";
-    const shown = all.filter((r) => passes(facility.id, statusNow(r, data), facility.name, r.name, r.group));
+    const shown = all.filter((r) => passes(data, facility.id, statusNow(r, data), r.name, r.group));
     const urgency = isBlind(facility) ? -1 : WORST_FIRST.indexOf(worst) - (facility.state === "failing") / 2;
-    return { facility, worst, shown, urgency, isEmpty: !all.length };
+    return { facility, worst, all, shown, urgency };
   });
   cards.sort((a, b) => a.urgency - b.urgency);
-  if (holdOrder) cards.sort((a, b) => order.indexOf(a.facility.id) - order.indexOf(b.facility.id));
-  order = cards.map((card) => card.facility.id);
+  if (holdOrder) {
+    const place = (id) => places.get(id) ?? places.size;
+    cards.sort((a, b) => place(a.facility.id) - place(b.facility.id));
+    for (const { shown } of cards) shown.sort((a, b) => place(a.id) - place(b.id));
+  }
+  const ids = cards.flatMap(({ facility, all }) => [facility.id, ...all.map((resource) => resource.id)]);
+  if (!holdOrder || !places.size) places = new Map(ids.map((id, place) => [id, place]));
 
   const visible = cards.filter(
-    ({ facility, shown, isEmpty }) => shown.length || (isEmpty && passes(facility.id, "unknown", facility.name)),
+    ({ facility, all, shown }) => shown.length || (!all.length && passes(data, facility.id, "unknown")),
   );
-  const running = runningIncidents(data);
   const fold = visible.length > CROWDED && !chosen("q") && !chosen("status");
   if (!visible.length) return element("p", { class: "soft" }, "No resource matches these filters.");
-  return visible.map((each) => card(each, (resource) => row(resource, data, running), data, fold));
+  return visible.map((each) => card(each, data, fold));
 }
 
-function runningIncidents(data) {
-  const now = Date.now();
-  const running = data.incidents.filter((i) => i.from <= now && now < i.until && i.status !== "up");
-  return new Map(running.flatMap((incident) => incident.resourceIds.map((id) => [id, incident])));
-}
-
-function card({ facility, worst, shown }, rowOf, data, fold) {
+function card({ facility, worst, shown }, data, fold) {
+  const rowOf = (resource) => row(resource, data);
   const folded = shown.filter((resource) => fold && statusNow(resource, data) === "up");
   const support = outsideLink(facility.support_uri, "support");
   return element(
@@ -90,12 +89,13 @@ function cause(incident, resource) {
   return incident.name.startsWith(prefix) ? incident.name.slice(prefix.length) : incident.name;
 }
 
-function row(resource, data, running) {
+function row(resource, data) {
   const word = statusNow(resource, data);
-  const incident = running.get(resource.id);
+  const incident = data.running.get(resource.id);
   const was = resource.last_known_status ?? (data.isLost && resource.current_status);
   const until = incident?.end ? `, until ${moment(incident.end)}` : "";
-  const note = was ? `was ${was}` : incident && `${cause(incident, resource)}${until}`;
+  const own = word === resource.current_status ? "" : ` (reports ${resource.current_status})`;
+  const note = was ? `was ${was}` : incident && `${cause(incident, resource)}${until}${own}`;
   return element(
     "li",
     { class: word, "data-key": resource.id },

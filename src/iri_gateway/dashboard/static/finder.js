@@ -1,7 +1,7 @@
 // Pick resources and a duration, and see when they are available together.
 
 import { get, Refusal } from "./api.js";
-import { chosen, chosenList } from "./choices.js";
+import { asked, chosen, chosenList } from "./choices.js";
 import { listed } from "./data.js";
 import { element } from "./dom.js";
 import { entry, list } from "./entries.js";
@@ -10,6 +10,8 @@ import { length, period } from "./words.js";
 const SHOWN = 6;
 const AS_STATUS = { unavailable: "down", degraded: "degraded", unknown: "unknown" };
 const CAUSES = { current_status: "Its status now, with no known end", stale: "Its facility is stale", pending: "Its facility has never been read" };
+
+export const windowsAsked = () => asked("pick", "for", "degraded");
 
 export async function loadWindows() {
   if (!chosen("pick")) return null;
@@ -41,12 +43,13 @@ export function finder(data) {
     const remove = { type: "button", "data-action": "unpick", "data-key": id, value: id, "aria-label": `Remove ${name}` };
     return element("button", remove, `${name} ×`);
   });
-  return [element("div", { class: "picks" }, picks), answer(data.windows, data.isLost)];
+  return [element("div", { class: "picks" }, picks), answer(data)];
 }
 
-function answer(found, isLost) {
-  if (!found) return element("p", { class: "soft" }, "Add the resources that a job needs, to see when all are available.");
+function answer({ windows: found, windowsFor, isLost }) {
+  if (!chosen("pick")) return element("p", { class: "soft" }, "Add the resources that a job needs, to see when all are available.");
   if (isLost) return element("p", {}, "Cannot tell without the gateway.");
+  if (windowsFor !== windowsAsked()) return element("p", { class: "soft" }, "Looking…");
   if (found.refusal) return element("p", {}, found.refusal);
   const windows = found.windows.slice(0, SHOWN).map(({ start, end }) =>
     element(
@@ -65,7 +68,7 @@ function answer(found, isLost) {
     );
   return [
     element("h3", {}, "Common windows in the next 30 days"),
-    windows.length ? element("ol", { class: "windows" }, windows) : element("p", {}, "None is known."),
+    windows.length ? element("ol", { class: "windows" }, windows) : element("p", {}, "None fits within them."),
     obstacles.length > 0 && [element("h3", {}, "In the way"), list(obstacles)],
   ];
 }

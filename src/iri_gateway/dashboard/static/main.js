@@ -2,12 +2,12 @@
 
 import { subscribe } from "./api.js";
 import { choose, chosen, chosenList } from "./choices.js";
-import { loadOverview } from "./data.js";
-import { details, loadDetails } from "./details.js";
+import { loadOverview, runningIncidents } from "./data.js";
+import { details, detailsAsked, loadDetails } from "./details.js";
 import { element, keepingPlace, show } from "./dom.js";
 import { recentEvents } from "./entries.js";
 import { facilities, totals } from "./facilities.js";
-import { finder, loadWindows, resourceOptions } from "./finder.js";
+import { finder, loadWindows, resourceOptions, windowsAsked } from "./finder.js";
 import { timeline } from "./timeline.js";
 import { clock } from "./words.js";
 
@@ -31,8 +31,9 @@ async function refresh() {
   while (mustLoadAgain) {
     mustLoadAgain = false;
     try {
+      const questions = { windowsFor: windowsAsked(), detailsFor: detailsAsked() };
       const [overview, windows, opened] = await Promise.all([loadOverview(), loadWindows(), loadDetails()]);
-      [data, trouble] = [{ ...overview, windows, details: opened }, null];
+      [data, trouble] = [{ ...overview, ...questions, windows, details: opened }, null];
     } catch (error) {
       trouble = error;
     }
@@ -47,7 +48,7 @@ function render() {
   document.body.classList.toggle("lost", Boolean(trouble));
   keepingPlace(() => {
     show(byId("lost"), trouble && lostNotice());
-    if (data) renderData({ ...data, isLost: Boolean(trouble) });
+    if (data) renderData({ ...data, isLost: Boolean(trouble), running: runningIncidents(data.incidents) });
   });
 }
 
@@ -71,7 +72,7 @@ function renderData(shown) {
   show(byId("facility-choice"), [...choices].map((id) => element("option", { value: id, "data-key": id }, id || "All")));
   byId("facility-choice").value = chosen("facility");
 
-  if (shown.details && (chosen("resource") || chosen("incident"))) {
+  if (chosen("resource") || chosen("incident")) {
     show(byId("details-body"), details(shown));
     if (!dialog.open) dialog.showModal();
   }
@@ -83,11 +84,7 @@ function apply(values) {
   refresh();
 }
 
-function open(values) {
-  data.details = null;
-  apply({ resource: "", incident: "", ...values });
-}
-
+const open = (values) => apply({ resource: "", incident: "", ...values });
 const pick = (id) => apply({ pick: [...new Set([...chosenList("pick"), id])].join() });
 
 const ACTIONS = {
@@ -108,6 +105,10 @@ const ACTIONS = {
 };
 
 for (const control of document.querySelectorAll("form [name]")) {
+  // A URL may hold a list that is none of the choices.
+  if (control.name === "status" && ![...control.options].some((option) => option.value === chosen("status"))) {
+    control.append(new Option(chosen("status")));
+  }
   const isTick = control.type === "checkbox";
   if (isTick) control.checked = Boolean(chosen(control.name));
   else control.value = chosen(control.name);

@@ -56,3 +56,18 @@ async def test_a_cursor_from_another_cache_is_gone(gateway, two, tmp_path):
     await gateway.poll()
     response = await gateway.get("/changes", cursor=cursor)
     assert (response.status_code, "another cache" in response.json()["detail"]) == (410, True)
+
+
+async def test_a_cursor_from_commits_that_a_backup_lacks_is_gone(gateway, two):
+    _, older = await gateway.follow()
+    await gateway.stop()
+    backup = gateway.settings["cache_file"].read_bytes()
+    two[0].event("lost")
+    await gateway.poll()
+    _, newer = await gateway.follow()
+    await gateway.stop()
+    gateway.settings["cache_file"].write_bytes(backup)
+    two[0].event("other")
+    await gateway.poll()
+    answers = [await gateway.get("/changes", cursor=cursor) for cursor in (older, newer)]
+    assert [answer.status_code for answer in answers] == [200, 410]

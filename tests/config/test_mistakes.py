@@ -114,6 +114,7 @@ def check(content):
         ("%YAML 1.3\n---\n" + GOOD, "1: not valid YAML"),
         (GOOD + 'name: "\\ud83d"', "4: name: is not valid Unicode"),
         (GOOD + 'name: "${file:a\\0b}"', "that is not a file name"),
+        (GOOD + "postgres_url: postgres://me:%ff@db/x", "4: postgres_url: has a % escape"),
         (GOOD + "postgres_url: host=db", "4: postgres_url: must be a URL"),
         (GOOD + "postgres_url: postgres://me:a/b@db/x", "4: postgres_url: has a stray @"),
         (GOOD + "modified_since_status: 204\n", "4: modified_since_status: must be 304 or 200"),

@@ -1,20 +1,20 @@
 """Two caches in one process, on virtual time, so that a test decides who is behind."""
 
 import asyncio
+import threading
 from contextlib import suppress
 
 import psycopg
 import pytest
 
 from iri_gateway.cache import postgres as postgres_module
+from iri_gateway.cache import replica as replica_module
 from iri_gateway.cache.postgres import Postgres
 from iri_gateway.cache.replica import Replica
 from iri_gateway.polling.metrics import Outcome
 from support.gateway import Gateway
 from support.kinds import Astra
 from support.process import until
-
-TABLES = "facilities events incidents resources sites links deletions backlog sightings rejections"
 
 
 @pytest.fixture
@@ -27,11 +27,12 @@ def replicate(gateway, url):
 
 
 @pytest.fixture
-async def leader(gateway, alpha, url):
+async def leader(gateway, alpha, url, monkeypatch):
+    monkeypatch.setattr(replica_module, "DEFERENCE_SECONDS", 0)
     await gateway.start()
     replica = replicate(gateway, url)
     task = asyncio.create_task(replica.run(asyncio.Event().wait))
-    await until(lambda: replica.is_leading)
+    await until(lambda: gateway.cache.view.head.is_shared)
     await gateway.poll()
     yield gateway
     task.cancel()
@@ -62,7 +63,10 @@ async def follower(leader, url, tmp_path, clock):
 
 async def rows_of(gateway):
     def read(db):
-        found = {table: db.execute(f"SELECT * FROM {table}").fetchall() for table in TABLES.split()}
+        tables = [
+            name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        ]
+        found = {table: db.execute(f"SELECT * FROM {table}").fetchall() for table in tables}
         found["facilities"] = [
             (id, s.encode() if isinstance(s, str) else s) for id, s in found["facilities"]
         ]
@@ -166,9 +170,9 @@ async def test_a_commit_that_does_not_follow_the_latest_is_refused(leader, url):
 async def test_a_poller_that_froze_within_a_statement_is_ended(url, monkeypatch):
     frozen, successor = await Postgres.connect(url), await Postgres.connect(url)
     await frozen.prepare()
-    assert await frozen.try_to_lead()  # without promise_heartbeats, so no timeout ends it
-    assert not await successor.try_to_lead()
-    assert await until(successor.try_to_lead)
+    assert await frozen.take_lock()  # without end_session_when_silent, so no timeout ends it
+    assert not await successor.take_lock()
+    assert await until(successor.take_lock)
     with pytest.raises(psycopg.OperationalError):
         await frozen.heartbeat()
     for session in (frozen, successor):
@@ -180,5 +184,77 @@ async def test_a_poller_whose_disk_is_full_gives_up_the_lock(leader, alpha, url)
     alpha.history(300)
     assert await leader.scan() is Outcome.FAILED
     successor = await Postgres.connect(url)
-    assert await until(successor.try_to_lead)
+    assert await until(successor.take_lock)
     await successor.aclose()
+
+
+async def test_a_poller_whose_disk_hangs_gives_up_the_lock(leader, url, monkeypatch):
+    monkeypatch.setattr(replica_module, "STUCK_SECONDS", 0.1)
+    successor, release = await Postgres.connect(url), threading.Event()
+    hanging = asyncio.create_task(leader.cache.committer.on_thread(release.wait))
+    try:
+        assert await until(successor.take_lock)
+    finally:
+        release.set()
+        await hanging
+        await successor.aclose()
+
+
+async def test_a_walk_on_a_replica_that_is_behind_learns_of_the_recovery(leader, follower, clock):
+    for _ in range(6):
+        clock.advance(minutes=1)
+        await leader.poll()
+    seen, cursor = await follower.follow()
+    later, _ = await leader.follow(cursor)
+    statuses = [c["object"]["current_status"] for c in seen + later if c["kind"] == "resource"]
+    assert statuses == ["unknown", "up"]
+
+
+async def test_a_cut_off_replica_sends_nothing_old_to_a_newer_cursor(
+    leader, follower, alpha, clock
+):
+    alpha.event("new")
+    await leader.scan()
+    _, cursor = await leader.follow()
+    follower.cache.committer.note_trouble("cut off")
+    assert await follower.follow(cursor) == ([], cursor)
+
+
+async def test_opening_a_facility_reaches_clients_of_a_replica_whose_file_comes_late(
+    leader, follower, alpha
+):
+    leader.add("vault", access="restricted").event("opened")
+    await leader.apply()
+    await leader.poll()
+    late = leader.applied
+    leader.facilities["vault"]["access"] = "public"
+    await leader.apply()
+    alpha.event("meanwhile")
+    await leader.poll("alpha")
+    await follower.catch_up()
+    follower.applied = late
+    seen, (_, cursor) = await follower.get("/status/events"), await follower.follow()
+    follower.applied = leader.applied
+    again = await follower.get(
+        "/status/events", {"If-Modified-Since": seen.headers["Last-Modified"]}
+    )
+    assert (len(seen.json()), len(again.json())) == (1, 2)
+    assert (await follower.get("/changes", cursor=cursor)).status_code == 410
+
+
+async def test_a_cache_that_cannot_be_copied_is_not_replaced(leader, url, tmp_path, clock):
+    (folder := tmp_path / "other").mkdir()
+    other = Gateway(folder, clock)
+    other.facilities = leader.facilities
+    await other.poll()
+    own = other.cache.view.head.cache_id
+    (blocker := folder / "cache.db.unfinished").mkdir()
+    task = asyncio.create_task(replicate(other, url).run(None))
+    await until(lambda: "cannot be copied" in (other.cache.view.write_error or ""))
+    assert (other.cache.view.head.cache_id, list(folder.glob("cache.db.20*"))) == (own, [])
+    blocker.rmdir()
+    await until(lambda: other.cache.view.head == leader.cache.view.head)
+    assert len(list(folder.glob("cache.db.20*"))) == 1
+    task.cancel()
+    await asyncio.wait([task])
+    await other.close()

@@ -12,10 +12,9 @@ async def test_replicas_that_start_together_poll_once_and_serve_alike(cluster):
     cluster.let_events_flow()
     poller, *followers = replicas = await cluster.start(3)
     assert await cluster.agree(replicas)
-    assert [replica.output.count("now polls") for replica in replicas] == [1, 0, 0]
-    for follower in followers:
-        assert not any("polls_total" in name for name, *_ in await follower.samples())
-    assert not any("PostgreSQL" in replica.output for replica in replicas)
+    whole_reads = [r for r in cluster.wire.requests if r.url.path.endswith("/facility")]
+    assert len(whole_reads) == 1
+    assert not any("already exists" in replica.output for replica in replicas)
 
     cluster.configure(poller, name="Renamed")
     assert await until(lambda: is_named(followers[0], "Renamed"))
@@ -49,11 +48,13 @@ async def test_another_takes_over_and_a_roaming_client_misses_nothing(cluster, b
     await cluster.goes_on(successor)
     await follow(successor)
     asked = [request.url for request in cluster.wire.requests if "/events" in request.url.path]
-    assert all("modified_since" in url.params for url in asked), "it resumes from the checkpoint"
+    assert {"modified_since" in url.params for url in asked} == {True}, (
+        "it resumes from the checkpoint"
+    )
 
     if blow is signal.SIGSTOP:
         poller.process.send_signal(signal.SIGCONT)
-        await follow(poller)  # still behind, and yet it accepts the newer cursor
+        await follow(poller)
         await poller.logged("no longer polls")
     else:
         await poller.process.wait()
@@ -119,3 +120,31 @@ async def test_a_newer_format_is_named_and_left_alone(cluster):
     await first.logged("PostgreSQL holds format 99")
     assert await first.json("/status/resources")
     assert cluster.sql("SELECT * FROM iri_gateway_head") == before
+
+
+async def test_emptied_tables_are_filled_again_by_a_replica_with_history(cluster):
+    cluster.upstream.history(20)
+    (veteran,) = await cluster.start(1)
+    cluster.upstream.events.clear()
+    veteran.process.send_signal(signal.SIGSTOP)
+    cluster.sql(
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'iri-gateway'"
+    )
+    cluster.sql("TRUNCATE iri_gateway_head, iri_gateway_rows")
+    newcomer = cluster.new()
+    await newcomer.serve(ready=False)
+    veteran.process.send_signal(signal.SIGCONT)
+    await cluster.goes_on(newcomer)
+    assert len(await newcomer.json("/status/events")) == 21
+
+
+async def test_a_database_that_refuses_writes_is_named_and_nothing_is_polled(cluster):
+    (replica,) = await cluster.start(1)
+    await replica.kill()
+    database = cluster.url.rpartition("/")[2]
+    cluster.sql(f"ALTER DATABASE {database} SET default_transaction_read_only = on")
+    cluster.wire.requests.clear()
+    await replica.serve()
+    await until(lambda: replica.output.count("in a read-only transaction") >= 2)
+    assert "refuses" in (await replica.reaches("alpha", "failing"))["last_error"]
+    assert cluster.wire.requests == []

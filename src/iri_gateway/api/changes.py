@@ -11,15 +11,20 @@ from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache.changes import Change, changes_between
 from iri_gateway.cache.queries import resources_after
+from iri_gateway.cache.state import Head
 from iri_gateway.cache.view import View
 from iri_gateway.model.records import Kind
 
 _START_AGAIN = "Drop your copy, and start again without a cursor."
 
 
+_SEEN_STALE = "?"
+
+
 @dataclass
 class _Position:
-    origin: str  # the cache, and which restricted facilities the client could read
+    head: Head
+    origin: str  # the cache, and the client's rights
     after: int  # the last change that the client has
     began: int  # deletions from before its walk began are of objects that it never saw
     overdue: str = ""  # see _uncommitted
@@ -27,7 +32,8 @@ class _Position:
 
     @property
     def cursor(self) -> str:
-        return encode_cursor([self.origin, self.after, self.began, self.overdue, self.told_up_to])
+        place = self.head.term_of(self.after), self.after, self.began
+        return encode_cursor([self.origin, *place, self.overdue, self.told_up_to])
 
     def move_to(self, seq: int) -> None:
         self.after, self.began = max(self.after, seq), max(self.began, seq)
@@ -51,9 +57,13 @@ def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> 
     selection = call.selection
     present = max((state.seq for state in selection.involved), default=0)
     position = _position(call, cursor, present)
+    if cursor and position.after > selection.view.head.seq:  # from a replica that is ahead
+        return Batch(selection.view, cursor, [], cursor)
     began, changes = position.cursor, []
     for change in changes_between(call.db, selection, position.after, present, limit):
         position.move_to(change.seq)
+        if change.kind is Kind.RESOURCE and change.facility in selection.overdue:
+            position.overdue = position.overdue or _SEEN_STALE
         changes.append((position.cursor, _as_json(call, change)))
     if len(changes) < limit:
         position.move_to(present)
@@ -66,6 +76,8 @@ def _uncommitted(call: Call, position: _Position, limit: int) -> list[tuple[str,
     """Every resource again, whenever facilities turn stale or recover with no commit to say so."""
     selection = call.selection
     overdue = _digest(selection.overdue) if selection.overdue and selection.view.write_error else ""
+    if position.overdue == _SEEN_STALE and selection.overdue and not overdue:
+        return []  # the commit that settles it is due
     if position.overdue != overdue:
         position.overdue, position.told_up_to = overdue, ""
     elif not position.told_up_to:
@@ -81,20 +93,23 @@ def _uncommitted(call: Call, position: _Position, limit: int) -> list[tuple[str,
 
 
 def _position(call: Call, cursor: str | None, present: int) -> _Position:
-    head = call.selection.view.head
-    granted = sorted(call.selection.view.restricted.intersection(call.selection.ids))
-    origin = head.cache_id + (_digest(granted) if granted else "")
+    selection, head = call.selection, call.selection.view.head
+    origin = head.cache_id
+    if selection is call.access.everything and (call.access.grants or selection.barred_early):
+        origin += _digest([*sorted(call.access.grants or ()), "", *selection.barred_early])
     if cursor is None or cursor.lower() == "now":
-        return _Position(origin, present if cursor else 0, present)
+        return _Position(head, origin, present if cursor else 0, present)
     match decode_cursor(cursor):
-        case [str(given), int(after), int(began), str(overdue), str(told_up_to)]:
-            if given != origin or (after > head.seq and not head.is_shared):
+        case [str(given), str(term), int(after), int(began), str(overdue), str(told_up_to)]:
+            # After a restore from a backup, the same numbers stand for other changes.
+            is_ours = head.is_shared if after > head.seq else head.term_of(after) in (term, "")
+            if given != origin or not is_ours:
                 raise Problem(
                     410, f"This cursor is from another cache, or other rights. {_START_AGAIN}"
                 )
-            if any(began < state.horizon for state in call.selection.involved):
+            if any(began < state.horizon for state in selection.involved):
                 raise Problem(410, f"This cursor is too old. {_START_AGAIN}")
-            return _Position(origin, after, began, overdue, told_up_to)
+            return _Position(head, origin, after, began, overdue, told_up_to)
     raise bad_cursor()
 
 

@@ -12,7 +12,6 @@ from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.operations import Operation
 from iri_gateway.cache.view import Version
-from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EPOCH, format_http_date
 
 _WORTH_COMPRESSING = 500
@@ -47,10 +46,8 @@ class Representation:
         changed_at = max(answer.version.changed_at, head.moved_at)
         if call.access.grants is not None:
             changed_at = max(changed_at, head.regranted_at)
-        # Another replica may never have seen these resources stale, and then no commit will say
-        # that they recovered. So give a date that makes the client fetch them again.
-        shows_resources = Kind.RESOURCE in operation.reads or not operation.reads
-        if head.is_shared and call.selection.overdue and shows_resources:
+        # No commit will tell of its end, so give a date that makes the client fetch it again.
+        if call.selection.differs_between_replicas(operation.reads):
             changed_at = EPOCH
         validators = {
             "ETag": f'W/"{tag}"',  # weak, because the gzipped form has the same one

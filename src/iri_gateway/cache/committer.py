@@ -8,8 +8,9 @@ is then neither in the future, nor before a request that could not yet see it.
 import asyncio
 import logging
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
 from functools import partial
@@ -40,6 +41,7 @@ class Committer:
         # With replicas: gets each commit first, and stops it by raising CacheError.
         self.share: Callable[[Head], Awaitable[None]] | None = None
         self._thread = ThreadPoolExecutor(1, "cache-writer")
+        self._job: tuple[Future[Any], float] | None = None
         self._turn = asyncio.Lock()
         self._waiting: list[tuple[Write, asyncio.Future[Any]]] = []
         self._task: asyncio.Task[None] | None = None
@@ -79,10 +81,17 @@ class Committer:
     def begin_term(self) -> None:
         self._term = uuid4().hex[:12]
 
+    @property
+    def busy_seconds(self) -> float:
+        """For how long the writer has been at its present job."""
+        return 0 if self._job is None or self._job[0].done() else time.monotonic() - self._job[1]
+
     async def on_thread(self, work: Callable[[], T]) -> T:
         """The only way to use `db` once the gateway runs."""
+        job = self._thread.submit(work)
+        self._job = job, time.monotonic()
         try:
-            return await asyncio.wrap_future(self._thread.submit(work))
+            return await asyncio.wrap_future(job)
         except sqlite3.Error as error:
             self._damaged |= is_damage(error)
             raise explain(error, "written") from error
@@ -162,10 +171,8 @@ class Committer:
         head.committed_at = max(now.replace(microsecond=0), last.committed_at + _SECOND)
         head.is_shared = self.share is not None
         if not (head.terms and head.terms[-1].id == self._term):
-            head.terms = (
-                *head.terms[-_TERMS_KEPT:],
-                Term(id=self._term, first_commit=head.commits),
-            )
+            term = Term(id=self._term, first_commit=head.commits, after_seq=head.seq)
+            head.terms = (*head.terms[-_TERMS_KEPT:], term)
         return head
 
     def _apply(self, tx: Transaction, writes: list[Write]) -> list[Any]:

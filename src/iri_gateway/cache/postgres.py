@@ -20,8 +20,7 @@ from iri_gateway.cache.row_log import CHUNK, SharedRow
 from iri_gateway.cache.schema import APPLICATION_ID, SCHEMA_VERSION
 from iri_gateway.cache.state import Head
 
-SILENCE_SECONDS = 5  # after which the poller counts as gone
-_PATIENCE_SECONDS = 10  # for one statement
+SILENCE_SECONDS = 5  # after which the poller, or the server, counts as gone
 # A deleted row is remembered for so many commits. A replica further behind copies everything.
 REMEMBERED_COMMITS = 3600
 
@@ -101,25 +100,29 @@ class Postgres:
         await self._connection.close()
 
     async def prepare(self) -> None:
+        # A follower that froze within a snapshot would keep old rows from being vacuumed.
+        await self._run("SET idle_in_transaction_session_timeout = '60s'")
         ((exists,),) = await self._run("SELECT to_regclass('iri_gateway_head') IS NOT NULL")
-        if not exists:
-            async with self._transaction():
-                # IF NOT EXISTS alone fails when two replicas start together.
-                await self._run(f"SELECT pg_advisory_xact_lock({APPLICATION_ID}, 0)")
-                await self._run(_SCHEMA)
-                await self._run(
-                    "INSERT INTO iri_gateway_head (version) VALUES (%s) ON CONFLICT DO NOTHING",
-                    [SCHEMA_VERSION],
-                )
+        if exists and await self._run("SELECT 1 FROM iri_gateway_head"):
+            return
+        async with self._transaction():
+            # IF NOT EXISTS alone fails when two replicas start together.
+            await self._run(f"SELECT pg_advisory_xact_lock({APPLICATION_ID}, 0)")
+            await self._run(_SCHEMA)
+            await self._run(
+                "INSERT INTO iri_gateway_head (version) VALUES (%s) ON CONFLICT DO NOTHING",
+                [SCHEMA_VERSION],
+            )
 
-    async def try_to_lead(self) -> bool:
+    async def take_lock(self) -> bool:
+        """Failing that, it ends the holder's session if that has gone silent."""
         ((has_lock,),) = await self._run(f"SELECT pg_try_advisory_lock({_LOCK})")
         if not has_lock:
             # The timeouts below miss a poller that froze in the middle of sending a statement.
             await self._run(_END_SILENT_POLLER)
         return bool(has_lock)
 
-    async def promise_heartbeats(self) -> None:
+    async def end_session_when_silent(self) -> None:
         for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
             await self._run(f"SET {timeout} = '{SILENCE_SECONDS}s'")
 
@@ -129,7 +132,9 @@ class Postgres:
     async def read_head(self) -> Shared:
         """Raises CacheError if the tables are another version's."""
         sql = "SELECT version, state, forgotten FROM iri_gateway_head"
-        ((version, state, forgotten),) = await self._run(sql)
+        if not (rows := await self._run(sql)):
+            raise psycopg.OperationalError("iri_gateway_head has been emptied")
+        ((version, state, forgotten),) = rows
         if version != SCHEMA_VERSION:
             raise CacheError(
                 f"PostgreSQL holds format {version}, and this gateway reads format "
@@ -161,6 +166,8 @@ class Postgres:
             )
             if not await self._run(_WRITE_HEAD, [*values, after]):
                 raise psycopg.OperationalError("another replica has committed")
+            if not after:  # rows without a head belong to no commit
+                await self._run("DELETE FROM iri_gateway_rows")
             async for rows in chunks:
                 digests = [sha256(row.table.encode() + row.key).digest()[:16] for row in rows]
                 await self._run(
@@ -175,12 +182,12 @@ class Postgres:
         except BaseException:
             self.cut()  # which rolls back, and needs no answer from the server
             raise
-        await self._run("COMMIT")
+        await self._run("SELECT 1; COMMIT")  # alone, COMMIT would roll a failed one back in silence
 
     async def _run(
         self, sql: str, values: Sequence[object] | None = None, *, binary: bool = False
     ) -> list[Any]:
-        watchdog = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self.cut)
+        watchdog = asyncio.get_running_loop().call_later(SILENCE_SECONDS, self.cut)
         running = asyncio.ensure_future(
             self._connection.execute(sql.encode(), values, prepare=False, binary=binary)
         )

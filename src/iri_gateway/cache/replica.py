@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import aclosing
 from functools import partial
 from pathlib import Path
+from time import monotonic
 from typing import Any, NoReturn
 
 import psycopg
@@ -21,7 +22,11 @@ log = logging.getLogger(__name__)
 _FOLLOW_SECONDS = 0.25
 _HEARTBEAT_SECONDS = 0.5
 _RECONNECT_SECONDS = 1
+_LONGEST_REST_SECONDS = 30
+DEFERENCE_SECONDS = 3
+STUCK_SECONDS = 60
 _AWAY = "PostgreSQL cannot be reached, so nothing new arrives"
+_REFUSES = "PostgreSQL refuses the gateway's writes; its log says why"
 
 Lead = Callable[[], Coroutine[Any, Any, None]]
 
@@ -33,6 +38,8 @@ class Replica:
         self._rows = RowLog(committer.db)
         self._leading: Postgres | None = None
         self._shared_commits = 0
+        self._rest = self._rests_until = 0.0
+        self._logged = ""
         committer.share = self._share
 
     @property
@@ -41,49 +48,75 @@ class Replica:
 
     async def run(self, lead: Lead) -> NoReturn:
         """Runs `lead` for as long as this replica holds the lock."""
-        last_trouble = None
         while True:
             try:
                 async with aclosing(await Postgres.connect(self._url)) as postgres:
                     await postgres.prepare()
-                    while not await postgres.try_to_lead():
-                        await self._catch_up(postgres)
-                        last_trouble = None
-                        await asyncio.sleep(_FOLLOW_SECONDS)
-                    await self._catch_up(postgres)
-                    last_trouble = None
+                    await self._follow(postgres)
                     await self._lead(postgres, lead)
             except psycopg.Error as error:
-                # Any other text may quote the URL.
-                is_safe = isinstance(error, psycopg.OperationalError) or error.sqlstate
-                trouble = " ".join(str(error).split()) if is_safe else type(error).__name__
-                if trouble != last_trouble:
-                    log.warning("PostgreSQL: %s", last_trouble := trouble)
-                self._committer.note_trouble(_AWAY)
+                self.is_connected = False
+                self._log_once(error)
+                self._committer.note_trouble(self._committer.view.write_error or _AWAY)
             except CacheError as error:
                 self._committer.note_trouble(str(error))
-            self.is_connected = False
             await asyncio.sleep(_RECONNECT_SECONDS)
 
+    async def _follow(self, postgres: Postgres) -> None:
+        """Returns with the lock, and at the latest commit."""
+        connected_at = monotonic()
+        while True:
+            await self._catch_up(postgres)
+            # The first to commit fills an empty database, so let one with history go first.
+            has_nothing = not (self._shared_commits or self._has_objects())
+            defers = has_nothing and monotonic() < connected_at + DEFERENCE_SECONDS
+            is_fit = monotonic() >= self._rests_until and not self._committer.busy_seconds
+            if is_fit and not defers and await postgres.take_lock():
+                return await self._catch_up(postgres)
+            await asyncio.sleep(_FOLLOW_SECONDS)
+
     async def _lead(self, postgres: Postgres, lead: Lead) -> None:
-        await postgres.promise_heartbeats()
+        async def term() -> None:
+            await self._committer.commit(lambda tx: None)  # poll only if it can be stored
+            log.info("this replica now polls")
+            try:
+                await lead()
+            finally:
+                log.info("this replica no longer polls")
+
+        await postgres.end_session_when_silent()
         self._committer.begin_term()
-        self._committer.note_trouble(None)
-        self._leading = postgres
-        log.info("this replica now polls")
-        task = asyncio.create_task(lead())
+        self._leading, began = postgres, monotonic()
+        task, commits_before = asyncio.create_task(term()), self._committer.view.head.commits
         try:
             while not task.done():
                 await postgres.heartbeat()
-                if trouble := self._committer.view.write_error:  # let one with room take over
-                    raise CacheError(trouble)
+                view = self._committer.view
+                # In either case, another replica may do better.
+                if view.write_error and view.head.commits > commits_before:
+                    raise CacheError(view.write_error)
+                if self._committer.busy_seconds > STUCK_SECONDS:
+                    raise CacheError("the cache file does not answer")
                 await asyncio.wait([task], timeout=_HEARTBEAT_SECONDS)
             task.result()
         finally:
             self._leading = None
             task.cancel()
-            await asyncio.wait([task])
-            log.info("this replica no longer polls")
+            await asyncio.gather(task, return_exceptions=True)
+            # Each term begins by polling everything, so brief ones must not follow each other fast.
+            was_brief = monotonic() - began < _LONGEST_REST_SECONDS
+            self._rest = min(2 * self._rest or 1, _LONGEST_REST_SECONDS) if was_brief else 0
+            self._rests_until = monotonic() + self._rest
+
+    def _log_once(self, error: psycopg.Error) -> None:
+        is_safe = isinstance(error, psycopg.OperationalError) or error.sqlstate  # else: the URL
+        text = " ".join(str(error).split()) if is_safe else type(error).__name__
+        if text != self._logged:
+            log.warning("PostgreSQL: %s", text)
+        self._logged = text
+
+    def _has_objects(self) -> bool:
+        return any(state.object_count for state in self._committer.view.states.values())
 
     async def _share(self, head: Head) -> None:
         """Called within each of our commits, before it is made."""
@@ -98,7 +131,8 @@ class Replica:
             await postgres.write(self._shared_commits, head, self._touched())
         except psycopg.Error as error:
             postgres.cut()  # whether it was committed is not known
-            raise CacheError(_AWAY) from error
+            self._log_once(error)
+            raise CacheError(_REFUSES if error.sqlstate else _AWAY) from error
         self._shared_commits = head.commits
 
     async def _touched(self) -> AsyncIterator[list[SharedRow]]:
@@ -112,15 +146,15 @@ class Replica:
             async with self._committer.writing(), postgres.snapshot() as shared:
                 await self._copy(postgres, shared)
         self._shared_commits = shared.head.commits if shared.head else 0
-        if not self.is_connected:
-            self.is_connected = True
+        self.is_connected, self._logged = True, ""
+        if self._committer.view.write_error == _AWAY:  # any other trouble ends with a commit
             self._committer.note_trouble(None)
 
     async def _copy(self, postgres: Postgres, shared: Shared) -> None:
         assert shared.head
         committer, after = self._committer, self._committer.view.head.commits
         is_ancestor = committer.view.head.leads_to(shared.head)
-        if not is_ancestor and any(state.object_count for state in committer.view.states.values()):
+        if not is_ancestor and self._has_objects():
             await committer.on_thread(self._keep_a_copy)
         await committer.on_thread(lambda: committer.db.execute("BEGIN IMMEDIATE"))
         if not is_ancestor or after < shared.forgotten:
@@ -135,5 +169,11 @@ class Replica:
         head = self._committer.view.head
         copy = self._path.with_name(f"{self._path.name}.{head.committed_at:%Y%m%dT%H%M%S}")
         if not copy.exists():
-            self._committer.db.execute("VACUUM INTO ?", (str(copy),))
+            unfinished = copy.with_name(f"{self._path.name}.unfinished")
+            try:
+                unfinished.unlink(missing_ok=True)
+                self._committer.db.execute("VACUUM INTO ?", (str(unfinished),))
+                unfinished.rename(copy)
+            except OSError as error:
+                raise CacheError(f"the cache cannot be copied: {error.strerror}") from None
             log.warning("PostgreSQL holds other data than this cache, which is kept as %s", copy)

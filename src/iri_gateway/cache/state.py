@@ -32,6 +32,7 @@ class Term(BaseModel, frozen=True):
 
     id: str
     first_commit: int
+    after_seq: int
 
 
 class Head(BaseModel):
@@ -51,6 +52,10 @@ class Head(BaseModel):
 
     def is_same_commit(self, other: "Head") -> bool:
         return (self.commits, self.terms) == (other.commits, other.terms)
+
+    def term_of(self, seq: int) -> str:
+        """The id of the term that made this change, or nothing if that is no longer known."""
+        return next((term.id for term in reversed(self.terms) if term.after_seq < seq), "")
 
     def leads_to(self, later: "Head") -> bool:
         """Whether all of this cache's commits are among that one's."""

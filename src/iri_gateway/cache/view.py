@@ -1,5 +1,6 @@
 """The cache's state at one moment, as readers see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -67,7 +68,7 @@ class View:
         if barred not in self._selections:
             states = (s.as_concealed() if s.id in barred else s for s in self.states.values())
             # A restriction holds from the moment it is read, which is before it is committed.
-            early = not self.restricted.issuperset(barred.intersection(self.states))
+            early = sorted(barred.intersection(self.states) - self.restricted)
             self._selections[barred] = Selection(self, list(filter(None, states)), early)
         return self._selections[barred]
 
@@ -78,8 +79,8 @@ class View:
 class Selection:
     """The facilities that one request is about."""
 
-    def __init__(self, view: View, states: list[FacilityState], early: bool = False) -> None:
-        self._early = early
+    def __init__(self, view: View, states: list[FacilityState], early: Sequence[str] = ()) -> None:
+        self.barred_early = early
         self.view = view
         # Hidden ones still count for validators: hiding one changed the answer.
         self.involved = sorted(states, key=lambda state: state.id)
@@ -92,7 +93,14 @@ class Selection:
     @property
     def is_committed(self) -> bool:
         """False while answers show something that no commit, and so no validator, records."""
-        return not (self.overdue or self._early or self.view.write_error)
+        return not (self.overdue or self.barred_early or self.view.write_error)
+
+    def differs_between_replicas(self, kinds: tuple[Kind, ...]) -> bool:
+        """Whether answers about these kinds, or with none the states, show this replica's own."""
+        if not self.view.head.is_shared:
+            return False
+        stale = self.overdue and (Kind.RESOURCE in kinds or not kinds)
+        return bool(self.barred_early or stale or (self.view.write_error and not kinds))
 
     def version(self, kinds: tuple[Kind, ...]) -> Version:
         if kinds not in self._versions:
@@ -116,6 +124,7 @@ class Selection:
             self.ids,
             stamps,
             self.overdue,
+            list(self.barred_early),
             self.view.write_error,
         )
         return Version(

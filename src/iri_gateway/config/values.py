@@ -5,6 +5,7 @@ from datetime import timedelta
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import unquote
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import httpx
@@ -116,6 +117,10 @@ def _postgres_url(url: SecretStr) -> SecretStr:
     authority, _, rest = text.partition("://")[2].partition("/")
     if authority.count("@") > 1 or "@" in rest:  # errors would show the rest of it as a host
         raise ValueError("has a stray @; in a password, write @ and / as %40 and %2F")
+    try:
+        unquote(text, errors="strict")
+    except UnicodeError:
+        raise ValueError("has a % escape that is not UTF-8; write % itself as %25") from None
     return SecretStr(text)
 
 

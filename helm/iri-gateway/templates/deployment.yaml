@@ -1,0 +1,116 @@
+{{- $name := include "iri-gateway.name" . }}
+{{- $postgres := .Values.postgres.existingSecret }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "iri-gateway.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicaCount }}
+  strategy:
+    {{- if $postgres }}
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+    {{- else }}
+    # The cache file is locked, so the old pod must end before the new one starts.
+    type: Recreate
+    {{- end }}
+  selector:
+    matchLabels:
+      {{- include "iri-gateway.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- merge (include "iri-gateway.labels" . | fromYaml) (.Values.podLabels | default dict) | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      {{- with .Values.image.pullSecrets }}
+      imagePullSecrets:
+        {{- range . }}
+        - name: {{ quote . }}
+        {{- end }}
+      {{- end }}
+      containers:
+        - name: gateway
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          command: [iri-gateway]
+          args:
+            - serve
+            - --config=/etc/iri-gateway/gateway.yaml
+            - --host=0.0.0.0
+            - --port=8000
+            - --log-format={{ .Values.log.format }}
+            - --log-level={{ .Values.log.level }}
+          ports:
+            - {name: http, containerPort: 8000}
+          {{- if or $postgres .Values.env }}
+          env:
+            {{- if $postgres }}
+            - name: POSTGRES_URL
+              valueFrom:
+                secretKeyRef:
+                  name: {{ quote $postgres }}
+                  key: {{ quote .Values.postgres.key }}
+            {{- end }}
+            {{- range $variable, $value := .Values.env }}
+            - name: {{ quote $variable }}
+              value: {{ quote $value }}
+            {{- end }}
+          {{- end }}
+          {{- with .Values.secrets.variables }}
+          envFrom:
+            {{- range . }}
+            - secretRef: {name: {{ quote . }}}
+            {{- end }}
+          {{- end }}
+          {{- if $postgres }}
+          # Keeps answering until the Service has stopped sending requests here.
+          lifecycle:
+            preStop:
+              exec: {command: [sleep, "5"]}
+          {{- end }}
+          {{- pick .Values "startupProbe" "livenessProbe" "readinessProbe" "resources" "securityContext" | toYaml | nindent 10 }}
+          # Whole folders: Kubernetes never updates a file mounted with subPath.
+          volumeMounts:
+            - {name: config, mountPath: /etc/iri-gateway, readOnly: true}
+            - {name: cache, mountPath: /var/lib/iri-gateway}
+            {{- range $index, $secret := .Values.secrets.files }}
+            - {name: secret-{{ $index }}, mountPath: /run/secrets/{{ $secret }}, readOnly: true}
+            {{- end }}
+      volumes:
+        - name: config
+          configMap:
+            name: {{ .Values.existingConfigMap | default $name | quote }}
+        - name: cache
+          {{- if and .Values.persistence.enabled (not $postgres) }}
+          persistentVolumeClaim:
+            claimName: {{ .Values.persistence.existingClaim | default $name | quote }}
+          {{- else }}
+          emptyDir: {}
+          {{- end }}
+        {{- range $index, $secret := .Values.secrets.files }}
+        - name: secret-{{ $index }}
+          secret:
+            secretName: {{ quote $secret }}
+        {{- end }}
+      {{- if $postgres }}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "iri-gateway.selector" . | nindent 14 }}
+      {{- end }}
+      {{- range $key, $value := pick .Values "nodeSelector" "tolerations" "affinity" }}
+      {{- if $value }}
+      {{- dict $key $value | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}

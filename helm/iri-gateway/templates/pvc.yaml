@@ -1,0 +1,19 @@
+{{- with .Values.persistence }}
+{{- if and .enabled (not .existingClaim) (not $.Values.postgres.existingSecret) }}
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  {{- include "iri-gateway.metadata" $ | nindent 2 }}
+  annotations:
+    # It holds history that the facilities may no longer list.
+    helm.sh/resource-policy: keep
+spec:
+  accessModes: [ReadWriteOnce]
+  {{- with .storageClass }}
+  storageClassName: {{ quote . }}
+  {{- end }}
+  resources:
+    requests:
+      storage: {{ quote .size }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,113 @@
+image:
+  repository: ""  # required: where you pushed the image
+  tag: ""  # by default, the chart's appVersion
+  pullPolicy: IfNotPresent
+  pullSecrets: []  # names of Secrets
+
+# The gateway's configuration file, but for cache_file and postgres_url, which the chart sets.
+config:
+  facilities: []
+
+# Instead of config: a ConfigMap whose key gateway.yaml is the whole file. That file must have
+#   cache_file: /var/lib/iri-gateway/cache.db
+#   postgres_url: ${POSTGRES_URL:-}
+existingConfigMap: ""
+
+secrets:
+  files: []  # names of Secrets, read as ${file:/run/secrets/NAME/KEY} and reloaded
+  variables: []  # names of Secrets, read as ${KEY} when a pod starts
+
+env: {}  # plain variables, such as HTTPS_PROXY
+
+log:
+  format: json
+  level: info
+
+replicaCount: 1  # more need postgres
+
+postgres:
+  existingSecret: ""  # holds a URL such as postgresql://user:password@host/database
+  key: url
+
+# The cache's volume. Unused with postgres, from which a new pod fills its cache.
+persistence:
+  enabled: true
+  existingClaim: ""
+  storageClass: ""  # by default, the cluster's
+  size: 5Gi
+
+service:
+  type: ClusterIP
+  port: 80
+  annotations: {}
+
+ingress:
+  enabled: false
+  className: ""
+  host: ""
+  path: /
+  tlsSecret: ""
+  annotations: {}
+
+podDisruptionBudget:
+  enabled: false
+  maxUnavailable: 1
+
+networkPolicy:
+  enabled: false
+  from: []  # peers that may connect, Prometheus among them; empty admits all
+  egress: []  # rules for the facilities and PostgreSQL, to which DNS is added; empty allows all
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+grafanaDashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"
+
+resources:
+  requests:
+    cpu: 100m
+    memory: 256Mi
+  limits:
+    memory: 1Gi
+
+# Nothing answers while the cache file is checked and migrated, so a start may take ten minutes.
+startupProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 2
+  failureThreshold: 300
+livenessProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 10
+  timeoutSeconds: 5
+  failureThreshold: 6
+readinessProbe:
+  httpGet: {path: /readyz, port: http}
+  periodSeconds: 5
+  timeoutSeconds: 5
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}

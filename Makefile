@@ -8,7 +8,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint format conformance packaging lock clean
+.PHONY: demo serve test lint format conformance packaging deployment lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -37,12 +37,17 @@ conformance: .venv/dev .venv-conformance/tools
 packaging: .venv/dev
 	$(BIN)/pytest tests/packaging
 
+# Needs promtool, from Prometheus, on the PATH.
+deployment: .venv/dev .venv-deployment/tools
+	$(BIN)/pytest tests/deployment
+
 lock:
 	$(call freeze,'.[dev]',requirements/gateway.lock)
 	$(call freeze,-r requirements/conformance.in,requirements/conformance.lock)
+	$(call freeze,-r requirements/deployment.in,requirements/deployment.lock)
 
 clean:
-	rm -rf .venv .venv-conformance .*_cache .hypothesis
+	rm -rf .venv .venv-conformance .venv-deployment .*_cache .hypothesis
 
 define freeze
 $(PYTHON) -m venv --clear .venv-lock
@@ -51,7 +56,7 @@ $(PYTHON) -m venv --clear .venv-lock
 rm -rf .venv-lock
 endef
 
-.venv/pyvenv.cfg .venv-conformance/pyvenv.cfg:
+.venv/pyvenv.cfg .venv-conformance/pyvenv.cfg .venv-deployment/pyvenv.cfg:
 	@test -n "$(PYTHON)" || { echo "iri-gateway needs Python 3.11 or later." >&2; exit 1; }
 	$(PYTHON) -m venv $(@D)
 
@@ -65,4 +70,8 @@ endef
 
 .venv-conformance/tools: requirements/conformance.lock | .venv-conformance/pyvenv.cfg
 	.venv-conformance/bin/python $(INSTALL) --requirement $<
+	@touch $@
+
+.venv-deployment/tools: requirements/deployment.lock | .venv-deployment/pyvenv.cfg
+	.venv-deployment/bin/python $(INSTALL) --requirement $<
 	@touch $@

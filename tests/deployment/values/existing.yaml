@@ -1,0 +1,5 @@
+image: {repository: registry.test/iri-gateway}
+existingConfigMap: facilities
+persistence: {existingClaim: history}
+secrets:
+  variables: [addresses]

@@ -29,7 +29,7 @@ postgres:
   existingSecret: ""  # holds a URL such as postgresql://user:password@host/database
   key: url
 
-# The cache's volume. Unused with postgres, from which a new pod fills its cache.
+# A single replica's volume. Several fill their caches from PostgreSQL instead.
 persistence:
   enabled: true
   existingClaim: ""

@@ -78,8 +78,8 @@ async def pods(tmp_path, alpha, postgres):
     }
     made = []
 
-    def make(release):
-        made.append(Pod(tmp_path / str(len(made)), release, secrets))
+    def make(release, folder=None):
+        made.append(Pod(folder or tmp_path / str(len(made)), release, secrets))
         return made[-1]
 
     yield make
@@ -114,6 +114,28 @@ async def test_secrets_reach_the_facility_and_links_lead_to_the_ingress(render, 
     assert alpha.requests[-1].headers["Authorization"] == "Bearer from-a-secret"
     (resource,) = await pod.json(f"{pod.url}/status/api/v1/status/resources")
     assert resource["self_uri"].startswith("https://gateway.test/status/api/v1/")
+
+
+async def test_a_single_replica_grows_to_several_with_its_history(render, pods, alpha):
+    alpha.upstream.event("delisted")
+    first = pods(render("single"))
+    await first.run()
+    await first.kill()
+    alpha.upstream.events.clear()
+    alpha.upstream.event("later")
+
+    database = {"existingSecret": "database", "key": "uri"}
+    seeding = render("single", postgres=database)
+    assert seeding.pod["volumes"] == render("single").pod["volumes"]
+    assert seeding["deployment"]["spec"]["strategy"] == {"type": "Recreate"}
+    assert "pvc" in seeding
+    second = pods(seeding, folder=first.folder)
+    await second.run()
+    await until(lambda: second.answers("/status/events/later"))
+
+    third = pods(render("single", postgres=database, replicaCount=2))
+    await third.run()
+    assert await third.answers("/status/events/delisted")
 
 
 @pytest.mark.parametrize("values", ["everything", "existing"])

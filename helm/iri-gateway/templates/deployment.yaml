@@ -1,5 +1,7 @@
 {{- $name := include "iri-gateway.name" . }}
 {{- $postgres := .Values.postgres.existingSecret }}
+{{- $volume := and .Values.persistence.enabled (le (int .Values.replicaCount) 1) }}
+{{- $rolls := and $postgres (not $volume) }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -7,7 +9,7 @@ metadata:
 spec:
   replicas: {{ .Values.replicaCount }}
   strategy:
-    {{- if $postgres }}
+    {{- if $rolls }}
     type: RollingUpdate
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
     {{- else }}
@@ -70,7 +72,7 @@ spec:
             - secretRef: {name: {{ quote . }}}
             {{- end }}
           {{- end }}
-          {{- if $postgres }}
+          {{- if $rolls }}
           # Keeps answering until the Service has stopped sending requests here.
           lifecycle:
             preStop:
@@ -89,7 +91,7 @@ spec:
           configMap:
             name: {{ .Values.existingConfigMap | default $name | quote }}
         - name: cache
-          {{- if and .Values.persistence.enabled (not $postgres) }}
+          {{- if $volume }}
           persistentVolumeClaim:
             claimName: {{ .Values.persistence.existingClaim | default $name | quote }}
           {{- else }}

@@ -1,5 +1,5 @@
 {{- with .Values.persistence }}
-{{- if and .enabled (not .existingClaim) (not $.Values.postgres.existingSecret) }}
+{{- if and .enabled (not .existingClaim) (le (int $.Values.replicaCount) 1) }}
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:

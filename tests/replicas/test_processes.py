@@ -128,7 +128,8 @@ async def test_emptied_tables_are_filled_again_by_a_replica_with_history(cluster
     cluster.upstream.events.clear()
     veteran.process.send_signal(signal.SIGSTOP)
     cluster.sql(
-        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'iri-gateway'"
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
+        " WHERE application_name = 'iri-gateway'"
     )
     cluster.sql("TRUNCATE iri_gateway_head, iri_gateway_rows")
     newcomer = cluster.new()

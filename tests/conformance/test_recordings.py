@@ -150,16 +150,17 @@ async def test_a_quiet_poll_costs_under_a_hundredth_of_the_first_load(loaded, re
     for name, facility in replays.items():
 
         def polls(log=facility.log):
+            # Resources may be read twice in one poll, but incidents are begun only once.
             starts = [
-                n
-                for n, (path, _, _) in enumerate(log)
-                if path.endswith("resources?limit=1000&offset=0")
+                n for n, (path, *_) in enumerate(log) if "/incidents?limit=1000&offset=0" in path
             ]
             return len(starts) > 2 and (log[: starts[1]], log[starts[1] : starts[2]])
 
+        first_load, quiet_poll = await until(polls)
+        assert "modified_since" in quiet_poll[0][0]
         first, quiet = (
             sum(size for path, _, size in poll if "/events" in path or "/incidents" in path)
-            for poll in await until(polls)
+            for poll in (first_load, quiet_poll)
         )
         print(f"{name}: {quiet:,} of {first:,} bytes")
         assert quiet < first / 100

@@ -8,7 +8,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint format conformance packaging deployment lock clean
+.PHONY: demo serve test bench lint format conformance packaging deployment lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -19,6 +19,10 @@ serve: .venv/runtime
 
 test: .venv/dev
 	$(BIN)/pytest
+
+# Needs wrk on the PATH. For example: make bench ARGS='--events 1000000 --peer URL'
+bench: .venv/dev
+	@$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check

@@ -1,0 +1,1 @@
+"""Internal: the benchmark. docs/performance.md has its method and its figures."""

@@ -1,0 +1,72 @@
+"""The benchmark's command line."""
+
+import platform
+import resource
+import shutil
+import sqlite3
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+import httpx
+import psutil
+import uvloop
+
+from benchmarks import processes
+from benchmarks.failure import Failure
+from benchmarks.report import Column, table
+from benchmarks.run import EVENTS_PER_FACILITY, Bench, Plan
+from benchmarks.throughput import peer_rate
+
+
+async def measure(sizes: list[int], peer: str | None, plan: Plan, folder: Path) -> str:
+    peers = (
+        await peer_rate(peer, max(plan.seconds // plan.rounds, 1), plan.rounds) if peer else None
+    )
+    simulator, ceiling = (processes.uvicorn(name, folder) for name in ("simulator", "ceiling"))
+    bench, columns = Bench(plan, folder, simulator, ceiling, peers), list[Column]()
+    async with simulator.running(), ceiling.running():
+        for size in sizes:
+            columns.append(await bench.measure(size, columns[-1] if columns else None))
+    machine = (
+        f"{psutil.cpu_count()} CPUs ({platform.machine()}), {platform.system()}, "
+        f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}."
+    )
+    beside = f" The peer served {peers:,.0f} pages a second." if peers else ""
+    return f"{table(columns)}\n\n{machine}{beside}"
+
+
+@click.command()
+@click.option(
+    "--events",
+    "sizes",
+    type=click.IntRange(EVENTS_PER_FACILITY),
+    multiple=True,
+    default=(10_000, 100_000),
+    show_default=True,
+    help=f"A cache size, at {EVENTS_PER_FACILITY:,} events a facility. May be repeated.",
+)
+@click.option("--peer", metavar="URL", help="Another IRI server of yours, to measure beside it.")
+def main(sizes: tuple[int, ...], peer: str | None) -> None:
+    """Measure the gateway on loopback. Exits 1 on a wrong answer, but not for a missed target."""
+    if any(size % EVENTS_PER_FACILITY for size in sizes):
+        raise click.UsageError(f"--events must be a multiple of {EVENTS_PER_FACILITY:,}.")
+    if not shutil.which("wrk"):
+        raise click.ClickException("wrk is not on the PATH. Debian and Homebrew both have it.")
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # for the subscribers
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
+    with TemporaryDirectory(prefix="iri-gateway-bench-") as folder:
+        try:
+            click.echo(uvloop.run(measure(sorted(set(sizes)), peer, Plan(), Path(folder))))
+        except* (Failure, httpx.HTTPError, httpx.InvalidURL) as failures:
+            failure: BaseException = failures
+            while isinstance(failure, BaseExceptionGroup):
+                failure = failure.exceptions[0]
+            message = str(failure) if isinstance(failure, Failure) else repr(failure)
+        else:
+            return
+    raise click.ClickException(message)
+
+
+if __name__ == "__main__":
+    main()

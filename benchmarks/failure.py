@@ -1,0 +1,10 @@
+"""What ends a run. A missed target does not: it is reported."""
+
+
+class Failure(Exception):
+    """A wrong answer, or a server that does not run."""
+
+
+def require(holds: object, otherwise: str) -> None:
+    if not holds:
+        raise Failure(otherwise)

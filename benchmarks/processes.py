@@ -1,0 +1,124 @@
+"""The servers of one run, each a process of its own on loopback."""
+
+import asyncio
+import json
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+
+from benchmarks.failure import Failure, require
+from benchmarks.history import History
+
+_PATIENCE_SECONDS = 900
+_ROOT = Path(__file__).parent.parent
+
+
+class Server:
+    def __init__(self, log: Path, *arguments: str) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.client = httpx.AsyncClient(base_url=self.url, trust_env=False, timeout=300)
+        self._log = log
+        self._command = [sys.executable, "-m", *arguments, "--port", str(self.port)]
+
+    async def start(self) -> None:
+        """Returns once it takes connections."""
+        with self._log.open("a") as log:
+            self.process = psutil.Popen(self._command, stdout=log, stderr=log, cwd=_ROOT)
+        await self.until(self._answers, pause=0.02)
+
+    async def stop(self) -> None:
+        if self.process.poll() is None:
+            self.process.terminate()
+        try:
+            await asyncio.to_thread(self.process.wait, 30)
+        except (psutil.TimeoutExpired, subprocess.TimeoutExpired):
+            self.process.kill()
+
+    async def until(self, holds: Callable[[], Awaitable[bool]], pause: float = 0.1) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not await holds():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                said = self._log.read_text()[-2000:]
+                raise Failure(f"{self._log.stem} ended or hangs. Its log ends:\n{said}")
+            await asyncio.sleep(pause)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with self.client:
+            try:
+                await self.start()
+                yield
+            finally:
+                await self.stop()
+
+    async def _answers(self) -> bool:
+        with suppress(httpx.TransportError):
+            return bool(await self.client.get("/healthz"))
+        return False
+
+
+def uvicorn(module: str, folder: Path) -> Server:
+    options = "--no-access-log", "--no-proxy-headers", "--no-server-header", "--lifespan=off"
+    return Server(folder / f"{module}.log", "uvicorn", f"benchmarks.{module}:app", *options)
+
+
+class Gateway(Server):
+    def __init__(self, folder: Path, simulator: Server) -> None:
+        folder.mkdir()
+        self._config, self._simulator = folder / "gateway.yaml", simulator
+        self._entries: list[dict[str, Any]] = []
+        self.peak_private_bytes = 0
+        super().__init__(
+            folder / "gateway.log", "iri_gateway", "serve", "--config", str(self._config)
+        )
+
+    def add(self, histories: list[History], interval: int = 3600) -> None:
+        """By default they are read once, and hardly ever again."""
+        self._entries += (
+            {"id": h.name, "url": f"{self._simulator.url}{h.path}/api/v1", "interval": interval}
+            for h in histories
+        )
+        self._config.write_text(json.dumps({"facilities": self._entries}))
+
+    async def loaded(self) -> None:
+        async def all_are_read() -> bool:
+            answer = await self.client.get("/api/v1/facilities?fields=state,last_error")
+            states = answer.json() if answer.is_success else []
+            errors = {state["last_error"] for state in states} - {None}
+            require(not errors, f"a poll failed: {errors}")
+            return sum(state["state"] == "ok" for state in states) == len(self._entries)
+
+        await self.until(all_are_read)
+
+    def cpu_seconds(self) -> float:
+        return float(sum(self.process.cpu_times()[:2]))
+
+    def private_bytes(self) -> int:
+        """Resident memory that no file backs. Where the system cannot tell, all resident memory."""
+        memory = self.process.memory_info()
+        return int(memory.rss - getattr(memory, "shared", 0))
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with super().running():
+            watching = asyncio.create_task(self._watch_memory())
+            try:
+                yield
+            finally:
+                watching.cancel()
+
+    async def _watch_memory(self) -> None:
+        while True:
+            with suppress(psutil.NoSuchProcess):  # it is restarting
+                self.peak_private_bytes = max(self.peak_private_bytes, self.private_bytes())
+            await asyncio.sleep(0.1)

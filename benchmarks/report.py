@@ -1,0 +1,42 @@
+"""The figures of one run, as a Markdown table."""
+
+import sys
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Target:
+    text: str = ""
+    is_met: bool = True
+
+
+def at_least(value: float, bound: float, unit: str) -> Target:
+    return Target(f"≥ {bound:,g} {unit}", value >= bound)
+
+
+def at_most(value: float, bound: float, unit: str) -> Target:
+    return Target(f"≤ {bound:,g} {unit}", value <= bound)
+
+
+@dataclass
+class Column:
+    """What was measured at one size."""
+
+    events: int
+    cells: dict[str, tuple[str, Target]] = field(default_factory=dict)
+    load_seconds: float = 0
+    poll_seconds: float = 0
+
+    def add(self, work: str, figure: str, target: Target | None = None) -> None:
+        target = target or Target()
+        self.cells[work] = figure if target.is_met else f"{figure}, **missed**", target
+        print(f"{self.events:,} events: {work}: {self.cells[work][0]}", file=sys.stderr)
+
+
+def table(columns: list[Column]) -> str:
+    rows = [["Work", "Target", *(f"{column.events:,} events" for column in columns)]]
+    rows.append(["---"] * len(rows[0]))
+    for work in dict.fromkeys(work for column in reversed(columns) for work in column.cells):
+        cells = [column.cells.get(work, ("", Target())) for column in columns]
+        rows.append([work, max(target.text for _, target in cells), *(text for text, _ in cells)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -21,7 +21,7 @@ Changes = dict[bytes, float]  # when each event happened, by our id
 async def measure_delivery(
     gateway: Gateway, live: list[History], interval: int, seconds: int, column: Column
 ) -> None:
-    streams = [await _subscribe(gateway.port) for _ in range(SUBSCRIBERS)]
+    streams = await asyncio.gather(*(_subscribe(gateway.port) for _ in range(SUBSCRIBERS)))
     since = (await gateway.client.get(f"{EVENTS}?limit=0")).headers["Last-Modified"]
     began = time.time()
     changes = {

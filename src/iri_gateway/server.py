@@ -1,9 +1,11 @@
 """Internal: the gateway as a process, with its socket and its signals."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
+import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -96,6 +98,14 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
         await task
 
 
+def _tune_interpreter() -> None:
+    # A query gives up the GIL, and by default waits 5 ms to have it back from a busy thread.
+    sys.setswitchinterval(float(__import__("os").environ.get("SW", 0.0005)))
+    # A large poll holds many objects and no cycles. Each search for some would stall requests.
+    gc.freeze()
+    gc.set_threshold(int(__import__("os").environ.get("GC", 50_000)))
+
+
 async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[], None]) -> None:
     """Until SIGINT or SIGTERM. Calls `ready` once there is data to serve."""
     stop = asyncio.Event()
@@ -103,6 +113,7 @@ async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[],
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGTERM, stop.set)
     loop.add_signal_handler(signal.SIGHUP, config.ask_for_reload)
+    _tune_interpreter()
     disable_created_metrics()  # type: ignore[no-untyped-call]
     async with running_gateway(config) as gateway, serving(gateway.api, listener):
         log.info("listening at %s", url_of(listener))

@@ -11,6 +11,7 @@ from iri_gateway.config.settings import Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.supervisor import configure_cache
+from iri_gateway.polling.turns import Turns
 from support.upstream import Upstream
 
 ROOT = "http://gateway.test"
@@ -50,7 +51,7 @@ class Gateway:
     async def start(self):
         self.cache = Cache(self.settings["cache_file"], self.clock)
         registry = CollectorRegistry()
-        self.metrics = PollMetrics(registry)
+        self.metrics, self.turns = PollMetrics(registry), Turns()
         await self.apply()
         self.closing = asyncio.Event()
         self.closing.set()  # so that a stream ends once it has caught up
@@ -62,7 +63,7 @@ class Gateway:
         facilities = self.applied.facilities
         await configure_cache(self.cache, self.applied)
         self.pollers = {
-            f.id: Poller(f, self.cache, self.clock, self.metrics) for f in facilities if f.enabled
+            f.id: Poller(f, self.cache, self.clock, self.metrics, self.turns) for f in facilities if f.enabled
         }
 
     async def stop(self):

@@ -5,16 +5,16 @@ Links start with a raw control byte. JSON text must escape those, so a facility 
 
 import re
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import orjson
 
 from iri_gateway.model.records import Described, Kind
-from iri_gateway.model.times import format_time
 
 _ROOT = b"\x01"
 _API = b"\x02"
-_LAST_MODIFIED = b',"last_modified":"'
+_LAST_MODIFIED = b',"last_modified":'
 _CURRENT_STATUS = re.compile(rb'"current_status":("\w+")(,"last_known_status")?')
 
 
@@ -29,6 +29,7 @@ def facility_link(facility: str, path: str = "") -> orjson.Fragment:
     )
 
 
+@lru_cache(maxsize=256)  # events name the same few resources and incidents
 def object_link(kind: Kind, id: str) -> orjson.Fragment:
     return api_link(f"{kind.path}/{id}")
 
@@ -56,7 +57,8 @@ def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
 
 
 def stamped(content: bytes, last_modified: datetime) -> bytes:
-    return b'%b%b%b"}' % (content[:-1], _LAST_MODIFIED, format_time(last_modified).encode())
+    stamp = orjson.dumps(last_modified, option=orjson.OPT_UTC_Z)
+    return b"%b%b%b}" % (content[:-1], _LAST_MODIFIED, stamp)
 
 
 def has_content(body: bytes, content: bytes) -> bool:

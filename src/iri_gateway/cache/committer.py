@@ -2,14 +2,15 @@
 
 HTTP dates count whole seconds, so writes are grouped into at most one commit a second, and each
 commit's time is later than the last. A write waits for the start of the next second: its stamp
-is then neither in the future, nor before a request that could not yet see it.
+is then neither in the future, nor before a request that could not yet see it. Large work fills
+each second, and its commits then follow each other without a pause.
 """
 
 import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
@@ -19,7 +20,9 @@ from uuid import uuid4
 
 from pydantic import ValidationError
 
+from iri_gateway.cache import jobs
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain, is_damage
+from iri_gateway.cache.jobs import Job
 from iri_gateway.cache.state import FacilityState, Head, Term
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
@@ -28,7 +31,6 @@ from iri_gateway.clock import Clock
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Write = Callable[[Transaction], Any]
 
 _SECOND = timedelta(seconds=1)
 _TERMS_KEPT = 50
@@ -41,11 +43,11 @@ class Committer:
         # With replicas: gets each commit first, and stops it by raising CacheError.
         self.share: Callable[[Head], Awaitable[None]] | None = None
         self._thread = ThreadPoolExecutor(1, "cache-writer")
-        self._job: tuple[Future[Any], float] | None = None
+        self._work: tuple[Future[Any], float] | None = None
         self._turn = asyncio.Lock()
-        self._waiting: list[tuple[Write, asyncio.Future[Any]]] = []
+        self._waiting: list[Job] = []
         self._task: asyncio.Task[None] | None = None
-        self._damaged = self._closing = False
+        self._damaged = False
         self._next_view: asyncio.Future[None] | None = None
         self.begin_term()
         try:
@@ -72,8 +74,12 @@ class Committer:
 
     async def commit(self, write: Callable[[Transaction], T]) -> T:
         """Returns once readers can see the write. Raises CacheError if it was not stored."""
-        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._waiting.append((write, done))
+        return (await self.commit_in_order([write]))[0]
+
+    async def commit_in_order(self, writes: Sequence[Callable[[Transaction], T]]) -> list[T]:
+        """As `commit`, over as many seconds as it takes. After a failure, no later one is stored."""
+        done: asyncio.Future[list[T]] = asyncio.get_running_loop().create_future()
+        self._waiting.append(Job(writes, done))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
         return await done
@@ -83,15 +89,15 @@ class Committer:
 
     @property
     def busy_seconds(self) -> float:
-        """For how long the writer has been at its present job."""
-        return 0 if self._job is None or self._job[0].done() else time.monotonic() - self._job[1]
+        """For how long the writer has been at its present work."""
+        return 0 if self._work is None or self._work[0].done() else time.monotonic() - self._work[1]
 
     async def on_thread(self, work: Callable[[], T]) -> T:
         """The only way to use `db` once the gateway runs."""
-        job = self._thread.submit(work)
-        self._job = job, time.monotonic()
+        running = self._thread.submit(work)
+        self._work = running, time.monotonic()
         try:
-            return await asyncio.wrap_future(job)
+            return await asyncio.wrap_future(running)
         except sqlite3.Error as error:
             self._damaged |= is_damage(error)
             raise explain(error, "written") from error
@@ -127,43 +133,46 @@ class Committer:
 
     async def close(self) -> None:
         """Abandons a commit that is under way, whole."""
-        self._closing = True
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
         await asyncio.to_thread(self._thread.shutdown)
 
     async def _drain(self) -> None:
+        second = self._second()
         while self._waiting:
-            await self._clock.sleep(1 - self._clock.now().microsecond / 1e6 + _TIMER_SLACK)
-            batch = [(write, done) for write, done in self._waiting if not done.cancelled()]
-            self._waiting = []
+            if self._second() == second:  # else the last commit ran into this one's second
+                await self._clock.sleep(1 - self._clock.now().microsecond / 1e6 + _TIMER_SLACK)
+            second = self._second()
+            batch, self._waiting = [job for job in self._waiting if not job.done.cancelled()], []
             try:
-                results = await self._commit_all([write for write, _ in batch])
+                unfinished = await self._commit_all(batch)
+                self._waiting[:0] = unfinished
             except CacheError as failure:
                 self._note_failure(str(failure))
-                results = [failure] * len(batch)
-            for (_, done), result in zip(batch, results, strict=True):
-                if done.cancelled():
-                    continue
-                if isinstance(result, Exception):
-                    done.set_exception(result)
-                else:
-                    done.set_result(result)
+                for job in batch:
+                    job.fault = failure
+            for job in batch:
+                if job.has_ended:
+                    job.report()
 
-    async def _commit_all(self, writes: list[Write]) -> list[Any]:
+    def _second(self) -> datetime:
+        return self._clock.now().replace(microsecond=0)
+
+    async def _commit_all(self, batch: list[Job]) -> list[Job]:
+        """Returns those for which the second was too short."""
         async with self.writing():
             before, now = self.view, self._clock.now()
             head = self._next_head(before.head, now)
             tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
-            results = await self.on_thread(partial(self._apply, tx, writes))
+            unfinished = await self.on_thread(partial(self._apply, tx, batch))
             if self.share:
                 await self.share(head)
             await self.on_thread(partial(self._finish, head))
             # Readers may have seen more facilities turn overdue while the commit ran.
             settled = before.overdue - tx.overdue
             self._publish(head, tx.states, None, self._view.overdue - settled)
-        return results
+        return unfinished
 
     def _next_head(self, last: Head, now: datetime) -> Head:
         head = last.model_copy()
@@ -175,9 +184,10 @@ class Committer:
             head.terms = (*head.terms[-_TERMS_KEPT:], term)
         return head
 
-    def _apply(self, tx: Transaction, writes: list[Write]) -> list[Any]:
+    def _apply(self, tx: Transaction, batch: list[Job]) -> list[Job]:
+        second = tx.now.replace(microsecond=0)
         tx.db.execute("BEGIN IMMEDIATE")
-        return [_apply_alone(tx, write) for write in writes if not self._closing]
+        return jobs.apply(tx, batch, has_time=lambda: self._second() == second)
 
     def _finish(self, head: Head) -> None:
         self.db.execute("DELETE FROM head")
@@ -202,18 +212,3 @@ class Committer:
         if self._next_view:
             self._next_view.set_result(None)
             self._next_view = None
-
-
-def _apply_alone(tx: Transaction, write: Write) -> Any:
-    """A fault in one facility's write must not cost the others their commit."""
-    states, overdue = dict(tx.states), set(tx.overdue)
-    tx.db.execute("SAVEPOINT write")
-    try:
-        result = write(tx)
-    except Exception as fault:
-        if type(fault) in (sqlite3.OperationalError, sqlite3.DatabaseError):
-            raise  # the disk's or the file's
-        tx.db.execute("ROLLBACK TO write")
-        tx.states, tx.overdue, result = states, overdue, fault
-    tx.db.execute("RELEASE write")
-    return result

@@ -100,10 +100,10 @@ class Objects:
             self._events_naming("resource_id", self._resources.came_or_went)
             + self._events_naming("incident_id", self._incidents.came_or_went)
         )
-        self._revisit_incidents_named_by(self._events.pending)
-        self._events.write(self._event_rows())
+        self._revisit_incidents_named_by(self._events.without_new(self._events.pending))
+        self._events.write(rows := self._event_rows())
 
-        self._revisit_incidents_named_by(self._events.pending)  # now as they are written
+        self._incidents.revisit(filter(None, dict.fromkeys(r.columns["incident_id"] for r in rows)))
         self._incidents.revisit(self._owners(self._events.came_or_went))
         self._incidents.revisit_soon(self._owners(self._resources.came_or_went))
         self._incidents.write(self._incident_rows())

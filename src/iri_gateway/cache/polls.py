@@ -1,19 +1,48 @@
-"""Stores what a poll read. These functions run on the writer's thread, within a commit."""
+"""Stores what a poll read. The writes run on the writer's thread, within a commit."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from datetime import timedelta
+from functools import partial
+from itertools import chain
 
 from iri_gateway.cache.objects import Objects
 from iri_gateway.cache.sql import ANY_OF, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import Kind, Record
+from iri_gateway.model.records import Event, Incident, Kind, Record
 from iri_gateway.model.times import to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
+RECORDS_PER_SLICE = 1000
 
 # However short the retention, a follower of changes may be away for this long.
 _FOLLOWERS_GRACE = timedelta(days=7)
+
+
+def writes_of(
+    facility: str, reading: Reading, *, full: bool
+) -> list[Callable[[Transaction], bool]]:
+    # Each incident goes in just before its events, so that it is seldom rendered twice.
+    by_incident = defaultdict[str | None, list[Record]](list)
+    for incident in reading.listings[Kind.INCIDENT].of(Incident):
+        by_incident[incident.source_id].append(incident)
+    for event in reading.listings[Kind.EVENT].of(Event):
+        by_incident[event.incident].append(event)
+    places = (reading.listings[kind].records.values() for kind in (Kind.SITE, Kind.RESOURCE))
+    records = list(chain(*places, *by_incident.values()))
+    starts = range(0, len(records) or 1, RECORDS_PER_SLICE)
+    return [
+        partial(
+            store_rest if start == starts[-1] else store_slice,
+            facility=facility,
+            records=records[start : start + RECORDS_PER_SLICE],
+            reading=reading,
+            full=full,
+        )
+        for start in starts
+    ]
 
 
 def store_slice(

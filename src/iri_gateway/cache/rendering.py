@@ -22,7 +22,7 @@ from iri_gateway.model.times import LATEST, to_micros
 R = TypeVar("R", bound=Record, covariant=True)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Entry(Generic[R]):
     """A record, and what the gateway knows of its life."""
 
@@ -34,7 +34,7 @@ class Entry(Generic[R]):
     withdrawn_at: datetime | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     entry: Entry[Record]
     content: bytes  # the body, but for last_modified
@@ -152,10 +152,10 @@ def _row(
         "description": record.description,
         **fields,
         "withdrawn_at": entry.withdrawn_at,
+        **bodies.source_fields(entry.facility, record),
     }
-    content = bodies.encode(
-        own | bodies.source_fields(entry.facility, record),
-        nullable=tuple(fields.keys() & {"incident_uri", "operating_organization"}),
+    columns["name_key"] = name.casefold()
+    columns["description_key"] = (record.description or "").casefold()
+    return Row(
+        entry, bodies.encode(own, nullable=("incident_uri", "operating_organization")), columns
     )
-    keys = {"name_key": name.casefold(), "description_key": (record.description or "").casefold()}
-    return Row(entry, content, keys | columns)

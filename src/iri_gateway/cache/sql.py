@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import orjson
 
@@ -9,7 +10,7 @@ import orjson
 ANY_OF = "IN (SELECT value FROM json_each(?))"
 NAME = "coalesce(json_extract(CAST(record AS TEXT), '$.name'), source_id)"
 
-_ROWS_PER_INSERT = 500
+_ROWS_PER_INSERT = 256
 
 
 def listed(values: Iterable[str | int]) -> str:
@@ -18,10 +19,11 @@ def listed(values: Iterable[str | int]) -> str:
 
 def insert(db: sqlite3.Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> int:
     """Returns how many went in. Not executemany, which waits for the GIL again after each row."""
-    inserted = 0
-    for start in range(0, len(rows), _ROWS_PER_INSERT):
-        chunk = rows[start : start + _ROWS_PER_INSERT]
+    inserted = start = 0
+    while left := len(rows) - start:
+        # In powers of two: a statement of each length is prepared once, and then kept in memory.
+        chunk = rows[start : start + min(1 << left.bit_length() - 1, _ROWS_PER_INSERT)]
         places = ", ".join([f"({', '.join('?' * len(chunk[0]))})"] * len(chunk))
-        values = [value for row in chunk for value in row]
-        inserted += db.execute(f"{statement} VALUES {places}", values).rowcount
+        inserted += db.execute(f"{statement} VALUES {places}", [*chain(*chunk)]).rowcount
+        start += len(chunk)
     return inserted

@@ -4,7 +4,6 @@ import asyncio
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import TypeVar
@@ -14,7 +13,6 @@ from iri_gateway.cache.committer import Committer
 from iri_gateway.cache.errors import CacheError, explain, is_damage
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.state import Identity, Member
-from iri_gateway.cache.table import Table
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
 from iri_gateway.model.reading import Reading
@@ -73,16 +71,8 @@ class Cache:
 
     async def store(self, facility: str, reading: Reading, *, full: bool) -> bool:
         """Returns whether any object changed. The checkpoint commits with the last of them."""
-        rest = [r for listing in reading.listings.values() for r in listing.records.values()]
-        changed, room = False, Table.rows_per_commit
-        while True:
-            records, rest = rest[:room], rest[room:]
-            write = polls.store_slice if rest else polls.store_rest
-            changed |= await self.committer.commit(
-                partial(write, facility=facility, records=records, reading=reading, full=full)
-            )
-            if not rest:
-                return changed
+        writes = polls.writes_of(facility, reading, full=full)
+        return any(await self.committer.commit_in_order(writes))
 
     async def keep_up(self) -> None:
         """Commit that facilities turned stale, and go on with purging and with any backlog."""

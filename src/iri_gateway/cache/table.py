@@ -21,7 +21,7 @@ R = TypeVar("R", bound=Record)
 
 _MISSES_TO_WITHDRAW = 2
 _COMMON_COLUMNS = (
-    "seq, id, facility, source_id, modified, first_seen, missed, withdrawn_at, record, body"
+    "id, facility, source_id, record, first_seen, missed, withdrawn_at, seq, modified, body"
 )
 _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
 
@@ -128,7 +128,9 @@ class Table(Generic[R]):
 
     def note_absences(self, listed_ids: Collection[str], among: str = "1") -> None:
         """After a scan that listed these source ids, and was complete for the rows in `among`."""
-        rows = self.select("id, source_id, missed", f"withdrawn_at IS NULL AND {among}")
+        unlisted = f"withdrawn_at IS NULL AND {among} AND source_id NOT {ANY_OF}"
+        plain = (id for id in listed_ids if "\0" not in id)  # SQLite's JSON ends text at a NUL
+        rows = self.select("id, source_id, missed", unlisted, listed(plain))
         absent = {id: missed + 1 for id, source_id, missed in rows if source_id not in listed_ids}
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = missed + 1,"
@@ -142,14 +144,9 @@ class Table(Generic[R]):
             return
         db, at = self._tx.db, to_micros(self._tx.at)
         delete_rows(db, self.kind, ids)
-        insert(
-            db,
-            "INSERT INTO deletions",
-            [
-                (self._tx.next_seq(self._state), id, self._facility, self.kind.value, at)
-                for id in ids
-            ],
-        )
+        numbered = zip(self._tx.next_seqs(self._state, len(ids)), ids, strict=True)
+        rows = [(seq, id, self._facility, self.kind.value, at) for seq, id in numbered]
+        insert(db, "INSERT INTO deletions", rows)
         for id in ids:
             self.pending.pop(id, None)
         self.came_or_went.update(ids)
@@ -160,24 +157,28 @@ class Table(Generic[R]):
         """A row whose content is as stored keeps its stamp."""
         if not rows:
             return
-        ids = [row.entry.id for row in rows]
-        stored = {id: rest for id, *rest in self.select_by("id, seq, modified, body", "id", ids)}
+        db, ids = self._tx.db, [row.entry.id for row in rows]
+        found = self.select_by("id, seq, modified, body", "id", self.without_new(ids))
+        stored = {id: rest for id, *rest in found}
+        kept = {
+            row.entry.id: old
+            for row in rows
+            if (old := stored.get(row.entry.id))
+            and row.entry.id not in self._restamped
+            and bodies.has_content(old[-1], row.content)
+        }
+        versions = kept | self._stamped([row for row in rows if row.entry.id not in kept])
         values = []
         for row in rows:
             entry = row.entry
-            seq, modified, body = stored.get(entry.id, (0, 0, b""))
-            if entry.id in self._restamped or not bodies.has_content(body, row.content):
-                stamp = self._stamp(entry)
-                seq, modified = self._tx.next_seq(self._state), to_micros(stamp)
-                body = bodies.stamped(row.content, stamp)
-                self._note_change(stamp)
             withdrawn_at = entry.withdrawn_at and to_micros(entry.withdrawn_at)
-            identity = seq, entry.id, entry.facility, entry.record.source_id
-            life = modified, to_micros(entry.first_seen), entry.missed, withdrawn_at
-            values.append((*identity, *life, _encoded(entry.record), body, *row.columns.values()))
-        db = self._tx.db
+            identity = entry.id, entry.facility, entry.record.source_id, _encoded(entry.record)
+            life = to_micros(entry.first_seen), entry.missed, withdrawn_at
+            values.append((*identity, *life, *versions[entry.id], *row.columns.values()))
         columns = ", ".join([_COMMON_COLUMNS, *rows[0].columns])
-        insert(db, f"INSERT OR REPLACE INTO {self._name} ({columns})", values)
+        # OR FAIL spares SQLite a journal of its own for the statement. The write's savepoint is one.
+        on_conflict = "REPLACE" if stored else "FAIL"
+        insert(db, f"INSERT OR {on_conflict} INTO {self._name} ({columns})", values)
         db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(ids),))
         db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
         insert(
@@ -191,10 +192,24 @@ class Table(Generic[R]):
             ],
         )
 
-    def _stamp(self, entry: Entry[Record]) -> datetime:
-        """No client has seen a cache that is not ready, so its history can keep its own dates."""
-        own = entry.record.source_last_modified
-        return min(own, self._tx.at) if own and not self._tx.head.ready else self._tx.at
+    def without_new(self, ids: Iterable[str]) -> list[str]:
+        return [id for id in ids if id not in self.came_or_went]
+
+    def _stamped(self, rows: list[Row]) -> dict[str, list[Any]]:
+        """Each one's seq, modified and body, as a change of this commit."""
+        if not rows:
+            return {}
+        at = self._tx.at
+        if self._tx.head.ready:
+            stamps = [at] * len(rows)
+        else:  # no client has seen this cache, so its history can keep its own dates
+            stamps = [min(row.entry.record.source_last_modified or at, at) for row in rows]
+        self._note_change(max(stamps))
+        seqs = self._tx.next_seqs(self._state, len(rows))
+        return {
+            row.entry.id: [seq, to_micros(stamp), bodies.stamped(row.content, stamp)]
+            for row, seq, stamp in zip(rows, seqs, stamps, strict=True)
+        }
 
     def _note_change(self, stamp: datetime) -> None:
         self.changed = True

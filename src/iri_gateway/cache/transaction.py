@@ -20,8 +20,12 @@ class Transaction:
         return self.head.committed_at
 
     def next_seq(self, state: FacilityState) -> int:
-        state.seq = self.head.seq = self.head.seq + 1
-        return state.seq
+        return self.next_seqs(state, 1)[0]
+
+    def next_seqs(self, state: FacilityState, count: int) -> range:
+        first = self.head.seq + 1
+        state.seq = self.head.seq = self.head.seq + count
+        return range(first, first + count)
 
     def edit(self, facility: str) -> FacilityState:
         """A copy, to be given to `save`."""

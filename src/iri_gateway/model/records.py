@@ -7,6 +7,7 @@ renaming a field here changes the cache's format.
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, ClassVar
 
 
@@ -16,11 +17,11 @@ class Kind(StrEnum):
     INCIDENT = "incident"
     EVENT = "event"
 
-    @property
+    @cached_property
     def plural(self) -> str:
         return f"{self}s"
 
-    @property
+    @cached_property
     def path(self) -> str:
         """Where the IRI API lists this kind, below /api/v1."""
         return "/facility/sites" if self is Kind.SITE else f"/status/{self}s"

@@ -17,6 +17,8 @@ _ISO = re.compile(
     )?""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
+# The usual spelling, which the standard library reads much faster.
+_PLAIN_UTC = re.compile(r"\d{4}-\d\d-\d\dT(?!24)\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|\+00:00)", re.ASCII)
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -26,6 +28,8 @@ def parse_time(text: str, zone: tzinfo = UTC, *, end_of_day: bool = False) -> da
     `zone` applies where an ISO time names none. A date alone is the first instant of that
     day, or with `end_of_day` its last.
     """
+    if _PLAIN_UTC.fullmatch(text):
+        return datetime.fromisoformat(text)
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if match := _ISO.fullmatch(text):
         return _in_utc(_from_iso(match, zone, end_of_day))

@@ -15,6 +15,7 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
+from iri_gateway.polling.turns import Turns
 from iri_gateway.sources import limits
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.kinds import read_facility, report_fault
@@ -23,7 +24,10 @@ _REJECTIONS_LOGGED = 5
 
 
 class Poller:
-    def __init__(self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics):
+    def __init__(
+        self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics, turns: Turns
+    ) -> None:
+        self._turns, self._scans_put_off = turns, 0
         self.facility = facility
         self._cache, self._clock, self._metrics = cache, clock, metrics
         self._client = Client(facility, clock)
@@ -44,9 +48,18 @@ class Poller:
         return min(seconds, limits.RETRY_AFTER_SECONDS)  # the clock may have stepped back
 
     async def poll(self) -> Outcome:
+        if not self._full_scan_is_due():
+            return await self._poll(full=False)
+        if self._turns.are_all_taken and self._scan_can_wait():
+            self._scans_put_off += 1
+            return await self._poll(full=False)
+        self._scans_put_off = 0
+        async with self._turns.take(self._client.waited_seconds):
+            return await self._poll(full=True)
+
+    async def _poll(self, *, full: bool) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._client.bytes_received
-        full = self._full_scan_is_due(before)
         reading = await read_facility(self._client, self.facility, before.checkpoint, full=full)
         seconds = time.monotonic() - began
         outcome = await self._store(reading, full)
@@ -59,10 +72,14 @@ class Poller:
     def _state(self) -> FacilityState:
         return self._cache.view.states[self.facility.id]
 
-    def _full_scan_is_due(self, state: FacilityState) -> bool:
-        if state.last_full_scan is None:
-            return True
-        return abs(self._clock.now() - state.last_full_scan) >= self.facility.full_scan_interval
+    def _full_scan_is_due(self) -> bool:
+        last = self._state.last_full_scan
+        return last is None or abs(self._clock.now() - last) >= self.facility.full_scan_interval
+
+    def _scan_can_wait(self) -> bool:
+        """Until the next poll, so that news does not wait with it, but not for ever."""
+        late = (self._scans_put_off + 1) * self.facility.interval
+        return self._state.last_full_scan is not None and late <= self.facility.full_scan_interval
 
     async def _store(self, reading: Reading, full: bool, *, retry: bool = True) -> Outcome:
         try:

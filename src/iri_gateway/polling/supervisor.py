@@ -14,6 +14,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
+from iri_gateway.polling.turns import Turns
 from iri_gateway.sources.kinds import SOURCES
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ class Supervisor:
         self.settings = settings  # replace it, and the next tick applies it
         self._applied: Settings | None = None
         self._cache, self._clock, self._metrics = cache, clock, metrics
+        self._turns = Turns()
         self._loops: dict[str, tuple[Facility, asyncio.Task[NoReturn]]] = {}
 
     async def start(self) -> None:
@@ -99,7 +101,7 @@ class Supervisor:
         await configure_cache(self._cache, settings)
         for id, facility in wanted.items():
             if id not in self._loops:
-                poller = Poller(facility, self._cache, self._clock, self._metrics)
+                poller = Poller(facility, self._cache, self._clock, self._metrics, self._turns)
                 self._loops[id] = facility, asyncio.create_task(poller.run(), name=f"poll {id}")
         self._applied = settings
 

@@ -2,6 +2,7 @@
 
 import re
 import ssl
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -57,6 +58,7 @@ class Client:
         self._facility = facility
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
         self._token: Token | None = None
+        self._asked_at: list[float] = []  # of the requests under way
 
     async def __aenter__(self) -> Self:
         self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
@@ -76,6 +78,10 @@ class Client:
     def began(self) -> datetime:
         """When this poll began, by our clock or the facility's, whichever is behind."""
         return self._connection.began
+
+    def waited_seconds(self) -> float:
+        """For how long the facility has owed an answer."""
+        return time.monotonic() - self._asked_at[0] if self._asked_at else 0
 
     async def get(
         self, path: str, params: Mapping[str, object] | None = None, *, revalidate: bool = False
@@ -100,7 +106,11 @@ class Client:
         url = f"{self._facility.address}{path}{'?' if query else ''}{query}"
         known = self._tagged.get(url) if revalidate else None
         condition = {"If-None-Match": known.etag} if known else {}
-        response, body = await self._authenticated(url, {**(headers or {}), **condition})
+        self._asked_at.append(asked_at := time.monotonic())
+        try:
+            response, body = await self._authenticated(url, {**(headers or {}), **condition})
+        finally:
+            self._asked_at.remove(asked_at)
         if response.status_code == 304:
             if not known:
                 return Reply(NOT_MODIFIED, response.headers)

@@ -19,7 +19,7 @@ from iri_gateway.sources.timeline import Report
 
 T = TypeVar("T")
 
-_TURN_SECONDS = 0.005
+_TURN_SECONDS = 0.001
 
 
 def checked_size(record: Described) -> int:

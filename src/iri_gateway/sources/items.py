@@ -1,5 +1,6 @@
 """Reads the parts of an upstream's JSON, any of which may be missing or of the wrong type."""
 
+import re
 from datetime import datetime, tzinfo
 from typing import Any
 from urllib.parse import quote
@@ -10,22 +11,23 @@ from iri_gateway.sources.errors import Unusable
 
 Item = dict[str, Any]
 
+_NEEDS_NO_ESCAPE = re.compile(r"[\w:-]+", re.ASCII)
+
 
 class BadItem(Exception):
     """An item that cannot be served. The message says why, without quoting it."""
 
 
 def read_id(value: object) -> str | None:
-    if isinstance(value, int) and not isinstance(value, bool):
-        return str(value)
-    usable = isinstance(value, str) and value.strip() and len(value) <= limits.ID_LENGTH
-    return str(value) if usable else None
+    if isinstance(value, str):
+        return value if value.strip() and len(value) <= limits.ID_LENGTH else None
+    return str(value) if type(value) is int else None
 
 
 def read_text(value: object) -> str | None:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return str(value)
-    return value if isinstance(value, str) and value.strip() else None
+    if isinstance(value, str):
+        return value if value.strip() else None
+    return str(value) if type(value) in (int, float) else None
 
 
 def read_word(value: object) -> str:
@@ -71,4 +73,6 @@ def present(**fields: object) -> Item:
 
 def segment(id: str) -> str:
     """An id as part of a path. Bare dots would be resolved away, and so name another route."""
+    if _NEEDS_NO_ESCAPE.fullmatch(id):
+        return id
     return quote(id, safe=":") if id.strip(".") else id.replace(".", "%2E")

@@ -8,7 +8,6 @@ from iri_gateway.sources.credentials import HIDDEN
 from iri_gateway.sources.items import read_id, segment
 
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
-_AMBIGUOUS = re.compile(r"[%?#]|/$")
 
 
 class Links:
@@ -22,7 +21,7 @@ class Links:
         self._unescaped_ids = unescaped_ids
 
     def learn(self, source_id: str) -> None:
-        if _AMBIGUOUS.search(source_id):
+        if _is_ambiguous(source_id):
             self._unescaped_ids.add(source_id)
 
     def own(self, path: str) -> str:
@@ -33,7 +32,7 @@ class Links:
         if not isinstance(link, str):
             return None
         _, found, tail = link.partition(f"/{plural}/")
-        if tail not in self._unescaped_ids:
+        if not found or (_is_ambiguous(tail) and tail not in self._unescaped_ids):
             path = re.split("[?#]", tail if found else link, maxsplit=1)[0].rstrip("/")
             tail = unquote(path if found else path.rpartition("/")[2])
         return read_id(tail)
@@ -56,6 +55,10 @@ class Links:
         kept = (part for part in url.query.split("&") if HIDDEN not in part)
         url = url._replace(netloc=url.netloc.rpartition("@")[2], query="&".join(kept))
         return quote(url.geturl(), safe="%/:?#[]@!$&'()*+,;=")
+
+
+def _is_ambiguous(id: str) -> bool:
+    return "%" in id or "?" in id or "#" in id or id.endswith("/")
 
 
 def path_of(kind: Kind, source_id: str) -> str:

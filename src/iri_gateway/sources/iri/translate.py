@@ -65,7 +65,7 @@ class Translator:
 
     def __init__(self, facility: Facility, links: Links) -> None:
         self._zone = facility.timezone
-        self._mapped = facility.mapped
+        self._statuses = {status.value: status for status in Status} | facility.status_map
         self._links = links
 
     def event(self, item: object, incident: str | None = None) -> Event:
@@ -167,8 +167,7 @@ class Translator:
         return parse_time_or_none(value, self._zone)
 
     def _status(self, value: object) -> Status:
-        word = str(value).strip().lower()
-        return self._mapped(word) or _choice(word, Status.UNKNOWN)
+        return self._statuses.get(str(value).strip().lower(), Status.UNKNOWN)
 
     def _extra(self, fields: Item) -> Item:
         extra = {}
@@ -188,7 +187,10 @@ class Translator:
 
 def _check_lists(item: Item) -> None:
     """Before translating, which would otherwise hold the event loop for as long as they are."""
-    entries = len(item) + sum(len(value) for value in item.values() if isinstance(value, list))
+    entries = len(item)
+    for value in item.values():
+        if type(value) is list:
+            entries += len(value)
     if entries > limits.ITEM_LIST_ENTRIES:
         raise BadItem(f"it has more than {limits.ITEM_LIST_ENTRIES:,} fields and list entries")
     if entries > limits.ITEM_OUTSIDE_LINKS:

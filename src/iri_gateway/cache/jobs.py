@@ -1,0 +1,65 @@
+"""The writes that wait for a commit, and how many of them one commit takes."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from iri_gateway.cache.transaction import Transaction
+
+Write = Callable[[Transaction], Any]
+
+
+@dataclass(eq=False)
+class Job:
+    """Writes that are stored in order, in as many commits as it takes. A fault ends it."""
+
+    writes: Sequence[Write]
+    done: asyncio.Future[list[Any]]
+    results: list[Any] = field(default_factory=list)
+    fault: Exception | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.fault is not None or len(self.results) == len(self.writes)
+
+    def report(self) -> None:
+        if self.done.cancelled():
+            return
+        if self.fault:
+            self.done.set_exception(self.fault)
+        else:
+            self.done.set_result(self.results)
+
+
+def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> list[Job]:
+    """Every job of one write, and of the others as much as there is time for.
+
+    Returns those that have not ended, in the order for the next commit. Runs on the writer's thread.
+    """
+    for job in jobs:
+        if len(job.writes) == 1:
+            _apply_next(tx, job)
+    waiting = [job for job in jobs if not job.has_ended]
+    while waiting:
+        _apply_next(tx, job := waiting[0])
+        if job.has_ended:
+            waiting.pop(0)
+        if not has_time():
+            return sorted(waiting, key=lambda other: other is job)  # it has had its turn
+    return []
+
+
+def _apply_next(tx: Transaction, job: Job) -> None:
+    """A fault in one facility's write must not cost the others their commit."""
+    states, overdue = dict(tx.states), set(tx.overdue)
+    tx.db.execute("SAVEPOINT write")
+    try:
+        job.results.append(job.writes[len(job.results)](tx))
+    except Exception as fault:
+        if type(fault) in (sqlite3.OperationalError, sqlite3.DatabaseError):
+            raise  # the disk's or the file's
+        tx.db.execute("ROLLBACK TO write")
+        tx.states, tx.overdue, job.fault = states, overdue, fault
+    tx.db.execute("RELEASE write")

@@ -19,14 +19,12 @@ from benchmarks.run import EVENTS_PER_FACILITY, Bench, Plan
 from benchmarks.throughput import peer_rate
 
 
-async def measure(sizes: list[int], peer: str | None, plan: Plan, folder: Path) -> str:
-    peers = (
-        await peer_rate(peer, max(plan.seconds // plan.rounds, 1), plan.rounds) if peer else None
-    )
+async def measure(plan: Plan, peer: str | None, folder: Path) -> str:
+    peers = await peer_rate(peer, plan.rounds) if peer else None
     simulator, ceiling = (processes.uvicorn(name, folder) for name in ("simulator", "ceiling"))
     bench, columns = Bench(plan, folder, simulator, ceiling, peers), list[Column]()
     async with simulator.running(), ceiling.running():
-        for size in sizes:
+        for size in plan.sizes:
             columns.append(await bench.measure(size, columns[-1] if columns else None))
     machine = (
         f"{psutil.cpu_count()} CPUs ({platform.machine()}), {platform.system()}, "
@@ -47,7 +45,14 @@ async def measure(sizes: list[int], peer: str | None, plan: Plan, folder: Path) 
     help=f"A cache size, at {EVENTS_PER_FACILITY:,} events a facility. May be repeated.",
 )
 @click.option("--peer", metavar="URL", help="Another IRI server of yours, to measure beside it.")
-def main(sizes: tuple[int, ...], peer: str | None) -> None:
+@click.option(
+    "--rate",
+    type=click.IntRange(1),
+    default=Plan.rate,
+    show_default=True,
+    help="Mixed requests a second.",
+)
+def main(sizes: tuple[int, ...], peer: str | None, rate: int) -> None:
     """Measure the gateway on loopback. Exits 1 on a wrong answer, but not for a missed target."""
     if any(size % EVENTS_PER_FACILITY for size in sizes):
         raise click.UsageError(f"--events must be a multiple of {EVENTS_PER_FACILITY:,}.")
@@ -55,9 +60,10 @@ def main(sizes: tuple[int, ...], peer: str | None) -> None:
         raise click.ClickException("wrk is not on the PATH. Debian and Homebrew both have it.")
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # for the subscribers
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
+    plan = Plan(tuple(sorted(set(sizes))), rate)
     with TemporaryDirectory(prefix="iri-gateway-bench-") as folder:
         try:
-            click.echo(uvloop.run(measure(sorted(set(sizes)), peer, Plan(), Path(folder))))
+            click.echo(uvloop.run(measure(plan, peer, Path(folder))))
         except* (Failure, httpx.HTTPError, httpx.InvalidURL) as failures:
             failure: BaseException = failures
             while isinstance(failure, BaseExceptionGroup):

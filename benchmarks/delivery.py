@@ -7,7 +7,7 @@ from contextlib import closing
 
 from benchmarks.expected import EVENTS, our_id
 from benchmarks.failure import Failure
-from benchmarks.history import History
+from benchmarks.history import SECONDS_PER_CHANGE, History
 from benchmarks.processes import Gateway
 from benchmarks.report import Column, at_most
 
@@ -23,7 +23,7 @@ async def measure_delivery(
 ) -> None:
     streams = await asyncio.gather(*(_subscribe(gateway.port) for _ in range(SUBSCRIBERS)))
     since = (await gateway.client.get(f"{EVENTS}?limit=0")).headers["Last-Modified"]
-    began = time.time()
+    began, seconds = time.time(), max(seconds, SECONDS_PER_CHANGE)
     changes = {
         our_id(history, "event", number).encode(): history.time_of(number)
         for history in live

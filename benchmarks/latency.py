@@ -2,9 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Coroutine
 from itertools import cycle
-from typing import Any
 
 from benchmarks.expected import EVENTS
 from benchmarks.failure import require
@@ -13,53 +11,60 @@ from benchmarks.processes import Gateway
 from benchmarks.report import Column, at_most
 from benchmarks.traffic import Traffic
 
-_COSTLY_AT_ONCE = 8
 
+class Latency:
+    def __init__(self, gateway: Gateway, traffic: Traffic, seconds: int, column: Column) -> None:
+        self._gateway, self._traffic = gateway, traffic
+        self._seconds, self._column = seconds, column
 
-async def measure_latency(
-    gateway: Gateway, traffic: Traffic, newcomer: History, seconds: int, column: Column
-) -> None:
-    async def during(work: str, other: Coroutine[Any, Any, None], most: int) -> None:
+    async def while_polling(self, work: str) -> None:
+        # Unmeasured: the first of each popular query counts its matches in every facility.
+        await self._for(self._seconds / 3)
+        self._add(work, await self._for(self._seconds), 50)
+
+    async def while_loading(self, newcomer: History) -> None:
+        began = time.monotonic()
+        self._gateway.add([newcomer])
         async with asyncio.TaskGroup() as group:
-            task = group.create_task(other)
-            taken = await traffic.latencies(lambda: not task.done())
-        middle, p99 = (1000 * taken[int(len(taken) * share)] for share in (0.5, 0.99))
-        column.add(work, f"{p99:.0f} ms (median {middle:.1f})", at_most(p99, most, "ms"))
+            loading = group.create_task(self._gateway.loaded())
+            taken = await self._traffic.latencies(lambda: not loading.done())
+        self._add(f"… while a new facility loads {newcomer.past_events:,} events", taken, 500)
+        self._column.add("The time of that load", f"{time.monotonic() - began:.0f} s")
 
-    async def load() -> None:
-        gateway.add([newcomer])
-        await gateway.loaded()
+    async def beside_costly_queries(self) -> None:
+        events = self._column.events
+        targets = (
+            f"{EVENTS}?description=nowhere",
+            f"{EVENTS}?sort=-name&limit=1000",
+            f"{EVENTS}?offset={events * 9 // 10}",
+            f"{EVENTS}?sort=status,-occurred_at&offset={events // 2}",
+            f"{EVENTS}?from=2022-01-02",
+            "/api/v1/availability?from=2022-01-10&duration=1h",
+            "/api/v1/calendar.ics?from=2022-01-01",
+            "/metrics",
+        )
+        is_over = asyncio.Event()
+        async with asyncio.TaskGroup() as group:
+            for first in range(len(targets)):
+                group.create_task(self._keep_asking(targets[first:] + targets[:first], is_over))
+            taken = await self._for(2 * self._seconds)
+            is_over.set()
+        self._add(f"… beside {len(targets)} of the costliest queries at once", taken, 500)
 
-    # Unmeasured: the first of each popular query counts its matches in every facility.
-    warming = asyncio.create_task(asyncio.sleep(2))
-    await traffic.latencies(lambda: not warming.done())
-    await during("p99 of mixed requests while facilities change", asyncio.sleep(2 * seconds), 50)
-    await during("The same while a new facility loads", load(), 500)
-    await during(
-        "The same beside the costliest queries", _ask_costly(gateway, seconds, column), 500
-    )
-
-
-async def _ask_costly(gateway: Gateway, seconds: int, column: Column) -> None:
-    targets = (
-        f"{EVENTS}?description=nowhere",
-        f"{EVENTS}?sort=-name&limit=1000",
-        f"{EVENTS}?offset={column.events * 9 // 10}",
-        f"{EVENTS}?sort=status,-occurred_at&offset={column.events // 2}",
-        f"{EVENTS}?from=2022-01-02",
-        "/api/v1/availability?from=2022-01-10&duration=1h",
-        "/api/v1/calendar.ics?from=2022-01-01",
-        "/metrics",
-    )
-    ends = time.monotonic() + seconds
-
-    async def keep_asking(first: int) -> None:
-        for target in cycle(targets[first:] + targets[:first]):
-            async with gateway.client.stream("GET", target) as answer:
+    async def _keep_asking(self, targets: tuple[str, ...], is_over: asyncio.Event) -> None:
+        for target in cycle(targets):
+            async with self._gateway.client.stream("GET", target) as answer:
                 require(answer.status_code == 200, f"{target} answered {answer.status_code}")
                 async for _ in answer.aiter_raw():  # inflating it would delay the other requests
                     pass
-            if time.monotonic() > ends:
+            if is_over.is_set():
                 return
 
-    await asyncio.gather(*map(keep_asking, range(_COSTLY_AT_ONCE)))
+    async def _for(self, seconds: float) -> list[float]:
+        ends = time.monotonic() + seconds
+        return await self._traffic.latencies(lambda: time.monotonic() < ends)
+
+    def _add(self, work: str, taken: list[float], most: int) -> None:
+        require(taken, "no request was answered in time to be measured")
+        middle, p99 = (1000 * taken[int(len(taken) * share)] for share in (0.5, 0.99))
+        self._column.add(work, f"{p99:,.0f} ms (median {middle:,.0f})", at_most(p99, most, "ms"))

@@ -17,7 +17,8 @@ import psutil
 from benchmarks.failure import Failure, require
 from benchmarks.history import History
 
-_PATIENCE_SECONDS = 900
+_PATIENCE_SECONDS = 1800
+_BEFORE_UVICORN_CLOSES = httpx.Limits(keepalive_expiry=2)
 _ROOT = Path(__file__).parent.parent
 
 
@@ -26,7 +27,12 @@ class Server:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
-        self.client = httpx.AsyncClient(base_url=self.url, trust_env=False, timeout=300)
+        self.client = httpx.AsyncClient(
+            base_url=self.url,
+            trust_env=False,
+            timeout=_PATIENCE_SECONDS,
+            limits=_BEFORE_UVICORN_CLOSES,
+        )
         self._log = log
         self._command = [sys.executable, "-m", *arguments, "--port", str(self.port)]
 
@@ -76,19 +82,22 @@ class Gateway(Server):
     def __init__(self, folder: Path, simulator: Server) -> None:
         folder.mkdir()
         self._config, self._simulator = folder / "gateway.yaml", simulator
-        self._entries: list[dict[str, Any]] = []
+        self._entries: dict[str, dict[str, Any]] = {}
         self.peak_private_bytes = 0
         super().__init__(
             folder / "gateway.log", "iri_gateway", "serve", "--config", str(self._config)
         )
 
     def add(self, histories: list[History], interval: int = 3600) -> None:
-        """By default they are read once, and hardly ever again."""
-        self._entries += (
-            {"id": h.name, "url": f"{self._simulator.url}{h.path}/api/v1", "interval": interval}
-            for h in histories
-        )
-        self._config.write_text(json.dumps({"facilities": self._entries}))
+        """Or change their interval. By default they are read once, and hardly ever again."""
+        for history in histories:
+            url = f"{self._simulator.url}{history.path}/api/v1"
+            self._entries[history.name] = {"id": history.name, "url": url, "interval": interval}
+        settings = {
+            "defaults": {"full_scan_interval": "1d"},
+            "facilities": [*self._entries.values()],
+        }
+        self._config.write_text(json.dumps(settings))
 
     async def loaded(self) -> None:
         async def all_are_read() -> bool:
@@ -98,7 +107,7 @@ class Gateway(Server):
             require(not errors, f"a poll failed: {errors}")
             return sum(state["state"] == "ok" for state in states) == len(self._entries)
 
-        await self.until(all_are_read)
+        await self.until(all_are_read, pause=0.2)
 
     def cpu_seconds(self) -> float:
         return float(sum(self.process.cpu_times()[:2]))

@@ -12,20 +12,23 @@ from benchmarks.delivery import measure_delivery
 from benchmarks.expected import Expected
 from benchmarks.failure import require
 from benchmarks.history import SECONDS_PER_CHANGE, History
-from benchmarks.latency import measure_latency
+from benchmarks.latency import Latency
 from benchmarks.processes import Gateway, Server
 from benchmarks.report import Column, at_least, at_most
 from benchmarks.throughput import Throughput
 from benchmarks.traffic import Traffic
 
 EVENTS_PER_FACILITY = 2000
+_DEFAULT_INTERVAL = 30
 _MB = 1024 * 1024
 
 
 @dataclass(frozen=True)
 class Plan:
+    sizes: tuple[int, ...]  # ascending
+    rate: int = 1000  # of mixed requests
     seconds: int = 10  # for a stage
-    rounds: int = 3  # of wrk, which share a stage's seconds
+    rounds: int = 5  # of wrk
     live_facilities: int = 100
     newcomer_events: int = 100_000
 
@@ -53,18 +56,30 @@ class Bench:
         async with gateway.running():
             await _first_load(gateway, column, smaller)
             await expected.check_all_are_served(gateway.client)
-            seconds = max(plan.seconds // plan.rounds, 1)
-            throughput = Throughput(gateway, self.ceiling, seconds, plan.rounds)
-            await throughput.measure(expected, column, self.peer_rate)
+            pages = Throughput(gateway, self.ceiling, expected, plan.rounds, self.peer_rate)
+            await pages.repeated(column)
+            await pages.different(column, "A different page every time (facility, status, cursor)")
+            await pages.different(column, "… of all facilities at once", of_one_facility=False)
 
             began = round(time.time())
             live = [History(f"live-{n}", 100, began) for n in range(plan.live_facilities)]
             gateway.add(live, SECONDS_PER_CHANGE)
             await gateway.loaded()
             await _cost_of_a_poll(gateway, plan.seconds, column, smaller)
-            await measure_delivery(gateway, live, SECONDS_PER_CHANGE, plan.seconds, column)
-            traffic = Traffic(gateway.port, expected, live)
-            await measure_latency(gateway, traffic, newcomer, plan.seconds, column)
+            if events >= min(newcomer.past_events, plan.sizes[-1]):  # these take the longest
+                await measure_delivery(gateway, live, SECONDS_PER_CHANGE, plan.seconds, column)
+                traffic = Traffic(gateway.port, expected, live, plan.rate)
+                latency = Latency(gateway, traffic, plan.seconds, column)
+                work = f"p99 of {plan.rate:,} mixed requests a second, with polls every"
+                await latency.while_polling(f"{work} {SECONDS_PER_CHANGE} s")
+                gateway.add(live, _DEFAULT_INTERVAL)
+                await asyncio.sleep(plan.seconds / 2)  # a reload polls them all at once
+                await latency.while_polling(f"{work} {_DEFAULT_INTERVAL} s")
+                await latency.beside_costly_queries()
+                await latency.while_loading(newcomer)
+                await pages.different(
+                    column, "A different page every time, while facilities change"
+                )
             await _restart(gateway, expected, column)
             peak = gateway.peak_private_bytes / _MB
             column.add("Private memory, at its peak", f"{peak:.0f} MB", at_most(peak, 300, "MB"))
@@ -107,7 +122,7 @@ async def _cost_of_a_poll(
     """All the CPU time of a gateway that does nothing else, shared among its polls."""
     await asyncio.sleep(SECONDS_PER_CHANGE)  # until each has its own place in the interval
     polls, cpu = await _polls_with_news(gateway), gateway.cpu_seconds()
-    await asyncio.sleep(max(seconds, SECONDS_PER_CHANGE))
+    await asyncio.sleep(max(seconds, 2 * SECONDS_PER_CHANGE))
     cpu = gateway.cpu_seconds() - cpu
     polls = await _polls_with_news(gateway) - polls
     require(polls, "no poll found a new event")

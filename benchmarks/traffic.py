@@ -12,12 +12,11 @@ from benchmarks.expected import EVENTS, Expected, Page, our_id
 from benchmarks.failure import require
 from benchmarks.history import RESOURCES, History
 
-RATE = 1000
 _CONNECTIONS = 128
 _CHECK_ONE_IN = 20
 _HEADER = re.compile(r"\r\n([^:]+): ([^\r]*)")
 
-# What dashboards ask again and again. Each answer changes with every commit.
+# What dashboards ask again and again. Most of the answers change with every commit.
 _POPULAR = (
     f"{EVENTS}?limit=100",
     f"{EVENTS}?sort=-occurred_at&limit=100",
@@ -36,7 +35,8 @@ class _Request:
 
 
 class Traffic:
-    def __init__(self, port: int, expected: Expected, live: list[History]) -> None:
+    def __init__(self, port: int, expected: Expected, live: list[History], rate: int) -> None:
+        self._rate = rate
         self._port, self._expected, self._live = port, expected, live
         self._random = random.Random(2)
         self._tags: dict[str, str] = {}
@@ -45,39 +45,51 @@ class Traffic:
         """Each one's seconds, counted from when it was due, in ascending order."""
         due: asyncio.Queue[float | None] = asyncio.Queue()
         taken: list[float] = []
+        connections = range(min(_CONNECTIONS, self._rate))  # an idle one would be closed
         async with asyncio.TaskGroup() as group:
-            for _ in range(_CONNECTIONS):
-                group.create_task(self._ask_when_due(due, taken))
+            for connection in await asyncio.gather(*(self._connect() for _ in connections)):
+                group.create_task(self._ask_when_due(*connection, due, taken))
             began = time.perf_counter()
             for number in count():
-                moment = began + number / RATE
+                moment = began + number / self._rate
                 if (wait := moment - time.perf_counter()) > 0:
                     await asyncio.sleep(wait)
                 if not goes_on():
                     break
                 due.put_nowait(moment)
-            for _ in range(_CONNECTIONS):
+            for _ in connections:
                 due.put_nowait(None)
         return sorted(taken)
 
     def _next(self) -> _Request:
         chance, draw = self._random, self._random.random()
         history, live = chance.choice(self._expected.histories), chance.choice(self._live)
-        if draw < 0.6:
-            return _Request(chance.choice(_POPULAR), is_conditional=draw < 0.3)
-        if draw < 0.75:
+        if draw < 0.7:
+            return _Request(chance.choice(_POPULAR), is_conditional=draw < 0.4)
+        if draw < 0.8:
+            return _Request(f"/api/v1/status/resources?facility={live.name}", is_conditional=True)
+        if draw < 0.9:
             page = self._expected.new_page()
             return _Request(page.target, page=None if chance.randrange(_CHECK_ONE_IN) else page)
-        if draw < 0.85:
+        if draw < 0.95:
             id = our_id(history, "event", chance.randrange(history.past_events))
             return _Request(f"{EVENTS}/{id}")
-        if draw < 0.95:
-            return _Request(f"/api/v1/status/resources?facility={live.name}", is_conditional=True)
         id = live.id_of("resource", chance.randrange(RESOURCES))
         return _Request(f"/api/v1/availability?facility={live.name}&resource_id={id}&duration=6h")
 
-    async def _ask_when_due(self, due: asyncio.Queue[float | None], taken: list[float]) -> None:
+    async def _connect(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
         reader, writer = await asyncio.open_connection("127.0.0.1", self._port, limit=2**20)
+        writer.write(b"HEAD /healthz HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
+        await reader.readuntil(b"\r\n\r\n")
+        return reader, writer
+
+    async def _ask_when_due(
+        self,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        due: asyncio.Queue[float | None],
+        taken: list[float],
+    ) -> None:
         try:
             while (moment := await due.get()) is not None:
                 request = self._next()

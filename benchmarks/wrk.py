@@ -10,13 +10,13 @@ from benchmarks.failure import require
 _SCRIPT = Path(__file__).with_name("targets.lua")
 
 
-async def rate(url: str, targets: list[str], seconds: int, *headers: str) -> tuple[float, int]:
-    """The rate and the number of requests, with the targets asked in turn."""
+async def rate(url: str, targets: list[str], *headers: str) -> tuple[float, int]:
+    """Over one second: the rate and the number of requests, with the targets asked in turn."""
     with NamedTemporaryFile("w") as file:
         file.write("\n".join(targets))
         file.flush()
         process = await asyncio.create_subprocess_exec(
-            *("wrk", "-t1", "-c32", f"-d{seconds}s", "--timeout=60s", f"-s{_SCRIPT}"),
+            *("wrk", "-t1", "-c32", "-d1s", "--timeout=60s", f"-s{_SCRIPT}"),
             *(f"-H{header}" for header in headers),
             *(url, "--", file.name),
             stdout=asyncio.subprocess.PIPE,

@@ -8,6 +8,7 @@ from playwright.async_api import async_playwright, expect
 
 from iri_gateway import server
 from support.process import RealClock
+from support.tools import lacks_tool
 
 expect.set_options(timeout=30_000)
 
@@ -36,8 +37,7 @@ def chromium():
     names = ("chromium", "chromium-browser", "google-chrome")
     path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        give_up = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        give_up("the browser tests need Chromium, on the PATH or named by CHROMIUM")
+        lacks_tool("the browser tests need Chromium, on the PATH or named by CHROMIUM")
     return path
 
 

@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Checkpoint, Listing, Reading
+from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources import items, limits
@@ -28,15 +28,6 @@ _SEVERITIES = {"critical": Status.DOWN, "warning": Status.DEGRADED, "cleared": S
 class _Saved(LogCheckpoint):
     watermark: Watermark = Watermark()
     sequence: float = 0  # the highest sequenceCount seen
-
-
-async def read_astra(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
-) -> Reading:
-    saved = _Saved.model_validate(checkpoint)
-    return await read_log(
-        client, facility, saved, partial(_read, client, facility, saved), full=full
-    )
 
 
 async def _read(
@@ -169,3 +160,6 @@ def _resource(facility: Facility, id: str, fields: Item) -> Resource:
         current_status=Status.UNKNOWN,
         group=group or None,
     )
+
+
+read_astra = partial(read_log, _Saved, _read)

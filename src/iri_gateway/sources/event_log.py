@@ -2,11 +2,13 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
+from typing import TypeVar
 
 from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Reading
+from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.collector import Collector
 from iri_gateway.sources.errors import SourceError
@@ -17,15 +19,24 @@ class LogCheckpoint(BaseModel):
     timeline: Timeline = Timeline()
 
 
+Saved = TypeVar("Saved", bound=LogCheckpoint)
+
+
 async def read_log(
+    checkpoint_type: type[Saved],
+    read_events: Callable[[Client, Facility, Saved, Collector, bool], Awaitable[None]],
     client: Client,
     facility: Facility,
-    saved: LogCheckpoint,
-    read: Callable[[Collector, bool], Awaitable[None]],
+    checkpoint: Checkpoint,
     *,
     full: bool,
 ) -> Reading:
-    """`read` collects everything, or only what is new, and folds it into the timeline."""
+    """A source, once it is given the first two.
+
+    `read_events` collects everything, or only what is new, and folds it into the timeline.
+    """
+    saved = checkpoint_type.model_validate(checkpoint)
+    read = partial(read_events, client, facility, saved)
     reading = Reading({}, client.clock.now())
     has_read_before = bool(saved.timeline.resources)
     with (collector := Collector(reading)).noting_failure("events"):

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Status
 from iri_gateway.model.times import format_time, parse_time_or_none
 from iri_gateway.sources import items, limits
@@ -30,15 +29,6 @@ _RESCAN_OF_LARGE_LOG = timedelta(days=1)
 class _Saved(LogCheckpoint):
     watermark: Watermark = Watermark()
     caught_up: bool = False
-
-
-async def read_hermes(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
-) -> Reading:
-    saved = _Saved.model_validate(checkpoint)
-    return await read_log(
-        client, facility, saved, partial(_read, client, facility, saved), full=full
-    )
 
 
 async def _read(
@@ -145,3 +135,6 @@ def _party(value: object) -> Item:
     return items.present(
         type=items.read_id(party.get("typeURI")), id=items.read_id(party.get("id"))
     )
+
+
+read_hermes = partial(read_log, _Saved, _read)

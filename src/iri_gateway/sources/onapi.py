@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Status
 from iri_gateway.model.times import format_time
 from iri_gateway.sources import items
@@ -21,15 +20,6 @@ _PROMISED_HISTORY = timedelta(hours=24)
 class _Saved(LogCheckpoint):
     last_modified: str | None = None  # the header, verbatim
     read_at: datetime | None = None
-
-
-async def read_onapi(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
-) -> Reading:
-    saved = _Saved.model_validate(checkpoint)
-    return await read_log(
-        client, facility, saved, partial(_read, client, facility, saved), full=full
-    )
 
 
 async def _read(
@@ -80,3 +70,6 @@ def _report(facility: Facility, item: object) -> Report:
 
 def _singular(name: str) -> str:
     return re.sub(r"(?<=ss)es$|(?<=[^su])s$", "", name.strip().lower())
+
+
+read_onapi = partial(read_log, _Saved, _read)

@@ -100,10 +100,8 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
 
 def _tune_interpreter() -> None:
     # A query gives up the GIL, and by default waits 5 ms to have it back from a busy thread.
-    sys.setswitchinterval(float(__import__("os").environ.get("SW", 0.0005)))
-    # A large poll holds many objects and no cycles. Each search for some would stall requests.
-    gc.freeze()
-    gc.set_threshold(int(__import__("os").environ.get("GC", 50_000)))
+    sys.setswitchinterval(0.0005)
+    gc.freeze()  # else each search for cycles reads every module, and requests wait for it
 
 
 async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[], None]) -> None:

@@ -90,6 +90,7 @@ async def test_a_new_cache_honours_no_old_validator(gateway, watch, tmp_path):
         ({"If-None-Match": "*"}, 304),
         ({"If-None-Match": '"other"', "If-Modified-Since": "{date}"}, 200),
         ({"If-Modified-Since": "not a date"}, 200),
+        ({"If-Modified-Since": "2030-01-01T00:00:00Z"}, 200),
         ({"If-Modified-Since": "Thu, 01 Jan 2026 00:00:00 GMT"}, 200),
     ],
 )
@@ -145,3 +146,12 @@ async def test_a_new_public_url_changes_every_link(gateway, watch):
     gateway.settings["public_url"] = "https://status.example"
     await gateway.apply()
     assert [(await again()).status_code for again in watched] == [200, 200]
+
+
+async def test_a_new_public_url_shows_before_it_is_committed(gateway, two):
+    before = await gateway.get("/status/events")
+    gateway.applied = gateway.applied.model_copy(update={"public_url": "https://moved.example"})
+    after = await gateway.get(
+        "/status/events", {"If-Modified-Since": before.headers["Last-Modified"]}
+    )
+    assert after.json()[0]["self_uri"].startswith("https://moved.example/")

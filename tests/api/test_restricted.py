@@ -193,3 +193,40 @@ async def test_a_reader_whose_rights_change_is_not_told_that_nothing_did(gateway
     )
     assert (len(before.json()), len(after.json())) == (1, 3)
     assert (await gateway.get("/changes", OTHER_READER, cursor=cursor)).status_code == 410
+
+
+async def test_a_reader_that_polls_by_date_gets_the_history_of_a_facility_it_gains(gateway, vault):
+    since = (await gateway.get("/status/events", OTHER_READER)).headers["Last-Modified"]
+    gateway.settings["readers"][1]["facilities"].append("vault")
+    await gateway.apply()
+    gained = await gateway.get("/status/events", OTHER_READER, modified_since=since)
+    assert [event["facility"] for event in gained.json()] == ["vault", "vault"]
+
+
+@pytest.mark.parametrize("committed", [False, True])
+@pytest.mark.parametrize(
+    "readers",
+    [
+        [{"token": "guest", "facilities": ["lobby"]}],
+        [
+            {"token": "rotated", "facilities": ["vault"]},
+            {"token": "guest", "facilities": ["lobby"]},
+        ],
+    ],
+)
+async def test_a_revoked_token_is_not_told_to_keep_its_copy(gateway, vault, readers, committed):
+    before, public = (
+        await gateway.get("/status/events", READER),
+        await gateway.get("/status/events"),
+    )
+    gateway.settings["readers"] = readers
+    if committed:
+        await gateway.apply()
+    else:
+        gateway.applied = Settings(**gateway.settings, facilities=list(gateway.facilities.values()))
+    since = before.headers["Last-Modified"]
+    after = await gateway.get("/status/events", READER | {"If-Modified-Since": since})
+    assert (len(before.json()), len(after.json())) == (3, 1)
+    assert (await gateway.get("/status/events", READER, modified_since=since)).status_code == 200
+    unaffected = {"If-Modified-Since": public.headers["Last-Modified"]}
+    assert (await gateway.get("/status/events", unaffected)).status_code == 304

@@ -159,6 +159,12 @@ async def test_any_origin_may_read_with_our_headers(gateway, two):
     }
     preflight = await gateway.client.options("/status/events", headers=origin | asking)
     assert preflight.headers["Access-Control-Allow-Headers"] == "if-none-match"
+    posting = {"Access-Control-Request-Method": "POST"}
+    refusal = await gateway.client.options("/status/events", headers=origin | posting)
+    assert (refusal.status_code, refusal.headers["Content-Type"]) == (
+        400,
+        "application/problem+json",
+    )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import pytest
 from iri_gateway.cache import file, polls, schema
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
-from iri_gateway.cache.table import Table
 from iri_gateway.polling.metrics import Outcome
 
 
@@ -119,7 +118,7 @@ async def test_a_full_disk_keeps_reads_working_says_so_and_loses_nothing(
 async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(
     gateway, alpha, monkeypatch
 ):
-    monkeypatch.setattr(Table, "rows_per_commit", 40)
+    monkeypatch.setattr(polls, "RECORDS_PER_SLICE", 40)
     alpha.history(100)
     store_rest = polls.store_rest
 

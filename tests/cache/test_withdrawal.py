@@ -248,3 +248,14 @@ async def test_large_work_is_spread_over_commits_and_survives_a_restart(
     await gateway.scan()
     assert await events_per_commit(cursor) == [10, 10, 5]
     assert len(await withdrawn(gateway)) == 25
+
+
+async def test_an_id_is_not_taken_for_one_that_it_begins(gateway, alpha):
+    for id in ("a", "a\0b"):
+        alpha.event(id)
+    await gateway.poll()
+    del alpha.events["a"]
+    await gateway.scan()
+    await gateway.scan()
+    events = await gateway.json("/status/events")
+    assert {e["source_id"]: "withdrawn_at" in e for e in events} == {"a": True, "a\0b": False}

@@ -2,11 +2,11 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from iri_gateway.model.durations import parse_duration
-from iri_gateway.model.times import EARLIEST, LATEST, format_time, parse_time
+from iri_gateway.model.times import EARLIEST, LATEST, format_time, parse_time, parse_time_or_none
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 
@@ -105,3 +105,11 @@ def test_any_text_is_a_duration_or_a_clear_error(text):
     except ValueError as error:
         duration, message = None, str(error)
     assert message.startswith("must be") if message else duration >= timedelta(0)
+
+
+@given(st.from_regex(r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-6]\d:[0-6]\d(\.\d{1,9})?", fullmatch=True))
+@example("2026-03-01T24:00:00")
+@example("2016-12-31T23:59:60")
+@example("2026-03-01T12:00:00.123456789")
+def test_the_usual_spelling_means_what_any_other_does(text):
+    assert parse_time_or_none(f"{text}Z") == parse_time_or_none(f"{text} UTC")

@@ -7,6 +7,7 @@ from contextlib import suppress
 import psycopg
 import pytest
 
+from iri_gateway.api.cursors import decode_cursor, encode_cursor
 from iri_gateway.cache import postgres as postgres_module
 from iri_gateway.cache import replica as replica_module
 from iri_gateway.cache.postgres import Postgres
@@ -258,3 +259,15 @@ async def test_a_cache_that_cannot_be_copied_is_not_replaced(leader, url, tmp_pa
     task.cancel()
     await asyncio.wait([task])
     await other.close()
+
+
+async def test_a_cursor_from_lost_commits_is_gone_once_a_later_one_is_made(leader, alpha, clock):
+    _, cursor = await leader.follow()
+    origin, term, seq, _, *rest, _ = decode_cursor(cursor)
+    undated = [origin, term, seq + 100, seq + 100, *rest]
+    lost = encode_cursor([*undated, int(clock.now().timestamp()) + 60])
+    assert await leader.follow(lost) == ([], lost)  # another replica may be that far
+    clock.advance(minutes=1)
+    await leader.poll()
+    assert (await leader.get("/changes", cursor=lost)).status_code == 410
+    assert (await leader.get("/changes", cursor=encode_cursor(undated))).status_code == 200

@@ -63,7 +63,9 @@ class Gateway:
         facilities = self.applied.facilities
         await configure_cache(self.cache, self.applied)
         self.pollers = {
-            f.id: Poller(f, self.cache, self.clock, self.metrics, self.turns) for f in facilities if f.enabled
+            f.id: Poller(f, self.cache, self.clock, self.metrics, self.turns)
+            for f in facilities
+            if f.enabled
         }
 
     async def stop(self):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from hashlib import sha256
 from hmac import compare_digest
 from typing import Self
@@ -14,24 +15,39 @@ from iri_gateway.cache.view import Selection, View
 from iri_gateway.config.settings import Settings
 
 
-@dataclass(frozen=True)
+@dataclass
 class Access:
     view: View
     barred: frozenset[str]
     grants: frozenset[str] | None  # None: the request has no reader's token
+    has_token: bool = False  # an unknown one may have been a reader's
 
     @classmethod
     def of(cls, request: Request, view: View, settings: Settings) -> Self:
         """An unknown token still reads public data: IRI clients send theirs everywhere."""
         scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
-        grants = _grants(token.strip(), settings) if scheme.lower() == "bearer" else None
+        has_token = scheme.lower() == "bearer"
+        grants = _grants(token.strip(), settings) if has_token else None
         # Restricted by either, since the cache follows the configuration a commit behind.
         restricted = settings.restricted | view.restricted
-        return cls(view, restricted - (grants or frozenset()), grants)
+        return cls(view, restricted - (grants or frozenset()), grants, has_token)
 
     @classmethod
     def public(cls, view: View, settings: Settings) -> Self:
         return cls(view, settings.restricted | view.restricted, None)
+
+    @property
+    def reconfigured_at(self) -> datetime:
+        """When a change of the configuration last altered all of this client's answers."""
+        head = self.view.head
+        return max(head.moved_at, head.regranted_at) if self.has_token else head.moved_at
+
+    def is_committed(self, settings: Settings) -> bool:
+        """False while answers show such a change, and no date records it."""
+        known = self.view.head.identity
+        if known is None or known.public_url != settings.public_url:
+            return False
+        return not self.has_token or known.readers == (settings.grants, settings.token_marks)
 
     def cache_control(self, directive: str = "no-cache") -> str:
         return directive if self.grants is None else f"private, {directive}"

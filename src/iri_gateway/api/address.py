@@ -71,8 +71,10 @@ def _route_path(raw_path: bytes, root_url: str) -> str:
 
     A trailing slash is dropped rather than redirected, which could lose a proxy's prefix.
     """
-    segments = (unquote_to_bytes(s).decode(errors="replace") for s in raw_path.split(b"/"))
-    path = "/".join(s.replace("%", "%25").replace("/", "%2F") for s in segments).removesuffix("/")
+    if b"%" in raw_path:
+        segments = (unquote_to_bytes(s) for s in raw_path.split(b"/"))
+        raw_path = b"/".join(s.replace(b"%", b"%25").replace(b"/", b"%2F") for s in segments)
+    path = raw_path.decode(errors="replace").removesuffix("/")
     # Some proxies strip the prefix, and some pass it on.
     if root_url.count("/") > 2:
         below = path.removeprefix(unquote(urlsplit(root_url).path))

@@ -25,7 +25,7 @@ def get_availability(call: Call) -> Answer:
     start, end = _period(call, call.query.get("duration", timedelta()))
     resources = []
     verdicts = []
-    for resource, spans in _spans(call, start).items():
+    for resource, spans in call.db.paced(_spans(call, start).items()):
         reasons = windows.touching(spans, start, end)
         verdicts.append(windows.worst(span.verdict for span in reasons))
         resources.append(
@@ -77,7 +77,7 @@ def _spans(call: Call, start: datetime) -> dict[ListedResource, list[Span]]:
     ids = [resource.id for resource in resources]
     incidents = situations.incidents_of(call.db, ids, min(start, call.now))
     found = {}
-    for resource in resources:
+    for resource in call.db.paced(resources):
         state = call.selection.view.states[resource.facility]
         is_blind = resource.facility in call.selection.stale
         is_past = start < call.now

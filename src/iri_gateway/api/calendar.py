@@ -9,13 +9,15 @@ from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.cache import queries, situations
+from iri_gateway.cache import situations
 from iri_gateway.cache.filters import FILTERS
+from iri_gateway.cache.pages import Query, list_page
 from iri_gateway.model.records import IncidentType, Kind, Resolution
 from iri_gateway.model.times import EPOCH, parse_time
 
 MOST_ENTRIES = 2000
 
+_END = b"END:VCALENDAR\r\n"
 _LOOKS_BACK = timedelta(days=30)
 # SEQUENCE must grow with each edit, and fit 31 bits: it counts last_modified's seconds from here.
 _SEQUENCE_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
@@ -26,8 +28,8 @@ def get_calendar(call: Call) -> Answer:
     if "time" not in call.query:
         filters["from"] = call.now - _LOOKS_BACK
     filters |= {name: value for name, value in call.query.items() if name in FILTERS[Kind.INCIDENT]}
-    query = queries.Query(Kind.INCIDENT, filters, sort=(("start", True),), limit=MOST_ENTRIES)
-    page = queries.list_page(call.db, call.selection, query)
+    query = Query(Kind.INCIDENT, filters, sort=(("start", True),), limit=MOST_ENTRIES)
+    page = list_page(call.db, call.counts, call.selection, query)
     names = {r.id: r.name for r in situations.listed_resources(call.db, call.selection, {})}
 
     identity = call.selection.view.head.identity
@@ -36,9 +38,10 @@ def get_calendar(call: Call) -> Answer:
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
     calendar.add("x-wr-calname", _Text(identity.name if identity else ""))
     calendar.add_component(_utc())  # a calendar must have a component, even without entries
-    for body in reversed(page.bodies):
-        calendar.add_component(_entry(orjson.loads(call.finished(body)), names))
-    return Answer(calendar.to_ical(), call.version)
+    # Written one by one, since writing them all at once could not be paced.
+    incidents = call.db.paced(reversed(orjson.loads(call.finished(page.json))))
+    entries = b"".join(_entry(incident, names).to_ical() for incident in incidents)
+    return Answer(calendar.to_ical().removesuffix(_END) + entries + _END, call.version)
 
 
 def _utc() -> Timezone:

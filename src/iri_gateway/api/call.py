@@ -1,21 +1,25 @@
 """What a route's handler is given, and what it gives back."""
 
-import sqlite3
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 import orjson
 
 from iri_gateway.api.access import Access
 from iri_gateway.cache.bodies import with_addresses
+from iri_gateway.cache.counts import Counts
+from iri_gateway.cache.readers import Reader
 from iri_gateway.cache.view import Selection, Version
 
+_NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)
 
-@dataclass(frozen=True)
+
+@dataclass
 class Asked:
     """A request, parsed, with the facilities that it is about."""
 
@@ -33,8 +37,7 @@ class Asked:
     @property
     def key(self) -> Hashable:
         """Equal for requests that must get the same answer."""
-        grants, head = self.access.grants, self.selection.view.head
-        reader = grants is not None and (grants, head.regranted_at)
+        reader = self.access.grants, self.access.reconfigured_at
         return self.version.tag, reader, self.root_url, self.path, tuple(self.pairs)
 
     @property
@@ -43,7 +46,7 @@ class Asked:
         return f"{base}/api/v1"
 
     def url(self, pairs: list[tuple[str, str]]) -> str:
-        query = urlencode(pairs, safe=",:", quote_via=quote)
+        query = "&".join([f"{name}={_escaped(text)}" for name, text in pairs])  # known names
         return f"{self.root_url}{self.path}{'?' if query else ''}{query}"
 
     def finished(self, body: bytes) -> bytes:
@@ -61,12 +64,13 @@ class Asked:
         )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Call(Asked):
-    db: sqlite3.Connection
+    db: Reader
+    counts: Counts
 
 
-@dataclass(frozen=True)
+@dataclass
 class Answer:
     body: bytes  # as stored: not yet `finished`
     version: Version
@@ -78,5 +82,5 @@ class Answer:
         return cls(body, Version(blake2b(body, digest_size=12).hexdigest(), modified, modified))
 
 
-def json_list(bodies: list[bytes]) -> bytes:
-    return b"[%b]" % b",".join(bodies)
+def _escaped(text: str) -> str:
+    return text if _NEEDS_NO_ESCAPE.fullmatch(text) else quote(text, safe=",:")

@@ -1,6 +1,7 @@
 """The handler for /changes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import blake2b
 
 import orjson
@@ -12,12 +13,9 @@ from iri_gateway.api.problems import Problem
 from iri_gateway.cache.changes import Change, changes_between
 from iri_gateway.cache.queries import resources_after
 from iri_gateway.cache.state import Head
-from iri_gateway.cache.view import View
 from iri_gateway.model.records import Kind
 
 _START_AGAIN = "Drop your copy, and start again without a cursor."
-
-
 _SEEN_STALE = "?"
 
 
@@ -25,6 +23,7 @@ _SEEN_STALE = "?"
 class _Position:
     head: Head
     origin: str  # the cache, and the client's rights
+    second: int  # of a commit by which its last change had been made
     after: int  # the last change that the client has
     began: int  # deletions from before its walk began are of objects that it never saw
     overdue: str = ""  # see _uncommitted
@@ -33,7 +32,7 @@ class _Position:
     @property
     def cursor(self) -> str:
         place = self.head.term_of(self.after), self.after, self.began
-        return encode_cursor([self.origin, *place, self.overdue, self.told_up_to])
+        return encode_cursor([self.origin, *place, self.overdue, self.told_up_to, self.second])
 
     def move_to(self, seq: int) -> None:
         self.after, self.began = max(self.after, seq), max(self.began, seq)
@@ -41,10 +40,17 @@ class _Position:
 
 @dataclass(frozen=True)
 class Batch:
-    view: View
     began: str  # the cursor before these changes
     changes: list[tuple[str, bytes]]  # each one's JSON, with the cursor after it
     cursor: str
+
+    def size(self) -> int:
+        return 3 * len(self.frames) + 4000  # with its key, in the cache of batches
+
+    @cached_property
+    def frames(self) -> bytes:
+        """As Server-Sent Events."""
+        return b"".join(b"id: %b\ndata: %b\n\n" % (id.encode(), data) for id, data in self.changes)
 
 
 def list_changes(call: Call) -> Answer:
@@ -58,7 +64,7 @@ def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> 
     present = max((state.seq for state in selection.involved), default=0)
     position = _position(call, cursor, present)
     if cursor and position.after > selection.view.head.seq:  # from a replica that is ahead
-        return Batch(selection.view, cursor, [], cursor)
+        return Batch(cursor, [], cursor)
     began, changes = position.cursor, []
     for change in changes_between(call.db, selection, position.after, present, limit):
         position.move_to(change.seq)
@@ -69,7 +75,7 @@ def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> 
         position.move_to(present)
     if not changes:
         changes = _uncommitted(call, position, limit)
-    return Batch(selection.view, began, changes, position.cursor)
+    return Batch(began, changes, position.cursor)
 
 
 def _uncommitted(call: Call, position: _Position, limit: int) -> list[tuple[str, bytes]]:
@@ -97,19 +103,26 @@ def _position(call: Call, cursor: str | None, present: int) -> _Position:
     origin = head.cache_id
     if selection is call.access.everything and (call.access.grants or selection.barred_early):
         origin += _digest([*sorted(call.access.grants or ()), "", *selection.barred_early])
+    marks = (state.concealed.at for state in selection.involved if state.concealed)
+    second = int(max([call.version.changed_at, *marks]).timestamp())
     if cursor is None or cursor.lower() == "now":
-        return _Position(head, origin, present if cursor else 0, present)
+        return _Position(head, origin, second, present if cursor else 0, present)
     match decode_cursor(cursor):
-        case [str(given), str(term), int(after), int(began), str(overdue), str(told_up_to)]:
+        case [str(given), str(term), int(after), int(began), str(overdue), str(told_up_to), *dated]:
+            made = dated[0] if dated and isinstance(dated[0], int) else None
             # After a restore from a backup, the same numbers stand for other changes.
-            is_ours = head.is_shared if after > head.seq else head.term_of(after) in (term, "")
+            if after > head.seq:  # ours only if this replica has yet to reach that commit
+                is_ours = head.is_shared and (made is None or head.committed_at.timestamp() < made)
+            else:
+                is_ours = head.term_of(after) in (term, "")
             if given != origin or not is_ours:
                 raise Problem(
                     410, f"This cursor is from another cache, or other rights. {_START_AGAIN}"
                 )
             if any(began < state.horizon for state in selection.involved):
                 raise Problem(410, f"This cursor is too old. {_START_AGAIN}")
-            return _Position(head, origin, after, began, overdue, told_up_to)
+            second = max(second, made or 0)
+            return _Position(head, origin, second, after, began, overdue, told_up_to)
     raise bad_cursor()
 
 

@@ -12,12 +12,20 @@ _ENTITY_TAG = re.compile(r'"([^"]*)"')
 
 
 def is_not_modified(
-    headers: Headers, modified_since: datetime | None, version: Version, modified_since_status: int
+    headers: Headers,
+    modified_since: datetime | None,
+    version: Version,
+    modified_since_status: int,
+    *,
+    dates_hold: bool,
 ) -> bool:
     if tags := ",".join(headers.getlist("If-None-Match")):
         return tags.strip() == "*" or version.tag in _ENTITY_TAG.findall(tags)
+    if not dates_hold:
+        return False
     if modified_since:
         return modified_since_status == 304 and version.newest <= modified_since
     dates = headers.getlist("If-Modified-Since")
-    since = parse_time_or_none(dates[0]) if len(dates) == 1 else None
+    is_http_date = len(dates) == 1 and dates[0][:3].isalpha()
+    since = parse_time_or_none(dates[0]) if is_http_date else None
     return since is not None and version.changed_at.replace(microsecond=0) <= since

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from iri_gateway.api.call import Answer, Call, json_list
+from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import bodies, queries
 from iri_gateway.cache.state import FacilityState
@@ -12,9 +12,9 @@ from iri_gateway.model.records import Kind, Profile
 
 
 def list_facilities(call: Call) -> Answer:
-    states, since = call.selection.facilities, call.query.get("modified_since")
+    states, since = call.db.paced(call.selection.facilities), call.query.get("modified_since")
     found = [_summary(call.selection.view, s) for s in states if not since or s.updated_at > since]
-    return Answer(json_list(found), call.version, {"X-Total-Count": str(len(found))})
+    return Answer(bodies.json_list(found), call.version, {"X-Total-Count": str(len(found))})
 
 
 def get_facility_state(call: Call) -> Answer:

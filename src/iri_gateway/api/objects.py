@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from iri_gateway.api.call import Answer, Call, json_list
+from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import queries
 from iri_gateway.cache.filters import FILTERS
-from iri_gateway.cache.queries import Found, Query
+from iri_gateway.cache.pages import Query, list_page
+from iri_gateway.cache.queries import Found
 from iri_gateway.model.records import Kind
 
 DEFAULT_LIMIT = 100
@@ -30,13 +31,13 @@ def list_objects(kind: Kind, call: Call, **fixed: Any) -> Answer:
         offset=call.query.get("offset", 0),
         limit=call.query.get("limit", DEFAULT_LIMIT),
     )
-    page = queries.list_page(call.db, call.selection, query)
+    page = list_page(call.db, call.counts, call.selection, query)
     headers = {"X-Total-Count": str(page.total)}
     if page.next:
         kept = [(name, text) for name, text in call.pairs if name not in ("cursor", "offset")]
         link = call.url([*kept, ("cursor", encode_cursor([order, *page.next]))])
         headers["Link"] = f'<{link}>; rel="next"'
-    return Answer(json_list(page.bodies), call.version, headers)
+    return Answer(page.json, call.version, headers)
 
 
 def get_object(kind: Kind, call: Call) -> Answer:

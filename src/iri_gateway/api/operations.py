@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 from iri_gateway.api import availability, calendar, changes, facilities, objects
 from iri_gateway.api.call import Answer, Call
@@ -38,6 +38,10 @@ class Operation:
     reads: tuple[Kind, ...]  # whose changes can alter the answer; none: the facilities' states
     by_the_clock: bool = False  # then no cache or validator may keep its answer
     media_type: str = "application/json"
+
+    @cached_property
+    def known(self) -> dict[str, Parameter]:
+        return {parameter.name: parameter for parameter in self.parameters}
 
 
 _FACILITY = Parameter("facility", WORDS, "Only these facilities.")

@@ -1,6 +1,5 @@
 """Query parameters. One definition both parses a request and describes it in /openapi.json."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -10,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from iri_gateway.api.problems import bad_parameter
-from iri_gateway.cache.queries import Sort
+from iri_gateway.cache.pages import Sort
 from iri_gateway.model.durations import parse_duration
 from iri_gateway.model.times import parse_time
 
@@ -76,7 +75,7 @@ def sort_order(fields: Iterable[str]) -> Value:
 
 def whole_number(default: int, maximum: int | None = None, minimum: int = 0) -> Value:
     def parse(text: str) -> int:
-        if not re.fullmatch("[0-9]{1,4000}", text):
+        if not (text.isascii() and text.isdigit() and len(text) <= 4000):
             raise ValueError
         number = min(int(text), _LARGEST)
         if not minimum <= number <= (maximum or _LARGEST):
@@ -135,20 +134,19 @@ TIME = _time(parse_time)
 END_TIME = _time(partial(parse_time, end_of_day=True))
 
 
-def parse_query(parameters: tuple[Parameter, ...], pairs: list[tuple[str, str]]) -> dict[str, Any]:
+def parse_query(known: dict[str, Parameter], pairs: list[tuple[str, str]]) -> dict[str, Any]:
     """The values of those given. Raises a 400 Problem."""
-    known = {parameter.name: parameter.value for parameter in parameters}
     given: dict[str, list[str]] = {}
     for name, text in pairs:
         if name not in known:
             raise bad_parameter(name, unknown(name, known, "is not known here", "parameters"))
         given.setdefault(name, []).append(text)
-    for parameter in parameters:
+    for parameter in known.values():
         if parameter.required and parameter.name not in given:
             raise bad_parameter(
                 parameter.name, f"is required; it must be {parameter.value.accepts}."
             )
-    return {name: _parse(name, known[name], texts) for name, texts in given.items()}
+    return {name: _parse(name, known[name].value, texts) for name, texts in given.items()}
 
 
 def _parse(name: str, value: Value, texts: list[str]) -> Any:

@@ -16,18 +16,22 @@ class Problem(Exception):
         super().__init__(detail)
         self.status, self.detail, self.headers, self.members = status, detail, headers, members
 
-    def response(self, scope: Scope) -> Response:
-        target = scope["raw_path"] + (b"?" + scope["query_string"]).rstrip(b"?")
+    def response(self, scope: Scope | None = None) -> Response:
         document = {
             "type": "about:blank",
             "title": HTTPStatus(self.status).phrase,
             "status": self.status,
             "detail": self.detail,
-            "instance": scope.get("root_url", "") + quote(target, safe="%/?:@&=+,"),
+            **({"instance": _address(scope)} if scope else {}),
             **self.members,
         }
         headers = {"Cache-Control": "no-store", **(self.headers or {})}
         return Response(orjson.dumps(document), self.status, headers, "application/problem+json")
+
+
+def _address(scope: Scope) -> str:
+    target = scope["raw_path"] + (b"?" + scope["query_string"]).rstrip(b"?")
+    return f"{scope.get('root_url', '')}{quote(target, safe='%/?:@&=+,')}"
 
 
 def bad_parameter(name: str, cause: str) -> Problem:

@@ -22,7 +22,7 @@ def accepts_gzip(accept_encoding: str) -> bool:
     return bool(_GZIP.search(accept_encoding))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Representation:
     body: bytes
     version: Version
@@ -42,10 +42,8 @@ class Representation:
     ) -> Self:
         identity = __version__, answer.version.tag, public_url, call.path, call.pairs
         tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
-        head = call.selection.view.head
-        changed_at = max(answer.version.changed_at, head.moved_at)
-        if call.access.grants is not None:
-            changed_at = max(changed_at, head.regranted_at)
+        changed_at = max(answer.version.changed_at, call.access.reconfigured_at)
+        newest = max(answer.version.newest, call.access.reconfigured_at)
         # No commit will tell of its end, so give a date that makes the client fetch it again.
         if call.selection.differs_between_replicas(operation.reads):
             changed_at = EPOCH
@@ -66,7 +64,7 @@ class Representation:
             body, headers["Content-Encoding"] = gzip.compress(body, 4, mtime=0), "gzip"
         return cls(
             body,
-            Version(tag, changed_at, answer.version.newest),
+            Version(tag, changed_at, newest),
             validators,
             headers,
             operation.media_type,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from prometheus_client import CollectorRegistry
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
@@ -16,7 +16,7 @@ from iri_gateway.api import openapi
 from iri_gateway.api.access import Access
 from iri_gateway.api.docs import docs_asset, docs_page
 from iri_gateway.api.endpoint import require_ready
-from iri_gateway.api.metrics import StateMetrics
+from iri_gateway.api.exposition import exposition
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.situations import listed_resources
 from iri_gateway.cache.store import Cache
@@ -48,8 +48,8 @@ def service_routes(
         public, resources = Access.public(cache.view, settings()).everything, []
         with suppress(CacheError):  # the other metrics matter most when the cache is broken
             resources = await cache.read(lambda db: listed_resources(db, public, {}))
-        state = StateMetrics(public, resources)
-        text = await asyncio.to_thread(lambda: generate_latest(registry) + generate_latest(state))
+        loop = asyncio.get_running_loop()
+        text = await asyncio.to_thread(exposition, registry, public, resources, loop)
         return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     gzip = [Middleware(GZipMiddleware, compresslevel=4)]

@@ -12,6 +12,7 @@ from iri_gateway.api.changes import Batch
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
+from iri_gateway.cache.view import View
 
 log = logging.getLogger(__name__)
 
@@ -29,18 +30,20 @@ class Streams:
 
     async def open(self, cursor: str, read: ReadBatch, cache_control: str) -> Response:
         """A bad cursor is refused here, while there is still a status to give."""
-        first = await read(cursor)
+        seen, first = self.cache.view, await read(cursor)
         if self.subscribers >= MAX_SUBSCRIBERS:
             detail = f"The stream has its {MAX_SUBSCRIBERS:,} subscribers. Poll /changes instead."
             raise Problem(503, detail, {"Retry-After": "30"})
-        return _Stream(self, first, read, cache_control)
+        return _Stream(self, seen, first, read, cache_control)
 
 
 class _Stream(Response):
     media_type = "text/event-stream"
 
-    def __init__(self, streams: Streams, first: Batch, read: ReadBatch, cache_control: str) -> None:
-        self._streams, self._first, self._read = streams, first, read
+    def __init__(
+        self, streams: Streams, seen: View, first: Batch, read: ReadBatch, cache_control: str
+    ) -> None:
+        self._streams, self._seen, self._first, self._read = streams, seen, first, read
         # The second header tells nginx not to hold events back.
         self.init_headers({"Cache-Control": cache_control, "X-Accel-Buffering": "no"})
 
@@ -75,7 +78,7 @@ class _Stream(Response):
         await write(b"retry: 2000\nid: %b\n\n" % batch.began.encode())
         written_at = loop.time()
         while not disconnection.done():
-            frames = b"".join(b"id: %b\ndata: %b\n\n" % (id.encode(), c) for id, c in batch.changes)
+            frames = batch.frames
             if frames or loop.time() - written_at >= KEEP_ALIVE_SECONDS:
                 await write(frames or b": keep-alive\n\n")
                 written_at = loop.time()
@@ -83,12 +86,12 @@ class _Stream(Response):
                 if any(ending.done() for ending in endings):
                     return
                 due = written_at + KEEP_ALIVE_SECONDS - loop.time()
-                news = self._streams.cache.next_view(batch.view)
+                news = self._streams.cache.next_view(self._seen)
                 await asyncio.wait(
                     [news, *endings], timeout=due, return_when=asyncio.FIRST_COMPLETED
                 )
             try:
-                batch = await self._read(batch.cursor)
+                self._seen, batch = self._streams.cache.view, await self._read(batch.cursor)
             except (Problem, CacheError):  # the client reconnects, and is told why
                 return
 

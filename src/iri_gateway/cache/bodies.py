@@ -56,6 +56,10 @@ def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
     return orjson.dumps(present, option=orjson.OPT_UTC_Z)
 
 
+def json_list(bodies: list[bytes]) -> bytes:
+    return b"[%b]" % b",".join(bodies)
+
+
 def stamped(content: bytes, last_modified: datetime) -> bytes:
     stamp = orjson.dumps(last_modified, option=orjson.OPT_UTC_Z)
     return b"%b%b%b}" % (content[:-1], _LAST_MODIFIED, stamp)

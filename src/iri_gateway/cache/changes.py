@@ -8,6 +8,14 @@ from iri_gateway.cache.sql import listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
+# A plus keeps SQLite from an index. Either way each table is read in order, and merged unsorted.
+_SELECTED = "facility IN (SELECT value FROM json_each(:ids))"
+_BY_SEQ = f"seq > :after AND seq <= :until AND +{_SELECTED}"
+_BY_FACILITY = (
+    f"seq IN (SELECT seq FROM {{}} WHERE {_SELECTED} AND +seq > :after AND +seq <= :until"
+    " ORDER BY +seq LIMIT :limit)"
+)
+
 
 @dataclass(frozen=True)
 class Change:
@@ -21,12 +29,15 @@ class Change:
 def changes_between(
     db: sqlite3.Connection, selection: Selection, after: int, until: int, limit: int
 ) -> list[Change]:
-    # The plus keeps each arm on its primary key, so that SQLite merges them without sorting.
-    wanted = "seq > :after AND seq <= :until AND +facility IN (SELECT value FROM json_each(:ids))"
-    arms = [f"SELECT seq, '{kind}', id, facility, body FROM {kind.plural}" for kind in Kind]
-    arms.append("SELECT seq, kind, id, facility, NULL FROM deletions")
+    are_mostly_others = until - after > 10 * sum(s.object_count for s in selection.facilities)
+    condition = _BY_FACILITY if are_mostly_others else _BY_SEQ
+    arms = {kind.plural: f"seq, '{kind}', id, facility, body" for kind in Kind}
+    arms["deletions"] = "seq, kind, id, facility, NULL"
+    selects = (
+        f"SELECT {arms[table]} FROM {table} WHERE {condition.format(table)}" for table in arms
+    )
     rows = db.execute(
-        " UNION ALL ".join(f"{arm} WHERE {wanted}" for arm in arms) + " ORDER BY 1 LIMIT :limit",
+        f"{' UNION ALL '.join(selects)} ORDER BY 1 LIMIT :limit",
         {"after": after, "until": until, "ids": listed(selection.ids), "limit": limit},
     )
     return [

@@ -27,6 +27,7 @@ from iri_gateway.cache.state import FacilityState, Head, Term
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
+from iri_gateway.courtesy import Courtesy
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,7 @@ class Committer:
         return (await self.commit_in_order([write]))[0]
 
     async def commit_in_order(self, writes: Sequence[Callable[[Transaction], T]]) -> list[T]:
-        """As `commit`, over as many seconds as it takes. After a failure, no later one is stored."""
+        """As `commit`, over as many seconds as it takes. A failure ends them."""
         done: asyncio.Future[list[T]] = asyncio.get_running_loop().create_future()
         self._waiting.append(Job(writes, done))
         if self._task is None or self._task.done():
@@ -165,7 +166,8 @@ class Committer:
             before, now = self.view, self._clock.now()
             head = self._next_head(before.head, now)
             tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
-            unfinished = await self.on_thread(partial(self._apply, tx, batch))
+            loop = asyncio.get_running_loop()
+            unfinished = await self.on_thread(partial(self._apply, tx, batch, loop))
             if self.share:
                 await self.share(head)
             await self.on_thread(partial(self._finish, head))
@@ -184,10 +186,12 @@ class Committer:
             head.terms = (*head.terms[-_TERMS_KEPT:], term)
         return head
 
-    def _apply(self, tx: Transaction, batch: list[Job]) -> list[Job]:
+    def _apply(
+        self, tx: Transaction, batch: list[Job], loop: asyncio.AbstractEventLoop
+    ) -> list[Job]:
         second = tx.now.replace(microsecond=0)
         tx.db.execute("BEGIN IMMEDIATE")
-        return jobs.apply(tx, batch, has_time=lambda: self._second() == second)
+        return jobs.apply(tx, batch, Courtesy(loop), has_time=lambda: self._second() == second)
 
     def _finish(self, head: Head) -> None:
         self.db.execute("DELETE FROM head")

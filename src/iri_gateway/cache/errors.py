@@ -2,7 +2,10 @@
 
 import sqlite3
 
-DAMAGED = "the cache file is damaged; move it away and restart, and the gateway will load a new one"
+DAMAGED = (
+    "the cache file is damaged; move it away with its -wal file, then restart with a backup, "
+    "or without one to load a new cache"
+)
 
 
 class CacheError(Exception):

@@ -3,14 +3,19 @@
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
 from iri_gateway.cache import schema
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain
+from iri_gateway.cache.readers import Reader
 
 # Checking reads the whole file. In a larger one, damage is reported when a query meets it.
 _CHECKED_UP_TO_BYTES = 128 * 1024 * 1024
+_MAPPED_BYTES = 2**40  # all that SQLite allows: copying its pages takes longer than a query
+
+C = TypeVar("C", bound=sqlite3.Connection)
 
 
 class CacheFile:
@@ -33,22 +38,26 @@ class CacheFile:
         self._lock.release()
         raise CacheError(f"{path}: {cause}")
 
-    def connect_reader(self) -> sqlite3.Connection:
-        return self._connect("ro")
+    def connect_reader(self) -> Reader:
+        db = self._connect("ro", Reader)
+        db.execute(f"PRAGMA mmap_size = {_MAPPED_BYTES}")
+        return db
 
     def close(self) -> None:
         self.writer.close()
         self._lock.release()
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
+    def _connect(self, mode: str, kind: type[C]) -> C:
         uri = f"{self._path.as_uri()}?mode={mode}"
-        db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(
+            uri, uri=True, factory=kind, isolation_level=None, check_same_thread=False
+        )
         db.execute("PRAGMA temp_store = MEMORY")  # so that sorting works on a full disk
         return db
 
     def _open(self) -> sqlite3.Connection:
         version = self._inspect() if self._path.exists() else 0
-        db = self._connect("rwc")
+        db = self._connect("rwc", sqlite3.Connection)
         try:
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")  # a power cut must not take back a validator
@@ -66,7 +75,7 @@ class CacheFile:
 
     def _inspect(self) -> int:
         """The file's schema version, found without writing to it."""
-        with closing(self.connect_reader()) as db:
+        with closing(self._connect("ro", sqlite3.Connection)) as db:
             application, version, tables = db.execute(
                 "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
                 " FROM pragma_application_id, pragma_user_version"

@@ -1,14 +1,11 @@
 """Each list's filters and sort keys, as SQL. Values are always bound, never spliced in."""
 
-import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache.sql import ANY_OF, listed
-from iri_gateway.cache.view import Selection
-from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import to_micros
 
@@ -115,16 +112,3 @@ SORT_KEYS: dict[Kind, dict[str, str]] = {
     },
     Kind.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
 }
-
-
-def possible_ids(
-    db: sqlite3.Connection, selection: Selection, kind: Kind, given: tuple[str, ...]
-) -> list[str]:
-    """Our ids for these, each of which may be ours already or any selected facility's own."""
-    sql = f"SELECT id FROM {kind.plural} WHERE id {ANY_OF}"
-    ours = {id for (id,) in db.execute(sql, (listed(id.lower() for id in given),))}
-    ids = [id.lower() for id in given]
-    for id in given:
-        if id.lower() not in ours:
-            ids += (gateway_id(facility, kind, id) for facility in selection.ids)
-    return ids

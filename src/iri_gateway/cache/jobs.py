@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iri_gateway.cache.transaction import Transaction
+from iri_gateway.courtesy import Courtesy
 
 Write = Callable[[Transaction], Any]
 
@@ -33,10 +34,12 @@ class Job:
             self.done.set_result(self.results)
 
 
-def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> list[Job]:
+def apply(
+    tx: Transaction, jobs: list[Job], courtesy: Courtesy, has_time: Callable[[], bool]
+) -> list[Job]:
     """Every job of one write, and of the others as much as there is time for.
 
-    Returns those that have not ended, in the order for the next commit. Runs on the writer's thread.
+    Returns the rest, in the order for the next commit. Runs on the writer's thread.
     """
     for job in jobs:
         if len(job.writes) == 1:
@@ -46,6 +49,7 @@ def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> lis
         _apply_next(tx, job := waiting[0])
         if job.has_ended:
             waiting.pop(0)
+        courtesy.give_way()
         if not has_time():
             return sorted(waiting, key=lambda other: other is job)  # it has had its turn
     return []

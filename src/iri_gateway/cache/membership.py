@@ -13,7 +13,7 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
         head.described_at = tx.at
     if before and before.public_url != identity.public_url:
         head.moved_at = tx.at
-    if before and before.grants != identity.grants:
+    if before and before.readers != identity.readers:
         head.regranted_at = tx.at
     wanted = {member.id: member for member in members}
     for id in sorted(wanted.keys() | tx.states.keys()):
@@ -24,6 +24,12 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
             tx.save(state)
         elif member != (None if old.removed_at else old.member):
             _reconfigure(tx, old, member)
+    for id in sorted(identity.granted_since(before) if before else ()):
+        if tx.states[id].visible and tx.states[id].member.restricted:
+            objects = Objects(tx, state := tx.edit(id))
+            _present_anew(tx, state, objects)
+            objects.write()
+            tx.save(state)
 
 
 def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> None:
@@ -50,14 +56,18 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
             tally.changed_at = tally.newest = tx.at
     elif state.visible:
         objects = Objects(tx, state)
-        # To a client that could not see it until now, every object is new.
         if opened or not old.visible:
-            objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
-            state.move_validators(tx.at)
-            for table in objects.tables.values():
-                table.revisit_soon(table.all_ids(), restamp=True)
+            _present_anew(tx, state, objects)
         objects.write(refresh_resources=True)
     tx.save(state)
+
+
+def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> None:
+    """To a client that could not see it until now, every object is new."""
+    objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
+    state.move_validators(tx.at)
+    for table in objects.tables.values():
+        table.revisit_soon(table.all_ids(), restamp=True)
 
 
 def _origin(member: Member) -> tuple[object, ...]:

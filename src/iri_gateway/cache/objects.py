@@ -12,7 +12,7 @@ from typing import Any
 
 from iri_gateway.cache import rendering
 from iri_gateway.cache.rendering import Row
-from iri_gateway.cache.sql import ANY_OF, NAME, listed
+from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.table import Table
 from iri_gateway.cache.transaction import Transaction
@@ -46,7 +46,7 @@ class Objects:
     def note_sightings(self, records: Iterable[Record]) -> None:
         """An incident that was made from events counts as seen while any of them is."""
         ids = [self.tables[record.kind].id_of(record.source_id) for record in records]
-        ids += (id for (id,) in self._events.select_by("DISTINCT incident_id", "id", ids) if id)
+        ids += (id for (id,) in self._events.select_by("incident_id", "id", ids) if id)
         self._tx.db.execute(
             "INSERT OR REPLACE INTO sightings SELECT value, ? FROM json_each(?)",
             (to_micros(self._tx.at), listed(ids)),
@@ -205,12 +205,14 @@ class Objects:
         return [id for (id,) in self._events.select_by("id", column, ids)]
 
     def _revisit_incidents_named_by(self, event_ids: Iterable[str]) -> None:
-        rows = self._events.select_by("DISTINCT incident_id", "id", event_ids)
-        self._incidents.revisit(id for (id,) in rows if id)
+        rows = self._events.select_by("incident_id", "id", event_ids)
+        self._incidents.revisit({id for (id,) in rows if id})
 
-    def _owners(self, targets: Iterable[str]) -> list[str]:
-        sql = f"SELECT DISTINCT owner FROM links WHERE target {ANY_OF}"
-        return [id for (id,) in self._tx.db.execute(sql, (listed(targets),))]
+    def _owners(self, targets: set[str]) -> list[str]:
+        if not targets:
+            return []
+        rows = fetch(self._tx.db, "owner", f"FROM links WHERE target {ANY_OF}", listed(targets))
+        return _unique(id for (id,) in rows)
 
 
 def _unique(*groups: Iterable[str]) -> list[str]:

@@ -15,7 +15,7 @@ from iri_gateway.model.records import Event, Incident, Kind, Record
 from iri_gateway.model.times import to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
-RECORDS_PER_SLICE = 1000
+RECORDS_PER_SLICE = 500
 
 # However short the retention, a follower of changes may be away for this long.
 _FOLLOWERS_GRACE = timedelta(days=7)

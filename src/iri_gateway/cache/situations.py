@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache.queries import matching
+from iri_gateway.cache.matching import matching
+from iri_gateway.cache.readers import Reader
 from iri_gateway.cache.sql import NAME, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind, Status
@@ -24,17 +25,20 @@ class ListedResource:
 
 
 def listed_resources(
-    db: sqlite3.Connection, selection: Selection, filters: Mapping[str, Any]
+    db: Reader, selection: Selection, filters: Mapping[str, Any]
 ) -> list[ListedResource]:
     """Those that match and are not withdrawn."""
     source, values = matching(db, selection, Kind.RESOURCE, filters)
     columns = f"id, facility, source_id, {NAME}, current_status"
     rows = db.execute(f"SELECT {columns} {source} AND withdrawn_at IS NULL ORDER BY id", values)
-    return [ListedResource(id, f, source_id, name, Status(s)) for id, f, source_id, name, s in rows]
+    return [
+        ListedResource(id, f, source_id, name, Status(s))
+        for id, f, source_id, name, s in db.paced(rows)
+    ]
 
 
 def incidents_of(
-    db: sqlite3.Connection, resource_ids: list[str], ending_after: datetime
+    db: Reader, resource_ids: list[str], ending_after: datetime
 ) -> dict[str, list[tuple[str, str, Status, datetime, datetime]]]:
     """By resource: the id, name, status, start and end of each that is not cancelled."""
     wanted = "ends > ?2 AND resolution != 'cancelled'"
@@ -55,7 +59,7 @@ def incidents_of(
         (listed(resource_ids), to_micros(ending_after)),
     )
     found = defaultdict(list)
-    for resource, id, name, status, start, end in rows:
+    for resource, id, name, status, start, end in db.paced(rows):
         found[resource].append((id, name, Status(status), from_micros(start), from_micros(end)))
     return found
 

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import orjson
 
@@ -17,8 +18,15 @@ def listed(values: Iterable[str | int]) -> str:
     return orjson.dumps(list(values)).decode()
 
 
+def fetch(db: sqlite3.Connection, columns: str, source: str, *values: object) -> list[Any]:
+    """Rows without blobs. Not fetchall, which waits for the GIL again after each row."""
+    sql = f"SELECT CAST(group_concat(row) AS BLOB) FROM (SELECT json_array({columns}) row {source})"
+    (rows,) = db.execute(sql, values).fetchone()
+    return list(orjson.loads(b"[%b]" % rows)) if rows else []
+
+
 def insert(db: sqlite3.Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> int:
-    """Returns how many went in. Not executemany, which waits for the GIL again after each row."""
+    """Returns how many went in. Not executemany, for the same reason."""
     inserted = start = 0
     while left := len(rows) - start:
         # In powers of two: a statement of each length is prepared once, and then kept in memory.

@@ -18,6 +18,17 @@ class Identity(BaseModel, frozen=True):
     name: str
     public_url: str | None
     grants: tuple[tuple[str, ...], ...]  # each reader's facilities, without its token
+    token_marks: tuple[str, ...] = ()  # each reader's: enough to notice a new token, not to find it
+
+    @property
+    def readers(self) -> tuple[object, ...]:
+        return self.grants, self.token_marks
+
+    def granted_since(self, before: "Identity") -> set[str]:
+        """The facilities that a reader whom both know has gained."""
+        had = dict(zip(before.token_marks, before.grants, strict=False))
+        now = zip(self.token_marks, self.grants, strict=False)
+        return {id for mark, ids in now if mark in had for id in ids if id not in had[mark]}
 
 
 class Mark(BaseModel, frozen=True):
@@ -48,7 +59,7 @@ class Head(BaseModel):
     identity: Identity | None = None
     described_at: datetime = EPOCH  # when `identity` last changed
     moved_at: datetime = EPOCH  # when its public_url did, and with it every link
-    regranted_at: datetime = EPOCH  # when its grants did
+    regranted_at: datetime = EPOCH  # when its readers did
 
     def is_same_commit(self, other: "Head") -> bool:
         return (self.commits, self.terms) == (other.commits, other.terms)

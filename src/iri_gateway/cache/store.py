@@ -2,24 +2,22 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from queue import SimpleQueue
 from typing import TypeVar
 
 from iri_gateway.cache import membership, polls, upkeep
 from iri_gateway.cache.committer import Committer
+from iri_gateway.cache.counts import Counts
 from iri_gateway.cache.errors import CacheError, explain, is_damage
 from iri_gateway.cache.file import CacheFile
+from iri_gateway.cache.readers import Reader, Readers
 from iri_gateway.cache.state import Identity, Member
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
 from iri_gateway.model.reading import Reading
 
 T = TypeVar("T")
-
-_READERS = 4
 
 
 class Cache:
@@ -32,10 +30,8 @@ class Cache:
         except CacheError as error:
             self._file.close()
             raise CacheError(f"{path}: {error}") from None
-        self._threads = ThreadPoolExecutor(_READERS, "cache-reader")
-        self._readers: SimpleQueue[sqlite3.Connection] = SimpleQueue()
-        for _ in range(_READERS):
-            self._readers.put(self._file.connect_reader())
+        self._readers = Readers(self._file.connect_reader)
+        self.counts = Counts()
 
     @property
     def view(self) -> View:
@@ -45,23 +41,14 @@ class Cache:
     def next_view(self, seen: View) -> asyncio.Future[None]:
         return self.committer.next_view(seen)
 
-    async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """Run `query` off the event loop, on one consistent state of the file."""
+    async def read(self, query: Callable[[Reader], T], key: Hashable = None) -> T:
+        """See Readers.read. Raises CacheError."""
         try:
-            return await asyncio.wrap_future(self._threads.submit(self._read, query))
+            return await self._readers.read(query, key)
         except sqlite3.DatabaseError as error:
             if is_damage(error):
                 self.committer.note_damage()
             raise explain(error, "read") from error
-
-    def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        db = self._readers.get()
-        try:
-            db.execute("BEGIN")
-            return query(db)
-        finally:
-            db.rollback()
-            self._readers.put(db)
 
     async def configure(self, identity: Identity, members: list[Member]) -> None:
         view = self.view
@@ -85,7 +72,5 @@ class Cache:
 
     async def close(self) -> None:
         await self.committer.close()
-        await asyncio.to_thread(self._threads.shutdown, cancel_futures=True)
-        while not self._readers.empty():
-            self._readers.get().close()
+        await self._readers.close()
         self._file.close()

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from iri_gateway.cache import bodies
 from iri_gateway.cache.rendering import Entry, Row
-from iri_gateway.cache.sql import ANY_OF, insert, listed
+from iri_gateway.cache.sql import ANY_OF, fetch, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
@@ -23,6 +23,7 @@ _MISSES_TO_WITHDRAW = 2
 _COMMON_COLUMNS = (
     "id, facility, source_id, record, first_seen, missed, withdrawn_at, seq, modified, body"
 )
+_RECORD = "CAST(record AS TEXT)"
 _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
 
 
@@ -59,23 +60,26 @@ class Table(Generic[R]):
 
     def select(self, columns: str, condition: str = "1", *values: object) -> list[Any]:
         """Among this facility's rows."""
-        sql = f"SELECT {columns} FROM {self._name} WHERE facility = ? AND {condition}"
-        return self._tx.db.execute(sql, (self._facility, *values)).fetchall()
+        source = f"FROM {self._name} WHERE facility = ? AND {condition}"
+        return fetch(self._tx.db, columns, source, self._facility, *values)
 
     def select_by(self, columns: str, column: str, ids: Iterable[str]) -> list[Any]:
         """Ids belong to one facility, and naming it too would mislead the query planner."""
-        sql = f"SELECT {columns} FROM {self._name} WHERE {column} {ANY_OF}"
-        return self._tx.db.execute(sql, (listed(ids),)).fetchall()
+        if not (ids := list(ids)):
+            return []
+        return fetch(
+            self._tx.db, columns, f"FROM {self._name} WHERE {column} {ANY_OF}", listed(ids)
+        )
 
     def put(
         self, records: Iterable[R], room: int | None = None, repeats: Container[str] = ()
     ) -> None:
         """Only the first `room` new ones are taken, and `repeats` only if they are new."""
         incoming = {self.id_of(record.source_id): record for record in records}
-        stored = self.select_by("id, record, first_seen, missed", "id", incoming)
+        stored = self.select_by(f"id, {_RECORD}, first_seen, missed", "id", incoming)
         for id, encoded, first_seen, missed in stored:
             record = incoming.pop(id)
-            if missed or (record.source_id not in repeats and encoded != _encoded(record)):
+            if missed or (record.source_id not in repeats and encoded.encode() != _encoded(record)):
                 self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
         new = list(incoming)[:room]
         for id in new:
@@ -85,7 +89,7 @@ class Table(Generic[R]):
 
     def revisit(self, ids: Iterable[str]) -> None:
         """Have these rendered again. Ids that the cache does not have are passed over."""
-        columns = "id, record, first_seen, missed, withdrawn_at"
+        columns = f"id, {_RECORD}, first_seen, missed, withdrawn_at"
         rows = self.select_by(columns, "id", (id for id in ids if id not in self.pending))
         for id, encoded, first_seen, missed, withdrawn in rows:
             record = _DECODERS[self.kind].validate_json(encoded)
@@ -158,8 +162,8 @@ class Table(Generic[R]):
         if not rows:
             return
         db, ids = self._tx.db, [row.entry.id for row in rows]
-        found = self.select_by("id, seq, modified, body", "id", self.without_new(ids))
-        stored = {id: rest for id, *rest in found}
+        found = self.select_by("id, seq, modified, CAST(body AS TEXT)", "id", self.without_new(ids))
+        stored = {id: [seq, modified, body.encode()] for id, seq, modified, body in found}
         kept = {
             row.entry.id: old
             for row in rows
@@ -176,11 +180,13 @@ class Table(Generic[R]):
             life = to_micros(entry.first_seen), entry.missed, withdrawn_at
             values.append((*identity, *life, *versions[entry.id], *row.columns.values()))
         columns = ", ".join([_COMMON_COLUMNS, *rows[0].columns])
-        # OR FAIL spares SQLite a journal of its own for the statement. The write's savepoint is one.
+        # OR FAIL spares SQLite a journal for the statement. The write's savepoint is enough.
         on_conflict = "REPLACE" if stored else "FAIL"
         insert(db, f"INSERT OR {on_conflict} INTO {self._name} ({columns})", values)
-        db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(ids),))
-        db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
+        if new := [id for id in ids if id not in stored]:
+            db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(new),))
+        if stored:
+            db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
         insert(
             db,
             "INSERT OR IGNORE INTO links",

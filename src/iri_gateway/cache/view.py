@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cached_property
 from hashlib import blake2b
 
-from iri_gateway.cache.state import FacilityState, Head
+from iri_gateway.cache.state import FacilityState, Head, Tally
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
@@ -46,6 +46,7 @@ class View:
         self._from = max((start for start, _ in spans), default=EARLIEST)
         self._until = min((end for _, end in spans), default=LATEST)
         self._selections: dict[frozenset[str], Selection] = {}
+        self._single: dict[str, Selection] = {}
 
     def holds_at(self, now: datetime) -> bool:
         return self._from <= now <= self._until
@@ -64,6 +65,11 @@ class View:
     def restricted(self) -> frozenset[str]:
         return frozenset(id for id, state in self.states.items() if state.member.restricted)
 
+    @cached_property
+    def object_counts(self) -> dict[Kind, int]:
+        """Hidden facilities' included."""
+        return {kind: sum(s.tallies[kind].count for s in self.states.values()) for kind in Kind}
+
     def all_but(self, barred: frozenset[str]) -> "Selection":
         if barred not in self._selections:
             states = (s.as_concealed() if s.id in barred else s for s in self.states.values())
@@ -73,7 +79,12 @@ class View:
         return self._selections[barred]
 
     def only(self, ids: set[str]) -> "Selection":
-        return Selection(self, [self.visible[id] for id in ids])
+        if len(ids) != 1:  # such sets are too many to keep
+            return Selection(self, [self.visible[id] for id in ids])
+        (id,) = ids
+        if id not in self._single:
+            self._single[id] = Selection(self, [self.visible[id]])
+        return self._single[id]
 
 
 class Selection:
@@ -89,6 +100,7 @@ class Selection:
         self.overdue = [id for id in self.ids if id in view.overdue]
         self.stale = [s.id for s in self.facilities if not s.fresh or s.id in view.overdue]
         self._versions: dict[tuple[Kind, ...], Version] = {}
+        self._tallies: dict[Kind, dict[str, Tally]] = {}
 
     @property
     def is_committed(self) -> bool:
@@ -101,6 +113,11 @@ class Selection:
             return False
         stale = self.overdue and (Kind.RESOURCE in kinds or not kinds)
         return bool(self.barred_early or stale or (self.view.write_error and not kinds))
+
+    def tallies(self, kind: Kind) -> dict[str, Tally]:
+        if kind not in self._tallies:
+            self._tallies[kind] = {state.id: state.tallies[kind] for state in self.facilities}
+        return self._tallies[kind]
 
     def version(self, kinds: tuple[Kind, ...]) -> Version:
         if kinds not in self._versions:

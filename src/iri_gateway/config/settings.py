@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta
 from functools import cached_property
+from hashlib import sha256
 from typing import Annotated, Any, Literal
 
 import httpx
@@ -157,6 +158,16 @@ class Settings(Section):
     @cached_property
     def restricted(self) -> frozenset[str]:
         return frozenset(facility.id for facility in self.facilities if not facility.is_public)
+
+    @cached_property
+    def grants(self) -> tuple[tuple[str, ...], ...]:
+        return tuple(tuple(sorted(reader.facilities)) for reader in self.readers)
+
+    @cached_property
+    def token_marks(self) -> tuple[str, ...]:
+        """Two bytes of each token's digest, which may be stored."""
+        tokens = (reader.token.get_secret_value().encode() for reader in self.readers)
+        return tuple(sha256(token).hexdigest()[:4] for token in tokens)
 
     @field_validator("facilities")
     @classmethod

@@ -24,8 +24,12 @@ _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
 async def configure_cache(cache: Cache, settings: Settings) -> None:
-    grants = tuple(tuple(sorted(reader.facilities)) for reader in settings.readers)
-    identity = Identity(name=settings.name, public_url=settings.public_url, grants=grants)
+    identity = Identity(
+        name=settings.name,
+        public_url=settings.public_url,
+        grants=settings.grants,
+        token_marks=settings.token_marks,
+    )
     await cache.configure(identity, [_member(facility) for facility in settings.facilities])
 
 

@@ -20,6 +20,7 @@ from iri_gateway.sources.timeline import Report
 T = TypeVar("T")
 
 _TURN_SECONDS = 0.001
+_LEAST_SHARE = 0.05  # of the time, however busy the gateway is
 
 
 def checked_size(record: Described) -> int:
@@ -37,8 +38,10 @@ async def taking_turns(items: Iterable[T]) -> AsyncIterator[T]:
     for item in items:
         yield item
         if time.monotonic() > turn_ends:
+            paused = time.monotonic()
             await asyncio.sleep(0)
-            turn_ends = time.monotonic() + _TURN_SECONDS
+            now = time.monotonic()
+            turn_ends = now + max(_TURN_SECONDS, (now - paused) * _LEAST_SHARE)
 
 
 class Collector:

@@ -45,7 +45,7 @@ class Connection:
             sleep=self._clock.sleep,
             reraise=True,
         )
-        return await retrying.wraps(self._attempt)(url, headers, post)
+        return await retrying(self._attempt, url, headers, post)
 
     async def _attempt(self, url: str, headers: dict[str, str], post: Any) -> Exchange:
         async with self._turns:

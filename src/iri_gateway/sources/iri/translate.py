@@ -40,6 +40,7 @@ _RESERVED = frozenset(
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
 )
+_RESOURCE_TYPES = {type.value: type for type in ResourceType}
 
 
 def _number(value: object) -> float | None:
@@ -67,6 +68,7 @@ class Translator:
         self._zone = facility.timezone
         self._statuses = {status.value: status for status in Status} | facility.status_map
         self._links = links
+        self._shared: dict[str, str] = {}  # one copy of each id, which many events name
 
     def event(self, item: object, incident: str | None = None) -> Event:
         """`incident` is the one under which a nested server listed it."""
@@ -161,7 +163,8 @@ class Translator:
 
     def _reference(self, fields: Item, name: str, kind: Kind) -> str | None:
         linked = self._links.target(fields.get(name), kind.plural)
-        return linked or read_id(fields.get(f"{kind}_id"))
+        id = linked or read_id(fields.get(f"{kind}_id"))
+        return id and self._shared.setdefault(id, id)
 
     def _time(self, value: object) -> datetime | None:
         return parse_time_or_none(value, self._zone)
@@ -212,7 +215,7 @@ def _choice(value: object, default: Choice) -> Choice:
 def _resource_type(value: object) -> ResourceType:
     """v1's word, or the most specific one in a v2 URN: storage:system is storage."""
     words = str(value).strip().lower().split(":")
-    known = [ResourceType(word) for word in words if word in list(ResourceType)]
+    known = [_RESOURCE_TYPES[word] for word in words if word in _RESOURCE_TYPES]
     if known[:2] == [ResourceType.SERVICE, ResourceType.WEBSITE]:
         return ResourceType.WEBSITE
     return known[0] if known else ResourceType.UNKNOWN

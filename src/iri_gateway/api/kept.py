@@ -1,0 +1,43 @@
+"""Finished answers, kept while their facilities do not change."""
+
+from collections.abc import Hashable
+from typing import Generic, Protocol, TypeVar
+
+from cachetools import LRUCache
+
+_URLS_REMEMBERED = 20_000
+
+
+class Sized(Protocol):
+    def size(self) -> int: ...
+
+
+T = TypeVar("T", bound=Sized)
+
+
+class Kept(Generic[T]):
+    def __init__(self, most_bytes: int) -> None:
+        self._largest = most_bytes // 8
+        self._answers: LRUCache[Hashable, T] = LRUCache(most_bytes, lambda answer: answer.size())
+
+    def get(self, key: Hashable) -> T | None:
+        return self._answers.get(key)
+
+    def keep(self, key: Hashable, answer: T) -> None:
+        if answer.size() <= self._largest:
+            self._answers[key] = answer
+
+
+class Seen:
+    """Only what is asked again is worth keeping: one walk would otherwise push out all else."""
+
+    def __init__(self) -> None:
+        self._hashes: set[int] = set()
+
+    def again(self, url: Hashable) -> bool:
+        if (mark := hash(url)) in self._hashes:
+            return True
+        if len(self._hashes) >= _URLS_REMEMBERED:
+            self._hashes.clear()
+        self._hashes.add(mark)
+        return False

@@ -1,0 +1,123 @@
+"""Reads one page of a list. Runs on a reader's thread.
+
+Each statement gives one row, since Python gives up the GIL for every row that it fetches. SQLite
+feeds these aggregates in the order of their subquery.
+"""
+
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import orjson
+
+from iri_gateway.cache import bodies
+from iri_gateway.cache.counts import Counts
+from iri_gateway.cache.filters import SORT_KEYS
+from iri_gateway.cache.matching import NARROW, matching, table_of
+from iri_gateway.cache.queries import as_shown
+from iri_gateway.cache.sql import listed
+from iri_gateway.cache.view import Selection
+from iri_gateway.model.records import Kind
+
+Sort = tuple[tuple[str, bool], ...]  # field, descending
+Position = tuple[str | int, ...]  # a row's sort keys, then its id
+
+_RANGES = {"modified_since", "from", "to", "time"}
+_INDEXED_TIMES = {"modified", "occurred_at", "ends"}
+# How many rows can be read in the time that merging facilities takes: at least, and for each.
+_ROWS_PER_MERGE, _ROWS_PER_FACILITY = 1000, 3
+
+
+@dataclass
+class Query:
+    kind: Kind
+    filters: Mapping[str, Any] = field(default_factory=dict)
+    sort: Sort = ()
+    after: Position | None = None
+    offset: int = 0
+    limit: int = 100
+
+
+@dataclass
+class Page:
+    json: bytes  # a list of bodies
+    total: int
+    next: Position | None
+
+
+def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, query: Query) -> Page:
+    kind, filters = query.kind, query.filters
+    if NARROW.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.overdue):
+        found = counts.by_facility(db, selection, kind, filters)
+        total, by_facility = sum(found.values()), not _is_common(selection, query, found)
+        source, values = matching(
+            db, selection, kind, filters, list(found), by_facility=by_facility
+        )
+    else:
+        source, values = matching(db, selection, kind, filters)
+        (total,) = db.execute(f"SELECT count(*) {source}", values).fetchone()
+    keys = [(SORT_KEYS[kind][name], down) for name, down in (*query.sort, ("id", False))]
+    seqs = _seqs(db, source, values, keys, query)
+    shown, position = seqs[: query.limit], None
+    if shown and len(seqs) > query.limit:
+        table, values = table_of(selection, kind)
+        sql = f"SELECT {', '.join(key for key, _ in keys)} FROM {table} WHERE seq = ?"
+        position = db.execute(sql, (*values, shown[-1])).fetchone()
+    return Page(_as_json(db, selection, kind, shown), total, position)
+
+
+def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> bool:
+    """Whether reading all objects in id order fills the page sooner than asking each facility."""
+    if query.sort or len(found) < 2 or not _RANGES.isdisjoint(query.filters):
+        return False
+    share = sum(found.values()) / max(selection.view.object_counts[query.kind], 1)
+    affordable = _ROWS_PER_MERGE + len(found) * _ROWS_PER_FACILITY
+    return query.offset + query.limit < share * affordable
+
+
+def _seqs(
+    db: sqlite3.Connection,
+    source: str,
+    values: list[object],
+    keys: list[tuple[str, bool]],
+    query: Query,
+) -> list[int]:
+    """The page's, and the next row's. Sorting and skipping move only keys."""
+    if not _RANGES.isdisjoint(query.filters):  # search the range, rather than read all in id order
+        keys = [*keys[:-1], ("+id", False)]
+    after, position = _after(keys, query.after)
+    source, values = f"{source} AND {after}", [*values, *position]
+    first, is_down = keys[0]
+    if is_down and first in _INDEXED_TIMES:
+        # Ids ascend, so no index has this order. One can still tell how far back the page goes.
+        sql = f"SELECT {first} {source} ORDER BY 1 DESC LIMIT 1 OFFSET ?"
+        if earliest := db.execute(sql, (*values, query.offset + query.limit)).fetchone():
+            source, values = f"{source} AND {first} >= ?", [*values, *earliest]
+    order = ", ".join(f"{key} DESC" if down else key for key, down in keys)
+    page = f"SELECT seq {source} ORDER BY {order} LIMIT ? OFFSET ?"
+    sql = f"SELECT json_group_array(seq) FROM ({page})"
+    (seqs,) = db.execute(sql, (*values, query.limit + 1, query.offset)).fetchone()
+    return list(orjson.loads(seqs))
+
+
+def _after(keys: list[tuple[str, bool]], position: Position | None) -> tuple[str, list[object]]:
+    """Rows that sort after `position`. Not a row comparison, since directions may differ."""
+    if position is None:
+        return "1", []
+    (key, down), *rest = keys
+    beyond = "<" if down else ">"
+    if not rest:
+        return f"{key} {beyond} ?", [position[0]]
+    tie, values = _after(rest, position[1:])
+    return f"{key} {beyond}= ? AND ({key} {beyond} ? OR ({tie}))", [*position[:1] * 2, *values]
+
+
+def _as_json(db: sqlite3.Connection, selection: Selection, kind: Kind, seqs: list[int]) -> bytes:
+    source = f"FROM json_each(?) CROSS JOIN {kind.plural} ON seq = value"
+    if kind is Kind.RESOURCE and selection.overdue:
+        rows = db.execute(f"SELECT facility, body {source}", (listed(seqs),))
+        return bodies.json_list([as_shown(selection, kind, *row) for row in rows])
+    sql = f"SELECT CAST(group_concat(body) AS BLOB) {source}"
+    (joined,) = db.execute(sql, (listed(seqs),)).fetchone()
+    return b"[%b]" % (joined or b"")

@@ -1,0 +1,109 @@
+"""Where queries run. A costly one is moved aside, so that it delays no quicker one.
+
+Each begins on the event loop, since most take less time than a handover to a thread and back.
+"""
+
+import asyncio
+import math
+import sqlite3
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar, cast
+
+from iri_gateway.courtesy import Courtesy
+
+T = TypeVar("T")
+
+# The CPU time after which a query is begun again: on the event loop, and then on each thread.
+LOOP_SECONDS = 0.005
+THREAD_SECONDS = (0.05, 0.5, math.inf)
+# SQLite's steps between two looks at the clock. On a thread, each look has to wait for the GIL.
+_STEPS_SHORT, _STEPS_LONG = 10_000, 100_000
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class Reader(sqlite3.Connection):
+    """A connection that runs one query at a time, each for a limited time."""
+
+    is_closing = False
+    _deadline = 0.0
+    _courtesy: Courtesy | None = None
+
+    def run(
+        self, query: Callable[["Reader"], T], seconds: float, loop: asyncio.AbstractEventLoop | None
+    ) -> T:
+        """With `loop`, it gives way to that."""
+        self._deadline, self._courtesy = (
+            time.thread_time() + seconds,
+            Courtesy(loop) if loop else None,
+        )
+        try:
+            self.execute("BEGIN")
+            self.set_progress_handler(self._must_stop, _STEPS_LONG if loop else _STEPS_SHORT)
+            return query(self)
+        except sqlite3.OperationalError as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_INTERRUPT:
+                raise _OutOfTime from None
+            raise
+        finally:
+            self.set_progress_handler(None, 0)
+            self.rollback()
+
+    def paced(self, items: Iterable[T]) -> Iterator[T]:
+        """For a query's long loops in Python, which SQLite cannot interrupt."""
+        for item in items:
+            if self._must_stop():
+                raise _OutOfTime
+            yield item
+
+    def _must_stop(self) -> bool:
+        if self._courtesy:
+            self._courtesy.give_way()
+        return self.is_closing or time.thread_time() > self._deadline
+
+
+class Readers:
+    def __init__(self, connect: Callable[[], Reader]) -> None:
+        self._own = connect()
+        self._lanes = [
+            (ThreadPoolExecutor(1, "cache-reader"), connect(), s) for s in THREAD_SECONDS
+        ]
+        self._under_way: dict[Hashable, asyncio.Task[Any]] = {}
+
+    async def read(self, query: Callable[[Reader], T], key: Hashable = None) -> T:
+        """On one consistent state of the file. It may be begun more than once.
+
+        While a query with this `key` is under way, its result is this one's too.
+        """
+        if (running := self._under_way.get(key)) is None:
+            with suppress(_OutOfTime):
+                return self._own.run(query, LOOP_SECONDS, None)
+            if key is None:
+                return await self._read_aside(query)
+            running = self._under_way[key] = asyncio.create_task(self._read_aside(query))
+            running.add_done_callback(lambda _: self._under_way.pop(key))
+        return cast(T, await asyncio.shield(running))
+
+    async def _read_aside(self, query: Callable[[Reader], T]) -> T:
+        loop = asyncio.get_running_loop()
+        for thread, db, seconds in self._lanes:
+            with suppress(_OutOfTime):
+                is_costly = seconds > THREAD_SECONDS[0]
+                run = partial(db.run, query, seconds, loop if is_costly else None)
+                return await loop.run_in_executor(thread, run)
+        raise asyncio.CancelledError  # only closing ends a query on the last thread
+
+    async def close(self) -> None:
+        self._own.close()
+        for running in self._under_way.values():
+            running.cancel()
+        for thread, db, _ in self._lanes:
+            db.is_closing = True
+            await asyncio.to_thread(thread.shutdown, cancel_futures=True)
+            db.close()

@@ -1,0 +1,86 @@
+"""An answer that is asked for again is sent as it was. It must never be the wrong one."""
+
+import httpx
+import pytest
+
+from iri_gateway.api.endpoint import Endpoint
+from support.gateway import API
+
+RESOURCES = "/status/resources"
+
+
+@pytest.fixture
+async def popular(gateway, alpha):
+    gateway.add("vault", access="restricted")
+    gateway.settings["readers"] = [{"token": "ops", "facilities": ["vault"]}]
+    gateway.settings["trusted_proxies"] = ["127.0.0.1"]
+    await gateway.poll()
+    return [await gateway.get(RESOURCES) for _ in range(3)][-1]
+
+
+def whole(response):
+    return response.status_code, response.headers.raw, response.content
+
+
+async def test_it_is_sent_again_without_parsing_and_still_counted(gateway, popular, monkeypatch):
+    monkeypatch.delattr(Endpoint, "_parse")
+    assert whole(await gateway.get(RESOURCES, {"X-Request-Id": "new"})) == whole(popular)
+    series = "iri_gateway_http_requests_total", "GET", f"/api/v1{RESOURCES}", "200"
+    assert (await gateway.samples())[series] == 4
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"Host": "other.test"},
+        {"Authorization": "Bearer ops"},
+        {"Accept-Encoding": "identity"},
+        {"Origin": "https://dashboard.example"},
+        {"If-None-Match": "*"},
+        {"If-Modified-Since": "Fri, 01 Jan 2027 00:00:00 GMT"},
+        {"X-Forwarded-Proto": "https"},
+        {"X-Forwarded-Host": "other.test"},
+        {"X-Forwarded-Prefix": "/status"},
+    ],
+    ids=lambda header: next(iter(header)),
+)
+async def test_a_request_that_differs_gets_its_own_answer(gateway, popular, header):
+    own = [whole(await gateway.get(RESOURCES, header)) for _ in range(3)]
+    assert own[0] == own[2] != whole(popular)
+    assert whole(await gateway.get(RESOURCES)) == whole(popular)
+
+
+async def test_an_untrusted_client_does_not_get_the_proxys_answer(gateway, popular):
+    forwarded = {"X-Forwarded-Host": "proxied.test"}
+    for _ in range(3):
+        assert "proxied.test" in (await gateway.get(RESOURCES, forwarded)).text
+    transport = httpx.ASGITransport(gateway.app, client=("192.0.2.1", 1))
+    async with httpx.AsyncClient(transport=transport, base_url=API) as stranger:
+        assert "proxied.test" not in (await stranger.get(RESOURCES, headers=forwarded)).text
+
+
+async def test_it_ends_with_a_commit(gateway, alpha, popular):
+    alpha.resource("cpu", current_status="down")
+    await gateway.poll()
+    assert (await gateway.json(RESOURCES))[0]["current_status"] == "down"
+
+
+async def test_it_ends_when_a_facility_turns_stale_with_no_commit(gateway, clock, popular):
+    clock.advance(minutes=6)
+    assert (await gateway.json(RESOURCES))[0]["current_status"] == "unknown"
+
+
+async def test_it_ends_with_a_reload(gateway, popular):
+    reader = {"Authorization": "Bearer ops"}
+    for _ in range(3):
+        assert "vault" in (await gateway.get(RESOURCES, reader)).text
+    gateway.applied = gateway.applied.model_copy(update={"readers": []})
+    assert "vault" not in (await gateway.get(RESOURCES, reader)).text
+
+
+async def test_an_answer_that_goes_by_the_clock_is_never_sent_again(gateway, clock, popular):
+    times = set()
+    for _ in range(4):
+        clock.advance(seconds=1)
+        times.add((await gateway.json("/availability"))["from"])
+    assert len(times) == 4

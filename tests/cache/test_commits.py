@@ -1,0 +1,70 @@
+import asyncio
+
+import pytest
+
+from iri_gateway.cache import polls
+from iri_gateway.cache.errors import CacheError
+
+
+@pytest.fixture
+async def commits(gateway, alpha, clock):
+    """The commit in which each write ran, by name, and a maker of writes that take some time."""
+    await gateway.start()
+    first, ran = gateway.cache.view.head.commits, {}
+
+    def write(name, seconds=0.4):
+        def run(tx):
+            clock.advance(seconds=seconds)
+            ran[name] = tx.head.commits - first
+            return name
+
+        return run
+
+    return ran, write
+
+
+async def test_large_work_fills_each_second_and_takes_turns(gateway, clock, commits):
+    ran, write = commits
+    committer = gateway.cache.committer
+    clock.sleeps.clear()
+    done = await asyncio.gather(
+        committer.commit_in_order([write(f"a{n}") for n in range(5)]),
+        committer.commit_in_order([write(f"b{n}") for n in range(2)]),
+        committer.commit(write("small", 0)),
+    )
+    assert done == [["a0", "a1", "a2", "a3", "a4"], ["b0", "b1"], "small"]
+    assert ran == {"small": 1, "a0": 1, "a1": 1, "a2": 1, "b0": 2, "b1": 2, "a3": 3, "a4": 3}
+    assert len(clock.sleeps) == 1
+    assert gateway.cache.view.head.committed_at <= clock.now()
+
+
+async def test_nothing_is_stored_after_a_write_that_fails(gateway, commits):
+    ran, write = commits
+    committer = gateway.cache.committer
+    with pytest.raises(ZeroDivisionError):
+        await committer.commit_in_order([write("before", 1), lambda tx: 1 / 0, write("after")])
+    with pytest.raises(CacheError):
+        await committer.commit_in_order([lambda tx: tx.db.execute("nonsense"), write("later")])
+    await committer.commit(write("other"))
+    assert list(ran) == ["before", "other"]
+
+
+async def test_a_slow_reading_goes_in_over_several_commits_with_its_links_whole(
+    gateway, alpha, clock, monkeypatch
+):
+    monkeypatch.setattr(polls, "RECORDS_PER_SLICE", 13)  # a site, a resource, and an incident's 11
+    store_slice = polls.store_slice
+
+    def slowly(*arguments, **options):
+        clock.advance(seconds=1)
+        return store_slice(*arguments, **options)
+
+    monkeypatch.setattr(polls, "store_slice", slowly)
+    await gateway.poll()
+    alpha.history(40, incidents=4)
+    _, cursor = await gateway.follow("now")
+    await gateway.poll()
+    changes, _ = await gateway.follow(cursor)
+    stamps = {change["object"]["last_modified"] for change in changes}
+    assert (len(changes), len(stamps)) == (44, 4)
+    assert [len(i["event_uris"]) for i in await gateway.json("/status/incidents")] == [10] * 4

@@ -1,0 +1,72 @@
+import asyncio
+import threading
+from itertools import count
+
+import pytest
+
+from iri_gateway.cache import readers
+
+ENDLESS = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
+
+
+@pytest.fixture
+def brief_turns(monkeypatch):
+    monkeypatch.setattr(readers, "THREAD_SECONDS", (0.02, 0.03, float("inf")))
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [lambda db: db.execute(ENDLESS).fetchone(), lambda db: sum(db.paced(count()))],
+    ids=["in SQLite", "in Python"],
+)
+async def test_endless_queries_hold_up_neither_requests_nor_the_end(
+    brief_turns, gateway, alpha, endless
+):
+    await gateway.poll()
+    costly = [asyncio.create_task(gateway.cache.read(endless)) for _ in range(6)]
+
+    def too_slow_for_the_loop(db):
+        return endless(db) if threading.current_thread() is threading.main_thread() else "answered"
+
+    assert await gateway.cache.read(too_slow_for_the_loop) == "answered"
+    assert await gateway.ids("/status/resources") == ["cpu"]
+    assert not any(query.done() for query in costly)
+    await gateway.stop()
+    await asyncio.wait(costly)
+    assert all(query.cancelled() for query in costly)
+
+
+async def test_equal_queries_under_way_are_run_once_even_if_the_first_client_leaves(gateway, alpha):
+    await gateway.poll()
+    runs, go_on = [], threading.Event()
+
+    def costly(db):
+        if threading.current_thread() is threading.main_thread():
+            db.execute(ENDLESS).fetchone()
+        runs.append(go_on.wait())
+        return len(runs)
+
+    first, *others = [asyncio.create_task(gateway.cache.read(costly, "key")) for _ in range(3)]
+    await asyncio.sleep(0)
+    first.cancel()
+    go_on.set()
+    assert await asyncio.gather(*others) == [1, 1]
+    assert await gateway.cache.read(costly, "key") == 2
+
+
+async def test_an_answer_is_the_same_wherever_it_ends_up(gateway, alpha, monkeypatch):
+    alpha.history(30, incidents=3)
+    await gateway.poll()
+    paths = [
+        "/status/events?sort=-name",
+        "/availability",
+        "/calendar.ics?type=unplanned",
+        "/changes",
+    ]
+    usual = [(await gateway.get(path)).content for path in paths]
+    for name in ("_STEPS_SHORT", "_STEPS_LONG"):
+        monkeypatch.setattr(readers, name, 1)
+    monkeypatch.setattr(readers, "LOOP_SECONDS", 0)
+    monkeypatch.setattr(readers, "THREAD_SECONDS", (0, 0, float("inf")))
+    await gateway.restart()
+    assert [(await gateway.get(path)).content for path in paths] == usual

@@ -1,6 +1,7 @@
 """How long mixed requests take while the gateway has other work."""
 
 import asyncio
+import random
 import time
 from itertools import cycle
 
@@ -16,6 +17,7 @@ class Latency:
     def __init__(self, gateway: Gateway, traffic: Traffic, seconds: int, column: Column) -> None:
         self._gateway, self._traffic = gateway, traffic
         self._seconds, self._column = seconds, column
+        self._random = random.Random(3)
 
     async def while_polling(self, work: str) -> None:
         # Unmeasured: the first of each popular query counts its matches in every facility.
@@ -34,11 +36,11 @@ class Latency:
     async def beside_costly_queries(self) -> None:
         events = self._column.events
         targets = (
-            f"{EVENTS}?description=nowhere",
-            f"{EVENTS}?sort=-name&limit=1000",
-            f"{EVENTS}?offset={events * 9 // 10}",
-            f"{EVENTS}?sort=status,-occurred_at&offset={events // 2}",
-            f"{EVENTS}?from=2022-01-02",
+            f"{EVENTS}?description=nowhere{{}}",
+            f"{EVENTS}?sort=-name&limit=1000&offset={{}}",
+            f"{EVENTS}?offset={events * 9 // 10}&limit={{}}",
+            f"{EVENTS}?sort=status,-occurred_at&offset={events // 2}&limit={{}}",
+            f"{EVENTS}?from=2022-01-02T00:00:00.{{}}Z",
             "/api/v1/availability?from=2022-01-10&duration=1h",
             "/api/v1/calendar.ics?from=2022-01-01",
             "/metrics",
@@ -52,7 +54,8 @@ class Latency:
         self._add(f"… beside {len(targets)} of the costliest queries at once", taken, 500)
 
     async def _keep_asking(self, targets: tuple[str, ...], is_over: asyncio.Event) -> None:
-        for target in cycle(targets):
+        for pattern in cycle(targets):
+            target = pattern.format(self._random.randrange(1, 1000))  # so that no cache has it
             async with self._gateway.client.stream("GET", target) as answer:
                 require(answer.status_code == 200, f"{target} answered {answer.status_code}")
                 async for _ in answer.aiter_raw():  # inflating it would delay the other requests

@@ -6,6 +6,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -106,9 +107,11 @@ def demo(port: int, log_format: str, log_level: str) -> None:
 def check(config: Path, probe: bool) -> None:
     """Validate a configuration file. Offline, unless --probe is given."""
     with _plain_failures():
-        facilities = load_settings(config).facilities
-    count = len(facilities)
+        settings = load_settings(config)
+    count = len(facilities := settings.facilities)
     click.echo(f"{config}: valid, with {count} {'facility' if count == 1 else 'facilities'}")
+    if settings.postgres_url and not find_spec("psycopg"):
+        click.echo("postgres_url needs the postgres extra, which is not installed here")
     for facility in facilities:
         if facility.freshness <= facility.interval:
             click.echo(f"{facility.id}: stale_after is within interval, so it will often be stale")

@@ -101,7 +101,9 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
 def _tune_interpreter() -> None:
     # A query gives up the GIL, and by default waits 5 ms to have it back from a busy thread.
     sys.setswitchinterval(0.0005)
-    gc.freeze()  # else each search for cycles reads every module, and requests wait for it
+    # Requests wait for each full search for cycles, so make them short and few.
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 50)
 
 
 async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[], None]) -> None:

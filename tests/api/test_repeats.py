@@ -4,6 +4,7 @@ import httpx
 import pytest
 
 from iri_gateway.api.endpoint import Endpoint
+from iri_gateway.cache.errors import CacheError
 from support.gateway import API
 
 RESOURCES = "/status/resources"
@@ -84,3 +85,14 @@ async def test_an_answer_that_goes_by_the_clock_is_never_sent_again(gateway, clo
         clock.advance(seconds=1)
         times.add((await gateway.json("/availability"))["from"])
     assert len(times) == 4
+
+
+async def test_an_error_is_never_sent_again(gateway, popular, monkeypatch):
+    async def failing(*arguments):
+        raise CacheError("the disk is failing")
+
+    await gateway.get("/status/events")
+    with monkeypatch.context() as patch:
+        patch.setattr(gateway.cache, "read", failing)
+        assert (await gateway.get("/status/events")).status_code == 500
+    assert await gateway.json("/status/events") == []

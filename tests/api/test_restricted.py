@@ -230,3 +230,12 @@ async def test_a_revoked_token_is_not_told_to_keep_its_copy(gateway, vault, read
     assert (await gateway.get("/status/events", READER, modified_since=since)).status_code == 200
     unaffected = {"If-Modified-Since": public.headers["Last-Modified"]}
     assert (await gateway.get("/status/events", unaffected)).status_code == 304
+
+
+async def test_a_token_that_is_listed_twice_gains_nothing_by_a_reload(gateway, vault):
+    gateway.settings["readers"].append({"token": "ops", "facilities": ["lobby"]})
+    await gateway.apply()
+    before = await gateway.get("/status/events", READER)
+    gateway.settings["name"] = "Renamed"
+    await gateway.apply()
+    assert (await gateway.get("/status/events", READER)).content == before.content

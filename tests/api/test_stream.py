@@ -10,6 +10,7 @@ import pytest
 
 from iri_gateway import server
 from iri_gateway.api import stream
+from iri_gateway.cache import readers
 from support.process import until
 
 
@@ -155,3 +156,25 @@ async def test_shutdown_ends_it_cleanly(process, wires):
         assert (await response.aread()).startswith(b"retry:")  # which raises if it is cut
     assert await process.process.wait() == 0
     assert "ERROR" not in process.output
+
+
+async def test_a_subscriber_that_catches_up_lets_other_work_run(gateway, alpha, monkeypatch):
+    await gateway.poll()
+    _, cursor = await gateway.follow()
+    alpha.history(450)
+    await gateway.scan()
+    turns, read_in_turn, of = [], [], stream.Frames.of
+
+    async def other_work():
+        while True:
+            turns.append(await asyncio.sleep(0))
+
+    monkeypatch.setattr(readers, "LOOP_SECONDS", 60)
+    monkeypatch.setattr(
+        stream.Frames, "of", lambda batch: read_in_turn.append(len(turns)) or of(batch)
+    )
+    working = asyncio.create_task(other_work())
+    await asyncio.sleep(0)
+    await gateway.get("/changes/stream", cursor=cursor)
+    working.cancel()
+    assert len(set(read_in_turn)) == len(read_in_turn) == 6

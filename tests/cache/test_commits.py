@@ -1,9 +1,11 @@
 import asyncio
+import threading
 
 import pytest
 
 from iri_gateway.cache import polls
 from iri_gateway.cache.errors import CacheError
+from support.process import until
 
 
 @pytest.fixture
@@ -33,7 +35,7 @@ async def test_large_work_fills_each_second_and_takes_turns(gateway, clock, comm
         committer.commit(write("small", 0)),
     )
     assert done == [["a0", "a1", "a2", "a3", "a4"], ["b0", "b1"], "small"]
-    assert ran == {"small": 1, "a0": 1, "a1": 1, "a2": 1, "b0": 2, "b1": 2, "a3": 3, "a4": 3}
+    assert ran == {"small": 1, "a0": 1, "b0": 1, "a1": 1, "b1": 2, "a2": 2, "a3": 3, "a4": 3}
     assert len(clock.sleeps) == 1
     assert gateway.cache.view.head.committed_at <= clock.now()
 
@@ -49,10 +51,38 @@ async def test_nothing_is_stored_after_a_write_that_fails(gateway, commits):
     assert list(ran) == ["before", "other"]
 
 
+async def test_writes_that_nobody_waits_for_any_more_are_passed_over(gateway, commits):
+    ran, write = commits
+    begun, go_on = threading.Event(), threading.Event()
+    writes = [lambda tx: begun.set() or go_on.wait(), write("second")]
+    waiting = [asyncio.create_task(gateway.cache.committer.commit(w)) for w in writes]
+    await until(begun.is_set)
+    waiting[1].cancel()
+    go_on.set()
+    await asyncio.wait(waiting)
+    assert not ran
+
+
+async def test_a_stamp_is_not_in_the_future_after_a_wait_for_the_file(gateway, clock, commits):
+    committer, stamps = gateway.cache.committer, []
+
+    def write(tx):
+        stamps.append((tx.at, clock.now()))
+
+    async with committer.writing():
+        clock.sleeps.clear()
+        first = asyncio.create_task(committer.commit(write))
+        await until(lambda: clock.sleeps and not committer._waiting)
+        second = asyncio.create_task(committer.commit(write))
+        clock.advance(seconds=2)
+    await asyncio.gather(first, second)
+    assert [at <= now for at, now in stamps] == [True, True]
+
+
 async def test_a_slow_reading_goes_in_over_several_commits_with_its_links_whole(
     gateway, alpha, clock, monkeypatch
 ):
-    monkeypatch.setattr(polls, "RECORDS_PER_SLICE", 13)  # a site, a resource, and an incident's 11
+    monkeypatch.setattr(polls, "RECORDS_PER_SLICE", 10)
     store_slice = polls.store_slice
 
     def slowly(*arguments, **options):

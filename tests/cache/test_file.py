@@ -119,7 +119,7 @@ async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(
     gateway, alpha, monkeypatch
 ):
     monkeypatch.setattr(polls, "RECORDS_PER_SLICE", 40)
-    alpha.history(100)
+    alpha.history(100, incidents=10)
     store_rest = polls.store_rest
 
     def fault(tx, records, **rest):
@@ -132,9 +132,10 @@ async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(
         assert await gateway.poll() is Outcome.FAILED
     state = await gateway.state()
     assert "a fault in the gateway (ZeroDivisionError)" in state["last_error"]
-    assert state["counts"]["events"] == len(await gateway.ids("/status/events")) == 77
+    assert state["counts"]["events"] == len(await gateway.ids("/status/events")) == 80
     await gateway.poll()
-    assert len((await gateway.json("/status/incidents/past-0"))["event_uris"]) == 100
+    assert len((await gateway.json("/status/incidents/past-0"))["event_uris"]) == 10
+    assert len(await gateway.ids("/status/events")) == 100
 
 
 def test_a_clean_stop_leaves_everything_in_the_one_file(path):

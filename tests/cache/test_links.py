@@ -95,3 +95,19 @@ async def test_a_new_site_is_read_as_soon_as_a_resource_names_it(gateway, alpha)
     alpha.resource("gpu", site="annex")
     await gateway.poll()
     assert await gateway.ids("/status/resources", site_id="annex") == ["gpu"]
+
+
+async def test_a_resource_keeps_its_site_until_it_names_another(gateway, alpha):
+    async def residents():
+        sites = await gateway.json("/facility/sites")
+        cpu = await gateway.json("/status/resources/cpu")
+        (home,) = [site for site in sites if cpu["self_uri"] in site["resource_uris"]]
+        assert cpu["site_uri"] == home["self_uri"]
+        return home["source_id"], cpu["current_status"]
+
+    alpha.site("annex")
+    await gateway.poll()
+    for site, status in [("main", "down"), ("annex", "down"), ("annex", "up")]:
+        alpha.resource("cpu", site=site, current_status=status)
+        await gateway.poll()
+        assert await residents() == (site, status)

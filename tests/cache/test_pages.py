@@ -6,6 +6,7 @@ from itertools import product
 import pytest
 
 from iri_gateway.cache import pages, readers
+from iri_gateway.model.records import Kind
 
 FACILITIES = ("alpha", "beta", "gamma")
 
@@ -107,3 +108,18 @@ async def test_work_does_not_grow_with_the_history(gateway, alpha, clock, monkey
 
     for small, large in zip(await costs(100), await costs(1000), strict=True):
         assert 0 < large <= 1.2 * small
+
+
+@pytest.mark.parametrize("filters", [{}, {"status": ["unknown"]}])
+async def test_the_total_fits_a_page_that_is_newer_than_its_view(gateway, upstreams, filters):
+    cache, query = gateway.cache, pages.Query(Kind.EVENT, filters)
+    selection = cache.view.only(set(FACILITIES))
+
+    async def page():
+        return await cache.read(lambda db: pages.list_page(db, cache.counts, selection, query))
+
+    before = await page()
+    upstreams[2].event("late", status="unknown")
+    await gateway.poll()
+    after = await page()
+    assert after.total == after.json.count(b"self_uri") == before.total + 1

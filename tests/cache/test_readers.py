@@ -1,4 +1,5 @@
 import asyncio
+import gzip
 import threading
 from itertools import count
 
@@ -70,3 +71,28 @@ async def test_an_answer_is_the_same_wherever_it_ends_up(gateway, alpha, monkeyp
     monkeypatch.setattr(readers, "THREAD_SECONDS", (0, 0, float("inf")))
     await gateway.restart()
     assert [(await gateway.get(path)).content for path in paths] == usual
+
+
+@pytest.mark.parametrize("path", ["/status/events", "/status/events/e0", "/changes"])
+async def test_a_large_answer_is_not_finished_on_the_event_loop(gateway, alpha, monkeypatch, path):
+    for n in range(3):
+        alpha.event(f"e{n}", description="x" * (readers.LOOP_BYTES // (2 if n else 1)))
+    await gateway.poll()
+    threads, compress = [], gzip.compress
+
+    def noting(*arguments, **options):
+        threads.append(threading.current_thread())
+        return compress(*arguments, **options)
+
+    monkeypatch.setattr(readers, "LOOP_SECONDS", 60)
+    monkeypatch.setattr(gzip, "compress", noting)
+    assert len((await gateway.get(path)).content) > readers.LOOP_BYTES
+    assert len(threads) == 1
+    assert threads[0] is not threading.main_thread()
+
+
+async def test_a_value_too_long_for_the_event_loop_is_still_looked_for(gateway, alpha):
+    await gateway.poll()
+    text = "x" * (readers.LOOP_BYTES + 1)
+    found = await gateway.cache.read(lambda db: db.execute("SELECT length(?)", (text,)).fetchone())
+    assert found == (len(text),)

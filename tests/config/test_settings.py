@@ -149,3 +149,13 @@ def test_the_environment_can_name_the_file():
 def test_each_kind_has_its_usual_path(load, kind, written, path):
     text = CLEAN.replace("/api/v1", written) + f"    kind: {kind}\n    access: public\n"
     assert load(text).facilities[0].address == f"https://alpha.example{path}"
+
+
+@pytest.mark.parametrize("is_installed", [False, True])
+def test_check_says_when_postgres_needs_its_extra(tmp_path, monkeypatch, is_installed):
+    monkeypatch.setattr("iri_gateway.cli.find_spec", lambda name: is_installed)
+    (path := tmp_path / "g.yaml").write_text(
+        "postgres_url: postgresql://db.test/x\nfacilities: [{id: a, url: 'https://a.test'}]"
+    )
+    result = CliRunner().invoke(main, ["check", "--config", str(path)])
+    assert (result.exit_code, "postgres extra" in result.output) == (0, not is_installed)

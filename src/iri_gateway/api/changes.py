@@ -1,7 +1,6 @@
 """The handler for /changes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from hashlib import blake2b
 
 import orjson
@@ -44,14 +43,6 @@ class Batch:
     changes: list[tuple[str, bytes]]  # each one's JSON, with the cursor after it
     cursor: str
 
-    def size(self) -> int:
-        return 3 * len(self.frames) + 4000  # with its key, in the cache of batches
-
-    @cached_property
-    def frames(self) -> bytes:
-        """As Server-Sent Events."""
-        return b"".join(b"id: %b\ndata: %b\n\n" % (id.encode(), data) for id, data in self.changes)
-
 
 def list_changes(call: Call) -> Answer:
     batch = read_changes(call, call.query.get("cursor"), call.query.get("limit", DEFAULT_LIMIT))
@@ -66,7 +57,8 @@ def read_changes(call: Call, cursor: str | None, limit: int = DEFAULT_LIMIT) -> 
     if cursor and position.after > selection.view.head.seq:  # from a replica that is ahead
         return Batch(cursor, [], cursor)
     began, changes = position.cursor, []
-    for change in changes_between(call.db, selection, position.after, present, limit):
+    found = changes_between(call.db, selection, position.after, present, limit)
+    for change in call.db.paced(found):
         position.move_to(change.seq)
         if change.kind is Kind.RESOURCE and change.facility in selection.overdue:
             position.overdue = position.overdue or _SEEN_STALE

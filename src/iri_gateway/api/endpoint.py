@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import replace
+from hashlib import blake2b
 from urllib.parse import parse_qsl, quote, unquote
 
 from starlette.requests import Request
@@ -10,7 +11,7 @@ from starlette.responses import Response
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.call import Asked, Call
-from iri_gateway.api.changes import Batch, read_changes
+from iri_gateway.api.changes import read_changes
 from iri_gateway.api.conditional import is_not_modified
 from iri_gateway.api.kept import Kept, Seen
 from iri_gateway.api.operations import Operation
@@ -18,7 +19,7 @@ from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.repeats import REPEATABLE
 from iri_gateway.api.representation import Representation, accepts_gzip
-from iri_gateway.api.stream import Streams
+from iri_gateway.api.stream import Frames, Streams
 from iri_gateway.cache.readers import Reader
 from iri_gateway.cache.store import Cache
 from iri_gateway.cache.view import View
@@ -39,7 +40,7 @@ class Endpoint:
         self._cache, self._settings = cache, settings
         self._streams = Streams(cache, closing)
         self._responses = Kept[Representation](_RESPONSE_CACHE_BYTES)
-        self._batches = Kept[Batch](_BATCH_CACHE_BYTES)
+        self._batches = Kept[Frames](_BATCH_CACHE_BYTES)
         self._seen = Seen()
 
     async def respond(self, operation: Operation, request: Request) -> Response:
@@ -57,11 +58,12 @@ class Endpoint:
         if operation.by_the_clock:
             return (await self._cache.read(represent)).whole()
         key = asked.key, settings.public_url, compress
-        is_wanted = request.scope[REPEATABLE] = self._seen.again((asked.path, *asked.pairs))
+        is_wanted = self._seen.again((asked.path, *asked.pairs))
         if (found := self._responses.get(key)) is None:
             found = await self._cache.read(represent, key)
             if is_wanted:
                 self._responses.keep(key, found)
+        request.scope[REPEATABLE] = is_wanted
         unchanged = asked.selection.is_committed and is_not_modified(
             request.headers,
             asked.query.get("modified_since"),
@@ -72,7 +74,7 @@ class Endpoint:
         return found.not_modified() if unchanged else found.whole()
 
     async def _stream(self, operation: Operation, request: Request, first: Asked) -> Response:
-        async def read(cursor: str) -> Batch:
+        async def read(cursor: str) -> Frames:
             asked = self._parse(operation, request)  # anew, since its rights may have changed
             pairs = [pair for pair in asked.pairs if pair[0] != "cursor"]
             return await self._batch(replace(asked, pairs=pairs), cursor)
@@ -80,12 +82,12 @@ class Endpoint:
         cursor = request.headers.get("Last-Event-ID") or first.query.get("cursor", "now")
         return await self._streams.open(cursor, read, first.access.cache_control("no-store"))
 
-    async def _batch(self, asked: Asked, cursor: str) -> Batch:
+    async def _batch(self, asked: Asked, cursor: str) -> Frames:
         """Subscribers that have caught up all ask for the same one."""
-        key = asked.key, cursor
+        key = blake2b(repr((asked.key, cursor)).encode()).digest()  # a URL may be long
         if (batch := self._batches.get(key)) is None:
             batch = await self._cache.read(
-                lambda db: read_changes(self._call(asked, db), cursor), key
+                lambda db: Frames.of(read_changes(self._call(asked, db), cursor)), key
             )
             self._batches.keep(key, batch)
         return batch

@@ -6,9 +6,12 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import bodies, queries
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.view import View
+from iri_gateway.cache.view import Health, View
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Profile
+
+# Each facility's last, with what it was made from: a commit replaces few of the states.
+_summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
 
 
 def list_facilities(call: Call) -> Answer:
@@ -26,6 +29,14 @@ def get_facility_state(call: Call) -> Answer:
 
 
 def _summary(view: View, state: FacilityState) -> bytes:
+    condition = view.health(state), view.last_error(state)
+    last = _summaries.get(state.id)
+    if last is None or last[0] is not state or last[1] != condition:
+        last = _summaries[state.id] = state, condition, _render_summary(state, *condition)
+    return last[2]
+
+
+def _render_summary(state: FacilityState, health: Health, last_error: str | None) -> bytes:
     counted = Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE
     counts = {kind.plural: state.tallies[kind].count for kind in counted}
     fields = {
@@ -33,9 +44,9 @@ def _summary(view: View, state: FacilityState) -> bytes:
         "name": state.name,
         "description": state.profile and state.profile.description,
         "kind": state.member.kind,
-        "state": view.health(state),
+        "state": health,
         "last_success": state.last_success,
-        "last_error": view.last_error(state),
+        "last_error": last_error,
         "counts": {**counts, "rejected": state.rejected},
         "self_uri": bodies.api_link(f"/facilities/{state.id}"),
         "api_uri": bodies.facility_link(state.id),

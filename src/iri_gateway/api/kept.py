@@ -8,11 +8,11 @@ from cachetools import LRUCache
 _URLS_REMEMBERED = 20_000
 
 
-class Sized(Protocol):
+class _Weighed(Protocol):
     def size(self) -> int: ...
 
 
-T = TypeVar("T", bound=Sized)
+T = TypeVar("T", bound=_Weighed)
 
 
 class Kept(Generic[T]):

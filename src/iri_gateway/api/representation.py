@@ -59,9 +59,10 @@ class Representation:
             validators["Cache-Control"] = call.access.cache_control("no-store")
         if call.selection.stale:
             validators["X-Stale-Facilities"] = ",".join(call.selection.stale)
+        call.db.take_on(len(answer.body))
         body, headers = call.finished(answer.body), validators | answer.headers
         if compress and len(body) >= _WORTH_COMPRESSING:
-            body, headers["Content-Encoding"] = gzip.compress(body, 4, mtime=0), "gzip"
+            body, headers["Content-Encoding"] = gzip.compress(body, 1, mtime=0), "gzip"
         return cls(
             body,
             Version(tag, changed_at, newest),

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -20,7 +21,25 @@ MAX_SUBSCRIBERS = 1000
 KEEP_ALIVE_SECONDS = 15.0
 PATIENCE_SECONDS = 10.0  # for a subscriber to take one batch
 
-ReadBatch = Callable[[str], Awaitable[Batch]]  # from a cursor, with the subscriber's rights now
+
+@dataclass(frozen=True)
+class Frames:
+    """A batch of changes, ready to be sent to any number of subscribers."""
+
+    began: str
+    text: bytes
+    cursor: str
+
+    @classmethod
+    def of(cls, batch: Batch) -> Self:
+        text = b"".join(b"id: %b\ndata: %b\n\n" % (id.encode(), c) for id, c in batch.changes)
+        return cls(batch.began, text, batch.cursor)
+
+    def size(self) -> int:
+        return len(self.began) + len(self.text) + len(self.cursor) + 1000
+
+
+ReadBatch = Callable[[str], Awaitable[Frames]]  # from a cursor, with the subscriber's rights now
 
 
 class Streams:
@@ -41,7 +60,7 @@ class _Stream(Response):
     media_type = "text/event-stream"
 
     def __init__(
-        self, streams: Streams, seen: View, first: Batch, read: ReadBatch, cache_control: str
+        self, streams: Streams, seen: View, first: Frames, read: ReadBatch, cache_control: str
     ) -> None:
         self._streams, self._seen, self._first, self._read = streams, seen, first, read
         # The second header tells nginx not to hold events back.
@@ -78,11 +97,13 @@ class _Stream(Response):
         await write(b"retry: 2000\nid: %b\n\n" % batch.began.encode())
         written_at = loop.time()
         while not disconnection.done():
-            frames = batch.frames
+            frames = batch.text
             if frames or loop.time() - written_at >= KEEP_ALIVE_SECONDS:
                 await write(frames or b": keep-alive\n\n")
                 written_at = loop.time()
-            if not frames:
+            if frames:
+                await asyncio.sleep(0)  # neither reading nor writing may have had to wait
+            else:
                 if any(ending.done() for ending in endings):
                     return
                 due = written_at + KEEP_ALIVE_SECONDS - loop.time()

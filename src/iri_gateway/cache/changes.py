@@ -1,9 +1,9 @@
 """The feed of changes: every object at its latest change, and what was deleted, in order."""
 
-import sqlite3
 from dataclasses import dataclass
 
 from iri_gateway.cache.queries import as_shown
+from iri_gateway.cache.readers import Reader
 from iri_gateway.cache.sql import listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
@@ -27,7 +27,7 @@ class Change:
 
 
 def changes_between(
-    db: sqlite3.Connection, selection: Selection, after: int, until: int, limit: int
+    db: Reader, selection: Selection, after: int, until: int, limit: int
 ) -> list[Change]:
     are_mostly_others = until - after > 10 * sum(s.object_count for s in selection.facilities)
     condition = _BY_FACILITY if are_mostly_others else _BY_SEQ
@@ -44,5 +44,5 @@ def changes_between(
         Change(
             seq, Kind(kind), id, facility, body and as_shown(selection, Kind(kind), facility, body)
         )
-        for seq, kind, id, facility, body in rows
+        for seq, kind, id, facility, body in db.paced(rows)
     ]

@@ -140,11 +140,11 @@ class Committer:
         await asyncio.to_thread(self._thread.shutdown)
 
     async def _drain(self) -> None:
-        second = self._second()
+        self._last_second = self._second()
         while self._waiting:
-            if self._second() == second:  # else the last commit ran into this one's second
+            if self._second() == self._last_second:  # else the last commit ran into this second
                 await self._clock.sleep(1 - self._clock.now().microsecond / 1e6 + _TIMER_SLACK)
-            second = self._second()
+            self._last_second = self._second()
             batch, self._waiting = [job for job in self._waiting if not job.done.cancelled()], []
             try:
                 unfinished = await self._commit_all(batch)
@@ -164,7 +164,7 @@ class Committer:
         """Returns those for which the second was too short."""
         async with self.writing():
             before, now = self.view, self._clock.now()
-            head = self._next_head(before.head, now)
+            head, self._last_second = self._next_head(before.head, now), now.replace(microsecond=0)
             tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
             loop = asyncio.get_running_loop()
             unfinished = await self.on_thread(partial(self._apply, tx, batch, loop))
@@ -189,9 +189,10 @@ class Committer:
     def _apply(
         self, tx: Transaction, batch: list[Job], loop: asyncio.AbstractEventLoop
     ) -> list[Job]:
-        second = tx.now.replace(microsecond=0)
         tx.db.execute("BEGIN IMMEDIATE")
-        return jobs.apply(tx, batch, Courtesy(loop), has_time=lambda: self._second() == second)
+        return jobs.apply(
+            tx, batch, Courtesy(loop), has_time=lambda: self._second() == self._last_second
+        )
 
     def _finish(self, head: Head) -> None:
         self.db.execute("DELETE FROM head")

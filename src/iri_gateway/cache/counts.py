@@ -4,15 +4,17 @@ import sqlite3
 import threading
 from collections.abc import Hashable, Mapping
 from datetime import datetime
+from hashlib import blake2b
 from typing import Any
 
 from cachetools import LRUCache
 
 from iri_gateway.cache.matching import matching
-from iri_gateway.cache.view import Selection
+from iri_gateway.cache.view import Selection, View
 from iri_gateway.model.records import Kind
 
 _COUNTS_KEPT = 40_000
+_NEVER = None, 0
 
 _Known = dict[str, tuple[datetime, int]]  # by facility: as of which commit, and how many
 
@@ -27,18 +29,41 @@ class Counts:
     ) -> dict[str, int]:
         """Of those that have any. The filters must read nothing but the objects' own rows."""
         tallies = selection.tallies(kind)
-        if not filters:
-            return {id: tally.count for id, tally in tallies.items() if tally.count}
-        key = selection.view.head.cache_id, kind, repr(filters)
-        with self._lock:
-            known = self._known.get(key, {})
-        changed = [
-            id for id, t in tallies.items() if id not in known or known[id][0] != t.changed_at
-        ]
-        if changed:
-            source, values = matching(db, selection, kind, filters, changed)
-            found = dict(db.execute(f"SELECT facility, count(*) {source} GROUP BY 1", values))
-            known = known | {id: (tallies[id].changed_at, found.get(id, 0)) for id in changed}
+        if filters:
+            key = selection.view.head.cache_id, kind, blake2b(repr(filters).encode()).digest()
             with self._lock:
-                self._known[key] = known
-        return {id: count for id in tallies if (count := known[id][1])}
+                known = self._known.get(key, {})
+            outdated = [id for id, t in tallies.items() if known.get(id, _NEVER)[0] != t.changed_at]
+            if outdated:
+                found = _count(db, selection, kind, filters, outdated)
+                known = known | {id: (tallies[id].changed_at, found[id]) for id in outdated}
+                with self._lock:
+                    self._known[key] = known
+            counts = {id: known[id][1] for id in tallies}
+        else:
+            counts = {id: tally.count for id, tally in tallies.items()}
+        if newer := [id for id in _changed_since(db, selection.view) if id in tallies]:
+            counts |= _count(db, selection, kind, filters, newer)
+        return {id: count for id, count in counts.items() if count}
+
+
+def _count(
+    db: sqlite3.Connection,
+    selection: Selection,
+    kind: Kind,
+    filters: Mapping[str, Any],
+    facilities: list[str],
+) -> dict[str, int]:
+    source, values = matching(db, selection, kind, filters, facilities)
+    rows = db.execute(f"SELECT facility, count(*) {source} GROUP BY 1", values)
+    return dict.fromkeys(facilities, 0) | dict(rows)
+
+
+def _changed_since(db: sqlite3.Connection, view: View) -> list[str]:
+    """The rows that a query sees may be a commit or more past its view."""
+    is_newer = "json_extract(CAST(state AS TEXT), '$.seq') > ?1"
+    if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (view.head.seq,)).fetchone():
+        return []
+    return [
+        id for (id,) in db.execute(f"SELECT id FROM facilities WHERE {is_newer}", (view.head.seq,))
+    ]

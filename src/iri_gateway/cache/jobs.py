@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -37,26 +38,29 @@ class Job:
 def apply(
     tx: Transaction, jobs: list[Job], courtesy: Courtesy, has_time: Callable[[], bool]
 ) -> list[Job]:
-    """Every job of one write, and of the others as much as there is time for.
+    """Every job of one write, and in turn the others' writes while there is time.
 
     Returns the rest, in the order for the next commit. Runs on the writer's thread.
     """
     for job in jobs:
         if len(job.writes) == 1:
             _apply_next(tx, job)
-    waiting = [job for job in jobs if not job.has_ended]
+    waiting = deque(job for job in jobs if not job.has_ended)
     while waiting:
-        _apply_next(tx, job := waiting[0])
-        if job.has_ended:
-            waiting.pop(0)
+        _apply_next(tx, job := waiting.popleft())
+        if not job.has_ended:
+            waiting.append(job)
         courtesy.give_way()
         if not has_time():
-            return sorted(waiting, key=lambda other: other is job)  # it has had its turn
-    return []
+            break
+    return list(waiting)
 
 
 def _apply_next(tx: Transaction, job: Job) -> None:
     """A fault in one facility's write must not cost the others their commit."""
+    if job.done.cancelled():  # its poller was stopped, perhaps with the whole gateway
+        job.fault = InterruptedError()
+        return
     states, overdue = dict(tx.states), set(tx.overdue)
     tx.db.execute("SAVEPOINT write")
     try:

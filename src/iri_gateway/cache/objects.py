@@ -91,10 +91,17 @@ class Objects:
 
     def write(self, *, refresh_resources: bool = False) -> None:
         """Render and store all that is pending, and all that links to it."""
-        places = self._resources, self._sites
         lacks_site = self._state.last_success and not self._state.tallies[Kind.SITE].count
-        if refresh_resources or lacks_site or any(t.pending or t.came_or_went for t in places):
+        sites_changed = self._sites.pending or self._sites.came_or_went
+        if (
+            refresh_resources
+            or lacks_site
+            or sites_changed
+            or (homes := self._kept_homes()) is None
+        ):
             self._write_resources_and_sites()
+        else:
+            self._write_resources(homes)
 
         self._events.revisit_soon(
             self._events_naming("resource_id", self._resources.came_or_went)
@@ -108,18 +115,27 @@ class Objects:
         self._incidents.revisit_soon(self._owners(self._resources.came_or_went))
         self._incidents.write(self._incident_rows())
 
+    def _kept_homes(self) -> dict[str, str] | None:
+        """The pending resources' sites, unless a resource has come, gone or named another."""
+        pending = self._resources.pending
+        named = "json_extract(CAST(record AS TEXT), '$.site')"
+        rows = self._resources.select_by(f"id, site_id, {named}", "id", pending)
+        if self._resources.came_or_went or any(pending[id].record.site != s for id, _, s in rows):
+            return None
+        return {id: home for id, home, _ in rows}
+
+    def _write_resources(self, homes: dict[str, str]) -> None:
+        entries, fresh = self._resources.pending.values(), self._state.fresh
+        self._resources.write(
+            [rendering.render_resource(e, homes[e.id], fresh=fresh) for e in entries]
+        )
+
     def _write_resources_and_sites(self) -> None:
         """They are few and name each other, so all are rendered, and those that differ stored."""
         self._resources.revisit(self._resources.all_ids())
         self._sites.revisit(self._sites.all_ids())
         homes = self._place_resources()
-        fresh = self._state.fresh
-        self._resources.write(
-            [
-                rendering.render_resource(entry, homes[id], fresh=fresh)
-                for id, entry in self._resources.pending.items()
-            ],
-        )
+        self._write_resources(homes)
         residents = defaultdict(list)
         for id, home in sorted(homes.items()):
             residents[home].append(id)
@@ -161,7 +177,8 @@ class Objects:
         )
 
     def _event_rows(self) -> list[Row]:
-        entries = self._events.pending.values()
+        # Stored in id order, the rows of a page lie together in the file.
+        entries = [entry for _, entry in sorted(self._events.pending.items())]
         named = {self._incidents.id_of(e.record.incident) for e in entries if e.record.incident}
         known = {id for (id,) in self._incidents.select_by("id", "id", named)}
         known.update(self._incidents.pending)

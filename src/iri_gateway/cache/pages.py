@@ -1,4 +1,4 @@
-"""Reads one page of a list. Runs on a reader's thread.
+"""Reads one page of a list.
 
 Each statement gives one row, since Python gives up the GIL for every row that it fetches. SQLite
 feeds these aggregates in the order of their subquery.

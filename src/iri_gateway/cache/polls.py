@@ -24,25 +24,32 @@ _FOLLOWERS_GRACE = timedelta(days=7)
 def writes_of(
     facility: str, reading: Reading, *, full: bool
 ) -> list[Callable[[Transaction], bool]]:
-    # Each incident goes in just before its events, so that it is seldom rendered twice.
-    by_incident = defaultdict[str | None, list[Record]](list)
-    for incident in reading.listings[Kind.INCIDENT].of(Incident):
-        by_incident[incident.source_id].append(incident)
-    for event in reading.listings[Kind.EVENT].of(Event):
-        by_incident[event.incident].append(event)
-    places = (reading.listings[kind].records.values() for kind in (Kind.SITE, Kind.RESOURCE))
-    records = list(chain(*places, *by_incident.values()))
-    starts = range(0, len(records) or 1, RECORDS_PER_SLICE)
+    slices = _slices(reading)
+    writes = [*[store_slice] * (len(slices) - 1), store_rest]
     return [
-        partial(
-            store_rest if start == starts[-1] else store_slice,
-            facility=facility,
-            records=records[start : start + RECORDS_PER_SLICE],
-            reading=reading,
-            full=full,
-        )
-        for start in starts
+        partial(write, facility=facility, records=records, reading=reading, full=full)
+        for write, records in zip(writes, slices, strict=True)
     ]
+
+
+def _slices(reading: Reading) -> list[list[Record]]:
+    """An incident stays with its events where it can, or each slice would render it again."""
+    listings, by_incident = reading.listings, defaultdict[str | None, list[Record]](list)
+    for incident in listings[Kind.INCIDENT].of(Incident):
+        by_incident[incident.source_id].append(incident)
+    for event in listings[Kind.EVENT].of(Event):
+        by_incident[event.incident].append(event)
+    places = (listings[kind].records.values() for kind in (Kind.SITE, Kind.RESOURCE))
+    unattached = by_incident.pop(None, [])
+    groups = [(list(chain(*places, unattached)), RECORDS_PER_SLICE)]
+    groups += ((group, 10 * RECORDS_PER_SLICE) for group in by_incident.values())
+    slices: list[list[Record]] = [[]]
+    for group, most in groups:
+        for start in range(0, len(group), most):
+            if len(slices[-1]) >= RECORDS_PER_SLICE:
+                slices.append([])
+            slices[-1] += group[start : start + most]
+    return slices
 
 
 def store_slice(

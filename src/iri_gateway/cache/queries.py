@@ -1,4 +1,4 @@
-"""Reads single objects. Each function runs on a reader's thread."""
+"""Reads single objects."""
 
 import sqlite3
 from dataclasses import dataclass

@@ -20,6 +20,7 @@ T = TypeVar("T")
 # The CPU time after which a query is begun again: on the event loop, and then on each thread.
 LOOP_SECONDS = 0.005
 THREAD_SECONDS = (0.05, 0.5, math.inf)
+LOOP_BYTES = 256 * 1024  # a larger value or answer leaves the event loop too
 # SQLite's steps between two looks at the clock. On a thread, each look has to wait for the GIL.
 _STEPS_SHORT, _STEPS_LONG = 10_000, 100_000
 
@@ -47,8 +48,11 @@ class Reader(sqlite3.Connection):
             self.execute("BEGIN")
             self.set_progress_handler(self._must_stop, _STEPS_LONG if loop else _STEPS_SHORT)
             return query(self)
-        except sqlite3.OperationalError as error:
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_INTERRUPT:
+        except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorcode", None)
+            if code == sqlite3.SQLITE_INTERRUPT or (
+                code == sqlite3.SQLITE_TOOBIG and seconds < math.inf
+            ):
                 raise _OutOfTime from None
             raise
         finally:
@@ -62,6 +66,11 @@ class Reader(sqlite3.Connection):
                 raise _OutOfTime
             yield item
 
+    def take_on(self, size: int) -> None:
+        """Before work on so many bytes that can be neither interrupted nor paced."""
+        if size > self.getlimit(sqlite3.SQLITE_LIMIT_LENGTH) and self._deadline < math.inf:
+            raise _OutOfTime
+
     def _must_stop(self) -> bool:
         if self._courtesy:
             self._courtesy.give_way()
@@ -71,6 +80,7 @@ class Reader(sqlite3.Connection):
 class Readers:
     def __init__(self, connect: Callable[[], Reader]) -> None:
         self._own = connect()
+        self._own.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LOOP_BYTES)
         self._lanes = [
             (ThreadPoolExecutor(1, "cache-reader"), connect(), s) for s in THREAD_SECONDS
         ]

@@ -1,4 +1,4 @@
-"""Reads what availability is judged by. Runs on a reader's thread."""
+"""Reads what availability is judged by."""
 
 import sqlite3
 from collections import defaultdict

@@ -26,9 +26,12 @@ class Identity(BaseModel, frozen=True):
 
     def granted_since(self, before: "Identity") -> set[str]:
         """The facilities that a reader whom both know has gained."""
-        had = dict(zip(before.token_marks, before.grants, strict=False))
-        now = zip(self.token_marks, self.grants, strict=False)
-        return {id for mark, ids in now if mark in had for id in ids if id not in had[mark]}
+        known = set(before.token_marks)
+        return {id for mark, id in self._rights() - before._rights() if mark in known}
+
+    def _rights(self) -> set[tuple[str, str]]:
+        readers = zip(self.token_marks, self.grants, strict=False)
+        return {(mark, id) for mark, ids in readers for id in ids}
 
 
 class Mark(BaseModel, frozen=True):

@@ -62,7 +62,7 @@ class ResourceType(StrEnum):
     UNKNOWN = "unknown"
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Described:
     source_id: str
     source_uri: str
@@ -72,7 +72,7 @@ class Described:
     extra: dict[str, Any] = field(default_factory=dict)  # served as it stands
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Event(Described):
     kind: ClassVar[Kind] = Kind.EVENT
     status: Status
@@ -81,7 +81,7 @@ class Event(Described):
     incident: str | None = None
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Incident(Described):
     kind: ClassVar[Kind] = Kind.INCIDENT
     status: Status
@@ -100,7 +100,7 @@ class Incident(Described):
         return self.end
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Resource(Described):
     kind: ClassVar[Kind] = Kind.RESOURCE
     resource_type: ResourceType
@@ -110,7 +110,7 @@ class Resource(Described):
     capabilities: dict[str, str] = field(default_factory=dict)  # id: link to the facility
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Site(Described):
     kind: ClassVar[Kind] = Kind.SITE
     short_name: str | None = None
@@ -119,7 +119,7 @@ class Site(Described):
     stand_in: bool = False  # made from the configuration, not listed by the facility
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class Profile(Described):
     """The facility's record of itself."""
 

@@ -3,6 +3,7 @@
 import platform
 import resource
 import shutil
+import signal
 import sqlite3
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -60,6 +61,7 @@ def main(sizes: tuple[int, ...], peer: str | None, rate: int) -> None:
         raise click.ClickException("wrk is not on the PATH. Debian and Homebrew both have it.")
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # for the subscribers
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # ends the servers
     plan = Plan(tuple(sorted(set(sizes))), rate)
     with TemporaryDirectory(prefix="iri-gateway-bench-") as folder:
         try:

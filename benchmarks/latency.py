@@ -21,7 +21,7 @@ class Latency:
 
     async def while_polling(self, work: str) -> None:
         # Unmeasured: the first of each popular query counts its matches in every facility.
-        await self._for(self._seconds / 3)
+        await self._for(self._seconds / 2)
         self._add(work, await self._for(self._seconds), 50)
 
     async def while_loading(self, newcomer: History) -> None:

@@ -28,7 +28,7 @@ class Plan:
     sizes: tuple[int, ...]  # ascending
     rate: int = 1000  # of mixed requests
     seconds: int = 10  # for a stage
-    rounds: int = 5  # of wrk
+    rounds: int = 7  # of wrk
     live_facilities: int = 100
     newcomer_events: int = 100_000
 
@@ -66,24 +66,37 @@ class Bench:
             gateway.add(live, SECONDS_PER_CHANGE)
             await gateway.loaded()
             await _cost_of_a_poll(gateway, plan.seconds, column, smaller)
-            if events >= min(newcomer.past_events, plan.sizes[-1]):  # these take the longest
-                await measure_delivery(gateway, live, SECONDS_PER_CHANGE, plan.seconds, column)
-                traffic = Traffic(gateway.port, expected, live, plan.rate)
-                latency = Latency(gateway, traffic, plan.seconds, column)
-                work = f"p99 of {plan.rate:,} mixed requests a second, with polls every"
-                await latency.while_polling(f"{work} {SECONDS_PER_CHANGE} s")
-                gateway.add(live, _DEFAULT_INTERVAL)
-                await asyncio.sleep(plan.seconds / 2)  # a reload polls them all at once
-                await latency.while_polling(f"{work} {_DEFAULT_INTERVAL} s")
-                await latency.beside_costly_queries()
-                await latency.while_loading(newcomer)
+            if events == plan.sizes[-1]:  # these take the longest
+                await self._measure_busy(gateway, expected, live, newcomer, column)
                 await pages.different(
                     column, "A different page every time, while facilities change"
                 )
+            else:
+                _add_memory(gateway, column)
             await _restart(gateway, expected, column)
-            peak = gateway.peak_private_bytes / _MB
-            column.add("Private memory, at its peak", f"{peak:.0f} MB", at_most(peak, 300, "MB"))
         return column
+
+    async def _measure_busy(
+        self,
+        gateway: Gateway,
+        expected: Expected,
+        live: list[History],
+        newcomer: History,
+        column: Column,
+    ) -> None:
+        plan = self.plan
+        await measure_delivery(gateway, live, SECONDS_PER_CHANGE, plan.seconds, column)
+        traffic = Traffic(gateway.port, expected, live, plan.rate)
+        latency = Latency(gateway, traffic, plan.seconds, column)
+        work = f"p99 of {plan.rate:,} mixed requests a second, with polls every"
+        await latency.while_polling(f"{work} {SECONDS_PER_CHANGE} s")
+        gateway.add(live, _DEFAULT_INTERVAL)
+        await asyncio.sleep(plan.seconds)  # a reload polls them all once
+        await latency.while_polling(f"{work} {_DEFAULT_INTERVAL} s")
+        await latency.beside_costly_queries()
+        _add_memory(gateway, column)
+        await latency.while_loading(newcomer)
+        _add_memory(gateway, column, "Private memory, at its peak during that load")
 
     async def _prepare_pages(self, histories: list[History]) -> None:
         """The simulator shares the machine, so it makes them before the clock runs."""
@@ -97,6 +110,14 @@ class Bench:
             rate = history.past_events / await _seconds_to_load(gateway)
         target = at_least(rate, 10_000, "events/s at 100,000")
         column.add("First load, all from one facility", f"{rate:,.0f}/s", target)
+
+
+def _add_memory(
+    gateway: Gateway, column: Column, work: str = "Private memory, at its peak"
+) -> None:
+    peak = gateway.peak_private_bytes / _MB
+    column.add(work, f"{peak:.0f} MB", at_most(peak, 300, "MB"))
+    gateway.peak_private_bytes = 0
 
 
 async def _seconds_to_load(gateway: Gateway) -> float:

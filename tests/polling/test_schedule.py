@@ -39,6 +39,14 @@ def test_facilities_are_spread_over_the_interval():
     assert {int(wait // 3) for wait in waits} == set(range(10))
 
 
+@pytest.mark.parametrize(
+    ("starting", "interval", "window"), [(6, 30, 0.5), (500, 30, 5), (500, 2, 2)]
+)
+def test_many_facilities_start_over_a_longer_time(starting, interval, window):
+    waits = [schedule.first_wait(f"site-{n}", interval, starting) for n in range(500)]
+    assert 0.9 * window < max(waits) <= window
+
+
 async def test_polls_keep_their_pace_and_scan_in_full_every_fifteen_minutes(run_loop, alpha, clock):
     alpha.history(1)
     starts = []

@@ -34,10 +34,12 @@ class Poller:
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
         metrics.add(facility.id)
 
-    async def run(self) -> NoReturn:
+    async def run(self, starting: int = 1) -> NoReturn:
+        """`starting` loops begin together with this one."""
         id, interval = self.facility.id, self.facility.interval.total_seconds()
         began, failures = time.monotonic(), 0
-        await asyncio.sleep(max(schedule.first_wait(id), self._wait_until(self._state.retry_at)))
+        wait = schedule.first_wait(id, interval, starting)
+        await asyncio.sleep(max(wait, self._wait_until(self._state.retry_at)))
         while True:
             failures = failures + 1 if await self.poll() is Outcome.FAILED else 0
             wait = schedule.next_wait(id, interval, time.monotonic() - began, failures)

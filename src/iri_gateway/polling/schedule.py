@@ -6,6 +6,7 @@ from zlib import crc32
 MAX_BACKOFF_INTERVALS = 10
 _GROWTH = 1.5
 _START_WINDOW_SECONDS = 0.5
+_START_SECONDS_EACH = 0.01
 
 
 def phase(facility: str) -> float:
@@ -13,8 +14,10 @@ def phase(facility: str) -> float:
     return crc32(facility.encode()) / 2**32
 
 
-def first_wait(facility: str) -> float:
-    return phase(facility) * _START_WINDOW_SECONDS
+def first_wait(facility: str, interval: float, starting: int) -> float:
+    """Hundreds that start together would leave no time for requests."""
+    window = max(_START_WINDOW_SECONDS, starting * _START_SECONDS_EACH)
+    return phase(facility) * min(window, interval)
 
 
 def next_wait(facility: str, interval: float, elapsed: float, failures: int) -> float:

@@ -103,10 +103,10 @@ class Supervisor:
         for id in set(ended).difference(wanted):
             self._metrics.remove(id)
         await configure_cache(self._cache, settings)
-        for id, facility in wanted.items():
-            if id not in self._loops:
-                poller = Poller(facility, self._cache, self._clock, self._metrics, self._turns)
-                self._loops[id] = facility, asyncio.create_task(poller.run(), name=f"poll {id}")
+        new = {id: facility for id, facility in wanted.items() if id not in self._loops}
+        for id, facility in new.items():
+            poller = Poller(facility, self._cache, self._clock, self._metrics, self._turns)
+            self._loops[id] = facility, asyncio.create_task(poller.run(len(new)), name=f"poll {id}")
         self._applied = settings
 
     async def _stop(self, ids: Collection[str]) -> None:

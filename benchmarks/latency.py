@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from functools import partial
 from itertools import cycle
 
 from benchmarks.expected import EVENTS
@@ -25,13 +26,13 @@ class Latency:
         self._add(work, await self._for(self._seconds), 50)
 
     async def while_loading(self, newcomer: History) -> None:
-        began = time.monotonic()
+        """As it is read, and as it is stored. Requests slow it down, so each has a time limit."""
         self._gateway.add([newcomer])
-        async with asyncio.TaskGroup() as group:
-            loading = group.create_task(self._gateway.loaded())
-            taken = await self._traffic.latencies(lambda: not loading.done())
+        taken = []
+        for ending in (partial(self._gateway.has_events_of, newcomer), self._gateway.loaded):
+            async with asyncio.TaskGroup() as group:
+                taken += await self._for(3 * self._seconds, group.create_task(ending()))
         self._add(f"… while a new facility loads {newcomer.past_events:,} events", taken, 500)
-        self._column.add("The time of that load", f"{time.monotonic() - began:.0f} s")
 
     async def beside_costly_queries(self) -> None:
         events = self._column.events
@@ -63,11 +64,14 @@ class Latency:
             if is_over.is_set():
                 return
 
-    async def _for(self, seconds: float) -> list[float]:
+    async def _for(self, seconds: float, work: asyncio.Task[None] | None = None) -> list[float]:
         ends = time.monotonic() + seconds
-        return await self._traffic.latencies(lambda: time.monotonic() < ends)
+        return await self._traffic.latencies(
+            lambda: time.monotonic() < ends and not (work and work.done())
+        )
 
     def _add(self, work: str, taken: list[float], most: int) -> None:
         require(taken, "no request was answered in time to be measured")
+        taken.sort()
         middle, p99 = (1000 * taken[int(len(taken) * share)] for share in (0.5, 0.99))
         self._column.add(work, f"{p99:,.0f} ms (median {middle:,.0f})", at_most(p99, most, "ms"))

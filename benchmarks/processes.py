@@ -109,6 +109,13 @@ class Gateway(Server):
 
         await self.until(all_are_read, pause=0.2)
 
+    async def has_events_of(self, history: History) -> None:
+        async def has_some() -> bool:
+            answer = await self.client.get(f"/api/v1/facilities/{history.name}")
+            return answer.is_success and answer.json()["counts"]["events"] > 0
+
+        await self.until(has_some, pause=0.2)
+
     def cpu_seconds(self) -> float:
         return float(sum(self.process.cpu_times()[:2]))
 

@@ -41,7 +41,8 @@ class Throughput:
 
     async def different(self, column: Column, work: str, *, of_one_facility: bool = True) -> None:
         new_page = partial(self._expected.new_page, of_one_facility=of_one_facility)
-        for _ in range(_PAGES_CHECKED):
+        # These also leave it as it would be after some use, with each facility's matches counted.
+        for _ in range(_PAGES_CHECKED + of_one_facility * 6 * len(self._expected.histories)):
             answer = await self._expected.check_page(self._gateway.client, new_page())
         rates = await self._compare(answer, lambda most: [new_page().target for _ in range(most)])
         self._add(column, work, *rates, 0.1)

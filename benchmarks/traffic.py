@@ -42,7 +42,7 @@ class Traffic:
         self._tags: dict[str, str] = {}
 
     async def latencies(self, goes_on: Callable[[], bool]) -> list[float]:
-        """Each one's seconds, counted from when it was due, in ascending order."""
+        """Each one's seconds, counted from when it was due."""
         due: asyncio.Queue[float | None] = asyncio.Queue()
         taken: list[float] = []
         connections = range(min(_CONNECTIONS, self._rate))  # an idle one would be closed
@@ -59,7 +59,7 @@ class Traffic:
                 due.put_nowait(moment)
             for _ in connections:
                 due.put_nowait(None)
-        return sorted(taken)
+        return taken
 
     def _next(self) -> _Request:
         chance, draw = self._random, self._random.random()

@@ -10,7 +10,8 @@ from typing import Any
 from cachetools import LRUCache
 
 from iri_gateway.cache.matching import matching
-from iri_gateway.cache.view import Selection, View
+from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
 _COUNTS_KEPT = 40_000
@@ -42,7 +43,7 @@ class Counts:
             counts = {id: known[id][1] for id in tallies}
         else:
             counts = {id: tally.count for id, tally in tallies.items()}
-        if newer := [id for id in _changed_since(db, selection.view) if id in tallies]:
+        if newer := _changed_since(db, selection):
             counts |= _count(db, selection, kind, filters, newer)
         return {id: count for id, count in counts.items() if count}
 
@@ -59,11 +60,10 @@ def _count(
     return dict.fromkeys(facilities, 0) | dict(rows)
 
 
-def _changed_since(db: sqlite3.Connection, view: View) -> list[str]:
+def _changed_since(db: sqlite3.Connection, selection: Selection) -> list[str]:
     """The rows that a query sees may be a commit or more past its view."""
-    is_newer = "json_extract(CAST(state AS TEXT), '$.seq') > ?1"
-    if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (view.head.seq,)).fetchone():
+    is_newer, seq = "json_extract(CAST(state AS TEXT), '$.seq') > ?", selection.view.head.seq
+    if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (seq,)).fetchone():
         return []
-    return [
-        id for (id,) in db.execute(f"SELECT id FROM facilities WHERE {is_newer}", (view.head.seq,))
-    ]
+    sql = f"SELECT id FROM facilities WHERE id {ANY_OF} AND {is_newer}"
+    return [id for (id,) in db.execute(sql, (listed(selection.ids), seq))]

@@ -61,7 +61,7 @@ def main(sizes: tuple[int, ...], peer: str | None, rate: int) -> None:
         raise click.ClickException("wrk is not on the PATH. Debian and Homebrew both have it.")
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # for the subscribers
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # ends the servers
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers end too
     plan = Plan(tuple(sorted(set(sizes))), rate)
     with TemporaryDirectory(prefix="iri-gateway-bench-") as folder:
         try:

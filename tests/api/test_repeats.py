@@ -36,7 +36,6 @@ async def test_it_is_sent_again_without_parsing_and_still_counted(gateway, popul
         {"Host": "other.test"},
         {"Authorization": "Bearer ops"},
         {"Accept-Encoding": "identity"},
-        {"Origin": "https://dashboard.example"},
         {"If-None-Match": "*"},
         {"If-Modified-Since": "Fri, 01 Jan 2027 00:00:00 GMT"},
         {"X-Forwarded-Proto": "https"},

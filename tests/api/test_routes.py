@@ -151,6 +151,8 @@ async def test_any_origin_may_read_with_our_headers(gateway, two):
     origin = {"Origin": "https://dashboard.example"}
     response = await gateway.get("/status/events", origin)
     assert response.headers["Access-Control-Allow-Origin"] == "*"
+    # A shared cache may give the page what it kept for a client that sent no Origin.
+    assert (await gateway.get("/status/events")).headers == response.headers
     exposed = set(response.headers["Access-Control-Expose-Headers"].split(", "))
     assert exposed >= {"ETag", "Link", "X-Total-Count", "X-Stale-Facilities", "Content-Location"}
     asking = {

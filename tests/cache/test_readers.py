@@ -96,3 +96,35 @@ async def test_a_value_too_long_for_the_event_loop_is_still_looked_for(gateway, 
     text = "x" * (readers.LOOP_BYTES + 1)
     found = await gateway.cache.read(lambda db: db.execute("SELECT length(?)", (text,)).fetchone())
     assert found == (len(text),)
+
+
+async def test_a_regular_skips_the_loop_and_the_queue_until_it_turns_costly(gateway, alpha):
+    await gateway.poll()
+    on_the_loop, go_on = [], threading.Event()
+
+    def query(work):
+        def run(db):
+            if threading.current_thread() is threading.main_thread():
+                on_the_loop.append(work)
+                db.execute(ENDLESS).fetchone()
+            return work(db)
+
+        return run
+
+    async def tries_the_loop(work=bool):
+        on_the_loop.clear()
+        await asyncio.wait_for(gateway.cache.read(query(work), recurs_as="latest events"), 30)
+        return work in on_the_loop
+
+    assert await tries_the_loop()
+    unknown = asyncio.create_task(gateway.cache.read(query(lambda db: go_on.wait())))
+    await asyncio.sleep(0)
+    try:
+        assert not await tries_the_loop()
+    finally:
+        go_on.set()
+    await unknown
+
+    attempts = iter([ENDLESS, "SELECT 1"])
+    assert not await tries_the_loop(lambda db: db.execute(next(attempts)).fetchone())
+    assert await tries_the_loop()

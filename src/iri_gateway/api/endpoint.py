@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, quote, unquote
 
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.call import Asked, Call
@@ -43,7 +44,13 @@ class Endpoint:
         self._batches = Kept[Frames](_BATCH_CACHE_BYTES)
         self._seen = Seen()
 
-    async def respond(self, operation: Operation, request: Request) -> Response:
+    async def __call__(
+        self, operation: Operation, scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        response = await self._respond(operation, Request(scope))
+        await response(scope, receive, send)
+
+    async def _respond(self, operation: Operation, request: Request) -> Response:
         asked, settings = self._parse(operation, request), self._settings()
         if (handler := operation.handler) is None:
             return await self._stream(operation, request, asked)
@@ -58,9 +65,9 @@ class Endpoint:
         if operation.by_the_clock:
             return (await self._cache.read(represent)).whole()
         key = asked.key, settings.public_url, compress
-        is_wanted = self._seen.again((asked.path, *asked.pairs))
+        is_wanted = self._seen.again(url := hash((asked.path, *asked.pairs)))
         if (found := self._responses.get(key)) is None:
-            found = await self._cache.read(represent, key)
+            found = await self._cache.read(represent, key, url if is_wanted else None)
             if is_wanted:
                 self._responses.keep(key, found)
         request.scope[REPEATABLE] = is_wanted

@@ -6,7 +6,7 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import bodies, queries
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.view import Health, View
+from iri_gateway.cache.view import Health
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Profile
 
@@ -15,8 +15,8 @@ _summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
 
 
 def list_facilities(call: Call) -> Answer:
-    states, since = call.db.paced(call.selection.facilities), call.query.get("modified_since")
-    found = [_summary(call.selection.view, s) for s in states if not since or s.updated_at > since]
+    states, since = call.selection.facilities, call.query.get("modified_since")
+    found = [_summary(call, state) for state in states if not since or state.updated_at > since]
     return Answer(bodies.json_list(found), call.version, {"X-Total-Count": str(len(found))})
 
 
@@ -24,15 +24,18 @@ def get_facility_state(call: Call) -> Answer:
     id = call.ids["facility_id"]
     for state in call.selection.facilities:
         if state.id == id.lower():
-            return Answer.of_one(_summary(call.selection.view, state), state.updated_at)
+            return Answer.of_one(_summary(call, state), state.updated_at)
     raise Problem(404, f"No facility has the id '{id}'.")
 
 
-def _summary(view: View, state: FacilityState) -> bytes:
-    condition = view.health(state), view.last_error(state)
-    last = _summaries.get(state.id)
-    if last is None or last[0] is not state or last[1] != condition:
-        last = _summaries[state.id] = state, condition, _render_summary(state, *condition)
+def _summary(call: Call, state: FacilityState) -> bytes:
+    view, id = call.selection.view, state.id
+    trouble = id in view.overdue, view.write_error
+    last = _summaries.get(id)
+    if last is None or last[0] is not state or last[1] != trouble:
+        call.db.pace()
+        summary = _render_summary(state, view.health(state), view.last_error(state))
+        last = _summaries[id] = state, trouble, summary
     return last[2]
 
 

@@ -34,10 +34,10 @@ class Seen:
     def __init__(self) -> None:
         self._hashes: set[int] = set()
 
-    def again(self, url: Hashable) -> bool:
-        if (mark := hash(url)) in self._hashes:
+    def again(self, url_hash: int) -> bool:
+        if url_hash in self._hashes:
             return True
         if len(self._hashes) >= _URLS_REMEMBERED:
             self._hashes.clear()
-        self._hashes.add(mark)
+        self._hashes.add(url_hash)
         return False

@@ -5,8 +5,13 @@ from typing import Any
 from urllib.parse import quote
 
 import orjson
+from starlette.exceptions import HTTPException
 from starlette.responses import Response
-from starlette.types import Scope
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from iri_gateway.cache.errors import CacheError
+
+ONLY_READING = "Only GET and HEAD are served."
 
 
 class Problem(Exception):
@@ -36,3 +41,34 @@ def _address(scope: Scope) -> str:
 
 def bad_parameter(name: str, cause: str) -> Problem:
     return Problem(400, f"Parameter '{name}' {cause}", parameter=name)
+
+
+class ProblemsMiddleware:
+    """In place of Starlette's application, whose three layers for errors slow every request."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        scope["app"] = self  # or the router would answer 404 and 405 itself, in plain text
+        try:
+            await self._app(scope, receive, send)
+        except (Problem, HTTPException, CacheError) as error:
+            await _explained(error, scope).response(scope)(scope, receive, send)
+        except Exception:
+            fault = Problem(500, "A fault in the gateway. Its log has the details.")
+            await fault.response(scope)(scope, receive, send)
+            raise  # for the server to log
+
+
+def _explained(error: Problem | HTTPException | CacheError, scope: Scope) -> Problem:
+    match error:
+        case HTTPException(status_code=405):
+            return Problem(405, ONLY_READING, {"Allow": "GET, HEAD"})
+        case HTTPException():
+            return Problem(
+                error.status_code, f"No such route. {scope['root_url']}/docs lists them."
+            )
+        case CacheError():
+            return Problem(500, f"This request cannot be answered: {error}.")
+    return error

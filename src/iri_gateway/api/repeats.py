@@ -12,7 +12,7 @@ REPEATABLE = "repeatable"  # set in the scope for an answer that is worth keepin
 
 # Every request header on which a data route's answer depends.
 _DECIDING = frozenset(
-    b"host authorization accept-encoding origin if-none-match if-modified-since"
+    b"host authorization accept-encoding if-none-match if-modified-since"
     b" x-forwarded-proto x-forwarded-host x-forwarded-prefix".split()
 )
 _MOST_BYTES = 16 * 1024 * 1024

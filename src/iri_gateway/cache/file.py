@@ -13,7 +13,6 @@ from iri_gateway.cache.readers import Reader
 
 # Checking reads the whole file. In a larger one, damage is reported when a query meets it.
 _CHECKED_UP_TO_BYTES = 128 * 1024 * 1024
-_MAPPED_BYTES = 2**40  # all that SQLite allows: copying its pages takes longer than a query
 
 C = TypeVar("C", bound=sqlite3.Connection)
 
@@ -39,9 +38,7 @@ class CacheFile:
         raise CacheError(f"{path}: {cause}")
 
     def connect_reader(self) -> Reader:
-        db = self._connect("ro", Reader)
-        db.execute(f"PRAGMA mmap_size = {_MAPPED_BYTES}")
-        return db
+        return self._connect("ro", Reader)
 
     def close(self) -> None:
         self.writer.close()

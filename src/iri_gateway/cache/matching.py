@@ -42,7 +42,7 @@ def matching(
     conditions = []
     for filter, value in [*tests, (Filter(f"{column} {ANY_OF}"), facilities)]:
         if filter.ids_of:
-            value = possible_ids(db, selection, filter.ids_of, value)
+            value = _possible_ids(db, selection, filter.ids_of, value)
         if filter.bind is listed and len(value) == 1:  # much quicker than a list of one
             sql, (bound,) = filter.sql.replace(ANY_OF, "= ?"), value
         else:
@@ -52,7 +52,7 @@ def matching(
     return f"FROM {table} WHERE {' AND '.join(conditions)}", values
 
 
-def possible_ids(
+def _possible_ids(
     db: sqlite3.Connection, selection: Selection, kind: Kind, given: Sequence[str]
 ) -> list[str]:
     """Our ids for these, each of which may be ours already or any selected facility's own."""

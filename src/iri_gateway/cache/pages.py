@@ -71,7 +71,7 @@ def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> boo
     """Whether reading all objects in id order fills the page sooner than asking each facility."""
     if query.sort or len(found) < 2 or not _RANGES.isdisjoint(query.filters):
         return False
-    share = sum(found.values()) / max(selection.view.object_counts[query.kind], 1)
+    share = sum(found.values()) / max(selection.view.count(query.kind), 1)
     affordable = _ROWS_PER_MERGE + len(found) * _ROWS_PER_FACILITY
     return query.offset + query.limit < share * affordable
 

@@ -10,8 +10,9 @@ import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from typing import Any, TypeVar, cast
+
+from cachetools import LRUCache
 
 from iri_gateway.courtesy import Courtesy
 
@@ -23,6 +24,8 @@ THREAD_SECONDS = (0.05, 0.5, math.inf)
 LOOP_BYTES = 256 * 1024  # a larger value or answer leaves the event loop too
 # SQLite's steps between two looks at the clock. On a thread, each look has to wait for the GIL.
 _STEPS_SHORT, _STEPS_LONG = 10_000, 100_000
+_ALL_THAT_SQLITE_ALLOWS = 2**40
+_REGULARS_KEPT = 1000
 
 
 class _OutOfTime(Exception):
@@ -59,11 +62,14 @@ class Reader(sqlite3.Connection):
             self.set_progress_handler(None, 0)
             self.rollback()
 
-    def paced(self, items: Iterable[T]) -> Iterator[T]:
+    def pace(self) -> None:
         """For a query's long loops in Python, which SQLite cannot interrupt."""
+        if self._must_stop():
+            raise _OutOfTime
+
+    def paced(self, items: Iterable[T]) -> Iterator[T]:
         for item in items:
-            if self._must_stop():
-                raise _OutOfTime
+            self.pace()
             yield item
 
     def take_on(self, size: int) -> None:
@@ -81,39 +87,55 @@ class Readers:
     def __init__(self, connect: Callable[[], Reader]) -> None:
         self._own = connect()
         self._own.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LOOP_BYTES)
-        self._lanes = [
-            (ThreadPoolExecutor(1, "cache-reader"), connect(), s) for s in THREAD_SECONDS
-        ]
+        # Copying pages takes longer than a quick query. But each commit undoes the mapping, and
+        # for all that a long query has touched, that would stall the process.
+        self._own.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
+        self._regulars_lane, *self._lanes = (
+            (ThreadPoolExecutor(1, "cache-reader"), connect(), seconds)
+            for seconds in (THREAD_SECONDS[0], *THREAD_SECONDS)
+        )
+        # Recurring queries that have needed the first thread, and no more.
+        self._regulars: LRUCache[Hashable, bool] = LRUCache(_REGULARS_KEPT)
         self._under_way: dict[Hashable, asyncio.Task[Any]] = {}
 
-    async def read(self, query: Callable[[Reader], T], key: Hashable = None) -> T:
+    async def read(
+        self, query: Callable[[Reader], T], key: Hashable = None, recurs_as: Hashable = None
+    ) -> T:
         """On one consistent state of the file. It may be begun more than once.
 
-        While a query with this `key` is under way, its result is this one's too.
+        While a query with this `key` is under way, its result is this one's too. One that
+        `recurs_as` a regular skips the event loop, and waits behind no query of unknown cost.
         """
         if (running := self._under_way.get(key)) is None:
-            with suppress(_OutOfTime):
-                return self._own.run(query, LOOP_SECONDS, None)
+            if recurs_as is None or recurs_as not in self._regulars:
+                with suppress(_OutOfTime):
+                    return self._own.run(query, LOOP_SECONDS, None)
+            aside = self._read_aside(query, recurs_as)
             if key is None:
-                return await self._read_aside(query)
-            running = self._under_way[key] = asyncio.create_task(self._read_aside(query))
+                return await aside
+            running = self._under_way[key] = asyncio.create_task(aside)
             running.add_done_callback(lambda _: self._under_way.pop(key))
         return cast(T, await asyncio.shield(running))
 
-    async def _read_aside(self, query: Callable[[Reader], T]) -> T:
-        loop = asyncio.get_running_loop()
-        for thread, db, seconds in self._lanes:
+    async def _read_aside(self, query: Callable[[Reader], T], recurs_as: Hashable) -> T:
+        loop, (first, *later) = asyncio.get_running_loop(), self._lanes
+        thread, db, seconds = self._regulars_lane if self._regulars.get(recurs_as) else first
+        with suppress(_OutOfTime):
+            result = await loop.run_in_executor(thread, db.run, query, seconds, None)
+            if recurs_as is not None:
+                self._regulars[recurs_as] = True
+            return result
+        self._regulars.pop(recurs_as, None)
+        for thread, db, seconds in later:
             with suppress(_OutOfTime):
-                is_costly = seconds > THREAD_SECONDS[0]
-                run = partial(db.run, query, seconds, loop if is_costly else None)
-                return await loop.run_in_executor(thread, run)
+                return await loop.run_in_executor(thread, db.run, query, seconds, loop)
         raise asyncio.CancelledError  # only closing ends a query on the last thread
 
     async def close(self) -> None:
         self._own.close()
         for running in self._under_way.values():
             running.cancel()
-        for thread, db, _ in self._lanes:
+        for thread, db, _ in (self._regulars_lane, *self._lanes):
             db.is_closing = True
             await asyncio.to_thread(thread.shutdown, cancel_futures=True)
             db.close()

@@ -1,15 +1,19 @@
 """What the cache knows beside its objects. Stored as JSON: field names are part of the format."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Self
 from uuid import uuid4
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from iri_gateway.model.reading import Checkpoint
 from iri_gateway.model.records import Kind, Profile
 from iri_gateway.model.times import EPOCH
 
 _CLOCK_JITTER = timedelta(seconds=2)
+
+# Times compare many times faster when they share their zone object, which pydantic's do not.
+Instant = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
 
 
 class Identity(BaseModel, frozen=True):
@@ -37,7 +41,7 @@ class Identity(BaseModel, frozen=True):
 class Mark(BaseModel, frozen=True):
     """One commit's place in time and among the changes."""
 
-    at: datetime
+    at: Instant
     seq: int
 
 
@@ -57,12 +61,12 @@ class Head(BaseModel):
     terms: tuple[Term, ...] = ()  # the latest
     is_shared: bool = False  # other replicas may be at a later commit
     seq: int = 0  # of the latest change
-    committed_at: datetime = EPOCH  # whole seconds, later with every commit
+    committed_at: Instant = EPOCH  # whole seconds, later with every commit
     ready: bool = False  # the first load has ended
     identity: Identity | None = None
-    described_at: datetime = EPOCH  # when `identity` last changed
-    moved_at: datetime = EPOCH  # when its public_url did, and with it every link
-    regranted_at: datetime = EPOCH  # when its readers did
+    described_at: Instant = EPOCH  # when `identity` last changed
+    moved_at: Instant = EPOCH  # when its public_url did, and with it every link
+    regranted_at: Instant = EPOCH  # when its readers did
 
     def is_same_commit(self, other: "Head") -> bool:
         return (self.commits, self.terms) == (other.commits, other.terms)
@@ -98,25 +102,25 @@ class Tally(BaseModel):
     """One facility's objects of one kind."""
 
     count: int = 0
-    changed_at: datetime = EPOCH  # the last commit that altered any answer about them
-    newest: datetime = EPOCH  # the latest last_modified, a removal counting as one
+    changed_at: Instant = EPOCH  # the last commit that altered any answer about them
+    newest: Instant = EPOCH  # the latest last_modified, a removal counting as one
 
 
 class FacilityState(BaseModel):
     member: Member
-    removed_at: datetime | None = None  # when it left the configuration
+    removed_at: Instant | None = None  # when it left the configuration
     profile: Profile | None = None
     checkpoint: Checkpoint = {}
-    last_success: datetime | None = None
-    last_full_scan: datetime | None = None
+    last_success: Instant | None = None
+    last_full_scan: Instant | None = None
     last_error: str | None = None
     fresh: bool = False  # its resources are stored with their own status, not as unknown
-    retry_at: datetime | None = None
+    retry_at: Instant | None = None
     rejected: int = 0
     has_backlog: bool = False
     tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
-    described_at: datetime = EPOCH  # when `member` or `profile` last changed
-    updated_at: datetime = EPOCH  # when anything here last changed
+    described_at: Instant = EPOCH  # when `member` or `profile` last changed
+    updated_at: Instant = EPOCH  # when anything here last changed
     seq: int = 0  # of its latest change
     horizon: int = 0  # a follower of changes from before this seq has missed some for good
     has_other_origins: bool = False  # it holds restricted data from an earlier url or kind
@@ -143,6 +147,11 @@ class FacilityState(BaseModel):
         """It has a start too: once the clock steps back past a success, its age is unknown."""
         success = self.last_success or EPOCH
         return success - _CLOCK_JITTER, success + self.member.stale_after
+
+    def editable(self) -> Self:
+        """A copy. Of its parts, only the tallies are ever edited in place."""
+        tallies = {kind: tally.model_copy() for kind, tally in self.tallies.items()}
+        return self.model_copy(update={"tallies": tallies})
 
     def as_concealed(self) -> "FacilityState | None":
         """All that is left of it for those who may not read it: that it went, and when."""

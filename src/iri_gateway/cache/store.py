@@ -41,10 +41,12 @@ class Cache:
     def next_view(self, seen: View) -> asyncio.Future[None]:
         return self.committer.next_view(seen)
 
-    async def read(self, query: Callable[[Reader], T], key: Hashable = None) -> T:
+    async def read(
+        self, query: Callable[[Reader], T], key: Hashable = None, recurs_as: Hashable = None
+    ) -> T:
         """See Readers.read. Raises CacheError."""
         try:
-            return await self._readers.read(query, key)
+            return await self._readers.read(query, key, recurs_as)
         except sqlite3.DatabaseError as error:
             if is_damage(error):
                 self.committer.note_damage()

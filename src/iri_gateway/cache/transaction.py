@@ -29,7 +29,7 @@ class Transaction:
 
     def edit(self, facility: str) -> FacilityState:
         """A copy, to be given to `save`."""
-        return self.states[facility].model_copy(deep=True)
+        return self.states[facility].editable()
 
     def save(self, state: FacilityState) -> None:
         state.updated_at = self.at

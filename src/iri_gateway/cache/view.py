@@ -7,6 +7,8 @@ from enum import StrEnum
 from functools import cached_property
 from hashlib import blake2b
 
+import orjson
+
 from iri_gateway.cache.state import FacilityState, Head, Tally
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
@@ -39,14 +41,19 @@ class View:
     ) -> None:
         """Those in `seen_overdue` stay so: only a commit can tell clients of a recovery."""
         self.head, self.states, self.write_error = head, states, write_error
-        self.visible = {id: states[id] for id in sorted(states) if states[id].visible}
-        self.overdue = {id for id, state in self.visible.items() if state.is_overdue(now)}
-        self.overdue |= seen_overdue.intersection(self.visible)
-        spans = [s.fresh_span for s in self.visible.values() if s.fresh and not s.is_overdue(now)]
-        self._from = max((start for start, _ in spans), default=EARLIEST)
-        self._until = min((end for _, end in spans), default=LATEST)
+        self.visible = {id: state for id, state in sorted(states.items()) if state.visible}
+        self.overdue = seen_overdue.intersection(self.visible)
+        self._from, self._until = EARLIEST, LATEST
+        for id, state in self.visible.items():
+            if state.fresh:
+                start, end = state.fresh_span
+                if start <= now <= end:
+                    self._from, self._until = max(self._from, start), min(self._until, end)
+                else:
+                    self.overdue.add(id)
         self._selections: dict[frozenset[str], Selection] = {}
         self._single: dict[str, Selection] = {}
+        self._counts: dict[Kind, int] = {}
 
     def holds_at(self, now: datetime) -> bool:
         return self._from <= now <= self._until
@@ -65,40 +72,46 @@ class View:
     def restricted(self) -> frozenset[str]:
         return frozenset(id for id, state in self.states.items() if state.member.restricted)
 
-    @cached_property
-    def object_counts(self) -> dict[Kind, int]:
-        """Hidden facilities' included."""
-        return {kind: sum(s.tallies[kind].count for s in self.states.values()) for kind in Kind}
+    def count(self, kind: Kind) -> int:
+        """Hidden facilities' objects included."""
+        if kind not in self._counts:
+            self._counts[kind] = sum([s.tallies[kind].count for s in self.states.values()])
+        return self._counts[kind]
 
     def all_but(self, barred: frozenset[str]) -> "Selection":
         if barred not in self._selections:
-            states = (s.as_concealed() if s.id in barred else s for s in self.states.values())
+            states = {id: state for id, state in self.states.items() if id not in barred}
+            for id in barred.intersection(self.states):
+                if trace := self.states[id].as_concealed():
+                    states[id] = trace
             # A restriction holds from the moment it is read, which is before it is committed.
             early = sorted(barred.intersection(self.states) - self.restricted)
-            self._selections[barred] = Selection(self, list(filter(None, states)), early)
+            self._selections[barred] = Selection(self, states, early)
         return self._selections[barred]
 
     def only(self, ids: set[str]) -> "Selection":
         if len(ids) != 1:  # such sets are too many to keep
-            return Selection(self, [self.visible[id] for id in ids])
+            return Selection(self, {id: self.visible[id] for id in ids})
         (id,) = ids
         if id not in self._single:
-            self._single[id] = Selection(self, [self.visible[id]])
+            self._single[id] = Selection(self, {id: self.visible[id]})
         return self._single[id]
 
 
 class Selection:
     """The facilities that one request is about."""
 
-    def __init__(self, view: View, states: list[FacilityState], early: Sequence[str] = ()) -> None:
+    def __init__(
+        self, view: View, states: dict[str, FacilityState], early: Sequence[str] = ()
+    ) -> None:
         self.barred_early = early
         self.view = view
         # Hidden ones still count for validators: hiding one changed the answer.
-        self.involved = sorted(states, key=lambda state: state.id)
-        self.facilities = [state for state in self.involved if state.visible]
-        self.ids = [state.id for state in self.facilities]
+        self.involved = [states[id] for id in sorted(states)]
+        self.ids = sorted([id for id, state in states.items() if view.visible.get(id) is state])
+        self.facilities = [states[id] for id in self.ids]
         self.overdue = [id for id in self.ids if id in view.overdue]
-        self.stale = [s.id for s in self.facilities if not s.fresh or s.id in view.overdue]
+        self.stale = [id for id in self.ids if not states[id].fresh or id in view.overdue]
         self._versions: dict[tuple[Kind, ...], Version] = {}
         self._tallies: dict[Kind, dict[str, Tally]] = {}
 
@@ -116,7 +129,7 @@ class Selection:
 
     def tallies(self, kind: Kind) -> dict[str, Tally]:
         if kind not in self._tallies:
-            self._tallies[kind] = {state.id: state.tallies[kind] for state in self.facilities}
+            self._tallies[kind] = {id: self.view.states[id].tallies[kind] for id in self.ids}
         return self._tallies[kind]
 
     def version(self, kinds: tuple[Kind, ...]) -> Version:
@@ -134,18 +147,18 @@ class Selection:
         return self._version(stamps, stamps)
 
     def _version(self, changed: list[datetime], newest: list[datetime]) -> Version:
-        head, stamps = self.view.head, [stamp.timestamp() for stamp in changed]
+        head = self.view.head
         parts = (
             head.cache_id,
-            head.moved_at.timestamp(),
+            head.moved_at,
             self.ids,
-            stamps,
+            changed,
             self.overdue,
-            list(self.barred_early),
+            self.barred_early,
             self.view.write_error,
         )
         return Version(
-            tag=blake2b(repr(parts).encode(), digest_size=12).hexdigest(),
+            tag=blake2b(orjson.dumps(parts), digest_size=12).hexdigest(),
             changed_at=max(changed, default=EPOCH),
             newest=max(newest, default=EPOCH),
         )

@@ -41,5 +41,7 @@ class PollMetrics:
         self._duration.labels(facility).observe(seconds)
 
     def remove(self, facility: str) -> None:
-        for metric in (self._polls, self._bytes, self._duration):
-            metric.remove_by_labels({"facility": facility})
+        for outcome in Outcome:
+            self._polls.remove(facility, outcome)
+        self._bytes.remove(facility)
+        self._duration.remove(facility)

@@ -5,37 +5,33 @@ Links start with a raw control byte. JSON text must escape those, so a facility 
 
 import re
 from datetime import datetime
-from functools import lru_cache
 from typing import Any
 
 import orjson
 
 from iri_gateway.model.records import Described, Kind
 
-_ROOT = b"\x01"
-_API = b"\x02"
+_ROOT = "\x01"
+_API = "\x02"
 _LAST_MODIFIED = b',"last_modified":'
 _CURRENT_STATUS = re.compile(rb'"current_status":("\w+")(,"last_known_status")?')
 
 
 def api_link(path: str) -> orjson.Fragment:
     """Below the base URL that the client is using: the gateway's, or one facility's."""
-    return orjson.Fragment(b'"%b%b"' % (_API, path.encode()))
+    return orjson.Fragment(f'"{_API}{path}"')
 
 
 def facility_link(facility: str, path: str = "") -> orjson.Fragment:
-    return orjson.Fragment(
-        b'"%b/facilities/%b/api/v1%b"' % (_ROOT, facility.encode(), path.encode())
-    )
+    return orjson.Fragment(f'"{_ROOT}/facilities/{facility}/api/v1{path}"')
 
 
-@lru_cache(maxsize=256)  # events name the same few resources and incidents
 def object_link(kind: Kind, id: str) -> orjson.Fragment:
-    return api_link(f"{kind.path}/{id}")
+    return orjson.Fragment(f'"{_API}{kind.path}/{id}"')
 
 
 def with_addresses(body: bytes, root: str, api: str) -> bytes:
-    return body.replace(_ROOT, root.encode()).replace(_API, api.encode())
+    return body.replace(_ROOT.encode(), root.encode()).replace(_API.encode(), api.encode())
 
 
 def source_fields(facility: str, record: Described) -> dict[str, Any]:
@@ -46,14 +42,19 @@ def source_fields(facility: str, record: Described) -> dict[str, Any]:
         "source_last_modified": record.source_last_modified,
     }
     # Sorted at every depth, so that a server's key order is never taken for a change.
-    for name, value in sorted(record.extra.items()):
-        fields[name] = orjson.Fragment(orjson.dumps(value, option=orjson.OPT_SORT_KEYS))
+    for name in sorted(record.extra):
+        fields[name] = orjson.Fragment(
+            orjson.dumps(record.extra[name], option=orjson.OPT_SORT_KEYS)
+        )
     return fields
 
 
 def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
-    present = {k: v for k, v in fields.items() if v is not None or k in nullable}
-    return orjson.dumps(present, option=orjson.OPT_UTC_Z)
+    """Takes the other fields that are None out of `fields`."""
+    for name in [name for name, value in fields.items() if value is None]:
+        if name not in nullable:
+            del fields[name]
+    return orjson.dumps(fields, option=orjson.OPT_UTC_Z)
 
 
 def json_list(bodies: list[bytes]) -> bytes:

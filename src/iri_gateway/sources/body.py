@@ -39,7 +39,7 @@ def decode_json(body: bytes) -> Any:
     body = body.removeprefix(codecs.BOM_UTF8)
     if body[:1024].lstrip().startswith(b"<"):
         raise Unusable("the answer is an HTML page, not JSON: a login page, or a wrong url?")
-    if sum(body.count(mark) for mark in b",[{") > limits.BODY_VALUES:
+    if len(body) > limits.BODY_VALUES and sum(map(body.count, b",[{")) > limits.BODY_VALUES:
         raise Unusable(f"the answer has more than {limits.BODY_VALUES:,} JSON values")
     try:
         return orjson.loads(body)

@@ -68,19 +68,19 @@ class Translator:
         self._zone = facility.timezone
         self._statuses = {status.value: status for status in Status} | facility.status_map
         self._links = links
-        self._shared: dict[str, str] = {}  # one copy of each id, which many events name
+        self._targets: dict[tuple[str, str], str | None] = {}  # many events have the same links
 
     def event(self, item: object, incident: str | None = None) -> Event:
         """`incident` is the one under which a nested server listed it."""
         fields, common = self._start(item, Kind.EVENT)
-        resource = self._reference(fields, "resource_uri", Kind.RESOURCE)
+        resource = self._named_by_event(fields, "resource_uri", Kind.RESOURCE)
         if resource is None:
             raise BadItem("it names no resource")
         stated = fields.pop("occurred_at", None)
         occurred_at = self._time(stated) if stated else common["source_last_modified"]
         if occurred_at is None:
             raise BadItem("its occurred_at is not a time" if stated else "it has no time")
-        named = self._reference(fields, "incident_uri", Kind.INCIDENT)
+        named = self._named_by_event(fields, "incident_uri", Kind.INCIDENT)
         if incident:
             path = f"{path_of(Kind.INCIDENT, incident)}/events/{segment(common['source_id'])}"
             common["source_uri"] = self._links.own(path)
@@ -163,8 +163,16 @@ class Translator:
 
     def _reference(self, fields: Item, name: str, kind: Kind) -> str | None:
         linked = self._links.target(fields.get(name), kind.plural)
-        id = linked or read_id(fields.get(f"{kind}_id"))
-        return id and self._shared.setdefault(id, id)
+        return linked or read_id(fields.get(f"{kind}_id"))
+
+    def _named_by_event(self, fields: Item, name: str, kind: Kind) -> str | None:
+        """As `_reference`. Events are read last, so what a link means no longer changes."""
+        if isinstance(link := fields.get(name), str):
+            if (key := (name, link)) not in self._targets:
+                self._targets[key] = self._links.target(link, kind.plural)
+            if id := self._targets[key]:
+                return id
+        return read_id(fields.get(f"{kind}_id"))
 
     def _time(self, value: object) -> datetime | None:
         return parse_time_or_none(value, self._zone)

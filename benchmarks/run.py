@@ -66,7 +66,7 @@ class Bench:
             gateway.add(live, SECONDS_PER_CHANGE)
             await gateway.loaded()
             await _cost_of_a_poll(gateway, plan.seconds, column, smaller)
-            if events == plan.sizes[-1]:  # these take the longest
+            if events >= min(plan.sizes[-1], newcomer.past_events):  # these take the longest
                 await self._measure_busy(gateway, expected, live, newcomer, column)
                 await pages.different(
                     column, "A different page every time, while facilities change"

@@ -1,9 +1,12 @@
 """An answer that is asked for again is sent as it was. It must never be the wrong one."""
 
+from types import SimpleNamespace
+
 import httpx
 import pytest
 
 from iri_gateway.api.endpoint import Endpoint
+from iri_gateway.api.kept import Kept
 from iri_gateway.cache.errors import CacheError
 from support.gateway import API
 
@@ -95,3 +98,12 @@ async def test_an_error_is_never_sent_again(gateway, popular, monkeypatch):
         patch.setattr(gateway.cache, "read", failing)
         assert (await gateway.get("/status/events")).status_code == 500
     assert await gateway.json("/status/events") == []
+
+
+def test_a_new_version_takes_the_place_of_the_old():
+    kept, answer = Kept(800), SimpleNamespace(size=lambda: 100)
+    kept.keep("quiet", "1", answer)
+    for version in map(str, range(20)):
+        kept.keep("busy", version, answer)
+    found = kept.get("quiet", "1"), kept.get("busy", "18"), kept.get("busy", "19")
+    assert found == (answer, None, answer)

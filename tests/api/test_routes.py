@@ -226,3 +226,12 @@ async def test_metrics(gateway, two):
     )
     age = gateway.clock.now().timestamp() - found["facility_last_success_timestamp_seconds", "beta"]
     assert 0 < age < 60
+
+
+async def test_a_resources_name_stays_text_in_the_metrics(gateway, alpha):
+    text = 'a"} 1\nforged{b="\\n\\'
+    alpha.resource(text, name=text)
+    await gateway.poll()
+    samples = await gateway.samples()
+    assert samples["iri_gateway_resource_status", "alpha", text, text, "up"] == 1
+    assert not any(name == "forged" for name, *_ in samples)

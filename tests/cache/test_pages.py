@@ -123,3 +123,15 @@ async def test_the_total_fits_a_page_that_is_newer_than_its_view(gateway, upstre
     await gateway.poll()
     after = await page()
     assert after.total == after.json.count(b"self_uri") == before.total + 1
+
+
+@pytest.mark.parametrize("margin", [pages.isqrt, lambda total: 0], ids=["usual", "often too late"])
+async def test_a_large_offset_is_exact(gateway, upstreams, monkeypatch, margin):
+    for query in ({}, {"status": "up"}, {"facility": "beta"}, {"status": "unknown"}):
+        everything = await gateway.json("/status/events", **query)
+        with monkeypatch.context() as patch:
+            patch.setattr(pages, "_OFFSET_WORTH_COUNTING", 0)
+            patch.setattr(pages, "isqrt", margin)
+            for offset in [*range(1, 90, 3), 10**18]:
+                rest = await gateway.walk("/status/events", **query, limit=30, offset=offset)
+                assert rest == everything[offset:], (query, offset)

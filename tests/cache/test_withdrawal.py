@@ -259,3 +259,19 @@ async def test_an_id_is_not_taken_for_one_that_it_begins(gateway, alpha):
     await gateway.scan()
     events = await gateway.json("/status/events")
     assert {e["source_id"]: "withdrawn_at" in e for e in events} == {"a": True, "a\0b": False}
+
+
+async def test_a_full_cache_still_withdraws_when_the_list_is_as_long_as_before(
+    gateway, alpha, monkeypatch
+):
+    alpha.event("gone")
+    await gateway.poll()
+    monkeypatch.setattr(
+        polls, "MAX_OBJECTS_PER_FACILITY", gateway.cache.view.states["alpha"].object_count
+    )
+    del alpha.events["gone"]
+    alpha.event("no room")
+    for _ in range(2):
+        await gateway.scan()
+    (event,) = await gateway.json("/status/events")
+    assert (event["source_id"], "withdrawn_at" in event) == ("gone", True)

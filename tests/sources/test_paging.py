@@ -126,6 +126,18 @@ async def test_an_etag_is_sent_back_but_never_in_a_full_scan(gateway, alpha):
     assert not any("If-None-Match" in request.headers for request in alpha.requests())
 
 
+async def test_only_the_last_polls_answers_are_remembered(gateway, alpha, clock):
+    alpha.sends_etags = True
+    for number in range(4):
+        alpha.event(f"e{number}")
+        clock.advance(minutes=2)
+        alpha.log.clear()
+        await gateway.poll()
+    remembered = set(gateway.pollers["alpha"]._client._tagged)
+    assert remembered
+    assert remembered <= {str(request.url) for request in alpha.requests()}
+
+
 async def test_a_facility_whose_clock_is_behind_keeps_its_rewind(gateway, alpha, clock):
     def dated(request):
         reply = alpha.answer(request.url.raw_path.decode())

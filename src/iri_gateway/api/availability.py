@@ -1,5 +1,6 @@
 """Handlers for /availability and /availability/windows."""
 
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -25,7 +26,7 @@ def get_availability(call: Call) -> Answer:
     start, end = _period(call, call.query.get("duration", timedelta()))
     resources = []
     verdicts = []
-    for resource, spans in call.db.paced(_spans(call, start).items()):
+    for resource, spans in _spans(call, start):
         reasons = windows.touching(spans, start, end)
         verdicts.append(windows.worst(span.verdict for span in reasons))
         resources.append(
@@ -50,7 +51,7 @@ def get_windows(call: Call) -> Answer:
     allowed = call.query.get("allow_degraded", False)
     blocking = [
         (span, resource)
-        for resource, spans in _spans(call, start).items()
+        for resource, spans in _spans(call, start)
         for span in windows.touching(windows.obstacles(spans, allow_degraded=allowed), start, end)
     ]
     blocking.sort(key=lambda pair: pair[0].start)
@@ -70,13 +71,12 @@ def _period(call: Call, usual_length: timedelta) -> tuple[datetime, datetime]:
     return start, end
 
 
-def _spans(call: Call, start: datetime) -> dict[ListedResource, list[Span]]:
+def _spans(call: Call, start: datetime) -> Iterator[tuple[ListedResource, list[Span]]]:
     filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.RESOURCE]}
     resources = situations.listed_resources(call.db, call.selection, filters)
     _require_each_id(call, resources)
     ids = [resource.id for resource in resources]
     incidents = situations.incidents_of(call.db, ids, min(start, call.now))
-    found = {}
     for resource in call.db.paced(resources):
         state = call.selection.view.states[resource.facility]
         is_blind = resource.facility in call.selection.stale
@@ -87,8 +87,7 @@ def _spans(call: Call, start: datetime) -> dict[ListedResource, list[Span]]:
             situations.events_in_force(call.db, resource.id, start, call.now) if is_past else [],
             blind_since=(state.last_success or EARLIEST) if is_blind else None,
         )
-        found[resource] = spans_of(situation, call.now)
-    return found
+        yield resource, spans_of(situation, call.now)
 
 
 def _require_each_id(call: Call, resources: list[ListedResource]) -> None:

@@ -36,9 +36,9 @@ class Asked:
 
     @property
     def key(self) -> Hashable:
-        """Equal for requests that must get the same answer."""
+        """Equal for requests that must get the same answer, as long as `version` is."""
         reader = self.access.grants, self.access.reconfigured_at
-        return self.version.tag, reader, self.root_url, self.path, tuple(self.pairs)
+        return reader, self.root_url, self.path, tuple(self.pairs)
 
     @property
     def api_url(self) -> str:

@@ -64,12 +64,12 @@ class Endpoint:
 
         if operation.by_the_clock:
             return (await self._cache.read(represent)).whole()
-        key = asked.key, settings.public_url, compress
+        key, version = (asked.key, settings.public_url, compress), asked.version.tag
         is_wanted = self._seen.again(url := hash((asked.path, *asked.pairs)))
-        if (found := self._responses.get(key)) is None:
-            found = await self._cache.read(represent, key, url if is_wanted else None)
+        if (found := self._responses.get(key, version)) is None:
+            found = await self._cache.read(represent, (key, version), url if is_wanted else None)
             if is_wanted:
-                self._responses.keep(key, found)
+                self._responses.keep(key, version, found)
         request.scope[REPEATABLE] = is_wanted
         unchanged = asked.selection.is_committed and is_not_modified(
             request.headers,
@@ -92,11 +92,12 @@ class Endpoint:
     async def _batch(self, asked: Asked, cursor: str) -> Frames:
         """Subscribers that have caught up all ask for the same one."""
         key = blake2b(repr((asked.key, cursor)).encode()).digest()  # a URL may be long
-        if (batch := self._batches.get(key)) is None:
+        version = asked.version.tag
+        if (batch := self._batches.get(key, version)) is None:
             batch = await self._cache.read(
-                lambda db: Frames.of(read_changes(self._call(asked, db), cursor)), key
+                lambda db: Frames.of(read_changes(self._call(asked, db), cursor)), (key, version)
             )
-            self._batches.keep(key, batch)
+            self._batches.keep(key, version, batch)
         return batch
 
     def _call(self, asked: Asked, db: Reader) -> Call:

@@ -13,6 +13,9 @@ from iri_gateway.cache.view import Health, Selection
 from iri_gateway.courtesy import Courtesy
 from iri_gateway.model.records import Status
 
+_STATUS_HELP = "1 for the resource's current status."
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+
 
 def exposition(
     registry: CollectorRegistry,
@@ -22,8 +25,11 @@ def exposition(
 ) -> bytes:
     """Runs on a thread. Of facilities that are not `public`, only their polls' health shows."""
     courtesy = Courtesy(loop)
-    families = [*registry.collect(), *_state(public, resources, courtesy)]
-    return generate_latest(_Unhurried(families, courtesy))
+    families = [*registry.collect(), *_state(public), _gauge("resource_status", _STATUS_HELP)]
+    text = bytearray(generate_latest(_Unhurried(families, courtesy)))
+    for resource in courtesy.through(resources):  # they continue the last family
+        text += _status_samples(resource)
+    return bytes(text)
 
 
 @dataclass
@@ -37,7 +43,7 @@ class _Unhurried:
             yield family
 
 
-def _state(public: Selection, resources: list[ListedResource], courtesy: Courtesy) -> list[Metric]:
+def _state(public: Selection) -> list[Metric]:
     view = public.view
     state = _gauge("facility_state", "1 for the facility's state.", "facility", "state")
     success = _gauge(
@@ -55,16 +61,20 @@ def _state(public: Selection, resources: list[ListedResource], courtesy: Courtes
             objects.add_metric([facility.id, kind], tally.count)
         rejected.add_metric([facility.id], facility.rejected)
 
-    labels = "facility", "resource", "name", "status"
-    statuses = _gauge("resource_status", "1 for the resource's current status.", *labels)
-    for resource in courtesy.through(resources):
-        names = resource.facility, resource.source_id, resource.name[:200]
-        for status in Status:
-            statuses.add_metric([*names, status], status is resource.current_status)
-
     writable = _gauge("cache_writable", "0 while commits fail, as on a full disk.")
     writable.add_metric([], view.write_error is None)
-    return [state, success, objects, rejected, statuses, writable]
+    return [state, success, objects, rejected, writable]
+
+
+def _status_samples(resource: ListedResource) -> bytes:
+    """These are most of the text, and the library takes ten times as long over them."""
+    name, id = (text.translate(_ESCAPES) for text in (resource.name[:200], resource.source_id))
+    labels = f'facility="{resource.facility}",name="{name}",resource="{id}"'
+    return "".join(
+        f'iri_gateway_resource_status{{{labels},status="{status}"}}'
+        f" {float(status is resource.current_status)}\n"
+        for status in Status
+    ).encode()
 
 
 def _gauge(name: str, help: str, *labels: str) -> GaugeMetricFamily:

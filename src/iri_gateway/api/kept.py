@@ -18,14 +18,18 @@ T = TypeVar("T", bound=_Weighed)
 class Kept(Generic[T]):
     def __init__(self, most_bytes: int) -> None:
         self._largest = most_bytes // 8
-        self._answers: LRUCache[Hashable, T] = LRUCache(most_bytes, lambda answer: answer.size())
+        self._answers: LRUCache[Hashable, tuple[str, T]] = LRUCache(
+            most_bytes, lambda kept: kept[1].size()
+        )
 
-    def get(self, key: Hashable) -> T | None:
-        return self._answers.get(key)
+    def get(self, key: Hashable, version: str) -> T | None:
+        kept = self._answers.get(key)
+        return kept[1] if kept and kept[0] == version else None
 
-    def keep(self, key: Hashable, answer: T) -> None:
+    def keep(self, key: Hashable, version: str, answer: T) -> None:
+        """In place of any other version, which would only take up room."""
         if answer.size() <= self._largest:
-            self._answers[key] = answer
+            self._answers[key] = version, answer
 
 
 class Seen:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
+from functools import cached_property
 from itertools import groupby, pairwise
 
 from iri_gateway.model.records import Status
@@ -22,7 +23,7 @@ class Verdict(StrEnum):
     UNKNOWN = "unknown"
     UNAVAILABLE = "unavailable"
 
-    @property
+    @cached_property
     def badness(self) -> int:
         return list(Verdict).index(self)
 

@@ -12,9 +12,6 @@ from iri_gateway.courtesy import Courtesy
 
 Write = Callable[[Transaction], Any]
 
-# With shorter turns all readings would end together, and none be read while others are stored.
-WRITES_PER_TURN = 10
-
 
 @dataclass(eq=False)
 class Job:
@@ -52,11 +49,9 @@ def apply(
                 courtesy.give_way()
     waiting = deque(job for job in jobs if not job.has_ended)
     while waiting:
-        _apply_next(tx, job := waiting[0])
-        if job.has_ended:
-            waiting.popleft()
-        elif len(job.results) % WRITES_PER_TURN == 0:
-            waiting.rotate(-1)
+        _apply_next(tx, job := waiting.popleft())
+        if not job.has_ended:
+            waiting.append(job)
         courtesy.give_way()
         if not has_time():
             break

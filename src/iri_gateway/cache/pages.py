@@ -6,7 +6,8 @@ feeds these aggregates in the order of their subquery.
 
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import isqrt
 from typing import Any
 
 import orjson
@@ -27,6 +28,7 @@ _RANGES = {"modified_since", "from", "to", "time"}
 _INDEXED_TIMES = {"modified", "occurred_at", "ends"}
 # How many rows can be read in the time that merging facilities takes: at least, and for each.
 _ROWS_PER_MERGE, _ROWS_PER_FACILITY = 1000, 3
+_OFFSET_WORTH_COUNTING = 3000
 
 
 @dataclass
@@ -57,6 +59,8 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
     else:
         source, values = matching(db, selection, kind, filters)
         (total,) = db.execute(f"SELECT count(*) {source}", values).fetchone()
+    if query.offset > _OFFSET_WORTH_COUNTING and not (query.sort or query.after):
+        query = _with_less_offset(db, source, values, total, query)
     keys = [(SORT_KEYS[kind][name], down) for name, down in (*query.sort, ("id", False))]
     seqs = _seqs(db, source, values, keys, query)
     shown, position = seqs[: query.limit], None
@@ -74,6 +78,20 @@ def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> boo
     share = sum(found.values()) / max(selection.view.count(query.kind), 1)
     affordable = _ROWS_PER_MERGE + len(found) * _ROWS_PER_FACILITY
     return query.offset + query.limit < share * affordable
+
+
+def _with_less_offset(
+    db: sqlite3.Connection, source: str, values: list[object], total: int, query: Query
+) -> Query:
+    """Ids are spread evenly, so most of the rows before a page can be counted, not sorted."""
+    surely_before = min(query.offset, total) - 2 * isqrt(total)  # four standard deviations
+    if surely_before <= 0:
+        return query
+    id = f"{surely_before * 16**8 // total:08x}"
+    (skipped,) = db.execute(f"SELECT count(*) {source} AND id < ?", (*values, id)).fetchone()
+    if skipped > query.offset:
+        return query
+    return replace(query, after=(id,), offset=query.offset - skipped)
 
 
 def _seqs(

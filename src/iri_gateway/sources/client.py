@@ -62,11 +62,14 @@ class Client:
 
     async def __aenter__(self) -> Self:
         self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
+        self._asked_in_poll: set[str] = set()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         self.bytes_received += self._connection.bytes_received
         self.retry_at = self._connection.retry_at
+        for url in self._tagged.keys() - self._asked_in_poll:  # a scan's pages, or an old cursor's
+            del self._tagged[url]
         await self._connection.close()
 
     @cached_property
@@ -98,12 +101,13 @@ class Client:
     ) -> Reply:
         """What is at `path` below the facility's address. Raises SourceError.
 
-        With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
-        returns the remembered JSON.
+        With `revalidate`, an ETag given for this same request in the last poll is sent back, and
+        a 304 to it returns the remembered JSON.
         """
         parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
         query = "&".join(filter(None, parts))
         url = f"{self._facility.address}{path}{'?' if query else ''}{query}"
+        self._asked_in_poll.add(url)
         known = self._tagged.get(url) if revalidate else None
         condition = {"If-None-Match": known.etag} if known else {}
         self._asked_at.append(asked_at := time.monotonic())

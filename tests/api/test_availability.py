@@ -24,6 +24,8 @@ async def test_a_period_that_meets_a_maintenance(gateway, alpha):
         "end": day(2, 6),
         "incident_uri": (await gateway.json("/status/incidents/works"))["self_uri"],
         "incident_name": "Upgrade",
+        "incident_start": day(2),
+        "incident_end": day(2, 6),
     }
     assert await gateway.json("/availability", from_=day(1, 20), duration="6h") == {
         "from": day(1, 20),
@@ -65,6 +67,16 @@ async def test_incidents_as_they_really_come(
     (resource,) = answer["resources"]
     expected = answer["from"] if next_available == "now" else next_available
     assert (answer["verdict"], resource["next_available"]) == (verdict, expected)
+
+
+async def test_a_current_status_gives_the_times_of_the_incident_that_explains_it(gateway, alpha):
+    alpha.incident("i", start=day(1, 6))
+    alpha.resources["cpu"]["current_status"] = "down"
+    await gateway.poll()
+    answer = await gateway.json("/availability")
+    (reason,) = (r for r in answer["resources"][0]["reasons"] if r["code"] == "current_status")
+    times = reason["start"], reason["incident_start"], reason["incident_end"]
+    assert times == (answer["from"], day(1, 6), None)
 
 
 async def test_the_past_is_judged_by_events(gateway, alpha):

@@ -123,10 +123,9 @@ async def test_a_reader_sees_it_beside_the_public_ones_and_privately(gateway, va
             "private, no-cache",
         )
         assert "Authorization" in public.headers["Vary"]
-    assert (await gateway.get("/status/events/shared", READER)).json()["facilities"] == [
-        "alpha",
-        "vault",
-    ]
+    refusal = await gateway.get("/status/events/shared", READER)
+    assert refusal.json()["facilities"] == ["alpha", "vault"]
+    assert refusal.headers["Cache-Control"] == "private, no-store"
     assert (await gateway.json("/status/events/shared"))["facility"] == "alpha"
 
 

@@ -119,8 +119,12 @@ def _reason(span: Span) -> dict[str, Any]:
     }
     if span.outage is None:
         return fields
-    link = bodies.object_link(Kind.INCIDENT, span.outage.id)
-    return {**fields, "incident_uri": link, "incident_name": span.outage.name}
+    return fields | {
+        "incident_uri": bodies.object_link(Kind.INCIDENT, span.outage.id),
+        "incident_name": span.outage.name,
+        "incident_start": span.outage.start,
+        "incident_end": None if span.outage.end == LATEST else span.outage.end,
+    }
 
 
 def _sentence(span: Span) -> str:

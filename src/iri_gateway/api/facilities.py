@@ -3,6 +3,7 @@
 from typing import Any
 
 from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.facility_list import page_of_facilities
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import bodies, queries
 from iri_gateway.cache.state import FacilityState
@@ -15,9 +16,8 @@ _summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
 
 
 def list_facilities(call: Call) -> Answer:
-    states, since = call.selection.facilities, call.query.get("modified_since")
-    found = [_summary(call, state) for state in states if not since or state.updated_at > since]
-    return Answer(bodies.json_list(found), call.version, {"X-Total-Count": str(len(found))})
+    states, headers = page_of_facilities(call)
+    return Answer(bodies.json_list([_summary(call, s) for s in states]), call.version, headers)
 
 
 def get_facility_state(call: Call) -> Answer:

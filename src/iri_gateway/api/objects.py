@@ -3,7 +3,7 @@
 from typing import Any
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
+from iri_gateway.api.paging import paging_headers, position_asked
 from iri_gateway.api.problems import Problem
 from iri_gateway.cache import queries
 from iri_gateway.cache.filters import FILTERS
@@ -15,29 +15,16 @@ DEFAULT_LIMIT = 100
 
 
 def list_objects(kind: Kind, call: Call, **fixed: Any) -> Answer:
-    sort = call.query.get("sort", ())
-    order = f"{kind}:{','.join('-' * down + name for name, down in sort)}"
-    after = None
-    if "cursor" in call.query:
-        values = decode_cursor(call.query["cursor"])
-        if values[:1] != [order] or len(values) != len(sort) + 2:
-            raise bad_cursor()
-        after = tuple(values[1:])
     query = Query(
         kind,
         filters={name: v for name, v in call.query.items() if name in FILTERS[kind]} | fixed,
-        sort=sort,
-        after=after,
+        sort=call.query.get("sort", ()),
+        after=position_asked(call, kind),
         offset=call.query.get("offset", 0),
         limit=call.query.get("limit", DEFAULT_LIMIT),
     )
     page = list_page(call.db, call.counts, call.selection, query)
-    headers = {"X-Total-Count": str(page.total)}
-    if page.next:
-        kept = [(name, text) for name, text in call.pairs if name not in ("cursor", "offset")]
-        link = call.url([*kept, ("cursor", encode_cursor([order, *page.next]))])
-        headers["Link"] = f'<{link}>; rel="next"'
-    return Answer(page.json, call.version, headers)
+    return Answer(page.json, call.version, paging_headers(call, kind, page.total, page.next))
 
 
 def get_object(kind: Kind, call: Call) -> Answer:

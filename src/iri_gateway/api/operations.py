@@ -1,10 +1,10 @@
 """The route table below /api/v1. The router and /openapi.json are both made from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from iri_gateway.api import availability, calendar, changes, facilities, objects
+from iri_gateway.api import availability, calendar, changes, facilities, facility_list, objects
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.parameters import (
     DURATION,
@@ -92,16 +92,18 @@ def _common(schema: str) -> tuple[Parameter, ...]:
     return _FACILITY, _MODIFIED_SINCE, Parameter("fields", fields, "Return only these fields.")
 
 
-def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = False) -> Operation:
-    parameters = (
-        *_common(kind.title()),
-        *_BY_TEXT,
-        *_FILTERS[kind],
-        Parameter("sort", sort_order(SORT_KEYS[kind]), "A minus means descending; id breaks ties."),
+def _paging(sort_keys: Iterable[str], default_limit: int | None) -> tuple[Parameter, ...]:
+    return (
+        Parameter("sort", sort_order(sort_keys), "A minus means descending; id breaks ties."),
         Parameter("offset", whole_number(0), "Skip this many."),
-        Parameter("limit", whole_number(objects.DEFAULT_LIMIT, 1000), "Return at most this many."),
+        Parameter("limit", whole_number(default_limit, 1000), "Return at most this many."),
         Parameter("cursor", TEXT, "Continue a walk. The Link header supplies it."),
     )
+
+
+def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = False) -> Operation:
+    paging = _paging(SORT_KEYS[kind], objects.DEFAULT_LIMIT)
+    parameters = (*_common(kind.title()), *_BY_TEXT, *_FILTERS[kind], *paging)
     handler = partial(objects.list_of_incident if of_incident else objects.list_objects, kind)
     reads = (kind, Kind.INCIDENT) if of_incident else (kind,)
     return Operation(path, id, summary, handler, parameters, kind.title(), True, reads)
@@ -119,7 +121,9 @@ def _state(
     schema: str, path: str, id: str, summary: str, handler: Callable[[Call], Answer]
 ) -> Operation:
     is_list = handler is facilities.list_facilities
-    return Operation(path, id, summary, handler, _common(schema), schema, is_list, reads=())
+    listing = (*_BY_TEXT, *_paging(facility_list.SORT_KEYS, None)) if is_list else ()
+    parameters = (*_common(schema), *listing)
+    return Operation(path, id, summary, handler, parameters, schema, is_list, reads=())
 
 
 _EVENT = "/status/events/{event_id}"

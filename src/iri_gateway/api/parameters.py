@@ -73,7 +73,7 @@ def sort_order(fields: Iterable[str]) -> Value:
     return _several(accepts, {"type": "string", "enum": known + [f"-{f}" for f in known]}, parse)
 
 
-def whole_number(default: int, maximum: int | None = None, minimum: int = 0) -> Value:
+def whole_number(default: int | None, maximum: int | None = None, minimum: int = 0) -> Value:
     def parse(text: str) -> int:
         if not (text.isascii() and text.isdigit() and len(text) <= 4000):
             raise ValueError
@@ -82,7 +82,9 @@ def whole_number(default: int, maximum: int | None = None, minimum: int = 0) -> 
             raise ValueError
         return number
 
-    schema = {"type": "integer", "minimum": minimum, "default": default}
+    schema: dict[str, Any] = {"type": "integer", "minimum": minimum}
+    if default is not None:
+        schema["default"] = default
     if maximum is None:
         return _single(f"a whole number, {minimum} or more", schema, parse)
     return _single(

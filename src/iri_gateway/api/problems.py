@@ -5,6 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 import orjson
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -30,7 +31,11 @@ class Problem(Exception):
             **({"instance": _address(scope)} if scope else {}),
             **self.members,
         }
-        headers = {"Cache-Control": "no-store", **(self.headers or {})}
+        has_token = scope and "Authorization" in Headers(scope=scope)
+        headers = {
+            "Cache-Control": "private, no-store" if has_token else "no-store",
+            **(self.headers or {}),
+        }
         return Response(orjson.dumps(document), self.status, headers, "application/problem+json")
 
 

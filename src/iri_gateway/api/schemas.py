@@ -193,6 +193,8 @@ SCHEMAS: dict[str, Schema] = {
         {
             "incident_uri": _LINK,
             "incident_name": _TEXT,
+            "incident_start": _TIME,
+            "incident_end": _or_null(_TIME),
             "resource": _object("In blocked_by: the resource.", _RESOURCE_IDENTITY, {}),
         },
     ),

@@ -23,7 +23,10 @@ class Latency:
     async def while_polling(self, work: str) -> None:
         # Unmeasured: the first of each popular query counts its matches in every facility.
         await self._for(self._seconds / 2)
-        self._add(work, await self._for(self._seconds), 50)
+        cpu, began = self._gateway.cpu_seconds(), time.monotonic()
+        taken = await self._for(self._seconds)
+        busy = (self._gateway.cpu_seconds() - cpu) / (time.monotonic() - began)
+        self._add(work, taken, 50, f", {busy:.0%} CPU")
 
     async def while_loading(self, newcomer: History) -> None:
         """As it is read, and as it is stored. Requests slow it down, so each has a time limit."""
@@ -70,8 +73,9 @@ class Latency:
             lambda: time.monotonic() < ends and not (work and work.done())
         )
 
-    def _add(self, work: str, taken: list[float], most: int) -> None:
+    def _add(self, work: str, taken: list[float], most: int, remark: str = "") -> None:
         require(taken, "no request was answered in time to be measured")
         taken.sort()
         middle, p99 = (1000 * taken[int(len(taken) * share)] for share in (0.5, 0.99))
-        self._column.add(work, f"{p99:,.0f} ms (median {middle:,.0f})", at_most(p99, most, "ms"))
+        figure = f"{p99:,.0f} ms (median {middle:,.0f}{remark})"
+        self._column.add(work, figure, at_most(p99, most, "ms"))

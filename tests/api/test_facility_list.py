@@ -6,10 +6,12 @@ NAMES = {"a": "Oak", "b": "elm", "c": "Oak", "d": "Ash", "e": "oak"}
 @pytest.fixture
 async def five(gateway):
     upstreams = {id: gateway.add(id, name=name) for id, name in NAMES.items()}
+    gateway.facilities["c"]["kind"] = "statuspage"
     upstreams["d"].facility["description"] = "Große Halle"
     upstreams["c"].fail(503)
     gateway.add("vault", name="Oak", access="restricted")
     await gateway.poll()
+    await gateway.poll("a")
 
 
 async def walked(gateway, **query):
@@ -29,7 +31,7 @@ async def walked(gateway, **query):
         ({"sort": "name"}, "dbace"),
         ({"sort": "-name", "offset": 1}, "cebd"),
         ({"sort": "-state,name,-id"}, "cdbea"),
-        ({"sort": "kind,last_modified"}, "abcde"),
+        ({"sort": "-kind,last_modified"}, "cbdea"),
     ],
     ids=str,
 )

@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
-from iri_gateway.api import objects
+from iri_gateway.api import objects, stream
 from iri_gateway.api.operations import OPERATIONS
 from support.gateway import API, ROOT
 
@@ -145,6 +145,14 @@ async def test_a_fault_is_a_problem_that_reveals_nothing(gateway, two, monkeypat
         "*",
     )
     assert "inner detail" not in response.text
+
+
+async def test_a_fault_within_an_answer_starts_no_second_one(gateway, two, monkeypatch):
+    monkeypatch.setattr(stream._Stream, "_pump", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        await gateway.get("/changes/stream")
+    counted = [key for key in await gateway.samples() if key[0].endswith("http_requests_total")]
+    assert [status for *_, status in counted] == ["200"]
 
 
 async def test_any_origin_may_read_with_our_headers(gateway, two):

@@ -126,6 +126,19 @@ async def test_an_etag_is_sent_back_but_never_in_a_full_scan(gateway, alpha):
     assert not any("If-None-Match" in request.headers for request in alpha.requests())
 
 
+async def test_a_failed_poll_forgets_no_etag(gateway, alpha):
+    alpha.sends_etags = True
+    await gateway.poll()
+    alpha.fail(403)
+    assert await gateway.poll() is Outcome.FAILED
+    alpha.fault = None
+    alpha.log.clear()
+    await gateway.poll()
+    assert {reply.status for request, reply in alpha.log if "resources" in request.url.path} == {
+        304
+    }
+
+
 async def test_only_the_last_polls_answers_are_remembered(gateway, alpha, clock):
     alpha.sends_etags = True
     for number in range(4):

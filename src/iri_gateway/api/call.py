@@ -35,7 +35,7 @@ class Asked:
     query: dict[str, Any]
 
     @property
-    def key(self) -> Hashable:
+    def unversioned_key(self) -> Hashable:
         """Equal for requests that must get the same answer, as long as `version` is."""
         reader = self.access.grants, self.access.reconfigured_at
         return reader, self.root_url, self.path, tuple(self.pairs)

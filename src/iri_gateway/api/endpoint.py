@@ -64,7 +64,7 @@ class Endpoint:
 
         if operation.by_the_clock:
             return (await self._cache.read(represent)).whole()
-        key, version = (asked.key, settings.public_url, compress), asked.version.tag
+        key, version = (asked.unversioned_key, settings.public_url, compress), asked.version.tag
         is_wanted = self._seen.again(url := hash((asked.path, *asked.pairs)))
         if (found := self._responses.get(key, version)) is None:
             found = await self._cache.read(represent, (key, version), url if is_wanted else None)
@@ -91,7 +91,7 @@ class Endpoint:
 
     async def _batch(self, asked: Asked, cursor: str) -> Frames:
         """Subscribers that have caught up all ask for the same one."""
-        key = blake2b(repr((asked.key, cursor)).encode()).digest()  # a URL may be long
+        key = blake2b(repr((asked.unversioned_key, cursor)).encode()).digest()  # a URL may be long
         version = asked.version.tag
         if (batch := self._batches.get(key, version)) is None:
             batch = await self._cache.read(

@@ -50,11 +50,11 @@ def source_fields(facility: str, record: Described) -> dict[str, Any]:
 
 
 def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
-    """Takes the other fields that are None out of `fields`."""
-    for name in [name for name, value in fields.items() if value is None]:
-        if name not in nullable:
-            del fields[name]
-    return orjson.dumps(fields, option=orjson.OPT_UTC_Z)
+    present = fields.copy()
+    for name, value in fields.items():
+        if value is None and name not in nullable:
+            del present[name]
+    return orjson.dumps(present, option=orjson.OPT_UTC_Z)
 
 
 def json_list(bodies: list[bytes]) -> bytes:

@@ -80,7 +80,7 @@ def store_rest(
         emptied = kind is Kind.RESOURCE and not (listing.records or listing.window)
         if emptied and objects.has_listed_resources():
             errors.append("resources: the list has become empty")
-        elif not _holds_only(state, kind, listing):
+        elif not _none_is_absent(state, kind, listing):
             objects.note_absences(kind, _still_listed(kind, listing), window=listing.window)
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
@@ -122,8 +122,8 @@ def _put(
         objects.note_sightings(record for record in records if record.kind in windows)
 
 
-def _holds_only(state: FacilityState, kind: Kind, listing: Listing) -> bool:
-    """Once its records are stored, equal counts show without a search that nothing is absent."""
+def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
+    """Once its records are stored, equal counts show this without a search."""
     had_room = state.object_count < MAX_OBJECTS_PER_FACILITY
     return had_room and state.tallies[kind].count == len(listing.records)
 

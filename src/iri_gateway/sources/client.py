@@ -57,20 +57,24 @@ class Client:
         self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
         self._facility = facility
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
+        self._asked_in_poll: set[str] = set()
         self._token: Token | None = None
         self._asked_at: list[float] = []  # of the requests under way
 
     async def __aenter__(self) -> Self:
         self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
-        self._asked_in_poll: set[str] = set()
+        self._asked_in_poll.clear()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         self.bytes_received += self._connection.bytes_received
         self.retry_at = self._connection.retry_at
-        for url in self._tagged.keys() - self._asked_in_poll:  # a scan's pages, or an old cursor's
-            del self._tagged[url]
         await self._connection.close()
+
+    def forget_unasked(self) -> None:
+        """After a whole poll: the answers that it had no use for, such as a scan's pages."""
+        for url in self._tagged.keys() - self._asked_in_poll:
+            del self._tagged[url]
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
@@ -101,8 +105,8 @@ class Client:
     ) -> Reply:
         """What is at `path` below the facility's address. Raises SourceError.
 
-        With `revalidate`, an ETag given for this same request in the last poll is sent back, and
-        a 304 to it returns the remembered JSON.
+        With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
+        returns the remembered JSON.
         """
         parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
         query = "&".join(filter(None, parts))

@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from hashlib import sha256
 from typing import Any, TypeVar
 
@@ -39,17 +38,10 @@ async def taking_turns(items: Iterable[T]) -> AsyncIterator[T]:
     for item in items:
         yield item
         if time.monotonic() > turn_ends:
-            async with _queue_for_turns(asyncio.get_running_loop()):
-                paused = time.monotonic()
-                await asyncio.sleep(0)
+            paused = time.monotonic()
+            await asyncio.sleep(0)
             now = time.monotonic()
             turn_ends = now + max(_TURN_SECONDS, (now - paused) * _LEAST_SHARE)
-
-
-@lru_cache(maxsize=1)
-def _queue_for_turns(loop: asyncio.AbstractEventLoop) -> asyncio.Lock:
-    """However many pages are being translated, a request then waits for only one turn."""
-    return asyncio.Lock()
 
 
 class Collector:

@@ -55,6 +55,8 @@ async def read_facility(
             reading = await SOURCES[facility.kind].read(client, facility, checkpoint, full=full)
     except Exception as fault:
         reading = Reading(checkpoint, client.clock.now(), errors=[report_fault(facility, fault)])
+    if not reading.errors:
+        client.forget_unasked()
     reading.retry_at = client.retry_at
     return reading
 

@@ -166,7 +166,7 @@ class Translator:
         return linked or read_id(fields.get(f"{kind}_id"))
 
     def _named_by_event(self, fields: Item, name: str, kind: Kind) -> str | None:
-        """As `_reference`. Events are read last, so what a link means no longer changes."""
+        """As `_reference`. No id is learnt while events are read, so a link keeps its meaning."""
         if isinstance(link := fields.get(name), str):
             if (key := (name, link)) not in self._targets:
                 self._targets[key] = self._links.target(link, kind.plural)

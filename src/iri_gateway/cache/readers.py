@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 from cachetools import LRUCache
 
+from iri_gateway.cache.memory import release_freed_memory
 from iri_gateway.courtesy import Courtesy
 
 T = TypeVar("T")
@@ -61,6 +62,8 @@ class Reader(sqlite3.Connection):
         finally:
             self.set_progress_handler(None, 0)
             self.rollback()
+            if loop:  # a large sort leaves tens of megabytes behind
+                release_freed_memory()
 
     def pace(self) -> None:
         """For a query's long loops in Python, which SQLite cannot interrupt."""

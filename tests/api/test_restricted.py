@@ -238,3 +238,13 @@ async def test_a_token_that_is_listed_twice_gains_nothing_by_a_reload(gateway, v
     gateway.settings["name"] = "Renamed"
     await gateway.apply()
     assert (await gateway.get("/status/events", READER)).content == before.content
+
+
+async def test_its_ids_do_not_hide_a_public_object_with_the_same_source_id(gateway, alpha, vault):
+    """A facility that is itself a gateway has such ids."""
+    id = gateway_id("vault", Kind.RESOURCE, "HIDDEN")
+    alpha.resource(id)
+    alpha.event("relayed", id)
+    await gateway.poll()
+    assert (await gateway.json(f"/status/resources/{id}"))["facility"] == "alpha"
+    assert await gateway.ids("/status/events", resource_id=id) == ["relayed"]

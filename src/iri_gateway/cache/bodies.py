@@ -27,7 +27,7 @@ def facility_link(facility: str, path: str = "") -> orjson.Fragment:
 
 
 def object_link(kind: Kind, id: str) -> orjson.Fragment:
-    return orjson.Fragment(f'"{_API}{kind.path}/{id}"')
+    return api_link(f"{kind.path}/{id}")
 
 
 def with_addresses(body: bytes, root: str, api: str) -> bytes:

@@ -42,7 +42,7 @@ def matching(
     conditions = []
     for filter, value in [*tests, (Filter(f"{column} {ANY_OF}"), facilities)]:
         if filter.ids_of:
-            value = _possible_ids(db, selection, filter.ids_of, value)
+            value, _ = possible_ids(db, selection, filter.ids_of, value)
         if filter.bind is listed and len(value) == 1:  # much quicker than a list of one
             sql, (bound,) = filter.sql.replace(ANY_OF, "= ?"), value
         else:
@@ -52,14 +52,16 @@ def matching(
     return f"FROM {table} WHERE {' AND '.join(conditions)}", values
 
 
-def _possible_ids(
+def possible_ids(
     db: sqlite3.Connection, selection: Selection, kind: Kind, given: Sequence[str]
-) -> list[str]:
-    """Our ids for these, each of which may be ours already or any selected facility's own."""
-    sql = f"SELECT id FROM {kind.plural} WHERE id {ANY_OF}"
+) -> tuple[list[str], list[str]]:
+    """Our ids for these, each of which may be ours already or any selected facility's own.
+
+    With the selected facilities that may have them.
+    """
     ids = [id.lower() for id in given]
-    ours = {id for (id,) in db.execute(sql, (listed(ids),))}
-    for id in given:
-        if id.lower() not in ours:
-            ids += (gateway_id(facility, kind, id) for facility in selection.ids)
-    return ids
+    rows = db.execute(f"SELECT id, facility FROM {kind.plural} WHERE id {ANY_OF}", (listed(ids),))
+    owners = {id: facility for id, facility in rows if facility in selection.ids}
+    theirs = [id for id in given if id.lower() not in owners]
+    ids += (gateway_id(facility, kind, id) for id in theirs for facility in selection.ids)
+    return ids, selection.ids if theirs else sorted(set(owners.values()))

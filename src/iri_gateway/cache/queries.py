@@ -6,9 +6,8 @@ from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.matching import matching
+from iri_gateway.cache.matching import matching, possible_ids
 from iri_gateway.cache.view import Selection
-from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
 
@@ -25,12 +24,7 @@ def find(
     db: sqlite3.Connection, selection: Selection, kind: Kind, id: str, **filters: Any
 ) -> list[Found]:
     """By our id, or by a source id, which may match in several facilities."""
-    owner = db.execute(f"SELECT facility FROM {kind.plural} WHERE id = ?", (id.lower(),)).fetchone()
-    if owner and owner[0] in selection.ids:
-        facilities, filters["id"] = [owner[0]], [id.lower()]
-    else:
-        facilities = selection.ids
-        filters["id"] = [gateway_id(facility, kind, id) for facility in facilities]
+    filters["id"], facilities = possible_ids(db, selection, kind, (id,))
     source, values = matching(db, selection, kind, filters, facilities)
     rows = db.execute(f"SELECT id, facility, modified, body {source}", values)
     return [

@@ -57,8 +57,9 @@ async def run(gateway, alpha):
         ("vault/cpu", 3, "Set IRI_GATEWAY_TOKEN"),
         ("alpha/SCRATCH", 2, "is ambiguous"),
         ("alpha/polaris", 2, "Did you mean:\n  alpha/gpu-1"),
-        ("alhpa/cpu", 2, "Did you mean 'alpha'?"),
-        ("cpu", 2, "must be FACILITY/RESOURCE"),
+        ("alhpa/cpu", 2, "Did you mean:\n  alpha/resource cpu"),
+        ("dtn", 2, "Did you mean:\n  beta/Transfer/In"),
+        ("/cpu", 2, "must begin with a facility"),
         ("alpha/cpu --for soon", 2, "90s, 5m"),
         ("alpha/cpu --from soon", 2, "must be a time"),
         ("alpha/cpu --url ftp://x", 2, "http or https"),
@@ -71,8 +72,8 @@ async def test_available(run, arguments, code, words):
 
 
 async def test_an_ambiguous_name_lists_the_candidates(run):
-    _, *candidates = (await run("available alpha/scratch")).stderr.splitlines()
-    assert sorted(candidates) == ["  alpha/odd  (scratch)", "  alpha/slow  (Scratch)"]
+    _, _, *candidates = (await run("available alpha/scratch")).stderr.splitlines()
+    assert candidates == ["  alpha/odd", "  alpha/slow"]
 
 
 async def test_a_token_and_json(run):
@@ -112,12 +113,15 @@ async def test_wait_blocks_until_it_is_available(run, gateway, alpha, monkeypatc
 async def test_status_puts_problems_first_and_keeps_text_as_text(run):
     lines = [" ".join(line.split()) for line in (await run("status")).stdout.splitlines()]
     assert lines[1].startswith("dark ? pending never resources, incidents, events: HTTP 500")
-    assert lines[6:8] == ["alpha Scratch ▲ degraded compute", "alpha scratch ? unknown compute"]
-    assert "alpha Polaris [bold] [2J ● up compute" in lines
+    assert lines[6:8] == ["alpha Scratch ▲ degraded", "alpha scratch ? unknown"]
+    assert "alpha Polaris [bold] [2J ● available" in lines
     found = json.loads((await run("status --json")).stdout)
     assert (len(found["facilities"]), len(found["resources"])) == (3, 6)
 
 
 async def test_a_locale_without_our_shapes_does_not_change_the_answer(run):
     result = await run("available alpha/cpu", charset="latin-1")
-    assert (result.exit_code, result.stdout) == (0, "? available  alpha/resource cpu\n")
+    assert (result.exit_code, result.stdout.split("\n")[0]) == (
+        0,
+        "? available  alpha/resource cpu",
+    )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.records import Kind
-from iri_gateway.sources.advice import advise
+from iri_gateway.model.records import Incident, Kind
+from iri_gateway.sources.advice import advise, unreadable_start
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.kinds import read_facility
 
 _AT_ONCE = 16
+_STARTS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ async def probe(facilities: list[Facility]) -> list[Finding]:
 async def _probe(facility: Facility) -> Finding:
     if not facility.enabled:
         return Finding(True, f"{facility.id}: disabled, so not read")
-    reading = await read_facility(Client(facility, Clock()), facility, {}, full=True)
+    client = Client(facility, Clock())
+    reading = await read_facility(client, facility, {}, full=True)
     if reading.error:
         failure = f"{facility.id}: failed at {facility.address}: {reading.error}"
         advice = None if reading.retry_at else await advise(facility, Clock())
@@ -43,4 +45,6 @@ async def _probe(facility: Facility) -> Finding:
         if listing.rejected:
             reasons = "; ".join(sorted(set(listing.rejected.values())))
             text += f"; rejected {kind.plural} {len(listing.rejected):,} ({reasons})"
+    undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
+    text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
     return Finding(True, f"{facility.id}: ok: {text}")

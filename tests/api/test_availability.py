@@ -27,13 +27,15 @@ async def test_a_period_that_meets_a_maintenance(gateway, alpha):
         "incident_start": day(2),
         "incident_end": day(2, 6),
     }
+    verdict = {"verdict": "unavailable", "next_available": day(2, 6)}
     assert await gateway.json("/availability", from_=day(1, 20), duration="6h") == {
         "from": day(1, 20),
         "to": day(2, 2),
-        "verdict": "unavailable",
-        "resources": [
-            cpu | {"verdict": "unavailable", "reasons": [reason], "next_available": day(2, 6)}
-        ],
+        **verdict,
+        "ok": False,
+        "targets": [],
+        "reasons": [],
+        "resources": [cpu | verdict | {"reasons": [reason], "notes": []}],
     }
     for period in ({}, {"to": day(2)}, {"from": day(2, 6), "to": day(9)}):
         assert (await gateway.json("/availability", **period))["verdict"] == "available"
@@ -45,7 +47,7 @@ async def test_a_period_that_meets_a_maintenance(gateway, alpha):
         ({"resolution": "completed", "last_modified": day(1, 9)}, "up", "available", "now"),
         ({"resolution": "pending", "end": day(1, 9)}, "up", "available", "now"),
         ({"resolution": "cancelled"}, "up", "available", "now"),
-        ({"end": "2020-01-01T00:00:00Z"}, "up", "available", "now"),
+        ({"end": "2020-01-01T00:00:00Z"}, "up", "unavailable", None),
         ({"type": "reservation", "status": "up"}, "up", "available", "now"),
         ({"type": "reservation", "end": day(3)}, "up", "unavailable", day(3)),
         ({}, "up", "unavailable", None),

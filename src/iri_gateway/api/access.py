@@ -69,6 +69,11 @@ class Access:
         ids = {scope} if scope else set(chosen)
         return self.view.only(ids) if ids else self.everything
 
+    def narrow(self, selection: Selection, named: set[str]) -> Selection:
+        """To the facilities that `resource=` names."""
+        self._require(sorted(named))
+        return self.view.only(named.intersection(selection.ids))
+
     def _require(self, ids: Iterable[str]) -> None:
         for id in ids:
             if id in self.barred and id in self.view.visible:

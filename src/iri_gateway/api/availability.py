@@ -1,20 +1,23 @@
 """Handlers for /availability and /availability/windows."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any
 
 import orjson
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.problems import Problem, bad_parameter
+from iri_gateway.api.outlooks import outlooks
+from iri_gateway.api.problems import bad_parameter
+from iri_gateway.api.reasons import reason_fields
+from iri_gateway.api.targets import Gap, Target, targets_of
 from iri_gateway.availability import windows
-from iri_gateway.availability.spans import Cause, Outage, Situation, Span, Verdict, spans_of
-from iri_gateway.cache import bodies, situations
-from iri_gateway.cache.filters import FILTERS
-from iri_gateway.cache.situations import ListedResource
-from iri_gateway.model.records import Kind
-from iri_gateway.model.times import EARLIEST, LATEST, format_time
+from iri_gateway.availability.outlook import Outlook
+from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.cache import bodies
+from iri_gateway.model.records import Kind, Status
+from iri_gateway.model.situation import KnownResource
+from iri_gateway.model.times import EARLIEST, LATEST
 
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)
@@ -23,42 +26,75 @@ _LONGEST_SEARCH = timedelta(days=366)
 def get_availability(call: Call) -> Answer:
     if "to" in call.query and "duration" in call.query:
         raise bad_parameter("duration", "cannot be given together with 'to'.")
+    needs_any = call.query.get("need") == "any"
+    if needs_any and "resource" not in call.query:
+        raise bad_parameter("need", "can be 'any' only together with 'resource'.")
     start, end = _period(call, call.query.get("duration", timedelta()))
-    resources = []
-    verdicts = []
-    for resource, spans in _spans(call, start):
-        reasons = windows.touching(spans, start, end)
-        verdicts.append(windows.worst(span.verdict for span in reasons))
-        resources.append(
-            {
-                **_identity(resource),
-                "verdict": verdicts[-1],
-                "reasons": [_reason(span) for span in reasons],
-                "next_available": windows.next_available(spans, start, end - start),
-            }
-        )
-    # Silence must never read as yes.
-    if not resources or any(state.last_success is None for state in call.selection.facilities):
-        verdicts.append(Verdict.UNKNOWN)
-    verdict = windows.worst(verdicts)
-    return _answer(call, {"from": start, "to": end, "verdict": verdict, "resources": resources})
+    allow_degraded = call.query.get("allow_degraded", False)
+
+    def summary(reasons: list[Span]) -> dict[str, Any]:
+        call.db.pace()
+        obstacles = windows.obstacles(reasons, allow_degraded=allow_degraded)
+        return {
+            "verdict": windows.worst(s.verdict for s in windows.touching(reasons, start, end)),
+            "next_available": windows.next_available(obstacles, start, end - start),
+        }
+
+    def touching(spans: list[Span]) -> list[dict[str, Any]]:
+        return [reason_fields(span) for span in windows.touching(spans, start, end)]
+
+    targets = targets_of(call)
+    judged = _outlooks(call, targets, start)
+    named = [{"resource": t.name, **summary(_reasons([t], judged))} for t in targets if t.name]
+    if needs_any:
+        verdict: Verdict = min((each["verdict"] for each in named), key=lambda v: v.badness)
+        soonest = min(filter(None, (each["next_available"] for each in named)), default=None)
+    else:
+        verdict, soonest = summary(_reasons(targets, judged)).values()
+    names = _names_by_resource(targets)
+    resources = [
+        {
+            **_identity(outlook.resource),
+            **_present(group=outlook.resource.group, targets=names[id]),
+            **summary(outlook.reasons),
+            "reasons": touching(outlook.reasons),
+            "notes": touching(outlook.notes),
+        }
+        for id, outlook in judged.items()
+    ]
+    fields = {
+        "from": start,
+        "to": end,
+        "verdict": verdict,
+        "ok": verdict.is_yes(allow_degraded=allow_degraded),
+        "next_available": soonest,
+        "targets": named,
+        "reasons": _gaps(targets),
+        "resources": resources,
+    }
+    return _answer(call, fields)
 
 
 def get_windows(call: Call) -> Answer:
+    if not ("resource" in call.query or "resource_id" in call.query):
+        raise bad_parameter("resource_id", "is required, unless 'resource' names the resources.")
     start, end = _period(call, _USUAL_SEARCH)
     if end - start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
-    allowed = call.query.get("allow_degraded", False)
-    blocking = [
-        (span, resource)
-        for resource, spans in _spans(call, start)
-        for span in windows.touching(windows.obstacles(spans, allow_degraded=allowed), start, end)
-    ]
+
+    def obstacles(reasons: list[Span]) -> list[Span]:
+        found = windows.obstacles(reasons, allow_degraded=call.query.get("allow_degraded", False))
+        return windows.touching(found, start, end)
+
+    targets = targets_of(call)
+    judged = _outlooks(call, targets, start)
+    free = windows.windows(obstacles(_reasons(targets, judged)), start, end, call.query["duration"])
+    blocking = [(span, o.resource) for o in judged.values() for span in obstacles(o.reasons)]
     blocking.sort(key=lambda pair: pair[0].start)
-    free = windows.windows((span for span, _ in blocking), start, end, call.query["duration"])
     fields = {
         "windows": [{"start": begins, "end": ends} for begins, ends in free],
-        "blocked_by": [{**_reason(span), "resource": _identity(r)} for span, r in blocking],
+        "blocked_by": [{**reason_fields(span), "resource": _identity(r)} for span, r in blocking],
+        "reasons": _gaps(targets),
     }
     return _answer(call, fields)
 
@@ -71,35 +107,45 @@ def _period(call: Call, usual_length: timedelta) -> tuple[datetime, datetime]:
     return start, end
 
 
-def _spans(call: Call, start: datetime) -> Iterator[tuple[ListedResource, list[Span]]]:
-    filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.RESOURCE]}
-    resources = situations.listed_resources(call.db, call.selection, filters)
-    _require_each_id(call, resources)
-    ids = [resource.id for resource in resources]
-    incidents = situations.incidents_of(call.db, ids, min(start, call.now))
-    for resource in call.db.paced(resources):
-        state = call.selection.view.states[resource.facility]
-        is_blind = resource.facility in call.selection.stale
-        is_past = start < call.now
-        situation = Situation(
-            resource.current_status,
-            [Outage(*incident) for incident in incidents[resource.id]],
-            situations.events_in_force(call.db, resource.id, start, call.now) if is_past else [],
-            blind_since=(state.last_success or EARLIEST) if is_blind else None,
-        )
-        yield resource, spans_of(situation, call.now)
+def _outlooks(call: Call, targets: list[Target], start: datetime) -> dict[str, Outlook]:
+    by_id = {resource.id: resource for target in targets for resource in target.resources}
+    resources = [by_id[id] for id in sorted(by_id)]
+    found = outlooks(call.db, call.selection.view, resources, start, call.now)
+    return {outlook.resource.id: outlook for outlook in found}
 
 
-def _require_each_id(call: Call, resources: list[ListedResource]) -> None:
-    """A mistyped id must not leave a yes about the others."""
-    ours, theirs = {r.id for r in resources}, {r.source_id for r in resources}
-    for text in (text for name, text in call.pairs if name == "resource_id" and text not in theirs):
-        for id in map(str.strip, text.split(",")):
-            if id not in theirs and id.lower() not in ours:
-                raise Problem(404, f"No listed resource that matches has the id '{id}'.")
+def _reasons(targets: list[Target], judged: dict[str, Outlook]) -> list[Span]:
+    ids = {resource.id for target in targets for resource in target.resources}
+    gaps = (_span(gap) for target in targets for gap in target.gaps)
+    return [*(span for id in ids for span in judged[id].reasons), *gaps]
 
 
-def _identity(resource: ListedResource) -> dict[str, Any]:
+def _names_by_resource(targets: list[Target]) -> dict[str, list[str]]:
+    names = defaultdict(list)
+    for name, target in {target.name: target for target in targets if target.name}.items():
+        for resource in target.resources:
+            names[resource.id].append(name)
+    return names
+
+
+def _gaps(targets: list[Target]) -> list[dict[str, Any]]:
+    return [
+        reason_fields(_span(gap))
+        | _present(message=gap.message, facility=gap.facility, targets=t.name and [t.name])
+        for t in targets
+        for gap in t.gaps
+    ]
+
+
+def _span(gap: Gap) -> Span:
+    return Span(EARLIEST, LATEST, Status.UNKNOWN, gap.cause)
+
+
+def _present(**fields: object) -> dict[str, object]:
+    return {name: value for name, value in fields.items() if value}
+
+
+def _identity(resource: KnownResource) -> dict[str, Any]:
     return {
         "id": resource.id,
         "source_id": resource.source_id,
@@ -107,38 +153,6 @@ def _identity(resource: ListedResource) -> dict[str, Any]:
         "facility": resource.facility,
         "self_uri": bodies.object_link(Kind.RESOURCE, resource.id),
     }
-
-
-def _reason(span: Span) -> dict[str, Any]:
-    fields = {
-        "code": span.cause,
-        "verdict": span.verdict,
-        "message": _sentence(span),
-        "start": None if span.start == EARLIEST else span.start,
-        "end": None if span.end == LATEST else span.end,
-    }
-    if span.outage is None:
-        return fields
-    return fields | {
-        "incident_uri": bodies.object_link(Kind.INCIDENT, span.outage.id),
-        "incident_name": span.outage.name,
-        "incident_start": span.outage.start,
-        "incident_end": None if span.outage.end == LATEST else span.outage.end,
-    }
-
-
-def _sentence(span: Span) -> str:
-    start, end = (format_time(time.replace(microsecond=0)) for time in (span.start, span.end))
-    until = "with no known end" if span.end == LATEST else f"until {end}"
-    name = span.outage and span.outage.name
-    return {
-        Cause.INCIDENT: f"It is {span.status} from {start} {until}: {name}.",
-        Cause.CURRENT_STATUS: f"It is {span.status} now, {until}.",
-        Cause.PAST_STATUS: f"It was {span.status} from {start} {until}.",
-        Cause.NO_HISTORY: f"Nothing is known of it before {end}.",
-        Cause.STALE: f"Its facility has not been read since {start}.",
-        Cause.PENDING: "Its facility has never been read successfully.",
-    }[span.cause]
 
 
 def _answer(call: Call, fields: dict[str, Any]) -> Answer:

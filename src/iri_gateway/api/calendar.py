@@ -9,9 +9,10 @@ from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.cache import situations
+from iri_gateway.api.targets import named_targets
 from iri_gateway.cache.filters import FILTERS
 from iri_gateway.cache.pages import Query, list_page
+from iri_gateway.cache.resources import known_resources
 from iri_gateway.model.records import IncidentType, Kind, Resolution
 from iri_gateway.model.times import EPOCH, parse_time
 
@@ -24,13 +25,9 @@ _SEQUENCE_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 def get_calendar(call: Call) -> Answer:
-    filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
-    if "time" not in call.query:
-        filters["from"] = call.now - _LOOKS_BACK
-    filters |= {name: value for name, value in call.query.items() if name in FILTERS[Kind.INCIDENT]}
-    query = Query(Kind.INCIDENT, filters, sort=(("start", True),), limit=MOST_ENTRIES)
+    query = Query(Kind.INCIDENT, _filters(call), sort=(("start", True),), limit=MOST_ENTRIES)
     page = list_page(call.db, call.counts, call.selection, query)
-    names = {r.id: r.name for r in situations.listed_resources(call.db, call.selection, {})}
+    names = {r.id: r.name for r in known_resources(call.db, call.selection, {})}
 
     identity = call.selection.view.head.identity
     calendar = Calendar()
@@ -42,6 +39,17 @@ def get_calendar(call: Call) -> Answer:
     incidents = call.db.paced(reversed(orjson.loads(call.finished(page.json))))
     entries = b"".join(_entry(incident, names).to_ical() for incident in incidents)
     return Answer(calendar.to_ical().removesuffix(_END) + entries + _END, call.version)
+
+
+def _filters(call: Call) -> dict[str, Any]:
+    filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
+    if not call.query.keys() & {"time", "from"}:
+        filters["counting_from"] = call.now - _LOOKS_BACK
+    if not call.query.keys() & {"status", "resolution"}:
+        filters["is_flip"] = False  # ALCF records each return to up as a planned incident
+    if "resource" in call.query:
+        filters["bearing_on"] = list({r.id for t in named_targets(call, {}) for r in t.resources})
+    return filters | {k: value for k, value in call.query.items() if k in FILTERS[Kind.INCIDENT]}
 
 
 def _utc() -> Timezone:
@@ -60,11 +68,15 @@ def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
     end = incident.get("end")
     if end is None and incident["resolution"] == Resolution.COMPLETED:
         end = incident.get("source_last_modified", incident["start"])
+    elif end == incident["start"] and Resolution(incident["resolution"]).is_open:
+        end = None
+    unreadable_start = incident.get("unreadable_start")
     ids = (link.rpartition("/")[2] for link in incident["resource_uris"])
     resources = ", ".join(names[id] for id in ids if id in names)
     lines = [
         incident.get("description"),
         resources and f"{resources}: {incident['status']}.",
+        unreadable_start and f"This is not its start, which cannot be read: {unreadable_start}",
         None if end else "No end has been announced.",
     ]
     entry = Event()
@@ -73,7 +85,7 @@ def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
     entry.add("last-modified", modified)
     entry.add("sequence", max(int((modified - _SEQUENCE_EPOCH).total_seconds()), 0))
     entry.add("dtstart", start)
-    if end and parse_time(end).replace(microsecond=0) > start:
+    if end and not unreadable_start and parse_time(end).replace(microsecond=0) > start:
         entry.add("dtend", parse_time(end))
     entry.add("summary", _Text(f"{incident['facility']}: {incident['name']}"))
     entry.add("description", _Text("\n".join(filter(None, lines))))

@@ -21,6 +21,7 @@ from iri_gateway.api.problems import Problem
 from iri_gateway.api.repeats import REPEATABLE
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.api.stream import Frames, Streams
+from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.readers import Reader
 from iri_gateway.cache.store import Cache
 from iri_gateway.cache.view import View
@@ -115,6 +116,8 @@ class Endpoint:
         selection = access.select(
             scope, query.get("facility", ()), ids.get("facility_id", "").lower()
         )
+        if "resource" in query:
+            selection = access.narrow(selection, set(map(facility_in, query["resource"])))
         return Asked(
             access=access,
             selection=selection,

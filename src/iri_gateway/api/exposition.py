@@ -1,35 +1,35 @@
 """The text of /metrics. It is made from the present state, so removed facilities vanish."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.exposition import generate_latest
 
-from iri_gateway.cache.situations import ListedResource
+from iri_gateway.availability.outlook import Outlook
+from iri_gateway.availability.spans import Verdict
 from iri_gateway.cache.view import Health, Selection
 from iri_gateway.courtesy import Courtesy
 from iri_gateway.model.records import Status
+from iri_gateway.model.situation import KnownResource
 
-_STATUS_HELP = "1 for the resource's current status."
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 
 
 def exposition(
     registry: CollectorRegistry,
     public: Selection,
-    resources: list[ListedResource],
+    outlooks: list[Outlook],
+    now: datetime,
     loop: asyncio.AbstractEventLoop,
 ) -> bytes:
     """Runs on a thread. Of facilities that are not `public`, only their polls' health shows."""
     courtesy = Courtesy(loop)
-    families = [*registry.collect(), *_state(public), _gauge("resource_status", _STATUS_HELP)]
-    text = bytearray(generate_latest(_Unhurried(families, courtesy)))
-    for resource in courtesy.through(resources):  # they continue the last family
-        text += _status_samples(resource)
-    return bytes(text)
+    text = generate_latest(_Unhurried([*registry.collect(), *_state(public)], courtesy))
+    return text + "".join(courtesy.through(_resource_lines(outlooks, now))).encode()
 
 
 @dataclass
@@ -66,15 +66,48 @@ def _state(public: Selection) -> list[Metric]:
     return [state, success, objects, rejected, writable]
 
 
-def _status_samples(resource: ListedResource) -> bytes:
+def _resource_lines(outlooks: list[Outlook], now: datetime) -> Iterator[str]:
     """These are most of the text, and the library takes ten times as long over them."""
+    labelled = [(_labels(outlook.resource), outlook) for outlook in outlooks]
+    yield from _family(
+        "resource_status",
+        "1 for the status that the resource reports.",
+        (
+            (f'{labels},status="{status}"', status is outlook.resource.current_status)
+            for labels, outlook in labelled
+            for status in Status
+        ),
+    )
+    yield from _family(
+        "resource_verdict",
+        "1 for the resource's present verdict.",
+        (
+            (f'{labels},verdict="{verdict}"', verdict is present)
+            for labels, outlook in labelled
+            for present in [outlook.verdict(now, now)]
+            for verdict in Verdict
+        ),
+    )
+    yield from _family(
+        "resource_next_outage_timestamp_seconds",
+        "When the resource's next announced outage begins, if it has one.",
+        (
+            (labels, outage.start.timestamp())
+            for labels, outlook in labelled
+            if (outage := outlook.next_outage(now))
+        ),
+    )
+
+
+def _family(name: str, help: str, samples: Iterable[tuple[str, float]]) -> Iterator[str]:
+    yield f"# HELP iri_gateway_{name} {help}\n# TYPE iri_gateway_{name} gauge\n"
+    for labels, value in samples:
+        yield f"iri_gateway_{name}{{{labels}}} {float(value)}\n"
+
+
+def _labels(resource: KnownResource) -> str:
     name, id = (text.translate(_ESCAPES) for text in (resource.name[:200], resource.source_id))
-    labels = f'facility="{resource.facility}",name="{name}",resource="{id}"'
-    return "".join(
-        f'iri_gateway_resource_status{{{labels},status="{status}"}}'
-        f" {float(status is resource.current_status)}\n"
-        for status in Status
-    ).encode()
+    return f'facility="{resource.facility}",name="{name}",resource="{id}"'
 
 
 def _gauge(name: str, help: str, *labels: str) -> GaugeMetricFamily:

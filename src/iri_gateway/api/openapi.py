@@ -56,9 +56,11 @@ def _operation(operation: Operation) -> dict[str, Any]:
         "401": "A restricted facility was named without a reader's token.",
         "403": "A restricted facility was named with another reader's token.",
     }
-    if in_path or section == "availability":
-        problems["404"] = "Nothing has this id."
+    if "resource" in operation.known:
+        problems["404"] = "Nothing has this name or id."
+        problems["409"] = "Several resources share this name."
     if in_path:
+        problems["404"] = "Nothing has this id."
         problems["409"] = "This source id matches in several facilities."
     if section == "changes":
         problems["410"] = "The cursor is too old, or from another cache."

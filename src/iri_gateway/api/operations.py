@@ -13,11 +13,13 @@ from iri_gateway.api.parameters import (
     IDS,
     LINKS,
     NAME,
+    NAMES,
     TEXT,
     TIME,
     WORDS,
     Parameter,
     choices,
+    one_of,
     sort_order,
     whole_number,
 )
@@ -55,6 +57,13 @@ _BY_TEXT = (
     Parameter("description", TEXT, "With this text in the description, in any letter case."),
 )
 _FROM = Parameter("from", TIME, "The start; by default now.")
+_RESOURCE = Parameter(
+    "resource",
+    NAMES,
+    "A facility, or FACILITY/ and a resource, group or site. Repeat it for several.",
+)
+_EXISTING_IDS = Parameter("resource_id", IDS, "These resources, each of which must exist.")
+_ALLOW_DEGRADED = Parameter("allow_degraded", FLAG, "Count degraded as a yes.")
 
 _FILTERS = {
     Kind.EVENT: (
@@ -235,12 +244,15 @@ OPERATIONS = (
         availability.get_availability,
         (
             _FACILITY,
-            Parameter("resource_id", IDS, "These resources, each of which must exist."),
+            _RESOURCE,
+            _EXISTING_IDS,
             *_BY_TEXT,
             *_FILTERS[Kind.RESOURCE],
             _FROM,
             Parameter("to", END_TIME, "The end; by default the same as the start."),
             Parameter("duration", DURATION, "The period's length, in place of its end."),
+            _ALLOW_DEGRADED,
+            Parameter("need", one_of("all", "any"), "Of the names in resource; by default all."),
         ),
         "Availability",
         is_list=False,
@@ -254,11 +266,12 @@ OPERATIONS = (
         availability.get_windows,
         (
             _FACILITY,
-            Parameter("resource_id", IDS, "These resources, each of which must exist.", True),
+            _RESOURCE,
+            _EXISTING_IDS,
             Parameter("duration", DURATION, "The shortest window that is of use.", True),
             _FROM,
             Parameter("to", END_TIME, "The end; by default 30 days on, and at most a year."),
-            Parameter("allow_degraded", FLAG, "Count degraded as available."),
+            _ALLOW_DEGRADED,
         ),
         "Windows",
         is_list=False,
@@ -270,7 +283,7 @@ OPERATIONS = (
         "getCalendar",
         "Get incidents as a calendar: by default the planned ones, from 30 days back",
         calendar.get_calendar,
-        (_FACILITY, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]),
+        (_FACILITY, _RESOURCE, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]),
         "Text",
         is_list=False,
         reads=(),

@@ -58,6 +58,15 @@ def choices(options: Iterable[str]) -> Value:
     return _several(f"one or more of {', '.join(known)}", {"type": "string", "enum": known}, parse)
 
 
+def one_of(*options: str) -> Value:
+    def parse(text: str) -> str:
+        if text.lower() not in options:
+            raise ValueError
+        return text.lower()
+
+    return _single(" or ".join(options), {"type": "string", "enum": list(options)}, parse)
+
+
 def sort_order(fields: Iterable[str]) -> Value:
     known = list(fields)
 
@@ -130,7 +139,10 @@ NAME = _single("text", _STRING, _unquoted)
 WORDS = _several("one or more ids", _STRING, lambda given: tuple(_words(given)))
 IDS = _several("one or more ids", _STRING, _ids)
 LINKS = _several("one or more links or ids", _STRING, _linked_ids)
-DURATION = _single("a number of seconds or text such as 6h, above zero", _STRING, _duration)
+NAMES = _several("a name such as alcf/polaris", _STRING, tuple)
+DURATION = _single(
+    "a number of seconds, or text such as 6h, 6:00:00 or PT6H, above zero", _STRING, _duration
+)
 FLAG = _single("true or false", {"type": "boolean"}, _flag)
 TIME = _time(parse_time)
 END_TIME = _time(partial(parse_time, end_of_day=True))

@@ -46,6 +46,9 @@ _TIME = {"type": "string", "format": "date-time"}
 _LINK = {"type": "string", "format": "uri"}
 _STATUS = _one_of(Status)
 _VERDICT = _one_of(Verdict)
+_NEXT_AVAILABLE = _noted(_or_null(_TIME), "The earliest start of a window as long.")
+_NAMED_BY = _noted(array(_TEXT), "The names in resource that it bears on.")
+_GAPS = _noted(array(reference("Reason")), "Pending facilities, and names without resources.")
 _RESOURCE_IDENTITY = dict.fromkeys(["id", "source_id", "name", "facility"], _TEXT) | {
     "self_uri": _LINK
 }
@@ -96,7 +99,10 @@ SCHEMAS: dict[str, Schema] = {
             "resource_uris": array(_LINK),
             "event_uris": array(_LINK),
         },
-        {"end": _TIME},
+        {
+            "end": _TIME,
+            "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
+        },
     ),
     "Resource": _listed(
         "A machine, file system, network or service.",
@@ -168,7 +174,21 @@ SCHEMAS: dict[str, Schema] = {
     ),
     "Availability": _object(
         "The worst that each resource is over the period, and the worst of all.",
-        {"from": _TIME, "to": _TIME, "verdict": _VERDICT, "resources": array(reference("Verdict"))},
+        {
+            "from": _TIME,
+            "to": _TIME,
+            "verdict": _noted(_VERDICT, "With need=any, the best target's."),
+            "ok": {"type": "boolean", "description": "Whether that is a yes."},
+            "next_available": _NEXT_AVAILABLE,
+            "targets": array(reference("Target")),
+            "reasons": _GAPS,
+            "resources": array(reference("Verdict")),
+        },
+        {},
+    ),
+    "Target": _object(
+        "All that one name in resource means, taken together.",
+        {"resource": _TEXT, "verdict": _VERDICT, "next_available": _NEXT_AVAILABLE},
         {},
     ),
     "Verdict": _object(
@@ -177,12 +197,13 @@ SCHEMAS: dict[str, Schema] = {
             **_RESOURCE_IDENTITY,
             "verdict": _VERDICT,
             "reasons": array(reference("Reason")),
-            "next_available": _noted(_or_null(_TIME), "The earliest start of a window as long."),
+            "notes": _noted(array(reference("Reason")), "They inform, and change no verdict."),
+            "next_available": _NEXT_AVAILABLE,
         },
-        {},
+        {"group": _TEXT, "targets": _NAMED_BY},
     ),
     "Reason": _object(
-        "A span of time in which a resource is not simply available.",
+        "A span of time in which a resource is not simply available, or a note.",
         {
             "code": _one_of(Cause),
             "verdict": _VERDICT,
@@ -196,6 +217,8 @@ SCHEMAS: dict[str, Schema] = {
             "incident_start": _TIME,
             "incident_end": _or_null(_TIME),
             "resource": _object("In blocked_by: the resource.", _RESOURCE_IDENTITY, {}),
+            "facility": _noted(_TEXT, "Where the reason is no single resource's."),
+            "targets": _NAMED_BY,
         },
     ),
     "Windows": _object(
@@ -203,6 +226,7 @@ SCHEMAS: dict[str, Schema] = {
         {
             "windows": array(_object("A window.", {"start": _TIME, "end": _TIME}, {})),
             "blocked_by": array(reference("Reason")),
+            "reasons": _GAPS,
         },
         {},
     ),
@@ -213,6 +237,7 @@ SCHEMAS: dict[str, Schema] = {
         {
             "parameter": _noted(_TEXT, "With 400: the parameter at fault."),
             "facilities": _noted(array(_TEXT), "With 409: those in which the source id matches."),
+            "candidates": _noted(array(_TEXT), "With 404 or 409: names that would work."),
         },
     ),
 }

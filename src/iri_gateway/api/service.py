@@ -17,8 +17,11 @@ from iri_gateway.api.access import Access
 from iri_gateway.api.docs import docs_asset, docs_page
 from iri_gateway.api.endpoint import require_ready
 from iri_gateway.api.exposition import exposition
+from iri_gateway.api.outlooks import outlooks
+from iri_gateway.availability.outlook import Outlook
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.situations import listed_resources
+from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.resources import known_resources
 from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 from iri_gateway.dashboard.page import dashboard_asset, dashboard_page
@@ -45,11 +48,16 @@ def service_routes(
         )
 
     async def metrics(request: Request) -> Response:
-        public, resources = Access.public(cache.view, settings()).everything, []
+        public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
+
+        def judge(db: Reader) -> list[Outlook]:
+            return outlooks(db, public.view, known_resources(db, public, {}), now, now)
+
+        judged = []
         with suppress(CacheError):  # the other metrics matter most when the cache is broken
-            resources = await cache.read(lambda db: listed_resources(db, public, {}))
+            judged = await cache.read(judge)
         loop = asyncio.get_running_loop()
-        text = await asyncio.to_thread(exposition, registry, public, resources, loop)
+        text = await asyncio.to_thread(exposition, registry, public, judged, now, loop)
         return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     gzip = [Middleware(GZipMiddleware, compresslevel=4)]

@@ -17,7 +17,7 @@ def touching(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span
 
 
 def obstacles(spans: Iterable[Span], *, allow_degraded: bool) -> list[Span]:
-    return [span for span in spans if not (allow_degraded and span.verdict is Verdict.DEGRADED)]
+    return [span for span in spans if not span.verdict.is_yes(allow_degraded=allow_degraded)]
 
 
 def windows(

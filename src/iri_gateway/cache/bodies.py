@@ -42,7 +42,8 @@ def source_fields(facility: str, record: Described) -> dict[str, Any]:
         "source_last_modified": record.source_last_modified,
     }
     # Sorted at every depth, so that a server's key order is never taken for a change.
-    for name in sorted(record.extra):
+    # Format 1 stored HAL's _links, which have the facility's own host and ids.
+    for name in sorted(record.extra.keys() - {"_links"}):
         fields[name] = orjson.Fragment(
             orjson.dumps(record.extra[name], option=orjson.OPT_SORT_KEYS)
         )

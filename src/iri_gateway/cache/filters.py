@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from iri_gateway.cache.incidents import CONCERNS_NO_RESOURCE, concerns
+from iri_gateway.cache.schema import IS_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import to_micros
@@ -67,6 +69,10 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "from": _moment("ends >= ?"),
         "to": _moment("starts <= ?"),
         "time": _moment("starts <= ? AND ends > ?"),
+        # For the calendar.
+        "bearing_on": Filter(f"({concerns(ANY_OF)} OR {CONCERNS_NO_RESOURCE})"),
+        "counting_from": _moment(f"(ends >= ? OR ({IS_ENDLESS}))"),
+        "is_flip": Filter("(resolution = 'completed' AND status = 'up') = ?", int),
     },
     Kind.RESOURCE: {
         **_COMMON,

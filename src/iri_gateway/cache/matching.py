@@ -12,13 +12,14 @@ from iri_gateway.model.records import Kind
 
 # Resources as they will be once their facilities' turning stale is committed.
 _RESOURCES = f"""(
-    SELECT seq, id, facility, source_id, modified, withdrawn_at, name_key, description_key,
-        resource_type, group_key, site_id, record, body, overdue,
+    SELECT seq, id, facility, source_id, modified, missed, withdrawn_at, name_key,
+        description_key, resource_type, group_key, site_id, record, body, overdue,
         CASE WHEN overdue THEN 'unknown' ELSE current_status END AS current_status
     FROM (SELECT *, facility {ANY_OF} AS overdue FROM resources))"""
 
 # Filters that leave few rows, and so should drive the query rather than the facility's index.
 NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "event_uris"}
+READ_OTHER_ROWS = NARROW | {"bearing_on"}  # so their counts cannot be kept by facility
 
 
 def table_of(selection: Selection, kind: Kind) -> tuple[str, list[object]]:

@@ -1,9 +1,12 @@
 """Brings the cache in line with the configuration. Runs on the writer's thread, within a commit."""
 
+from iri_gateway.cache import status_changes
 from iri_gateway.cache.objects import Objects
 from iri_gateway.cache.state import FacilityState, Identity, Mark, Member
+from iri_gateway.cache.table import Table
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.upkeep import forget_some
+from iri_gateway.model.records import Resource
 
 
 def configure(tx: Transaction, identity: Identity, members: list[Member]) -> None:
@@ -48,6 +51,8 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     )
     if reinterpreted or moved:
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
+    if (state.member.kind, state.member.address) != (old.member.kind, old.member.address):
+        _forget_statuses(tx, state)
     if state.member.restricted and not old.member.restricted:
         state.concealed = Mark(at=tx.at, seq=tx.next_seq(state))
     if must_forget or (old.visible and not state.visible):
@@ -60,6 +65,14 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
             _present_anew(tx, state, objects)
         objects.write(refresh_resources=True)
     tx.save(state)
+
+
+def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
+    """What another server said tells nothing of this one."""
+    Table(tx, state, Resource).presume_gone()
+    status_changes.forget(tx.db, state.id)
+    state.fresh = False
+    state.move_validators(tx.at)
 
 
 def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> None:

@@ -12,14 +12,13 @@ from typing import Any
 
 from iri_gateway.cache import rendering
 from iri_gateway.cache.rendering import Row
-from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed
+from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAME, fetch, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.table import Table
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.records import Event, Incident, Kind, Record, Resource, Site
 from iri_gateway.model.times import to_micros
 
-_OPEN = "resolution NOT IN ('completed', 'cancelled')"
 _WITHDRAWN = "withdrawn_at <= ?2"
 _UNSEEN = "coalesce((SELECT seen_at FROM sightings s WHERE s.id = {}.id), first_seen) <= ?2"
 
@@ -56,12 +55,10 @@ class Objects:
         if window and kind is Kind.EVENT:
             return
         if kind is Kind.SITE:  # no facility lists the stand-in
-            made = self._sites.select(
-                "source_id", "json_extract(CAST(record AS TEXT), '$.stand_in')"
-            )
+            made = self._sites.select("source_id", of_record("stand_in"))
             listed_ids = listed_ids.union(*made)
         only_open = window and kind is Kind.INCIDENT
-        self.tables[kind].note_absences(listed_ids, _OPEN if only_open else "1")
+        self.tables[kind].note_absences(listed_ids, IS_OPEN if only_open else "1")
 
     def set_fresh(self, fresh: bool) -> None:
         """Readers may have seen it stale before any commit said so, and must see what follows."""
@@ -118,8 +115,7 @@ class Objects:
     def _kept_homes(self) -> dict[str, str] | None:
         """The pending resources' sites, unless a resource has come, gone or named another."""
         pending = self._resources.pending
-        named = "json_extract(CAST(record AS TEXT), '$.site')"
-        rows = self._resources.select_by(f"id, site_id, {named}", "id", pending)
+        rows = self._resources.select_by(f"id, site_id, {of_record('site')}", "id", pending)
         if self._resources.came_or_went or any(pending[id].record.site != s for id, _, s in rows):
             return None
         return {id: home for id, home, _ in rows}

@@ -15,7 +15,7 @@ import orjson
 from iri_gateway.cache import bodies
 from iri_gateway.cache.counts import Counts
 from iri_gateway.cache.filters import SORT_KEYS
-from iri_gateway.cache.matching import NARROW, matching, table_of
+from iri_gateway.cache.matching import READ_OTHER_ROWS, matching, table_of
 from iri_gateway.cache.queries import as_shown
 from iri_gateway.cache.sql import listed
 from iri_gateway.cache.view import Selection
@@ -50,7 +50,7 @@ class Page:
 
 def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, query: Query) -> Page:
     kind, filters = query.kind, query.filters
-    if NARROW.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.overdue):
+    if READ_OTHER_ROWS.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.overdue):
         found = counts.by_facility(db, selection, kind, filters)
         total, by_facility = sum(found.values()), not _is_common(selection, query, found)
         source, values = matching(

@@ -6,12 +6,14 @@ from datetime import timedelta
 from functools import partial
 from itertools import chain
 
+from iri_gateway.cache import incidents, status_changes
 from iri_gateway.cache.objects import Objects
-from iri_gateway.cache.sql import ANY_OF, insert, listed
+from iri_gateway.cache.rendering import MISSES_TO_BE_GONE
+from iri_gateway.cache.sql import ANY_OF, insert, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import Event, Incident, Kind, Record
+from iri_gateway.model.records import Event, Incident, Kind, Record, Status
 from iri_gateway.model.times import to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
@@ -58,7 +60,9 @@ def store_slice(
     """Part of a large reading. Returns whether any object changed."""
     objects = Objects(tx, state := tx.edit(facility))
     _put(objects, state, records, reading, full)
+    recovered = _note_statuses(tx, objects, reading)
     objects.write()
+    _doubt_incidents_of(tx, state, recovered)
     tx.save(state)
     return objects.changed
 
@@ -70,11 +74,14 @@ def store_rest(
     old = tx.states[facility]
     objects = Objects(tx, state := tx.edit(facility))
     _put(objects, state, records, reading, full)
+    recovered = _note_statuses(tx, objects, reading)
     errors = list(reading.errors)
     for kind, listing in reading.listings.items():
         _count_rejections(
             tx, state, kind, listing, whole=listing.complete and (full or not listing.window)
         )
+        if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
+            objects.tables[kind].note_absences(listing.records, withdraw=False)
         if not reading.shows_all(kind):
             continue
         emptied = kind is Kind.RESOURCE and not (listing.records or listing.window)
@@ -101,6 +108,9 @@ def store_rest(
         state.last_full_scan = tx.now if full else old.last_full_scan
     objects.set_fresh(not errors or (old.fresh and facility not in tx.overdue))
     objects.write(refresh_resources=state.name != old.name)
+    if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
+        state.incident_reads_owed = max(state.incident_reads_owed - 1, 0)
+    _doubt_incidents_of(tx, state, recovered)
     tx.save(state)
 
     visible = (other for other in tx.states.values() if other.visible)
@@ -120,6 +130,22 @@ def _put(
         )
     if full and (windows := _windows(reading)):
         objects.note_sightings(record for record in records if record.kind in windows)
+
+
+def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[str]:
+    """Of the resources that were just put. Returns those that have turned up."""
+    table = objects.tables[Kind.RESOURCE]
+    if not (statuses := {id: entry.record.current_status for id, entry in table.pending.items()}):
+        return []
+    status_changes.note(tx.db, statuses, reading.as_of)
+    stored = table.select_by(f"id, {of_record('current_status')}", "id", statuses)
+    return [id for id, before in stored if before != statuses[id] is Status.UP]
+
+
+def _doubt_incidents_of(tx: Transaction, state: FacilityState, recovered: list[str]) -> None:
+    """Some facilities end an incident by deleting it, which only whole lists show."""
+    if recovered and incidents.any_is_running(tx.db, state.id, recovered, tx.now):
+        state.incident_reads_owed = MISSES_TO_BE_GONE
 
 
 def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
@@ -159,4 +185,5 @@ def _purge(tx: Transaction, state: FacilityState, objects: Objects, windows: set
     (forgotten,) = tx.db.execute(f"SELECT max(seq) {old}", scope).fetchone()
     tx.db.execute(f"DELETE {old}", scope)
     state.horizon = max(state.horizon, forgotten or 0)
+    status_changes.purge(tx.db, state.id, before)
     objects.purge(before, windows)

@@ -24,7 +24,8 @@ SILENCE_SECONDS = 5  # after which the poller, or the server, counts as gone
 # A deleted row is remembered for so many commits. A replica further behind copies everything.
 REMEMBERED_COMMITS = 3600
 
-# The rows are SQLite's, so the version of these tables is that of the cache's schema.
+# The rows are SQLite's, so the version of these tables is the cache's format. An older one's
+# rows are followed as they are, and the first commit of a newer gateway raises the version.
 _SCHEMA = """
     CREATE TABLE IF NOT EXISTS iri_gateway_head (
         one boolean PRIMARY KEY DEFAULT true CHECK (one),
@@ -55,11 +56,12 @@ _WRITE_ROWS = """
     FROM unnest(%b::bytea[], %b::text[], %b::bytea[], %b::bytea[]) AS t(digest, name, key, content)
     ON CONFLICT (digest) DO UPDATE SET commit = excluded.commit, content = excluded.content
 """
-_WRITE_HEAD = """
+_WRITE_HEAD = f"""
     WITH gone AS (
         DELETE FROM iri_gateway_rows WHERE content IS NULL AND commit <= %s RETURNING commit)
     UPDATE iri_gateway_head
-    SET commits = %s, state = %s, forgotten = greatest(forgotten, (SELECT max(commit) FROM gone))
+    SET version = {SCHEMA_VERSION}, commits = %s, state = %s,
+        forgotten = greatest(forgotten, (SELECT max(commit) FROM gone))
     WHERE commits = %s RETURNING one
 """
 
@@ -68,6 +70,7 @@ _WRITE_HEAD = """
 class Shared:
     head: Head | None  # None: nothing has been committed yet
     forgotten: int  # deletions up to this commit are no longer listed
+    version: int
 
 
 class Postgres:
@@ -122,6 +125,9 @@ class Postgres:
             await self._run(_END_SILENT_POLLER)
         return bool(has_lock)
 
+    async def release_lock(self) -> None:
+        await self._run(f"SELECT pg_advisory_unlock({_LOCK})")
+
     async def end_session_when_silent(self) -> None:
         for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
             await self._run(f"SET {timeout} = '{SILENCE_SECONDS}s'")
@@ -130,17 +136,17 @@ class Postgres:
         await self._run("SELECT 1")
 
     async def read_head(self) -> Shared:
-        """Raises CacheError if the tables are another version's."""
+        """Raises CacheError if the tables are a newer version's."""
         sql = "SELECT version, state, forgotten FROM iri_gateway_head"
         if not (rows := await self._run(sql)):
             raise psycopg.OperationalError("iri_gateway_head has been emptied")
         ((version, state, forgotten),) = rows
-        if version != SCHEMA_VERSION:
+        if version > SCHEMA_VERSION:
             raise CacheError(
-                f"PostgreSQL holds format {version}, and this gateway reads format "
-                f"{SCHEMA_VERSION}; run one version of iri-gateway on it"
+                f"PostgreSQL holds format {version}, and this gateway reads up to "
+                f"{SCHEMA_VERSION}; upgrade it"
             )
-        return Shared(state and Head.model_validate_json(state), forgotten)
+        return Shared(state and Head.model_validate_json(state), forgotten, version)
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Shared]:

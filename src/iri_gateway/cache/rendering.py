@@ -21,6 +21,8 @@ from iri_gateway.model.times import LATEST, to_micros
 
 R = TypeVar("R", bound=Record, covariant=True)
 
+MISSES_TO_BE_GONE = 2  # reads in a row
+
 
 @dataclass(slots=True)
 class Entry(Generic[R]):
@@ -70,13 +72,13 @@ def render_incident(
 ) -> Row:
     """Given those of its resources and events that the cache has."""
     incident = _as_served(entry)
-    start = incident.start or entry.first_seen
-    end = replace(incident, start=start).effective_end
+    start, end = incident.start or entry.first_seen, incident.effective_end
     fields = {
         "status": incident.status,
         "type": incident.type,
         "resolution": incident.resolution,
         "start": start,
+        "unreadable_start": incident.unreadable_start,
         "end": incident.end,
         "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_names],
         "event_uris": [object_link(Kind.EVENT, id) for id in event_ids],
@@ -95,6 +97,10 @@ def render_incident(
 def _as_served(entry: Entry[Incident]) -> Incident:
     """A withdrawn incident that had not ended was called off, or ended then."""
     incident, at = entry.record, entry.withdrawn_at
+    if incident.has_impossible_end and incident.resolution is not Resolution.CANCELLED:
+        incident = replace(incident, end=None)
+    if incident.start is None:
+        incident = replace(incident, start=incident.source_last_modified or entry.first_seen)
     if at is None or incident.resolution is Resolution.CANCELLED:
         return incident
     if (incident.effective_end or LATEST) <= at:
@@ -106,7 +112,7 @@ def _as_served(entry: Entry[Incident]) -> Incident:
 
 def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row:
     resource = entry.record
-    status = Status.UNKNOWN if entry.withdrawn_at else resource.current_status
+    status = Status.UNKNOWN if entry.missed >= MISSES_TO_BE_GONE else resource.current_status
     fields = {
         "resource_type": resource.resource_type,
         "group": resource.group,

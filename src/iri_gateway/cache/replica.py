@@ -15,6 +15,7 @@ from iri_gateway.cache.committer import Committer
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.postgres import Postgres, Shared
 from iri_gateway.cache.row_log import RowLog, SharedRow
+from iri_gateway.cache.schema import SCHEMA_VERSION
 from iri_gateway.cache.state import Head
 
 log = logging.getLogger(__name__)
@@ -64,15 +65,22 @@ class Replica:
 
     async def _follow(self, postgres: Postgres) -> None:
         """Returns with the lock, and at the latest commit."""
-        connected_at = monotonic()
+        connected_at, has_stood_back = monotonic(), False
         while True:
-            await self._catch_up(postgres)
+            shared = await self._catch_up(postgres)
             # The first to commit fills an empty database, so let one with history go first.
             has_nothing = not (self._shared_commits or self._has_objects())
             defers = has_nothing and monotonic() < connected_at + DEFERENCE_SECONDS
             is_fit = monotonic() >= self._rests_until and not self._committer.busy_seconds
-            if is_fit and not defers and await postgres.take_lock():
-                return await self._catch_up(postgres)
+            if is_fit and not defers:
+                if not await postgres.take_lock():
+                    has_stood_back = False
+                elif shared.version == SCHEMA_VERSION or has_stood_back:
+                    await self._catch_up(postgres)
+                    return
+                else:  # older replicas could not follow us, so any that is left goes first
+                    await postgres.release_lock()
+                    has_stood_back, self._rests_until = True, monotonic() + DEFERENCE_SECONDS
             await asyncio.sleep(_FOLLOW_SECONDS)
 
     async def _lead(self, postgres: Postgres, lead: Lead) -> None:
@@ -140,7 +148,7 @@ class Replica:
         while chunk := await self._committer.on_thread(lambda: next(chunks, [])):
             yield chunk
 
-    async def _catch_up(self, postgres: Postgres) -> None:
+    async def _catch_up(self, postgres: Postgres) -> Shared:
         shared = await postgres.read_head()
         if shared.head and not shared.head.is_same_commit(self._committer.view.head):
             async with self._committer.writing(), postgres.snapshot() as shared:
@@ -149,6 +157,7 @@ class Replica:
         self.is_connected, self._logged = True, ""
         if self._committer.view.write_error == _AWAY:  # any other trouble ends with a commit
             self._committer.note_trouble(None)
+        return shared
 
     async def _copy(self, postgres: Postgres, shared: Shared) -> None:
         assert shared.head

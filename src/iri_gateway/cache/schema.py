@@ -1,5 +1,7 @@
 """The cache's tables. To change them, append a migration: released files must keep opening."""
 
+from iri_gateway.cache.sql import IS_OPEN
+
 APPLICATION_ID = 0x49524947  # "IRIG"
 
 # Times are microseconds since 1970. `record` is what the facility said, and `body` what we serve.
@@ -15,6 +17,10 @@ _OBJECT = """
     name_key TEXT NOT NULL,  -- a *_key is case-folded
     description_key TEXT NOT NULL"""
 _JSON = "record BLOB NOT NULL, body BLOB NOT NULL"
+
+# SQLite uses a partial index only for a query that repeats its condition.
+IS_ENDLESS = f"ends <= starts AND {IS_OPEN} AND withdrawn_at IS NULL"
+IS_ANNOUNCEMENT = "type = 'planned' AND ends - starts >= 60000000 AND withdrawn_at IS NULL"
 
 MIGRATIONS = [
     f"""
@@ -68,6 +74,17 @@ MIGRATIONS = [
     CREATE TABLE rejections (
         facility TEXT NOT NULL, kind TEXT NOT NULL, key TEXT NOT NULL,
         PRIMARY KEY (facility, kind, key)) WITHOUT ROWID;
+    """,
+    # Format 2 only adds, so it can follow a replica of format 1. upgrade.py mends the rows.
+    f"""
+    CREATE TABLE status_changes (
+        resource_id TEXT NOT NULL, seen_at INTEGER NOT NULL, status TEXT NOT NULL,
+        PRIMARY KEY (resource_id, seen_at)) WITHOUT ROWID;
+
+    CREATE INDEX events_of_no_incident ON events (resource_id, occurred_at)
+        WHERE incident_id IS NULL;
+    CREATE INDEX endless_incidents ON incidents (facility) WHERE {IS_ENDLESS};
+    CREATE INDEX announcements ON incidents (facility) WHERE {IS_ANNOUNCEMENT};
     """,
 ]
 SCHEMA_VERSION = len(MIGRATIONS)

@@ -9,9 +9,18 @@ import orjson
 
 # Takes `listed(values)`: as one JSON parameter, a list may have any length.
 ANY_OF = "IN (SELECT value FROM json_each(?))"
-NAME = "coalesce(json_extract(CAST(record AS TEXT), '$.name'), source_id)"
+IS_OPEN = "resolution NOT IN ('completed', 'cancelled')"
 
 _ROWS_PER_INSERT = 256
+
+
+def of_record(*fields: str) -> str:
+    """A field of a row's record, or several as a JSON list."""
+    paths = ", ".join(f"'$.{field}'" for field in fields)
+    return f"json_extract(CAST(record AS TEXT), {paths})"
+
+
+NAME = f"coalesce({of_record('name')}, source_id)"
 
 
 def listed(values: Iterable[str | int]) -> str:

@@ -57,6 +57,7 @@ class Head(BaseModel):
     """The cache as a whole."""
 
     cache_id: str = Field(default_factory=lambda: uuid4().hex)
+    format: int = 1  # that which the rows have reached; see upgrade.py
     commits: int = 0
     terms: tuple[Term, ...] = ()  # the latest
     is_shared: bool = False  # other replicas may be at a later commit
@@ -117,6 +118,7 @@ class FacilityState(BaseModel):
     fresh: bool = False  # its resources are stored with their own status, not as unknown
     retry_at: Instant | None = None
     rejected: int = 0
+    incident_reads_owed: int = 0  # so many polls must list every incident
     has_backlog: bool = False
     tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
     described_at: Instant = EPOCH  # when `member` or `profile` last changed

@@ -6,13 +6,14 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TypeVar
 
-from iri_gateway.cache import membership, polls, upkeep
+from iri_gateway.cache import membership, polls, upgrade, upkeep
 from iri_gateway.cache.committer import Committer
 from iri_gateway.cache.counts import Counts
 from iri_gateway.cache.errors import CacheError, explain, is_damage
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.readers import Reader, Readers
 from iri_gateway.cache.state import Identity, Member
+from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
 from iri_gateway.clock import Clock
 from iri_gateway.model.reading import Reading
@@ -55,8 +56,14 @@ class Cache:
     async def configure(self, identity: Identity, members: list[Member]) -> None:
         view = self.view
         stored = {state.member for state in view.states.values() if state.removed_at is None}
-        if (view.head.identity, stored) != (identity, set(members)):
-            await self.committer.commit(lambda tx: membership.configure(tx, identity, members))
+
+        def write(tx: Transaction) -> None:
+            if upgrade.is_due(tx.head):
+                upgrade.upgrade(tx)
+            membership.configure(tx, identity, members)
+
+        if upgrade.is_due(view.head) or (view.head.identity, stored) != (identity, set(members)):
+            await self.committer.commit(write)
 
     async def store(self, facility: str, reading: Reading, *, full: bool) -> bool:
         """Returns whether any object changed. The checkpoint commits with the last of them."""

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Collection, Container, Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, Generic, TypeVar, get_args
 
@@ -9,7 +10,7 @@ import orjson
 from pydantic import TypeAdapter
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.rendering import Entry, Row
+from iri_gateway.cache.rendering import MISSES_TO_BE_GONE, Entry, Row
 from iri_gateway.cache.sql import ANY_OF, fetch, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.transaction import Transaction
@@ -19,7 +20,6 @@ from iri_gateway.model.times import from_micros, to_micros
 
 R = TypeVar("R", bound=Record)
 
-_MISSES_TO_WITHDRAW = 2
 _COMMON_COLUMNS = (
     "id, facility, source_id, record, first_seen, missed, withdrawn_at, seq, modified, body"
 )
@@ -31,8 +31,18 @@ def _encoded(record: Record) -> bytes:
     return orjson.dumps(record, option=orjson.OPT_SORT_KEYS)
 
 
+def _unless_only_restamped(record: R, stored: bytes) -> R:
+    """Some facilities stamp resources and sites with the time of each request."""
+    if record.kind in (Kind.RESOURCE, Kind.SITE) and _encoded(record) != stored:
+        stamp = _DECODERS[record.kind].validate_json(stored).source_last_modified
+        if _encoded(as_stored := replace(record, source_last_modified=stamp)) == stored:
+            return as_stored
+    return record
+
+
 def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> None:
-    for table, column in ((kind.plural, "id"), ("links", "owner"), ("sightings", "id")):
+    owned = {"links": "owner", "sightings": "id", "status_changes": "resource_id"}
+    for table, column in {kind.plural: "id", **owned}.items():
         db.execute(f"DELETE FROM {table} WHERE {column} {ANY_OF}", (listed(ids),))
 
 
@@ -78,7 +88,7 @@ class Table(Generic[R]):
         incoming = {self.id_of(record.source_id): record for record in records}
         stored = self.select_by(f"id, {_RECORD}, first_seen, missed", "id", incoming)
         for id, encoded, first_seen, missed in stored:
-            record = incoming.pop(id)
+            record = _unless_only_restamped(incoming.pop(id), encoded.encode())
             if missed or (record.source_id not in repeats and encoded.encode() != _encoded(record)):
                 self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
         new = list(incoming)[:room]
@@ -130,8 +140,12 @@ class Table(Generic[R]):
         self._restamped.update(id for restamp, id in rows if restamp)
         return len(rows) == self.rows_per_commit
 
-    def note_absences(self, listed_ids: Collection[str], among: str = "1") -> None:
+    def note_absences(
+        self, listed_ids: Collection[str], among: str = "1", *, withdraw: bool = True
+    ) -> None:
         """After a scan that listed these source ids, and was complete for the rows in `among`."""
+        if not withdraw:
+            among += f" AND missed < {MISSES_TO_BE_GONE}"
         unlisted = f"withdrawn_at IS NULL AND {among} AND source_id NOT {ANY_OF}"
         plain = (id for id in listed_ids if "\0" not in id)  # SQLite's JSON ends text at a NUL
         rows = self.select("id, source_id, missed", unlisted, listed(plain))
@@ -139,9 +153,16 @@ class Table(Generic[R]):
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = missed + 1,"
             f" withdrawn_at = CASE WHEN missed + 1 >= ? THEN ? END WHERE id {ANY_OF}",
-            (_MISSES_TO_WITHDRAW, to_micros(self._tx.at), listed(absent)),
+            (MISSES_TO_BE_GONE, to_micros(self._tx.at) if withdraw else None, listed(absent)),
         )
-        self.revisit_soon([id for id, missed in absent.items() if missed >= _MISSES_TO_WITHDRAW])
+        self.revisit_soon([id for id, missed in absent.items() if missed >= MISSES_TO_BE_GONE])
+
+    def presume_gone(self) -> None:
+        """Each row, until it is listed again."""
+        self._tx.db.execute(
+            f"UPDATE {self._name} SET missed = max(missed, ?) WHERE facility = ?",
+            (MISSES_TO_BE_GONE, self._facility),
+        )
 
     def delete(self, ids: Collection[str]) -> None:
         if not ids:

@@ -10,6 +10,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, ClassVar
 
+from iri_gateway.model.times import EPOCH
+
 
 class Kind(StrEnum):
     SITE = "site"
@@ -87,10 +89,16 @@ class Incident(Described):
     status: Status
     type: IncidentType
     resolution: Resolution
-    start: datetime | None  # None: the facility gave no time at all
+    start: datetime | None  # None: the facility gave none that can be read
+    unreadable_start: str | None = None  # what it gave instead
     end: datetime | None = None
     resources: list[str] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
+
+    @property
+    def has_impossible_end(self) -> bool:
+        """Some servers write "no end" as the year 1, or as 1970."""
+        return self.end is not None and (self.end <= EPOCH or self.end < (self.start or EPOCH))
 
     @property
     def effective_end(self) -> datetime | None:

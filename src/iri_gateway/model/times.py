@@ -14,47 +14,50 @@ MICROSECOND = timedelta(microseconds=1)
 _ISO = re.compile(
     r"""(?P<year>\d{4})-?(?P<month>\d\d)-?(?P<day>\d\d)
     (?:[T\ ](?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?
-       \ ?(?:(?P<utc>Z|UTC)|(?P<sign>[-+\ ])(?P<hours>\d\d)(?::?(?P<minutes>[0-5]\d))?)?
+       \ ?(?:(?P<name>[A-Z]{1,5})|(?P<sign>[-+\ ])(?P<hours>\d\d)(?::?(?P<minutes>[0-5]\d))?)?
     )?""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
 # The usual spelling, which the standard library reads much faster.
 _PLAIN_UTC = re.compile(r"\d{4}-\d\d-\d\dT(?!24)\d\d:\d\d:[0-5]\d(?:\.\d+)?(?:Z|\+00:00)", re.ASCII)
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_ABBREVIATION = re.compile(r":\d\d +([A-Za-z]+)(?: +\d{4})?$", re.ASCII)
+_NAMES_OF_UTC = ("Z", "UT", "UTC", "GMT")
 
 
-def parse_time(text: str, zone: tzinfo = UTC, *, end_of_day: bool = False) -> datetime:
+def parse_time(text: str, zone: tzinfo | None = None, *, end_of_day: bool = False) -> datetime:
     """Read ISO 8601 or an HTTP date, or raise ValueError.
 
-    `zone` applies where an ISO time names none. A date alone is the first instant of that
-    day, or with `end_of_day` its last.
+    `zone` is a facility's. It applies where an ISO time names none, and its own abbreviations
+    are read. A date alone is the first instant of that day, or with `end_of_day` its last.
     """
     if _PLAIN_UTC.fullmatch(text):
         return datetime.fromisoformat(text)
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if match := _ISO.fullmatch(text):
-        return _in_utc(_from_iso(match, zone, end_of_day))
+        return _in_utc(_from_iso(match, zone or UTC, end_of_day))
     if text.startswith(_WEEKDAYS):
-        try:
-            moment = parsedate_to_datetime(text)
-        except OverflowError:
-            raise ValueError("not a time") from None
-        return _in_utc(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+        return _in_utc(_from_http_date(text, zone))
     raise ValueError("not a time")
 
 
-def parse_time_or_none(value: object, zone: tzinfo = UTC) -> datetime | None:
+def parse_time_or_none(value: object, zone: tzinfo | None = None) -> datetime | None:
     try:
         return parse_time(value, zone) if isinstance(value, str) else None
     except ValueError:
         return None
 
 
+def parse_end_or_none(value: object, zone: tzinfo) -> datetime | None:
+    """The end of a span, which is not part of it: a date alone lasts until midnight."""
+    if isinstance(value, str) and (match := _ISO.fullmatch(value.strip())) and not match["hour"]:
+        value = f"{match[0]}T24:00"
+    return parse_time_or_none(value, zone)
+
+
 def _from_iso(match: re.Match[str], zone: tzinfo, end_of_day: bool) -> datetime:
-    year, month, day, hour, minute, second, fraction, utc, sign, hours, minutes = match.groups()
-    if utc:
-        zone = UTC
-    elif sign:
+    year, month, day, hour, minute, second, fraction, name, sign, hours, minutes = match.groups()
+    if sign:
         offset = timedelta(hours=int(hours), minutes=int(minutes or 0))
         zone = timezone(-offset if sign == "-" else offset)
     if hour is None and end_of_day:
@@ -63,7 +66,35 @@ def _from_iso(match: re.Match[str], zone: tzinfo, end_of_day: bool) -> datetime:
         second, fraction = "59", "999999"
     microsecond = int(fraction[:6].ljust(6, "0")) if fraction else 0
     time_of_day = int(hour or 0), int(minute or 0), int(second or 0), microsecond
-    return datetime(int(year), int(month), int(day), *time_of_day, tzinfo=zone)
+    if time_of_day == (24, 0, 0, 0):
+        moment = datetime(int(year), int(month), int(day), tzinfo=zone)
+        if moment.date() == LATEST.date():
+            return LATEST
+        moment += timedelta(days=1)
+    else:
+        moment = datetime(int(year), int(month), int(day), *time_of_day, tzinfo=zone)
+    return _in_zone_named(name, moment) if name else moment
+
+
+def _from_http_date(text: str, zone: tzinfo | None) -> datetime:
+    try:
+        moment = parsedate_to_datetime(text)
+    except OverflowError:
+        raise ValueError("not a time") from None
+    # The library takes CST for Chicago's, as in e-mail, and ignores names that it does not know.
+    if (named := _ABBREVIATION.search(text)) and (zone or not moment.tzinfo):
+        return _in_zone_named(named[1], moment.replace(tzinfo=zone or UTC))
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _in_zone_named(name: str, local: datetime) -> datetime:
+    """Abbreviations are ambiguous, so only UTC's are read, and those of the time's own zone."""
+    if name.upper() in _NAMES_OF_UTC:
+        return local.replace(tzinfo=UTC)
+    for moment in (local, local.replace(fold=1)):
+        if moment.tzname() == name.upper():
+            return moment
+    raise ValueError("not a time in this zone")
 
 
 def _in_utc(moment: datetime) -> datetime:

@@ -13,14 +13,17 @@ from iri_gateway.cache.store import Cache
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
+from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
 from iri_gateway.polling.turns import Turns
 from iri_gateway.sources import limits
+from iri_gateway.sources.advice import unreadable_start
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.kinds import read_facility, report_fault
 
 _REJECTIONS_LOGGED = 5
+_STARTS_LOGGED = 20
 
 
 class Poller:
@@ -31,6 +34,7 @@ class Poller:
         self.facility = facility
         self._cache, self._clock, self._metrics = cache, clock, metrics
         self._client = Client(facility, clock)
+        self._unreadable_starts: dict[str, str | None] = {}  # as logged, by incident
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
         metrics.add(facility.id)
 
@@ -62,10 +66,17 @@ class Poller:
     async def _poll(self, *, full: bool) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._client.bytes_received
-        reading = await read_facility(self._client, self.facility, before.checkpoint, full=full)
+        reading = await read_facility(
+            self._client,
+            self.facility,
+            before.checkpoint,
+            full=full,
+            all_incidents=before.incident_reads_owed > 0,
+        )
         seconds = time.monotonic() - began
         outcome = await self._store(reading, full)
         self._report(before, reading, outcome)
+        self._report_unreadable_starts(reading)
         received = self._client.bytes_received - received
         self._metrics.record(self.facility.id, outcome, seconds, received)
         return outcome
@@ -110,3 +121,13 @@ class Poller:
                 for key, reason in islice(listing.rejected.items(), _REJECTIONS_LOGGED):
                     name = self._client.credentials.quote(key)
                     self._log.warning("rejected %s %s: %s", kind, name, reason)
+
+    def _report_unreadable_starts(self, reading: Reading) -> None:
+        listing, logged = reading.listings[Kind.INCIDENT], self._unreadable_starts
+        found = {i.source_id: i for i in listing.of(Incident) if i.unreadable_start}
+        news = (i for id, i in found.items() if logged.get(id) != i.unreadable_start)
+        # Open ones first, since those make verdicts unknown.
+        for incident in sorted(news, key=lambda i: not i.resolution.is_open)[:_STARTS_LOGGED]:
+            self._log.warning("%s", unreadable_start(incident, self._client))
+        texts = {id: incident.unreadable_start for id, incident in found.items()}
+        self._unreadable_starts = texts if listing.complete else logged | texts

@@ -1,7 +1,8 @@
-"""After a failed read: looks around the same origin for the API that the admin meant."""
+"""What an admin can try when a facility cannot be read, or not wholly."""
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import DEFAULT_PATHS, Facility
+from iri_gateway.model.records import Incident
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.errors import Refused, Unreachable, Unusable
 from iri_gateway.sources.items import read_object, read_objects
@@ -14,8 +15,19 @@ _USUAL_URLS = {
 }
 
 
+def unreadable_start(incident: Incident, client: Client) -> str:
+    id, text = map(client.credentials.quote, (incident.source_id, incident.unreadable_start or ""))
+    return (
+        f"incident {id} has a start that cannot be read: '{text}'; "
+        "if it names a zone, set the facility's timezone"
+    )
+
+
 async def advise(facility: Facility, clock: Clock) -> str | None:
-    """None if neither the kind nor the url seems to be the trouble."""
+    """Looks around the same origin for the API that the admin meant.
+
+    None if neither the kind nor the url seems to be the trouble.
+    """
     kinds = sorted(SOURCES, key=lambda kind: kind != facility.kind)
     for number, guess in enumerate(guess for kind in kinds for guess in _guesses(facility, kind)):
         try:

@@ -15,7 +15,7 @@ from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources import limits, transport
 from iri_gateway.sources.body import decode_json, read_body
 from iri_gateway.sources.credentials import Credentials
-from iri_gateway.sources.errors import Refused, SourceError, Unreachable, Unusable
+from iri_gateway.sources.errors import Refused, SourceError, TimedOut, Unusable
 
 Exchange = tuple[httpx.Response, bytes]
 
@@ -56,7 +56,7 @@ class Connection:
                     response, body = await self._follow(httpx.URL(url), headers, post)
             except TimeoutError:
                 message = f"no complete answer within the timeout of {self._timeout:g}s"
-                raise Unreachable(message, transient=False) from None
+                raise TimedOut(message, transient=False) from None
             except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, OSError) as error:
                 raise transport.explain(error) from None
         date = parse_time_or_none(response.headers.get("Date"))

@@ -14,6 +14,10 @@ class Unreachable(SourceError):
         self.transient = transient
 
 
+class TimedOut(Unreachable):
+    """The facility took longer than its timeout."""
+
+
 class Refused(SourceError):
     """The facility answered with an error status."""
 

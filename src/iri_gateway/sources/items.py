@@ -12,6 +12,7 @@ from iri_gateway.sources.errors import Unusable
 Item = dict[str, Any]
 
 _NEEDS_NO_ESCAPE = re.compile(r"[\w:-]+", re.ASCII)
+_LONGEST_QUOTE = 100
 
 
 class BadItem(Exception):
@@ -58,6 +59,12 @@ def require_time(value: object, zone: tzinfo) -> datetime:
     if (time := parse_time_or_none(value, zone)) is None:
         raise BadItem("it has no readable time")
     return time
+
+
+def read_start(value: object, zone: tzinfo) -> tuple[datetime | None, str | None]:
+    """An incident's start, or else the text that stands in its place."""
+    start, text = parse_time_or_none(value, zone), "" if value is None else str(value).strip()
+    return start, None if start else text[:_LONGEST_QUOTE] or None
 
 
 def list_in(answer: object, key: str) -> list[Any]:

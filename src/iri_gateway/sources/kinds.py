@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from iri_gateway.config.settings import Facility
@@ -35,11 +36,23 @@ class SourceKind:
     landmark: str
     key: str
     redacts: bool = False  # it reads less for a public facility than for a restricted one
+    # A poll that lists every incident, where the usual one would not show that an open one is gone.
+    read_all_incidents: Source | None = None
 
 
 SOURCES = {
-    "iri": SourceKind(read_iri, "/status/resources", "current_status"),
-    "stashboard": SourceKind(read_stashboard, "/services", "services"),
+    "iri": SourceKind(
+        read_iri,
+        "/status/resources",
+        "current_status",
+        read_all_incidents=partial(read_iri, all_incidents=True),
+    ),
+    "stashboard": SourceKind(
+        read_stashboard,
+        "/services",
+        "services",
+        read_all_incidents=partial(read_stashboard, all_incidents=True),
+    ),
     "hermes": SourceKind(read_hermes, "/events", "total"),
     "astra": SourceKind(read_astra, "/events", "items", redacts=True),
     "onapi": SourceKind(read_onapi, "/events/", "objectType"),
@@ -48,11 +61,18 @@ SOURCES = {
 
 
 async def read_facility(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+    client: Client,
+    facility: Facility,
+    checkpoint: Checkpoint,
+    *,
+    full: bool,
+    all_incidents: bool = False,
 ) -> Reading:
+    kind = SOURCES[facility.kind]
+    read = (kind.read_all_incidents if all_incidents else None) or kind.read
     try:
         async with client:
-            reading = await SOURCES[facility.kind].read(client, facility, checkpoint, full=full)
+            reading = await read(client, facility, checkpoint, full=full)
     except Exception as fault:
         reading = Reading(checkpoint, client.clock.now(), errors=[report_fault(facility, fault)])
     if not reading.errors:

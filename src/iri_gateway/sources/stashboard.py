@@ -30,8 +30,14 @@ class _Saved(BaseModel):
 
 
 async def read_stashboard(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+    client: Client,
+    facility: Facility,
+    checkpoint: Checkpoint,
+    *,
+    full: bool,
+    all_incidents: bool = False,
 ) -> Reading:
+    full = full or all_incidents  # incidents are made from the events
     saved, reading = _Saved.model_validate(checkpoint), Reading(checkpoint, client.clock.now())
     collector = Collector(reading)
     currents: dict[str, tuple[Resource, Item]] = {}

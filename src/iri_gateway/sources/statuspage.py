@@ -1,5 +1,7 @@
 """Statuspage: components are resources, and each update an event for each component it affects."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -20,18 +22,18 @@ from iri_gateway.model.records import (
     ResourceType,
     Status,
 )
-from iri_gateway.model.times import EARLIEST, format_time, parse_time_or_none
+from iri_gateway.model.times import EARLIEST, format_time, parse_end_or_none, parse_time_or_none
 from iri_gateway.sources import items
 from iri_gateway.sources.client import Client
 from iri_gateway.sources.collector import Collector, taking_turns
-from iri_gateway.sources.errors import Refused
+from iri_gateway.sources.errors import Refused, SourceError
 from iri_gateway.sources.items import Item
 from iri_gateway.sources.markup import plain_text
 
 _STATUSES = {
     "operational": Status.UP,
     **dict.fromkeys(["degraded_performance", "partial_outage"], Status.DEGRADED),
-    **dict.fromkeys(["major_outage", "under_maintenance"], Status.DOWN),
+    **dict.fromkeys(["major_outage", "full_outage", "under_maintenance"], Status.DOWN),
 }
 _IMPACTS = {
     "none": Status.UP,
@@ -42,6 +44,7 @@ _RESOLUTIONS = {
     "scheduled": Resolution.PENDING,
     **dict.fromkeys(["resolved", "postmortem", "completed"], Resolution.COMPLETED),
 }
+_SUMMARY_CAP = 25  # incident.io's summary has no more components, and not always the same ones
 _SKEW = timedelta(minutes=5)  # by which the page's clock may be ahead
 _LISTS = {"incidents": IncidentType.UNPLANNED, "scheduled_maintenances": IncidentType.PLANNED}
 
@@ -62,14 +65,15 @@ async def read_statuspage(
     collector = Collector(reading)
     with collector.noting_failure("summary"):
         summary = await client.get("/api/v2/summary.json", revalidate=not full)
-        page = _Page(facility, collector, items.list_in(summary, "components"))
+        components = await _all_components(client, items.list_in(summary, "components"), full)
+        page = _Page(facility, collector, components)
         await page.add_components()
         reading.profile = page.profile(items.read_object(summary.get("page")))
         for key, type in _LISTS.items():
             await page.add_incidents(summary.get(key), type)
         for key, type in _LISTS.items():
             with collector.noting_failure(key.replace("_", " ")):
-                await page.add_incidents(await _history(client, key, full), type)
+                await page.add_incidents(await _optional_list(client, key, full), type)
         if not reading.errors:  # else the update that explains a change may be unread
             saved.components = page.add_unexplained_changes(saved.components, reading.as_of)
     for kind in (Kind.EVENT, Kind.INCIDENT):
@@ -79,8 +83,18 @@ async def read_statuspage(
     return reading
 
 
-async def _history(client: Client, key: str, full: bool) -> list[Any]:
-    """The latest 50."""
+async def _all_components(client: Client, in_summary: list[Any], full: bool) -> list[Any]:
+    """Some are there twice, and the later copy wins."""
+    try:
+        return in_summary + await _optional_list(client, "components", full)
+    except SourceError:
+        if len(in_summary) == _SUMMARY_CAP:
+            raise
+        return in_summary
+
+
+async def _optional_list(client: Client, key: str, full: bool) -> list[Any]:
+    """All the components, or the latest 50 incidents or maintenances."""
     try:
         answer = await client.get(f"/api/v2/{key.replace('_', '-')}.json", revalidate=not full)
     except Refused as refusal:
@@ -97,6 +111,9 @@ class _Page:
         groups = [c for c in items.read_objects(components) if c.get("group") is True]
         self._groups = {items.read_id(g.get("id")): items.read_text(g.get("name")) for g in groups}
         self._components = [c for c in components if items.read_object(c).get("group") is not True]
+        self._members = defaultdict[str | None, list[object]](list)  # by group
+        for component in items.read_objects(self._components):
+            self._members[items.read_id(component.get("group_id"))].append(component.get("id"))
         self._summary_uri = f"{facility.address}/api/v2/summary.json"
 
     def profile(self, page: Item) -> Profile:
@@ -172,12 +189,18 @@ class _Page:
         fields = items.require_object(item)
         id = items.require_id(fields.get("id"))
         resolution = _RESOLUTIONS.get(items.read_word(fields.get("status")), Resolution.UNRESOLVED)
+        planned, zone = type is IncidentType.PLANNED, self._facility.timezone
         # A maintenance's started_at is when it was announced.
-        planned = type is IncidentType.PLANNED
-        start = self._time(fields, "scheduled_for" if planned else "started_at", "created_at")
-        resolved_at = self._time(fields, "resolved_at") if not resolution.is_open else None
-        codes = [component.get("id") for component in items.read_objects(fields.get("components"))]
-        codes += [entry.get("code") for _, entry in self._affected(fields)]
+        stated = fields.get("scheduled_for" if planned else "started_at")
+        start, unreadable_start = items.read_start(stated or fields.get("created_at"), zone)
+        end = parse_end_or_none(fields.get("scheduled_until"), zone) if planned else None
+        if not resolution.is_open and (
+            resolved := parse_end_or_none(fields.get("resolved_at"), zone)
+        ):
+            if planned and stated and start and resolved < start:
+                resolution = Resolution.CANCELLED
+            else:
+                end = resolved
         updates = items.read_objects(fields.get("incident_updates"))
         latest = max(updates, key=lambda u: self._shown_at(u) or EARLIEST, default={})
         return Incident(
@@ -189,19 +212,39 @@ class _Page:
             status=self._status(fields.get("impact"), _IMPACTS),
             type=type,
             resolution=resolution,
-            start=start or self._time(fields, "updated_at"),
-            end=(planned and self._time(fields, "scheduled_until")) or resolved_at,
-            resources=list(dict.fromkeys(filter(None, map(items.read_id, codes)))),
+            start=start,
+            unreadable_start=unreadable_start,
+            end=end,
+            resources=self._named_by(fields),
         )
 
-    def _affected(self, incident: Item) -> list[tuple[Item, Item]]:
-        """Each update, with each component that it names."""
-        return [
-            (update, entry)
-            for update in items.read_objects(incident.get("incident_updates"))
-            for entry in items.read_objects(update.get("affected_components"))
-            if items.read_id(entry.get("code")) not in self._groups
+    def _named_by(self, incident: Item) -> list[str]:
+        """Its components. A group stands for those in it."""
+        named = [
+            component.get("id") for component in items.read_objects(incident.get("components"))
         ]
+        for update in items.read_objects(incident.get("incident_updates")):
+            named += [e.get("code") for e in items.read_objects(update.get("affected_components"))]
+        ids = dict.fromkeys(filter(None, map(items.read_id, named)))
+        codes = (code for id in ids for code in (self._members[id] if id in self._groups else [id]))
+        return list(dict.fromkeys(filter(None, map(items.read_id, codes))))
+
+    def _affected(self, incident: Item) -> Iterator[tuple[Item, Item]]:
+        """Each update, with each component that it names, or that it mends without naming any."""
+        updates = items.read_objects(incident.get("incident_updates"))
+        updates.reverse()  # so that those of one instant are oldest first too
+        troubled: set[str] = set()
+        for update in sorted(updates, key=lambda u: self._shown_at(u) or EARLIEST):
+            entries = items.read_objects(update.get("affected_components"))
+            entries = [e for e in entries if items.read_id(e.get("code")) not in self._groups]
+            resolution = _RESOLUTIONS.get(items.read_word(update.get("status")))
+            if resolution is Resolution.COMPLETED and not entries:
+                entries = [{"code": code, "new_status": "operational"} for code in sorted(troubled)]
+            for entry in entries:
+                if code := items.read_id(entry.get("code")):
+                    is_up = self._status(entry.get("new_status"), _STATUSES) is Status.UP
+                    (troubled.discard if is_up else troubled.add)(code)
+                yield update, entry
 
     def _event(self, incident: Record, entry: Item) -> Event:
         update = entry["update"]

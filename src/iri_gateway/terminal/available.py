@@ -1,22 +1,23 @@
 """`iri-gateway available`: whether a job can run, as an exit code and in words."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from difflib import get_close_matches
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from enum import IntEnum
 from time import monotonic, sleep
 from typing import Any
 
-from rich.console import Console
 from rich.text import Text
 
-from iri_gateway.model.times import LATEST, format_time, parse_time
+from iri_gateway.model.durations import format_duration
+from iri_gateway.model.times import parse_time
 from iri_gateway.terminal.display import marked, plain, to_the_second
-from iri_gateway.terminal.remote import CannotTell, Remote, WrongCall
+from iri_gateway.terminal.question import Question, Report
+from iri_gateway.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote
+from iri_gateway.terminal.verdicts import read_availability, read_first_window
 
 _ASK_AGAIN_SECONDS = 3.0
-_SEARCHED = timedelta(days=365)
 
 
 class Exit(IntEnum):
@@ -27,17 +28,13 @@ class Exit(IntEnum):
 
 
 @dataclass(frozen=True)
-class Question:
-    resources: list[tuple[str, str]]  # facility, and the resource's name or id
-    duration: timedelta | None
-    start: datetime | None
-    allow_degraded: bool
-
-
-@dataclass(frozen=True)
 class Result:
     exit: Exit
-    report: dict[str, Any]  # the gateway's answer with `next_window`, or else `error`
+    report: Report  # the gateway's answer with `next_window`, or else `error`
+
+
+def failure(cause: object) -> Report:
+    return {"verdict": "unknown", "ok": False, "error": str(cause)}
 
 
 def ask(remote: Remote, question: Question) -> Result:
@@ -45,10 +42,9 @@ def ask(remote: Remote, question: Question) -> Result:
     try:
         return _ask(remote, question)
     except CannotTell as cause:
-        error = str(cause)
+        return Result(Exit.CANNOT_TELL, failure(cause))
     except (LookupError, TypeError):
-        error = "the answer is not a gateway's; check --url"
-    return Result(Exit.CANNOT_TELL, {"verdict": "unknown", "error": error})
+        return Result(Exit.CANNOT_TELL, failure(NOT_A_GATEWAY))
 
 
 def ask_until_available(
@@ -64,93 +60,90 @@ def ask_until_available(
 
 
 def _ask(remote: Remote, question: Question) -> Result:
-    facilities = sorted({facility for facility, _ in question.resources})
-    listed = remote.walk("/status/resources", {"facility": facilities})
-    ids, unresolved = [], []
-    for facility, wanted in question.resources:
-        try:
-            ids.append(_identify(remote, listed, facility, wanted))
-        except CannotTell as cause:  # another may still be a certain no
-            reasons = [{"message": f"{cause}."}]
-            unresolved.append(
-                {"facility": facility, "name": wanted, "verdict": "unknown", "reasons": reasons}
-            )
-    start = question.start and format_time(question.start)
-    params = {"facility": facilities, "resource_id": ids, "from": start}
-    report: dict[str, Any] = {"verdict": "unknown", "resources": []}
-    if ids:
-        report = remote.get("/availability", {**params, "duration": _seconds(question.duration)})
-    report["resources"] += unresolved
-    verdicts = {report["verdict"], *(resource["verdict"] for resource in report["resources"])}
-    if question.allow_degraded:
-        verdicts.discard("degraded")
-    if verdicts <= {"available"}:
+    report = read_availability(remote, question)
+    # A script that looks only at the resources must not find them all available.
+    report["resources"] += (
+        _stand_in(name, reason) for reason in report["reasons"] for name in reason["targets"]
+    )
+    if report["ok"] is True:
         return Result(Exit.AVAILABLE, report)
-    if unresolved and report["verdict"] != "unavailable":
-        report["verdict"] = "unknown"
-    report["next_window"] = None if unresolved else _next_window(remote, question, params, report)
-    is_certain = verdicts & {"unavailable", "degraded"}
+    if question.needs_any:
+        question = replace(question, names=(_soonest(report) or question.names)[:1])
+        is_certain = report["verdict"] != "unknown"
+    else:
+        noes = {"unavailable"} if question.allow_degraded else {"unavailable", "degraded"}
+        is_certain = any(resource["verdict"] in noes for resource in report["resources"])
+    report["next_window"] = read_first_window(remote, question, parse_time(report["from"]))
     return Result(Exit.NOT_AVAILABLE if is_certain else Exit.CANNOT_TELL, report)
 
 
-def _next_window(
-    remote: Remote, question: Question, params: dict[str, Any], report: dict[str, Any]
-) -> object:
-    start = parse_time(report["from"])
-    search = {
-        "from": report["from"],
-        "to": format_time(start + min(_SEARCHED, LATEST - start)),
-        "duration": _seconds(question.duration) or "1",
-        "allow_degraded": question.allow_degraded,
-    }
-    return next(iter(remote.get("/availability/windows", params | search)["windows"]), None)
+def _stand_in(name: str, reason: dict[str, Any]) -> dict[str, Any]:
+    identity = {"facility": reason["facility"], "name": name.partition("/")[2], "targets": [name]}
+    return identity | {"verdict": "unknown", "reasons": [reason], "notes": []}
 
 
-def _seconds(duration: timedelta | None) -> str | None:
-    return f"{duration.total_seconds():f}" if duration else None
+def _soonest(report: Report) -> tuple[str, ...]:
+    """The first target to be available, if any is known to be."""
+    start = report["next_available"]
+    return tuple(
+        t["resource"] for t in report["targets"] if start and t["next_available"] == start
+    )[:1]
 
 
-def _identify(remote: Remote, listed: list[Any], facility: str, wanted: str) -> str:
-    own = [r for r in listed if r["facility"] == facility and "withdrawn_at" not in r]
-    matches = [r for r in own if wanted == r["source_id"] or wanted.lower() == r["id"]]
-    matches = matches or [r for r in own if r["name"].casefold() == wanted.casefold()]
-    if len(matches) == 1:
-        return str(matches[0]["id"])
-    if matches:
-        raise WrongCall(f"{facility}/{wanted} is ambiguous. Use one of:{_candidates(matches)}")
-    if (state := remote.get(f"/facilities/{facility}", {})["state"]) in ("pending", "stale"):
-        raise CannotTell(f"{facility} is {state}, and no resource '{wanted}' is known there")
-    near = get_close_matches(wanted.casefold(), [r["name"].casefold() for r in own])
-    similar = [
-        r
-        for r in own
-        if r["name"].casefold() in near
-        or wanted.casefold() in f"{r['name']} {r.get('group', '')}".casefold()
-    ]
-    offer = "Did you mean:" if similar else "It has:"
-    raise WrongCall(f"{facility} has no resource '{wanted}'. {offer}{_candidates(similar or own)}")
-
-
-def _candidates(resources: list[Any]) -> str:
-    return "".join(
-        f"\n  {r['facility']}/{plain(r['source_id'])}  ({plain(r['name'])})" for r in resources
-    )
-
-
-def _obstacle(report: dict[str, Any]) -> str:
+def _obstacle(report: Report) -> str:
     troubled = (r for r in report.get("resources", []) if r["verdict"] != "available")
-    causes = (f"{r['facility']}/{r['name']} is {r['verdict']}" for r in troubled)
+    causes = (f"{_label(resource)} is {resource['verdict']}" for resource in troubled)
     return plain(report.get("error") or ", ".join(causes))
 
 
-def show_report(report: dict[str, Any], console: Console) -> None:
-    for resource in report["resources"]:
-        name = plain(f"{resource['facility']}/{resource['name']}")
-        console.print(Text.assemble(marked(resource["verdict"]), "  ", name), soft_wrap=True)
-        for reason in resource["reasons"]:
-            console.print(Text(f"    {plain(reason['message'])}"), soft_wrap=True)
+def report_lines(report: Report, question: Question) -> Iterator[Text]:
+    yield from _target_lines(report, question) if question.needs_any else _resource_lines(report)
+    start, end = to_the_second(report["from"]), to_the_second(report["to"])
+    if question.duration:
+        yield Text(f"Checked {format_duration(question.duration)}, from {start} to {end}.")
+    else:
+        yield Text(f"Checked the instant {start}.")
+    kind = "window" if question.needs_any else "common window"
     if window := report.get("next_window"):
         start, end = to_the_second(window["start"]), to_the_second(window["end"])
-        console.print(Text(f"Next common window: {start} to {end}"), soft_wrap=True)
+        yield Text(f"Next {kind}: {start} to {end}")
     elif "next_window" in report:
-        console.print("No common window is known within a year.", highlight=False)
+        yield Text(f"No {kind} is known within a year.")
+
+
+def _resource_lines(report: Report) -> Iterator[Text]:
+    resources = sorted(report["resources"], key=lambda resource: _label(resource).casefold())
+    uses = Counter(map(_label, resources))
+    for resource in resources:
+        label = _label(resource)
+        if uses[label] > 1:
+            label += f" ({resource.get('group') or resource.get('source_id')})"
+        yield _heading(resource["verdict"], label)
+        yield from _remarks(resource, "")
+
+
+def _target_lines(report: Report, question: Question) -> Iterator[Text]:
+    """Those that are available, or else the one that is soonest."""
+    yeses = {"available", "degraded"} if question.allow_degraded else {"available"}
+    verdicts = {target["resource"]: target["verdict"] for target in report["targets"]}
+    available = [name for name, verdict in verdicts.items() if verdict in yeses]
+    for name in available or _soonest(report) or verdicts:
+        yield _heading(verdicts[name], name)
+        members = [resource for resource in report["resources"] if name in resource["targets"]]
+        for resource in members:
+            yield from _remarks(resource, f"{resource['name']}: " if members[1:] else "")
+
+
+def _heading(verdict: str, label: str) -> Text:
+    return Text.assemble(marked(verdict), "  ", plain(label))
+
+
+def _remarks(resource: dict[str, Any], prefix: str) -> Iterator[Text]:
+    for reason in resource["reasons"]:
+        yield Text(plain(f"    {prefix}{reason['message']}"))
+    for note in resource["notes"]:
+        yield Text(plain(f"    {prefix}Note: {note['message']}"), "dim")
+
+
+def _label(resource: dict[str, Any]) -> str:
+    return "/".join(filter(None, [resource["facility"], resource["name"]]))

@@ -2,6 +2,7 @@
 
 import re
 import ssl
+from collections.abc import Iterable
 from typing import Any
 
 import httpx
@@ -11,9 +12,19 @@ from iri_gateway.model.hosts import is_loopback
 
 _TIMEOUT_SECONDS = 10
 
+NOT_A_GATEWAY = "the answer is not a gateway's; check --url"
+
 
 class WrongCall(Exception):
-    """Asking again will not help."""
+    """Asking again will not help. `candidates` are names that would work."""
+
+    def __init__(self, message: str, candidates: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.candidates = list(candidates)
+
+
+class TakesNoNames(WrongCall):
+    """The gateway is of the previous release, which has no `resource=`."""
 
 
 class CannotTell(Exception):
@@ -70,8 +81,11 @@ class Remote:
             raise CannotTell(f"{self._place} does not answer as a gateway: {cause}") from None
         if response.status_code == 200:
             return answer, response
-        detail = answer.get("detail") if isinstance(answer, dict) else None
+        problem = answer if isinstance(answer, dict) else {}
+        detail = str(problem.get("detail"))
         if response.status_code == 400:
-            raise WrongCall(detail)
+            raise (TakesNoNames if problem.get("parameter") == "resource" else WrongCall)(detail)
+        if response.status_code in (404, 409) and "candidates" in problem:
+            raise WrongCall(detail, problem["candidates"])
         hint = " Set IRI_GATEWAY_TOKEN." if response.status_code == 401 else ""
         raise CannotTell(f"the gateway answered HTTP {response.status_code}: {detail}{hint}")

@@ -7,13 +7,15 @@ from pydantic import BaseModel, Field
 from iri_gateway.model.records import Kind
 from iri_gateway.sources.watermark import Watermark
 
+PAGE_SIZES = (1000, 100, 10)
+
 
 class Cursor(Watermark):
     """How far one list has been read, and how it likes to be asked."""
 
     had_items: bool = False
     takes_modified_since: bool = True
-    limit: int = 1000
+    limit: int = PAGE_SIZES[0]
 
     @property
     def since(self) -> datetime | None:
@@ -26,6 +28,7 @@ class Cursor(Watermark):
 
 class IriCheckpoint(BaseModel):
     cursors: dict[Kind, Cursor] = Field(default_factory=lambda: {k: Cursor() for k in Kind})
+    resources_timed_out: bool = False  # on the last poll
     nested: bool = False  # events are listed only under their incident
     open_incidents: dict[str, datetime | None] = {}  # see nested.py
     site_ids: list[str] | None = None  # those that resources named when sites were last read

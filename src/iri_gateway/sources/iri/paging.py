@@ -1,5 +1,6 @@
 """Reads a whole list by offset, from servers that cap, reorder, or ignore what they are asked."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -8,12 +9,11 @@ from iri_gateway.model.times import format_time
 from iri_gateway.sources import limits
 from iri_gateway.sources.client import NOT_MODIFIED, Client
 from iri_gateway.sources.collector import taking_turns
-from iri_gateway.sources.errors import Refused, Unusable
-from iri_gateway.sources.iri.checkpoint import Cursor
+from iri_gateway.sources.errors import Refused, SourceError, TimedOut, Unusable
+from iri_gateway.sources.iri.checkpoint import PAGE_SIZES, Cursor
 
 _PASSES = 10
 _OVERLAP = 50
-_MODEST_LIMIT = 100
 _PARAMETER_REFUSED = (400, 422, 501)
 
 Take = Callable[[Any], str]  # keeps an item, and returns what tells it from the others
@@ -21,6 +21,15 @@ Take = Callable[[Any], str]  # keeps an item, and returns what tells it from the
 
 class RouteMissing(Unusable):
     """A 404 that does not say the list is empty."""
+
+
+class _PagesShrank(Exception):
+    """The pass must begin again, or it would take a smaller page for the last one."""
+
+
+def is_timeout(failure: SourceError | None) -> bool:
+    """Ours, or that of a proxy in front of the facility."""
+    return isinstance(failure, TimedOut) or (isinstance(failure, Refused) and failure.status == 504)
 
 
 class Pager:
@@ -31,15 +40,19 @@ class Pager:
         self.cursor = cursor
         self._revalidate = revalidate
         self.may_be_capped = False
+        self.shrinks_on_timeout = True
         self._pages = 0
-        self._fullest = 0  # the server's real page size is at least this
+        self._fullest = Counter[int]()  # by limit: the server's real page size is at least this
 
     async def walk(self, path: str, take: Take, since: datetime | None = None) -> None:
         """Hand every item to `take`, some more than once, or raise SourceError."""
         seen: set[str] = set()
         for _ in range(_PASSES):
             before = len(seen)
-            length, joined = await self._one_pass(path, take, since, seen)
+            try:
+                length, joined = await self._one_pass(path, take, since, seen)
+            except _PagesShrank:
+                continue
             # Fewer distinct items than places: rows moved between pages, or ids repeat.
             if joined and (len(seen) >= length or len(seen) == before):
                 return
@@ -51,21 +64,21 @@ class Pager:
         self, path: str, take: Take, since: datetime | None, seen: set[str]
     ) -> tuple[int, bool]:
         """The list's length, and whether each page overlapped what was read before it."""
-        offset, overlap, joined = 0, len(seen), True
+        offset, limit, overlap, joined = 0, self.cursor.limit, len(seen), True
         in_this_pass: set[str] = set()
         while True:
-            items = await self._page(path, since, offset)
+            items = await self._page(path, since, offset, limit)
             keys = [take(item) async for item in taking_turns(items)]
             joined &= not (overlap and seen.isdisjoint(keys))
             seen.update(keys)
             # A page shorter than `limit` may only mean that the server caps it lower.
-            if not keys or len(keys) < self._fullest:
+            if not keys or len(keys) < self._fullest[limit]:
                 return offset + len(keys), joined
             if in_this_pass.issuperset(keys):
                 await self._judge_unpaged(path, since, len(keys))
                 return len(keys), joined
             in_this_pass.update(keys)
-            self._fullest = len(keys)
+            self._fullest[limit] = len(keys)
             overlap = min(_OVERLAP, len(keys) // 20 + 1, len(keys) - 1)
             offset += len(keys) - overlap
 
@@ -78,10 +91,9 @@ class Pager:
             raise Unusable(f"the server ignores offset, so only {length} items could be read")
         self.may_be_capped = True
 
-    async def _page(self, path: str, since: datetime | None, offset: int) -> list[Any]:
+    async def _page(self, path: str, since: datetime | None, offset: int, limit: int) -> list[Any]:
         if not self.cursor.takes_modified_since:
             since = None
-        limit = self.cursor.limit
         try:
             return await self._ask(path, since, offset, limit)
         except RouteMissing:
@@ -90,16 +102,17 @@ class Pager:
             elif not offset:
                 raise
             return []
-        except Refused as refusal:
-            if refusal.status not in _PARAMETER_REFUSED or offset:
-                raise
-            if since:
+        except (Refused, TimedOut) as failure:
+            is_refused = isinstance(failure, Refused) and failure.status in _PARAMETER_REFUSED
+            if is_refused and since and not offset:
                 self.cursor.takes_modified_since = False
-            elif limit > _MODEST_LIMIT:
-                self.cursor.limit = _MODEST_LIMIT
-            else:
+                return await self._page(path, since, offset, limit)
+            is_too_large = is_refused and not offset and limit == PAGE_SIZES[0]
+            is_too_slow = is_timeout(failure) and self.shrinks_on_timeout and limit > PAGE_SIZES[-1]
+            if not (is_too_large or is_too_slow):
                 raise
-            return await self._page(path, since, offset)
+            self.cursor.limit = min(self.cursor.limit, max(s for s in PAGE_SIZES if s < limit))
+            raise _PagesShrank from None
 
     async def _ask(self, path: str, since: datetime | None, offset: int, limit: int) -> list[Any]:
         self._pages += 1

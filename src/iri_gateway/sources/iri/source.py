@@ -16,7 +16,7 @@ from iri_gateway.sources.errors import SourceError, Unreachable, Unusable
 from iri_gateway.sources.iri.checkpoint import IriCheckpoint
 from iri_gateway.sources.iri.links import Links
 from iri_gateway.sources.iri.nested import read_nested_events, still_open
-from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take
+from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take, is_timeout
 from iri_gateway.sources.iri.translate import Translator
 from iri_gateway.sources.items import BadItem
 
@@ -24,9 +24,15 @@ log = logging.getLogger(__name__)
 
 
 async def read_iri(
-    client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
+    client: Client,
+    facility: Facility,
+    checkpoint: Checkpoint,
+    *,
+    full: bool,
+    all_incidents: bool = False,
 ) -> Reading:
-    return await _Poll(client, facility, IriCheckpoint.model_validate(checkpoint)).run(full)
+    poll = _Poll(client, facility, IriCheckpoint.model_validate(checkpoint))
+    return await poll.run(full, all_incidents)
 
 
 class _Poll:
@@ -37,11 +43,12 @@ class _Poll:
         self._collector = Collector(self._reading)
         self._failures: dict[Kind, SourceError] = {}
 
-    async def run(self, full: bool) -> Reading:
+    async def run(self, full: bool, all_incidents: bool) -> Reading:
         await self._attempt(Kind.RESOURCE, self._read_resources, full)
+        self._saved.resources_timed_out = is_timeout(self._failures.get(Kind.RESOURCE))
         if not isinstance(self._failures.get(Kind.RESOURCE), Unreachable):
             incident_cursor = self._saved.cursors[Kind.INCIDENT]
-            await self._attempt(Kind.INCIDENT, self._read_incidents, full)
+            await self._attempt(Kind.INCIDENT, self._read_incidents, full or all_incidents)
             await self._attempt(Kind.EVENT, self._read_events, full)
             if self._saved.nested and Kind.EVENT in self._failures:
                 self._saved.cursors[Kind.INCIDENT] = incident_cursor  # their events are still owed
@@ -73,6 +80,8 @@ class _Poll:
         """Whole on every poll: the list is small, and status changes without a new stamp."""
         listing = self._reading.listings[Kind.RESOURCE] = Listing()
         pager = self._pager(Kind.RESOURCE, full)
+        # A first timeout ends the poll, so that a server that hangs is reported on time.
+        pager.shrinks_on_timeout = self._saved.resources_timed_out
         await pager.walk(Kind.RESOURCE.path, self._taker(Kind.RESOURCE))
         if listing.rejected and not listing.records:
             raise Unusable("the list has no readable resource")
@@ -166,6 +175,7 @@ class _Poll:
         pager.cursor.had_items |= bool(listing.records)
         self._saved.cursors[kind] = pager.cursor
         listing.complete = whole and not pager.may_be_capped
+        listing.may_be_cut = whole and pager.may_be_capped
 
     def _resources(self) -> list[Resource]:
         return self._reading.listings[Kind.RESOURCE].of(Resource)

@@ -18,7 +18,7 @@ from iri_gateway.model.records import (
     Site,
     Status,
 )
-from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.model.times import parse_end_or_none, parse_time_or_none
 from iri_gateway.sources import limits
 from iri_gateway.sources.collector import checked_size
 from iri_gateway.sources.iri.links import Links, as_list, path_of
@@ -26,6 +26,7 @@ from iri_gateway.sources.items import (
     BadItem,
     Item,
     read_id,
+    read_start,
     read_text,
     require_id,
     require_object,
@@ -39,6 +40,7 @@ _RESERVED = frozenset(
     {"facility", "source_id", "source_uri", "source_last_modified", "withdrawn_at"}
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
+    | {"unreadable_start", "_links"}
 )
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}
 
@@ -95,13 +97,15 @@ class Translator:
 
     def incident(self, item: object) -> Incident:
         fields, common = self._start(item, Kind.INCIDENT)
+        start, unreadable_start = read_start(fields.pop("start", None), self._zone)
         return Incident(
             **common,
             status=self._status(fields.pop("status", None)),
             type=_choice(fields.pop("type", None), IncidentType.UNPLANNED),
             resolution=_choice(fields.pop("resolution", None), Resolution.UNRESOLVED),
-            start=self._time(fields.pop("start", None)) or common["source_last_modified"],
-            end=self._time(fields.pop("end", None)),
+            start=start,
+            unreadable_start=unreadable_start,
+            end=parse_end_or_none(fields.pop("end", None), self._zone),
             resources=self._links.targets(fields.get("resource_uris"), "resources"),
             events=self._links.targets(fields.get("event_uris"), "events"),
             extra=self._extra(fields),

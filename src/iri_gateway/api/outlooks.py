@@ -1,0 +1,17 @@
+"""Judges resources by what the cache has. Every verdict that the gateway gives comes from here."""
+
+from datetime import datetime
+
+from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
+from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.situations import situations_of
+from iri_gateway.cache.view import View
+from iri_gateway.model.situation import KnownResource
+
+
+def outlooks(
+    db: Reader, view: View, resources: list[KnownResource], start: datetime, now: datetime
+) -> list[Outlook]:
+    """Each one's, from `start` on."""
+    past = start if reaches_the_past(start, now) else None
+    return [outlook_of(each, start, now) for each in situations_of(db, view, resources, now, past)]

@@ -1,0 +1,119 @@
+"""Resolves names such as nersc, alcf/polaris and nersc/perlmutter/compute to resources."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
+
+from iri_gateway.model.situation import KnownResource
+
+_MOST_CANDIDATES = 30
+_COMPARED_LENGTH = 100
+
+_Index = defaultdict[str, list[KnownResource]]
+
+
+class NoSuchName(Exception):
+    """The name matches nothing. `candidates` are names that would work."""
+
+    def __init__(self, message: str, candidates: Iterable[str]) -> None:
+        super().__init__(message)
+        self.candidates = list(dict.fromkeys(candidates))[:_MOST_CANDIDATES]
+
+
+class SharedName(NoSuchName):
+    """The name matches several resources, and is no group or site."""
+
+
+def facility_in(name: str) -> str:
+    return name.partition("/")[0].strip().lower()
+
+
+def _key(text: str | None) -> str:
+    return (text or "").strip().casefold()
+
+
+class Names:
+    """The names of one facility's resources. `sites` has each site's names, by its id."""
+
+    def __init__(
+        self, facility: str, resources: Sequence[KnownResource], sites: Mapping[str, Sequence[str]]
+    ) -> None:
+        self._facility, self._sites = facility, sites
+        # One that went missing still counts, or its going would turn a no into a yes.
+        listed = {(_key(r.name), _key(r.group)) for r in resources if not r.is_missing}
+        self._resources = [
+            r for r in resources if not (r.is_missing and (_key(r.name), _key(r.group)) in listed)
+        ]
+        self._by_id = {r.id: r for r in self._resources}
+        self._by_source_id = {r.source_id: r for r in self._resources}
+        self._by_name, self._by_folded_source_id = _Index(list), _Index(list)
+        self._by_group, self._by_site = _Index(list), _Index(list)
+        for resource in self._resources:
+            self._by_name[_key(resource.name)].append(resource)
+            self._by_folded_source_id[_key(resource.source_id)].append(resource)
+            self._by_group[_key(resource.group)].append(resource)
+            for key in {_key(name) for name in sites.get(resource.site_id, ())}:
+                self._by_site[key].append(resource)
+
+    def resolve(self, name: str) -> list[KnownResource]:
+        """`name` begins with this facility's id. Raises NoSuchName or SharedName."""
+        _, slash, text = name.partition("/")
+        if not slash:
+            return self._resources
+        found, must_be_one = self._match(text)
+        if not found:
+            raise NoSuchName(f"{self._facility} has no resource '{text}'.", self._near(text))
+        if must_be_one and len(found) > 1:
+            message = f"'{name}' is ambiguous: {len(found)} resources share it."
+            raise SharedName(message, self.spellings(text))
+        return found
+
+    def spellings(self, text: str) -> list[str]:
+        """Whole names for what this text means here, if anything."""
+        found, must_be_one = self._match(text)
+        if must_be_one:
+            return sorted(map(self._name_of, found[:_MOST_CANDIDATES]))
+        return [f"{self._facility}/{text.strip()}"]
+
+    def _name_of(self, resource: KnownResource) -> str:
+        """The plainest name that means this resource alone."""
+        places = filter(None, [resource.group, *self._sites.get(resource.site_id, ())])
+        texts = resource.name, *(f"{place}/{resource.name}" for place in places), resource.source_id
+        own = (text for text in texts if text.isprintable() and self._match(text)[0] == [resource])
+        return f"{self._facility}/{next(own, resource.id)}"
+
+    def _match(self, text: str) -> tuple[list[KnownResource], bool]:
+        """What the text means, and whether it is a way to name a single resource."""
+        if not (key := _key(text)):
+            return [], True
+        if resource := self._by_id.get(key) or self._by_source_id.get(text):
+            return [resource], True
+        if found := self._by_name.get(key) or self._by_folded_source_id.get(key):
+            return found, True
+        if found := self._by_group.get(key) or self._by_site.get(key):
+            return found, False
+        for index in (self._by_group, self._by_site):
+            for place, members in index.items():
+                if place and key.startswith(f"{place}/"):  # either part may hold a slash too
+                    name = _key(key[len(place) + 1 :])
+                    if found := [member for member in members if _key(member.name) == name]:
+                        return found, True
+        return [], True
+
+    def _near(self, text: str) -> list[str]:
+        """Names like this one, or else any."""
+        groups = {key: found[0].group for key, found in sorted(self._by_group.items()) if key}
+        sites = {_key(name): name for names in self._sites.values() for name in names}
+        places = {key: name for key, name in sites.items() if key in self._by_site} | groups
+        keys = [*places, *sorted(self._by_name)]
+        whole = _key(text)[:_COMPARED_LENGTH]
+        similar = []
+        for wanted in filter(None, dict.fromkeys([whole, *whole.split("/")[-2:]])):
+            similar += get_close_matches(wanted, keys)
+            similar += (key for key in keys if wanted in key)
+        candidates: list[str] = []
+        for key in dict.fromkeys(similar or [*groups, *sorted(self._by_name)]):
+            candidates += self.spellings(places.get(key) or key)
+            if len(candidates) >= _MOST_CANDIDATES:
+                break
+        return candidates

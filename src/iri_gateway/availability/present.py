@@ -1,0 +1,141 @@
+"""The rules for the present and the future. docs/schedulers.md shows each by example.
+
+A facility tells two things that often disagree: each resource's status, and its incidents.
+Where that leaves a doubt, the answer is unknown rather than a wrong yes.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from iri_gateway.availability.reports import is_better, reports_during
+from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.model.records import IncidentType, Resolution, Status
+from iri_gateway.model.situation import KnownIncident, Situation
+from iri_gateway.model.times import EARLIEST, LATEST
+
+_FORGOTTEN_AFTER = timedelta(days=7)
+_LONGEST_MAINTENANCE = timedelta(days=7)  # on Statuspage, a longer one is a standing notice
+_NEEDS_FORECAST_AFTER = timedelta(hours=1)
+_EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, Status.DOWN]}
+
+
+class Present:
+    """One resource's reasons and notes. Those that have no start of their own begin at `since`."""
+
+    def __init__(self, situation: Situation, since: datetime, now: datetime) -> None:
+        self._situation, self._since, self._now = situation, since, now
+        self._resource, self._facility = situation.resource, situation.facility
+
+    def spans(self) -> Iterator[Span]:
+        for incident in filter(self._still_counts, self._situation.incidents):
+            yield from self._of_own(incident)
+        for incident in filter(self._still_counts, self._facility.incidents):
+            yield from self._of_facility(incident)
+        if self._resource.is_missing or self._facility.blind_since:
+            yield from self._of_silence()
+        else:
+            yield self._of_current_status()
+        if not self._facility.announces_maintenance:
+            yield Span(self._now + _NEEDS_FORECAST_AFTER, LATEST, None, Cause.NO_FORECAST)
+        if self._facility.has_rejected_incidents:
+            yield Span(EARLIEST, LATEST, None, Cause.REJECTED_INCIDENTS)
+
+    def _still_counts(self, incident: KnownIncident) -> bool:
+        return incident.resolution.is_open and self._now < incident.end
+
+    def _of_current_status(self) -> Span:
+        status = self._resource.current_status
+        explaining = [
+            incident
+            for incident in filter(self._still_counts, self._situation.incidents)
+            if incident.start <= self._now
+            and not incident.unreadable_start
+            and incident.status in _EXPLAINED_BY.get(status, [])
+        ]
+        last = max(explaining, key=lambda incident: incident.end, default=None)
+        end = last.end if last else LATEST
+        return Span(
+            self._since, end, status, Cause.CURRENT_STATUS, last, self._situation.explanation
+        )
+
+    def _of_silence(self) -> Iterator[Span]:
+        if blind_since := self._facility.blind_since:
+            cause = Cause.PENDING if blind_since == EARLIEST else Cause.STALE
+            yield Span(min(blind_since, self._since), LATEST, Status.UNKNOWN, cause)
+        if self._resource.is_withdrawn or not blind_since:
+            yield Span(self._since, LATEST, Status.UNKNOWN, Cause.MISSING)
+
+    def _of_own(self, incident: KnownIncident) -> Iterator[Span]:
+        start, end = incident.start, incident.end
+        if incident.unreadable_start:
+            yield self._unreadable(incident)
+        elif self._is_forgotten(incident):
+            yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
+        elif self._is_scheduled(incident):
+            yield Span(start, end, self._scheduled_status(incident), Cause.INCIDENT, incident)
+        else:
+            status = self._last_reported(incident)
+            if status is not incident.status:
+                start = max(start, self._since)
+            yield Span(start, end, status, Cause.INCIDENT, incident)
+            if is_better(status, than=incident.status):
+                yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
+
+    def _of_facility(self, incident: KnownIncident) -> Iterator[Span]:
+        """It names no resource, so it may be about any."""
+        is_scheduled = self._is_scheduled(incident)
+        status = self._scheduled_status(incident) if is_scheduled else incident.status
+        if incident.unreadable_start:
+            yield self._unreadable(incident)
+        elif status is not Status.UP:
+            is_note = (
+                status is Status.DEGRADED
+                or self._is_forgotten(incident)
+                or self._is_standing_notice(incident)
+            )
+            effect = None if is_note else Status.UNKNOWN
+            yield Span(incident.start, incident.end, effect, Cause.FACILITY_INCIDENT, incident)
+
+    def _unreadable(self, incident: KnownIncident) -> Span:
+        return Span(self._since, incident.end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
+
+    def _is_forgotten(self, incident: KnownIncident) -> bool:
+        """Nobody closed it, and the resource has moved on."""
+        touched = max(incident.start, incident.source_last_modified or EARLIEST)
+        return (
+            incident.end == LATEST
+            and touched < self._now - _FORGOTTEN_AFTER
+            and self._resource.last_known_status is Status.UP
+        )
+
+    def _is_standing_notice(self, incident: KnownIncident) -> bool:
+        return (
+            self._facility.kind == "statuspage"
+            and incident.type is IncidentType.PLANNED
+            and incident.end < LATEST
+            and incident.end - incident.start > _LONGEST_MAINTENANCE
+        )
+
+    def _is_scheduled(self, incident: KnownIncident) -> bool:
+        """Its times overrule what the resource reports."""
+        is_planned = incident.type is not IncidentType.UNPLANNED
+        return self._now < incident.start or (is_planned and incident.end < LATEST)
+
+    def _scheduled_status(self, incident: KnownIncident) -> Status:
+        """IRI's status is only the present effect, which is none until the work begins."""
+        is_ahead = incident.resolution is Resolution.PENDING or self._now < incident.start
+        is_untold = (
+            self._facility.kind == "iri"
+            and incident.type is not IncidentType.UNPLANNED
+            and incident.status is Status.UP
+            and is_ahead
+        )
+        return Status.UNKNOWN if is_untold else incident.status
+
+    def _last_reported(self, incident: KnownIncident) -> Status:
+        if self._facility.kind != "statuspage":
+            reports = reports_during(incident, self._situation, self._now)
+            return reports[-1].status if reports else incident.status
+        if incident.status is Status.DOWN and incident.id in self._facility.unconfirmed:
+            return Status.UNKNOWN
+        return self._resource.last_known_status

@@ -1,0 +1,32 @@
+"""What a resource has reported of itself since an incident began."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from iri_gateway.availability.spans import VERDICTS
+from iri_gateway.model.records import Status
+from iri_gateway.model.situation import KnownIncident, Report, Situation
+
+
+def is_better(status: Status, than: Status) -> bool:
+    return VERDICTS[status].badness < VERDICTS[than].badness
+
+
+def in_order(reports: Iterable[Report]) -> list[Report]:
+    """One for each instant: of several, the worst."""
+    ordered = sorted(reports, key=lambda report: (report.at, VERDICTS[report.status].badness))
+    return list({report.at: report for report in ordered}.values())
+
+
+def reports_during(incident: KnownIncident, situation: Situation, now: datetime) -> list[Report]:
+    """Oldest first. An `up` at the very start is the status that the incident ended."""
+    events = (
+        event
+        for event in situation.events
+        if event.incident_id in (None, incident.id)
+        and incident.start <= event.at <= now
+        and not (event.at == incident.start and event.status is Status.UP)
+    )
+    changes = (change for change in situation.changes if incident.start < change.at <= now)
+    by_instant = {report.at: report for report in (*changes, *in_order(events))}
+    return sorted(by_instant.values())

@@ -1,0 +1,53 @@
+"""Reasons and notes in words."""
+
+from datetime import datetime
+
+from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.model.situation import KnownIncident
+from iri_gateway.model.times import LATEST, format_time
+
+
+def sentence(span: Span) -> str:
+    match span.cause:
+        case Cause.CURRENT_STATUS:
+            quote = f' Its latest event says: "{span.quote}"' if span.quote else ""
+            return f"It is {span.status} now, {_until(span.end)}.{quote}"
+        case _ if span.incident:
+            return f"{_of_incident(span, span.incident)}: {span.incident.name}."
+        case Cause.PAST_STATUS:
+            return f"It was {span.status} from {_time(span.start)} {_until(span.end)}."
+        case Cause.NO_HISTORY:
+            return f"Nothing is known of it before {_time(span.end)}."
+        case Cause.STALE:
+            return f"Its facility has not been read since {_time(span.start)}."
+        case Cause.PENDING:
+            return "Its facility has never been read successfully."
+        case Cause.MISSING:
+            return "Its facility no longer lists it."
+        case Cause.NO_FORECAST:
+            return "Its facility lists no planned work, past or future, so it may give no notice."
+        case Cause.REJECTED_INCIDENTS:
+            return "Its facility lists incidents that cannot be read."
+    return "Nothing is known of it."
+
+
+def _of_incident(span: Span, incident: KnownIncident) -> str:
+    period = f"from {_time(incident.start)} {_until(incident.end)}"
+    match span.cause:
+        case Cause.UNREADABLE_INCIDENT:
+            return f"An incident's start, '{incident.unreadable_start}', cannot be read"
+        case Cause.FACILITY_INCIDENT:
+            return f"Its facility has an incident that names no known resource, {period}"
+        case Cause.OPEN_INCIDENT:
+            return f"It reports better than an incident that is open since {_time(incident.start)}"
+        case _ if span.status is not incident.status:
+            return f"It counts as {span.status} during an incident {period}"
+    return f"It is {span.status} from {_time(span.start)} {_until(span.end)}"
+
+
+def _until(end: datetime) -> str:
+    return "with no known end" if end == LATEST else f"until {_time(end)}"
+
+
+def _time(moment: datetime) -> str:
+    return format_time(moment.replace(microsecond=0))

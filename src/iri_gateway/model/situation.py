@@ -1,0 +1,63 @@
+"""What a verdict is judged by: all that the cache knows of one resource."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+from iri_gateway.model.records import IncidentType, Resolution, Status
+
+
+@dataclass(frozen=True, slots=True)
+class KnownResource:
+    id: str
+    facility: str
+    source_id: str
+    name: str
+    group: str | None
+    site_id: str
+    current_status: Status  # as served: unknown while it is stale or missing
+    last_known_status: Status
+    is_missing: bool  # withdrawn, or lacking from the latest reads
+    is_withdrawn: bool
+
+
+@dataclass(frozen=True, slots=True)
+class KnownIncident:
+    id: str
+    name: str
+    status: Status
+    type: IncidentType
+    resolution: Resolution
+    start: datetime
+    end: datetime  # LATEST if it has none
+    source_last_modified: datetime | None
+    unreadable_start: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class KnownFacility:
+    kind: str
+    blind_since: datetime | None  # its last success if it is stale, and EARLIEST if pending
+    incidents: list[KnownIncident]  # those that concern no resource that the cache has
+    announces_maintenance: bool
+    has_rejected_incidents: bool
+    # On Statuspage: incidents of which no component is, or ever was said to be, anything but up.
+    unconfirmed: set[str]
+
+
+class Report(NamedTuple):
+    """A resource's status at one instant: an event, or a change that the gateway saw."""
+
+    at: datetime
+    status: Status
+    incident_id: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    resource: KnownResource
+    facility: KnownFacility
+    incidents: list[KnownIncident]  # its own
+    events: list[Report]  # at least those that bear on the period in question
+    changes: list[Report]
+    explanation: str | None  # its latest event's description, if that has its current status

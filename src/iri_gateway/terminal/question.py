@@ -1,0 +1,35 @@
+"""What the commands ask a gateway."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from iri_gateway.model.times import LATEST, format_time
+
+Report = dict[str, Any]  # an answer of /availability
+
+SEARCHED = timedelta(days=365)  # for a window, or for the next outage
+
+
+@dataclass(frozen=True)
+class Question:
+    names: tuple[str, ...]
+    duration: timedelta | None = None
+    start: datetime | None = None
+    allow_degraded: bool = False
+    needs_any: bool = False
+
+    @property
+    def period(self) -> dict[str, Any]:
+        """As parameters of /availability."""
+        seconds = f"{self.duration.total_seconds():f}" if self.duration else None
+        return {"from": self.start and format_time(self.start), "duration": seconds}
+
+    def search_from(self, start: datetime) -> dict[str, Any]:
+        """As parameters of /availability/windows."""
+        return {
+            "from": format_time(start),
+            "to": format_time(start + min(SEARCHED, LATEST - start)),
+            "duration": self.period["duration"] or "1",
+            "allow_degraded": self.allow_degraded,
+        }

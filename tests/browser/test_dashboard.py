@@ -113,6 +113,7 @@ async def test_markup_in_a_name_stays_text(visit, alpha):
     await expect(page.locator(".facility h2")).to_have_text(markup)
     await page.locator(".facility li button").click()
     await expect(page.locator("#details-heading")).to_have_text(markup)
+    await expect(page.locator("#reasons")).to_contain_text(markup)
     await expect(page.locator("img, b, .facility a")).to_have_count(0)
     policy = (await page.request.get(page.url)).headers["content-security-policy"]
     assert policy.startswith("default-src 'none'; script-src 'self'; style-src 'self';")
@@ -183,6 +184,70 @@ async def test_a_running_incident_counts_though_the_resource_says_up(visit, alph
     await expect(row(page, "resource cpu")).to_have_text("resource cpudownUpgrade (reports up)")
     await expect(page.locator("#timeline li")).to_contain_text("Upgrade")
     await expect(page.locator("[name=status]")).to_have_value("down,degraded")
+
+
+async def test_an_incident_that_nobody_closed_is_only_a_note(visit, alpha, clock):
+    long_ago = clock.iso(days=-700)
+    alpha.incident("old", name="Fan <b>failed</b>", start=long_ago, last_modified=long_ago)
+    page = await visit()
+    await expect(row(page, "resource cpu")).to_have_text("resource cpuup")
+    await row(page, "resource cpu").get_by_role("button").click()
+    await expect(page.locator("#notes")).to_contain_text("Fan <b>failed</b>")
+    await expect(page.locator("#details-body .status").first).to_have_text("up")
+    await expect(page.locator("#reasons")).to_have_count(0)
+
+
+async def test_a_completed_incident_is_over_though_its_end_is_ahead(visit, alpha, clock):
+    times = {"start": clock.iso(hours=-1), "end": clock.iso(hours=5)}
+    alpha.incident("works", type="planned", resolution="completed", **times)
+    page = await visit()
+    await expect(row(page, "resource cpu")).to_have_text("resource cpuup")
+    await expect(page.locator("#timeline")).to_contain_text("Nothing is running or planned.")
+
+
+async def test_an_incident_that_names_no_resource_leaves_its_facility_unknown(
+    visit, gateway, alpha, clock
+):
+    gateway.add("beta")
+    alpha.resource("tape")
+    alpha.incident("power", [], name="Power cut", start=clock.iso(hours=-1))
+    page = await visit("/?pick=tape")
+    await expect(card(page, "alpha").locator("li")).to_have_text(
+        [f"resource {id}unknownMay be affected: Power cut (reports up)" for id in ("cpu", "tape")]
+    )
+    await expect(card(page, "beta").locator("li")).to_have_text("resource cpuup")
+    await expect(page.locator("#finder .entries")).to_contain_text("Power cut")
+    await row(page, "resource tape").get_by_role("button").click()
+    await expect(page.locator("#reasons")).to_contain_text("names no known resource")
+
+
+async def test_a_maintenance_begins_and_ends_by_the_clock_alone(visit, alpha, clock):
+    times = {"start": clock.iso(minutes=1), "end": clock.iso(minutes=3)}
+    alpha.incident("works", name="Upgrade", type="planned", resolution="pending", **times)
+    hurried = "const every = setInterval; window.setInterval = (run) => every(run, 200)"
+    page = await visit(script=f"{hurried}; window.EventSource = class {{ close() {{}} }}")
+    await expect(page.locator("#totals")).to_have_text("1 up")
+    clock.ahead = timedelta(minutes=2)
+    await expect(row(page, "resource cpu")).to_contain_text("downUpgrade, until")
+    clock.ahead = timedelta(minutes=3)
+    await expect(page.locator("#totals")).to_have_text("1 up")
+
+
+async def test_the_finder_works_while_another_facility_is_pending(visit, gateway, alpha):
+    gateway.add("beta").fail(503)
+    page = await visit()
+    await expect(card(page, "beta")).to_contain_text("Pending")
+    await page.get_by_role("button", name="Add", exact=True).click()
+    await expect(page.locator(".windows li")).to_have_count(1)
+    await page.reload()
+    await expect(page.locator(".windows li")).to_have_count(1)
+
+
+async def test_the_finder_says_that_a_picked_facility_is_pending(visit, alpha):
+    alpha.fail(503, "incidents")  # so its resources are listed, but no poll succeeds
+    page = await visit("/?pick=cpu")
+    await expect(page.locator("#finder")).to_contain_text("alpha is pending")
+    await expect(page.locator(".windows li")).to_have_count(0)
 
 
 async def test_an_old_answer_is_not_shown_under_a_new_question(visit, beta):

@@ -2,7 +2,7 @@
 
 import { get, idIn, walk } from "./api.js";
 import { chosen, chosenList } from "./choices.js";
-import { DAY, WORST_FIRST } from "./words.js";
+import { AS_STATUS, DAY, WORST_FIRST } from "./words.js";
 
 export const DAYS_BACK = 7;
 export const DAYS_AHEAD = 21;
@@ -13,12 +13,13 @@ export const INCIDENT_FIELDS =
 const dateIn = (days) => new Date(Date.now() + days * DAY).toISOString().slice(0, 10);
 
 export async function loadOverview() {
-  const [gateway, facilities, resources, incidents] = await Promise.all([
+  const [gateway, facilities, resources, availability, incidents] = await Promise.all([
     get("/facility", { fields: "name" }),
     get("/facilities"),
     walk("/status/resources", {
       fields: "id,facility,source_id,name,description,group,current_status,last_known_status,withdrawn_at",
     }),
+    get("/availability"),
     walk("/status/incidents", {
       from: dateIn(-DAYS_BACK - 1),
       to: dateIn(DAYS_AHEAD + 1),
@@ -41,17 +42,19 @@ export async function loadOverview() {
     facilityNames: new Map(facilities.map((facility) => [facility.id, facility.name])),
     blind: new Set(facilities.filter(isBlind).map((facility) => facility.id)),
     resources: new Map(resources.map((resource) => [resource.id, resource])),
+    verdicts: new Map(availability.resources.map((each) => [each.id, each])),
     incidents: incidents.filter((incident) => incident.resolution !== "cancelled").map(timed).reverse(),
     events,
     loadedAt: Date.now(),
   };
 }
 
-/** With the times that it covers, by the API's rules. */
+/** With the times between which the timeline draws it. */
 export function timed(incident) {
   const isOver = incident.resolution === "completed";
   const end = incident.end ?? (isOver ? (incident.source_last_modified ?? incident.start) : null);
-  const [from, until] = [Date.parse(incident.start), end ? Date.parse(end) : Infinity];
+  const from = Date.parse(incident.start);
+  const until = Math.min(end ? Date.parse(end) : Infinity, isOver ? Date.now() : Infinity);
   return { ...incident, end, from, until, resourceIds: incident.resource_uris.map(idIn) };
 }
 
@@ -60,22 +63,13 @@ export const listed = (data) =>
 
 export const isBlind = (facility) => facility.state === "stale" || facility.state === "pending";
 
-/** As /availability judges it: the worse of its own word and a running incident's. */
-export function statusNow(resource, data) {
-  // A later request may have found its facility stale.
-  if (data.isLost || data.blind.has(resource.facility)) return "unknown";
-  const words = [resource.current_status, data.running.get(resource.id)?.status];
-  return WORST_FIRST.find((word) => words.includes(word));
-}
+// For a resource that is withdrawn, or that came or went between two requests.
+const UNJUDGED = { verdict: "unknown", reasons: [], notes: [] };
 
-/** Each resource's worst incident of this moment. */
-export function runningIncidents(incidents) {
-  const now = Date.now();
-  const running = incidents
-    .filter((i) => i.from <= now && now < i.until && i.status !== "up")
-    .sort((a, b) => WORST_FIRST.indexOf(b.status) - WORST_FIRST.indexOf(a.status));
-  return new Map(running.flatMap((incident) => incident.resourceIds.map((id) => [id, incident])));
-}
+/** Its present verdict, reasons and notes, as /availability last gave them. */
+export const judged = (resource, data) => data.verdicts.get(resource.id) ?? UNJUDGED;
+
+export const shownStatus = (resource, data) => (data.isLost ? "unknown" : AS_STATUS[judged(resource, data).verdict]);
 
 /** Whether something of this facility and status, with these texts, passes the filters. */
 export function passes(data, facility, status, ...texts) {

@@ -2,10 +2,10 @@
 
 import { get, idIn, Refusal } from "./api.js";
 import { asked, chosen } from "./choices.js";
-import { INCIDENT_FIELDS, statusNow, timed } from "./data.js";
+import { INCIDENT_FIELDS, judged, shownStatus, timed } from "./data.js";
 import { element } from "./dom.js";
 import { entry, incidentEntry, list } from "./entries.js";
-import { moment, period, status } from "./words.js";
+import { AS_STATUS, moment, period, status } from "./words.js";
 
 const LATEST_EVENTS = { sort: "-occurred_at", limit: 50 };
 
@@ -54,12 +54,24 @@ export function details(data) {
 function aboutResource(resource, incidents, data) {
   const facts = [resource.facility, resource.resource_type, resource.group].filter(Boolean).join(" · ");
   return [
-    element("p", {}, status(statusNow(resource, data)), ` · ${facts}`),
+    element("p", {}, status(shownStatus(resource, data)), ` · ${facts}`),
     resource.description && element("p", {}, resource.description),
     element("p", { class: "soft" }, `The facility's id for it: ${resource.source_id}`),
     element("p", {}, element("button", { type: "button", class: "boxed", "data-action": "pick", value: resource.id }, "Find a window")),
+    ...(data.isLost ? [] : grounds(judged(resource, data))),
     element("h3", {}, "Incidents"),
     list(incidents.map(incidentEntry), "None is known."),
+  ];
+}
+
+function grounds({ reasons, notes }) {
+  const why = reasons.map(({ verdict, message, end }) => entry(null, AS_STATUS[verdict], message, null, period(null, end)));
+  return [
+    why.length > 0 && [element("h3", {}, "Reasons"), element("div", { id: "reasons" }, list(why))],
+    notes.length > 0 && [
+      element("h3", {}, "Notes"),
+      element("div", { id: "notes" }, notes.map(({ message }) => element("p", {}, message))),
+    ],
   ];
 }
 

@@ -1,16 +1,17 @@
 // Every facility and its resources, problems first.
 
+import { idIn } from "./api.js";
 import { chosen } from "./choices.js";
-import { isBlind, listed, passes, statusNow } from "./data.js";
+import { isBlind, judged, listed, passes, shownStatus } from "./data.js";
 import { element, outsideLink } from "./dom.js";
-import { length, moment, status, WORST_FIRST } from "./words.js";
+import { AS_STATUS, length, moment, status, WORST_FIRST } from "./words.js";
 
 const CROWDED = 12; // with more facilities, resources that are up are folded away
 
 let places = new Map(); // of the cards and the rows, as last shown
 
 export function totals(data) {
-  const counts = Map.groupBy(listed(data), (resource) => statusNow(resource, data));
+  const counts = Map.groupBy(listed(data), (resource) => shownStatus(resource, data));
   const blind = data.blind.size;
   return [
     WORST_FIRST.map((word) => counts.has(word) && status(word, `${counts.get(word).length} ${word}`)),
@@ -20,12 +21,12 @@ export function totals(data) {
 
 /** With `holdOrder`, cards and rows keep their places, because somebody is reading them. */
 export function facilities(data, holdOrder) {
-  const rank = (resource) => WORST_FIRST.indexOf(statusNow(resource, data));
+  const rank = (resource) => WORST_FIRST.indexOf(shownStatus(resource, data));
   const byFacility = Map.groupBy(listed(data), (resource) => resource.facility);
   const cards = data.facilities.map((facility) => {
     const all = (byFacility.get(facility.id) ?? []).sort((a, b) => rank(a) - rank(b));
-    const worst = all.length ? statusNow(all[0], data) : "unknown";
-    const shown = all.filter((r) => passes(data, facility.id, statusNow(r, data), r.name, r.group));
+    const worst = all.length ? shownStatus(all[0], data) : "unknown";
+    const shown = all.filter((r) => passes(data, facility.id, shownStatus(r, data), r.name, r.group));
     const urgency = isBlind(facility) ? -1 : WORST_FIRST.indexOf(worst) - (facility.state === "failing") / 2;
     return { facility, worst, all, shown, urgency };
   });
@@ -48,7 +49,7 @@ export function facilities(data, holdOrder) {
 
 function card({ facility, worst, shown }, data, fold) {
   const rowOf = (resource) => row(resource, data);
-  const folded = shown.filter((resource) => fold && statusNow(resource, data) === "up");
+  const folded = shown.filter((resource) => fold && shownStatus(resource, data) === "up");
   const support = outsideLink(facility.support_uri, "support");
   return element(
     "article",
@@ -82,20 +83,31 @@ function notice(facility) {
   return heading && element("p", { class: "notice" }, element("strong", {}, heading), reason);
 }
 
-/** The incident in a few words, without repeating the resource's name. */
-function cause(incident, resource) {
-  if (incident.name === resource.name) return (incident.description ?? incident.type).slice(0, 120);
+/** The reason's incident in a few words, without repeating the resource's name. */
+function cause({ code, incident_name: name, incident_uri: link }, resource, data) {
+  if (code === "facility_incident") return `May be affected: ${name}`;
+  const incident = name === resource.name && data.incidents.find(({ id }) => id === idIn(link));
+  if (incident) return (incident.description ?? incident.type).slice(0, 120);
   const prefix = `${resource.name}: `;
-  return incident.name.startsWith(prefix) ? incident.name.slice(prefix.length) : incident.name;
+  return name.startsWith(prefix) ? name.slice(prefix.length) : name;
+}
+
+/** One line on why it is not up. Its details have every reason. */
+function why(resource, data) {
+  const { verdict, reasons } = judged(resource, data);
+  const { current_status: reported, last_known_status: was } = resource;
+  if (data.isLost) return `was ${was ?? AS_STATUS[verdict]}`;
+  const deciding = reasons.filter((reason) => reason.verdict === verdict);
+  const reason = deciding.find((each) => each.incident_uri);
+  if (!reason) return was ? `was ${was}` : deciding.find(({ code }) => code !== "current_status")?.message;
+  const until = reason.end ? `, until ${moment(reason.end)}` : "";
+  const own = was || reported === AS_STATUS[verdict] ? "" : ` (reports ${reported})`;
+  return `${cause(reason, resource, data)}${until}${own}`;
 }
 
 function row(resource, data) {
-  const word = statusNow(resource, data);
-  const incident = data.running.get(resource.id);
-  const was = resource.last_known_status ?? (data.isLost && resource.current_status);
-  const until = incident?.end ? `, until ${moment(incident.end)}` : "";
-  const own = word === resource.current_status ? "" : ` (reports ${resource.current_status})`;
-  const note = was ? `was ${was}` : incident && `${cause(incident, resource)}${until}${own}`;
+  const word = shownStatus(resource, data);
+  const note = why(resource, data);
   return element(
     "li",
     { class: word, "data-key": resource.id },

@@ -5,21 +5,26 @@ import { asked, chosen, chosenList } from "./choices.js";
 import { listed } from "./data.js";
 import { element } from "./dom.js";
 import { entry, list } from "./entries.js";
-import { length, period } from "./words.js";
+import { AS_STATUS, length, period } from "./words.js";
 
 const SHOWN = 6;
-const AS_STATUS = { unavailable: "down", degraded: "degraded", unknown: "unknown" };
 const CAUSES = { current_status: "Its status now, with no known end", stale: "Its facility is stale", pending: "Its facility has never been read" };
 
 export const windowsAsked = () => asked("pick", "for", "degraded");
 
-export async function loadWindows() {
+/** `overview` may still be loading. */
+export async function loadWindows(overview) {
   if (!chosen("pick")) return null;
   const question = {
     resource_id: chosen("pick"),
     duration: chosen("for") || "6h",
     allow_degraded: Boolean(chosen("degraded")),
   };
+  // Without `facility` every facility counts, and any that is pending leaves no window.
+  const picks = chosenList("pick");
+  const isPicked = ({ id, source_id }) => picks.includes(id) || picks.includes(source_id.toLowerCase());
+  const picked = listed(await overview).filter(isPicked);
+  question.facility = [...new Set(picked.map((resource) => resource.facility))].join();
   try {
     return await get("/availability/windows", question);
   } catch (error) {
@@ -59,16 +64,21 @@ function answer({ windows: found, windowsFor, isLost }) {
       element("span", { class: "soft" }, length(Date.parse(end) - Date.parse(start))),
     ),
   );
-  // A current status that an incident explains would repeat that incident.
   const obstacles = found.blocked_by
-    .filter((reason) => reason.code === "incident" || !reason.incident_uri)
+    .filter((reason) => !repeatsAnIncident(reason, found.blocked_by))
     .slice(0, SHOWN)
-    .map(({ resource, verdict, code, incident_name: name, start, end }) =>
-      entry(null, AS_STATUS[verdict], `${resource.facility}/${resource.name}`, name ?? CAUSES[code], period(start, end)),
+    .map(({ resource, verdict, code, message, incident_name: name, start, end }) =>
+      entry(null, AS_STATUS[verdict], `${resource.facility}/${resource.name}`, name ?? CAUSES[code] ?? message, period(start, end)),
     );
+  const whyNone = found.reasons.map(({ message }) => message).join(" ") || "None fits within them.";
   return [
     element("h3", {}, "Common windows in the next 30 days"),
-    windows.length ? element("ol", { class: "windows" }, windows) : element("p", {}, "None fits within them."),
+    windows.length ? element("ol", { class: "windows" }, windows) : element("p", {}, whyNone),
     obstacles.length > 0 && [element("h3", {}, "In the way"), list(obstacles)],
   ];
+}
+
+function repeatsAnIncident({ code, incident_uri: link, resource }, all) {
+  const isThatIncident = (other) => other.code === "incident" && other.incident_uri === link && other.resource.id === resource.id;
+  return code === "current_status" && all.some(isThatIncident);
 }

@@ -2,7 +2,7 @@
 
 import { subscribe } from "./api.js";
 import { choose, chosen, chosenList } from "./choices.js";
-import { loadOverview, runningIncidents } from "./data.js";
+import { loadOverview } from "./data.js";
 import { details, detailsAsked, loadDetails } from "./details.js";
 import { element, keepingPlace, show } from "./dom.js";
 import { recentEvents } from "./entries.js";
@@ -11,7 +11,7 @@ import { finder, loadWindows, resourceOptions, windowsAsked } from "./finder.js"
 import { timeline } from "./timeline.js";
 import { clock } from "./words.js";
 
-const HEARTBEAT = 10_000; // a failing poll, or a silent gateway, sends no change
+const HEARTBEAT = 10_000; // a maintenance that begins, a failing poll and a silent gateway send no change
 const BETWEEN_LOADS = 500;
 const READING_FOR = 20_000; // after the reader's last move
 
@@ -32,7 +32,8 @@ async function refresh() {
     mustLoadAgain = false;
     try {
       const questions = { windowsFor: windowsAsked(), detailsFor: detailsAsked() };
-      const [overview, windows, opened] = await Promise.all([loadOverview(), loadWindows(), loadDetails()]);
+      const loading = loadOverview();
+      const [overview, windows, opened] = await Promise.all([loading, loadWindows(loading), loadDetails()]);
       [data, trouble] = [{ ...overview, ...questions, windows, details: opened }, null];
     } catch (error) {
       trouble = error;
@@ -48,7 +49,7 @@ function render() {
   document.body.classList.toggle("lost", Boolean(trouble));
   keepingPlace(() => {
     show(byId("lost"), trouble && lostNotice());
-    if (data) renderData({ ...data, isLost: Boolean(trouble), running: runningIncidents(data.incidents) });
+    if (data) renderData({ ...data, isLost: Boolean(trouble) });
   });
 }
 

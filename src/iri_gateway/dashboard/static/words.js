@@ -5,6 +5,7 @@ import { element } from "./dom.js";
 
 export const DAY = 86_400_000;
 export const WORST_FIRST = ["down", "degraded", "unknown", "up"];
+export const AS_STATUS = { unavailable: "down", degraded: "degraded", unknown: "unknown", available: "up" };
 
 export const status = (word, text = word) => element("span", { class: `status ${word}` }, text);
 

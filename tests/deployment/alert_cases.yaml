@@ -12,11 +12,30 @@ tests:
       - {alertname: IriGatewayFacilityStale, eval_time: 5m}
       - alertname: IriGatewayFacilityStale
         eval_time: 6m
-        exp_alerts:
+        exp_alerts: &east
           - exp_labels: {severity: warning, job: iri-gateway, facility: east}
             exp_annotations:
-              summary: east is stale, so its resources show as unknown.
+              summary: east is stale or pending, so its resources show as unknown.
               description: See its last_error in /api/v1/facilities.
+
+  - name: a facility that stays pending fires, and one whose first read takes a while does not
+    interval: 1m
+    input_series:
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="east", state="pending"}', values: 1x10}
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="east", state="stale"}', values: 0x10}
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="west", state="pending"}', values: 1x3 0x6}
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="west", state="ok"}', values: 0x3 1x6}
+    alert_rule_test:
+      - {alertname: IriGatewayFacilityStale, eval_time: 4m}
+      - {alertname: IriGatewayFacilityStale, eval_time: 5m, exp_alerts: *east}
+
+  - name: a facility that goes from stale to pending stays one alert
+    interval: 1m
+    input_series:
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="east", state="stale"}', values: 1x6 0x3}
+      - {series: 'iri_gateway_facility_state{job="iri-gateway", facility="east", state="pending"}', values: 0x6 1x3}
+    alert_rule_test:
+      - {alertname: IriGatewayFacilityStale, eval_time: 8m, exp_alerts: *east}
 
   - name: rejected items
     interval: 1m

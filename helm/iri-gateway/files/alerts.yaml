@@ -3,11 +3,11 @@ groups:
   - name: iri-gateway
     rules:
       - alert: IriGatewayFacilityStale
-        expr: max by (namespace, job, facility) (iri_gateway_facility_state{job="iri-gateway", state="stale"}) == 1
+        expr: max by (namespace, job, facility) (iri_gateway_facility_state{job="iri-gateway", state=~"stale|pending"}) == 1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.facility }} is stale, so its resources show as unknown."
+          summary: "{{ $labels.facility }} is stale or pending, so its resources show as unknown."
           description: See its last_error in /api/v1/facilities.
 
       - alert: IriGatewayItemsRejected

@@ -3,19 +3,15 @@
 import asyncio
 import json
 import socket
-from functools import partial
 
 import pytest
-from click.testing import CliRunner
 
-from iri_gateway import server
-from iri_gateway.cli import main
 from iri_gateway.terminal import available
+from support.terminal import terminal_of
 
 
 @pytest.fixture
 async def run(gateway, alpha):
-    gateway.router.route(host="127.0.0.1").pass_through()
     alpha.resource("gpu-1", name="Polaris [bold]\x1b[2J")
     alpha.resource("slow", name="Scratch", current_status="degraded")
     alpha.resource("odd", name="scratch", current_status="unknown")
@@ -27,16 +23,7 @@ async def run(gateway, alpha):
     gateway.add("vault", access="restricted")
     gateway.settings["readers"] = [{"token": "ops", "facilities": ["vault"]}]
     await gateway.poll()
-    listener = server.listen("127.0.0.1", 0)
-
-    async def run(line, *more, charset="utf-8", **env):
-        env = {"IRI_GATEWAY_URL": server.url_of(listener)} | env
-        invoke = partial(
-            CliRunner(charset).invoke, main, [*line.split(), *more], env=env, catch_exceptions=False
-        )
-        return await asyncio.to_thread(invoke)
-
-    async with server.serving(gateway.app, listener):
+    async with terminal_of(gateway) as run:
         yield run
 
 
@@ -64,6 +51,13 @@ async def run(gateway, alpha):
         ("alpha/cpu --from soon", 2, "must be a time"),
         ("alpha/cpu --url ftp://x", 2, "http or https"),
         ("alpha/slow --wait 0.1", 1, "degraded"),
+        ("alpha/cpu --for 6:00:00", 1, "Checked 6h, from 2026-03-01T12:00"),
+        ("alpha/cpu --for 720", 0, "Warning: --for 720 means seconds, so 12m."),
+        ("alpha/cpu --for 6:00", 2, "schedulers disagree"),
+        ("beta --for 300d", 0, "Note: Its facility lists no planned work"),
+        ("alpha/cpu beta/dtn --for 6h --any", 0, "available  beta/dtn"),
+        ("alpha/cpu alpha/slow --for 6h --any", 1, "Next window: 2026-03-01T20:00:00Z"),
+        ("alpha/odd dark --any", 3, "dark is pending"),
     ],
 )
 async def test_available(run, arguments, code, words):
@@ -125,3 +119,42 @@ async def test_a_locale_without_our_shapes_does_not_change_the_answer(run):
         0,
         "? available  alpha/resource cpu",
     )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "keys"),
+    [
+        ("alpha/cpu", 0, {"resources"}),
+        ("alpha/slow", 1, {"next_window"}),
+        ("alpha/polaris", 2, {"error", "candidates"}),
+        ("alpha/cpu --for soon", 2, {"error"}),
+        ("", 2, {"error"}),
+        ("vault/cpu", 3, {"error"}),
+    ],
+)
+async def test_json_on_every_exit(run, arguments, code, keys):
+    result = await run(f"available {arguments} --json")
+    answer = json.loads(result.stdout)
+    assert (result.exit_code, answer["ok"], keys <= answer.keys()) == (code, code == 0, True)
+
+
+async def test_status_shows_the_verdict_the_group_and_the_next_outage(run, gateway, alpha, clock):
+    alpha.resources["cpu"]["group"] = "Big"
+    alpha.incident("now", type="planned", start=clock.iso(), end=clock.iso(hours=1))
+    await gateway.poll()
+    *_, row = (await run("status alpha/big")).stdout.splitlines()
+    assert " ".join(row.split()) == (
+        "alpha resource cpu Big ■ unavailable (reports up) 2026-03-01T15:00:00Z"
+    )
+    (resource,) = json.loads((await run("status alpha/big --json")).stdout)["resources"]
+    assert (resource["current_status"], resource["verdict"]) == ("up", "unavailable")
+
+
+async def test_a_long_status_folds_what_is_fine(run, gateway, alpha):
+    for number in range(40):
+        alpha.resource(f"node{number}")
+    await gateway.poll()
+    folded, whole = [(await run(f"status alpha {flag}")).stdout for flag in ("", "--all")]
+    assert ("Scratch" in folded, "resource cpu" in folded, "node7" in folded) == (True, True, False)
+    assert folded.endswith("41 more resources are available; --all lists them.\n")
+    assert ("node7" in whole, "--all" in whole) == (True, False)

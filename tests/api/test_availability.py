@@ -1,5 +1,7 @@
 import pytest
 
+from iri_gateway.model.times import parse_time
+
 
 def day(number, hour=0):
     """The clock stands at noon on day 1."""
@@ -210,3 +212,22 @@ async def test_an_incident_that_lists_no_resource_concerns_those_of_its_events(g
         "cpu": "unavailable",
         "disk": "available",
     }
+
+
+async def test_metrics_give_the_verdict_beside_the_status(gateway, alpha):
+    alpha.resource("disk")
+    maintenance(alpha, "now", day(1, 6), day(1, 18))
+    maintenance(alpha, "next", day(3), day(4))
+    await gateway.poll()
+    samples = await gateway.samples()
+    cpu, disk = (("alpha", f"resource {id}", id) for id in ("cpu", "disk"))
+    assert samples["iri_gateway_resource_status", *cpu, "up"] == 1
+    verdicts = [
+        samples["iri_gateway_resource_verdict", *resource, verdict]
+        for resource in (cpu, disk)
+        for verdict in ("available", "unavailable")
+    ]
+    assert verdicts == [0, 1, 1, 0]
+    next_outage = "iri_gateway_resource_next_outage_timestamp_seconds"
+    assert samples[next_outage, *cpu] == parse_time(day(3)).timestamp()
+    assert (next_outage, *disk) not in samples

@@ -63,3 +63,22 @@ async def test_a_calendar_without_entries_still_has_a_component(gateway, alpha):
     await gateway.poll()
     calendar = Calendar.from_ical((await gateway.get("/calendar.ics")).content)
     assert [component.name for component in calendar.subcomponents] == ["VTIMEZONE"]
+
+
+async def test_a_flip_to_up_is_left_out_unless_asked_for(gateway, alpha, clock):
+    for status in ("up", "down"):
+        ended = {"resolution": "completed", "end": clock.iso()}
+        alpha.incident(status, name=status, status=status, type="planned", **ended)
+    await gateway.poll()
+    assert [entry["summary"] for entry in await entries(gateway)] == ["alpha: down"]
+    assert [entry["summary"] for entry in await entries(gateway, status="up")] == ["alpha: up"]
+
+
+async def test_a_name_also_gives_its_facilitys_incidents_that_name_nothing(gateway, alpha):
+    alpha.resource("disk")
+    for name, resources in [("own", ["cpu"]), ("other", ["disk"]), ("general", [])]:
+        alpha.incident(name, resources, name=name, type="planned")
+    gateway.add("beta").incident("far", [], type="planned")
+    await gateway.poll()
+    found = await entries(gateway, resource="alpha/cpu")
+    assert sorted(entry["summary"] for entry in found) == ["alpha: general", "alpha: own"]

@@ -18,6 +18,7 @@ class StatuspageServer(Server):
         self.components: dict[str, Item] = {}
         self.incidents: list[Item] = []  # newest first, as are maintenances and updates
         self.maintenances: list[Item] = []
+        self.summary_cap: int | None = None  # incident.io's summary has only 25 components
         self._numbers = count(1)
 
     def add_component(self, id: str, name: str, at: datetime, **fields: object) -> None:
@@ -67,11 +68,14 @@ class StatuspageServer(Server):
     def route(self, ask: Ask) -> Reply:
         page = {"page": {"id": "page", "name": self.name}}
         lists = {"incidents": self.incidents, "scheduled_maintenances": self.maintenances}
+        components = list(self.components.values())
+        if ask.path == "/api/v2/components.json":
+            return json_reply({**page, "components": components})
         if ask.path == "/api/v2/summary.json":
             open_items = {
                 k: [i for i in v if i.get("status") not in _ENDED] for k, v in lists.items()
             }
-            return json_reply({**page, "components": list(self.components.values()), **open_items})
+            return json_reply({**page, "components": components[: self.summary_cap], **open_items})
         for key, listed in lists.items():
             if ask.path == f"/api/v2/{key.replace('_', '-')}.json":
                 return json_reply({**page, key: listed[:_HISTORY]})

@@ -14,7 +14,8 @@ from iri_gateway.demo.world import World
 _BANNER = """
 The demo is at {url}, with {count} simulated facilities. Try:
 
-  curl '{url}/api/v1/status/resources?current_status=down,degraded&fields=facility,name'
+  iri-gateway status --url {url}
+  curl '{url}/api/v1/availability?resource={facility}&duration=6h'
   curl '{url}/api/v1/status/events?facility={facility}&sort=-occurred_at&limit=3'
 
 Open {url} for the dashboard, or {url}/docs for the API. Ctrl-C ends the demo.

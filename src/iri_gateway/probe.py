@@ -7,8 +7,8 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.sources.advice import advise, unreadable_start
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.kinds import read_facility
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.kinds.registry import read_facility
 
 _AT_ONCE = 16
 _STARTS_SHOWN = 5

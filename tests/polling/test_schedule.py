@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from iri_gateway.polling import poller, schedule
-from iri_gateway.sources.kinds import SOURCES
+from iri_gateway.sources.kinds.registry import SOURCES
 
 
 @pytest.fixture

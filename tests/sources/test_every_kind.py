@@ -10,8 +10,8 @@ from iri_gateway.api.schemas import SCHEMAS
 from iri_gateway.demo.server import json_reply
 from iri_gateway.model.records import Kind
 from iri_gateway.polling.metrics import Outcome
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.kinds import SOURCES, read_facility
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.kinds.registry import SOURCES, read_facility
 from support.kinds import PERSON, SECRET
 
 

@@ -170,7 +170,7 @@ async def test_a_lower_cap_on_the_limit_loses_nothing(gateway, attach, ago):
 async def test_more_events_in_one_second_than_offset_reaches_is_a_failure(
     gateway, attach, ago, monkeypatch
 ):
-    monkeypatch.setattr("iri_gateway.sources.hermes._DEEPEST", 200)
+    monkeypatch.setattr("iri_gateway.sources.kinds.hermes._DEEPEST", 200)
     hermes = attach("hermes")
     for _ in range(250):
         hermes.report(ago(5))

@@ -8,8 +8,9 @@ from iri_gateway.demo.server import Reply, problem
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import format_http_date
 from iri_gateway.polling.metrics import Outcome
-from iri_gateway.sources import collector, limits
-from iri_gateway.sources.iri.translate import Translator
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.kinds.iri.translate import Translator
+from iri_gateway.sources.translation import collector
 
 
 def asking_otherwise(upstream, **params):

@@ -12,7 +12,7 @@ import trustme
 
 from iri_gateway.demo.server import Reply
 from iri_gateway.polling.metrics import Outcome
-from iri_gateway.sources import limits
+from iri_gateway.sources.http import limits
 from support.upstream import Upstream
 from support.wire import cut, drip, hang, send
 

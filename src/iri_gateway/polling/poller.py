@@ -17,10 +17,10 @@ from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
 from iri_gateway.polling.turns import Turns
-from iri_gateway.sources import limits
 from iri_gateway.sources.advice import unreadable_start
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.kinds import read_facility, report_fault
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.kinds.registry import read_facility, report_fault
 
 _REJECTIONS_LOGGED = 5
 _STARTS_LOGGED = 20

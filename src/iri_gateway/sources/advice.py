@@ -3,10 +3,10 @@
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import DEFAULT_PATHS, Facility
 from iri_gateway.model.records import Incident
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.errors import Refused, Unreachable, Unusable
-from iri_gateway.sources.items import read_object, read_objects
-from iri_gateway.sources.kinds import SOURCES
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Refused, Unreachable, Unusable
+from iri_gateway.sources.kinds.registry import SOURCES
+from iri_gateway.sources.translation.items import read_object, read_objects
 
 _USUAL_URLS = {
     "astra": "ends in /accounts/ID/core/v1",

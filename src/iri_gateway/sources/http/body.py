@@ -9,8 +9,8 @@ from typing import Any
 import httpx
 import orjson
 
-from iri_gateway.sources import limits
-from iri_gateway.sources.errors import Unreachable, Unusable
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.errors import Unreachable, Unusable
 
 
 async def read_body(response: httpx.Response) -> bytes:

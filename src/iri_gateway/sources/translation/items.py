@@ -6,8 +6,8 @@ from typing import Any
 from urllib.parse import quote
 
 from iri_gateway.model.times import parse_time_or_none
-from iri_gateway.sources import limits
-from iri_gateway.sources.errors import Unusable
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.errors import Unusable
 
 Item = dict[str, Any]
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from iri_gateway.model.records import Incident, Kind
-from iri_gateway.sources import limits
-from iri_gateway.sources.errors import SourceError, Unreachable
-from iri_gateway.sources.iri.links import path_of
-from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.errors import SourceError, Unreachable
+from iri_gateway.sources.kinds.iri.links import path_of
+from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Take
 
 # How long after its stated end an open incident is still asked for new events.
 _OVERRUN = timedelta(days=7)

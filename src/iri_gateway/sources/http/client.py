@@ -16,12 +16,12 @@ from cachetools import LRUCache
 from iri_gateway.clock import Clock
 from iri_gateway.config.credentials import KeystoneAuth
 from iri_gateway.config.settings import Facility
-from iri_gateway.sources import limits, transport
-from iri_gateway.sources.body import decode_json
-from iri_gateway.sources.connection import Connection, Exchange
-from iri_gateway.sources.credentials import Credentials
-from iri_gateway.sources.errors import Refused, SourceError, Unreachable
-from iri_gateway.sources.keystone import Token, token_request
+from iri_gateway.sources.http import limits, transport
+from iri_gateway.sources.http.body import decode_json
+from iri_gateway.sources.http.connection import Connection, Exchange
+from iri_gateway.sources.http.credentials import Credentials
+from iri_gateway.sources.http.errors import Refused, SourceError, Unreachable
+from iri_gateway.sources.http.keystone import Token, token_request
 
 NOT_MODIFIED = object()
 _TAGGED_BYTES = 4 * limits.MB

@@ -12,10 +12,10 @@ import orjson
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Described, Kind, Record
 from iri_gateway.model.times import EARLIEST
-from iri_gateway.sources import limits
-from iri_gateway.sources.errors import SourceError, Unusable
-from iri_gateway.sources.items import BadItem, read_id, read_object
-from iri_gateway.sources.timeline import Report
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.errors import SourceError, Unusable
+from iri_gateway.sources.translation.items import BadItem, read_id, read_object
+from iri_gateway.sources.translation.timeline import Report
 
 T = TypeVar("T")
 

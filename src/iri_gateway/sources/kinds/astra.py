@@ -11,14 +11,15 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
 from iri_gateway.model.times import parse_time_or_none
-from iri_gateway.sources import items, limits
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import SourceError, Unusable
-from iri_gateway.sources.event_log import LogCheckpoint, read_log
-from iri_gateway.sources.items import Item
-from iri_gateway.sources.timeline import Report
-from iri_gateway.sources.watermark import Watermark
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import SourceError, Unusable
+from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
+from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.timeline import Report
+from iri_gateway.sources.translation.watermark import Watermark
 
 _FIRST_PAGE = 3  # all that a quiet poll reads
 _PAGE = 500

@@ -10,15 +10,15 @@ from typing import Any
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
 from iri_gateway.model.records import Incident, Kind, Record, Resource
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import SourceError, Unreachable, Unusable
-from iri_gateway.sources.iri.checkpoint import IriCheckpoint
-from iri_gateway.sources.iri.links import Links
-from iri_gateway.sources.iri.nested import read_nested_events, still_open
-from iri_gateway.sources.iri.paging import Pager, RouteMissing, Take, is_timeout
-from iri_gateway.sources.iri.translate import Translator
-from iri_gateway.sources.items import BadItem
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import SourceError, Unreachable, Unusable
+from iri_gateway.sources.kinds.iri.checkpoint import IriCheckpoint
+from iri_gateway.sources.kinds.iri.links import Links
+from iri_gateway.sources.kinds.iri.nested import read_nested_events, still_open
+from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Take, is_timeout
+from iri_gateway.sources.kinds.iri.translate import Translator
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.items import BadItem
 
 log = logging.getLogger(__name__)
 

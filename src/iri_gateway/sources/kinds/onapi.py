@@ -7,12 +7,12 @@ from functools import partial
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Event, Status
 from iri_gateway.model.times import format_time
-from iri_gateway.sources import items
-from iri_gateway.sources.client import NOT_MODIFIED, Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import Unusable
-from iri_gateway.sources.event_log import LogCheckpoint, read_log
-from iri_gateway.sources.timeline import Report, service_resource
+from iri_gateway.sources.http.client import NOT_MODIFIED, Client
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
+from iri_gateway.sources.translation.timeline import Report, service_resource
 
 _PROMISED_HISTORY = timedelta(hours=24)
 

@@ -9,8 +9,8 @@ import httpx
 
 from iri_gateway.config.credentials import KeystoneAuth
 from iri_gateway.model.times import parse_time_or_none
-from iri_gateway.sources.errors import Unusable
-from iri_gateway.sources.items import read_object
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.translation.items import read_object
 
 _USUAL_LIFETIME = timedelta(hours=1)
 _RENEW_AFTER = 0.8  # of its lifetime

@@ -8,12 +8,12 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
 from iri_gateway.model.times import parse_time_or_none
-from iri_gateway.sources import items
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import Refused, Unusable
-from iri_gateway.sources.items import Item
-from iri_gateway.sources.timeline import Report, Timeline
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Refused, Unusable
+from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.timeline import Report, Timeline
 
 _BY_ID = {"up": Status.UP, "warning": Status.DEGRADED, "down": Status.DOWN}
 # Since version 1.5 every status has the level NORMAL, even down, so that level means nothing.

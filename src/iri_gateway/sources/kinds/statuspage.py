@@ -23,12 +23,12 @@ from iri_gateway.model.records import (
     Status,
 )
 from iri_gateway.model.times import EARLIEST, format_time, parse_end_or_none, parse_time_or_none
-from iri_gateway.sources import items
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector, taking_turns
-from iri_gateway.sources.errors import Refused, SourceError
-from iri_gateway.sources.items import Item
-from iri_gateway.sources.markup import plain_text
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Refused, SourceError
+from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.collector import Collector, taking_turns
+from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.markup import plain_text
 
 _STATUSES = {
     "operational": Status.UP,

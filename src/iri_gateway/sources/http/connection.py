@@ -12,10 +12,10 @@ from tenacity import AsyncRetrying, retry_if_exception, stop_after_attempt, wait
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.times import parse_time_or_none
-from iri_gateway.sources import limits, transport
-from iri_gateway.sources.body import decode_json, read_body
-from iri_gateway.sources.credentials import Credentials
-from iri_gateway.sources.errors import Refused, SourceError, TimedOut, Unusable
+from iri_gateway.sources.http import limits, transport
+from iri_gateway.sources.http.body import decode_json, read_body
+from iri_gateway.sources.http.credentials import Credentials
+from iri_gateway.sources.http.errors import Refused, SourceError, TimedOut, Unusable
 
 Exchange = tuple[httpx.Response, bytes]
 

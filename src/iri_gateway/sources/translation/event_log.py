@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import SourceError
-from iri_gateway.sources.timeline import Timeline
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import SourceError
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.timeline import Timeline
 
 
 class LogCheckpoint(BaseModel):

@@ -11,7 +11,7 @@ from iri_gateway import __version__
 from iri_gateway.config.credentials import Tls
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.hosts import is_loopback
-from iri_gateway.sources.errors import Unreachable
+from iri_gateway.sources.http.errors import Unreachable
 
 
 @cache

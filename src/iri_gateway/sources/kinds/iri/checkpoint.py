@@ -5,7 +5,7 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from iri_gateway.model.records import Kind
-from iri_gateway.sources.watermark import Watermark
+from iri_gateway.sources.translation.watermark import Watermark
 
 PAGE_SIZES = (1000, 100, 10)
 

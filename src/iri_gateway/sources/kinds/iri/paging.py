@@ -6,11 +6,11 @@ from datetime import datetime
 from typing import Any
 
 from iri_gateway.model.times import format_time
-from iri_gateway.sources import limits
-from iri_gateway.sources.client import NOT_MODIFIED, Client
-from iri_gateway.sources.collector import taking_turns
-from iri_gateway.sources.errors import Refused, SourceError, TimedOut, Unusable
-from iri_gateway.sources.iri.checkpoint import PAGE_SIZES, Cursor
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.client import NOT_MODIFIED, Client
+from iri_gateway.sources.http.errors import Refused, SourceError, TimedOut, Unusable
+from iri_gateway.sources.kinds.iri.checkpoint import PAGE_SIZES, Cursor
+from iri_gateway.sources.translation.collector import taking_turns
 
 _PASSES = 10
 _OVERLAP = 50

@@ -19,10 +19,10 @@ from iri_gateway.model.records import (
     Status,
 )
 from iri_gateway.model.times import parse_end_or_none, parse_time_or_none
-from iri_gateway.sources import limits
-from iri_gateway.sources.collector import checked_size
-from iri_gateway.sources.iri.links import Links, as_list, path_of
-from iri_gateway.sources.items import (
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.kinds.iri.links import Links, as_list, path_of
+from iri_gateway.sources.translation.collector import checked_size
+from iri_gateway.sources.translation.items import (
     BadItem,
     Item,
     read_id,

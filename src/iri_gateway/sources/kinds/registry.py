@@ -7,13 +7,13 @@ from typing import Protocol
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
-from iri_gateway.sources.astra import read_astra
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.hermes import read_hermes
-from iri_gateway.sources.iri.source import read_iri
-from iri_gateway.sources.onapi import read_onapi
-from iri_gateway.sources.stashboard import read_stashboard
-from iri_gateway.sources.statuspage import read_statuspage
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.kinds.astra import read_astra
+from iri_gateway.sources.kinds.hermes import read_hermes
+from iri_gateway.sources.kinds.iri.source import read_iri
+from iri_gateway.sources.kinds.onapi import read_onapi
+from iri_gateway.sources.kinds.stashboard import read_stashboard
+from iri_gateway.sources.kinds.statuspage import read_statuspage
 
 log = logging.getLogger(__name__)
 

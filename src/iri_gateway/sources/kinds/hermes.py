@@ -11,14 +11,15 @@ from typing import Any
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Event, Status
 from iri_gateway.model.times import format_time, parse_time_or_none
-from iri_gateway.sources import items, limits
-from iri_gateway.sources.client import Client
-from iri_gateway.sources.collector import Collector
-from iri_gateway.sources.errors import Unusable
-from iri_gateway.sources.event_log import LogCheckpoint, read_log
-from iri_gateway.sources.items import Item
-from iri_gateway.sources.timeline import Report, service_resource
-from iri_gateway.sources.watermark import Watermark
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
+from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.timeline import Report, service_resource
+from iri_gateway.sources.translation.watermark import Watermark
 
 _PAGE = 100
 _DEEPEST = 20_000  # offset plus limit

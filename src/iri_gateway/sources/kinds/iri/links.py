@@ -4,8 +4,8 @@ import re
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from iri_gateway.model.records import Kind
-from iri_gateway.sources.credentials import HIDDEN
-from iri_gateway.sources.items import read_id, segment
+from iri_gateway.sources.http.credentials import HIDDEN
+from iri_gateway.sources.translation.items import read_id, segment
 
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
 

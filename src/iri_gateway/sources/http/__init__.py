@@ -1,0 +1,1 @@
+"""Internal: the guarded HTTP client through which every source reads."""

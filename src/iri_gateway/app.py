@@ -20,7 +20,7 @@ from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.supervisor import Supervisor
 
 if TYPE_CHECKING:
-    from iri_gateway.cache.replica import Replica
+    from iri_gateway.cache.replication.replica import Replica
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def _replica(settings: Settings, cache: Cache) -> "Replica | None":
     if settings.postgres_url is None:
         return None
     try:
-        from iri_gateway.cache.replica import Replica
+        from iri_gateway.cache.replication.replica import Replica
     except ImportError:
         raise CacheError(
             "postgres_url needs the postgres extra: pip install '.[postgres]'"

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from iri_gateway.api.operations import OPERATIONS
-from iri_gateway.cache.filters import SORT_KEYS
+from iri_gateway.cache.reading.filters import SORT_KEYS
 
 pytestmark = pytest.mark.usefixtures("two")
 

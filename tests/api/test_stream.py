@@ -10,7 +10,7 @@ import pytest
 
 from iri_gateway import server
 from iri_gateway.api import stream
-from iri_gateway.cache import readers
+from iri_gateway.cache.reading import pool as readers
 from support.process import until
 
 

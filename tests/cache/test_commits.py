@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from iri_gateway.cache import polls
 from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.writing import polls
 from support.process import until
 
 

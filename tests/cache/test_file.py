@@ -3,9 +3,10 @@ from contextlib import closing
 
 import pytest
 
-from iri_gateway.cache import file, polls, schema
+from iri_gateway.cache import file, schema
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
+from iri_gateway.cache.writing import polls
 from iri_gateway.polling.metrics import Outcome
 
 

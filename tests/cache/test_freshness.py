@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from iri_gateway.cache import polls
+from iri_gateway.cache.writing import polls
 from support.gateway import ROOT
 from support.process import until
 

@@ -5,7 +5,8 @@ from itertools import product
 
 import pytest
 
-from iri_gateway.cache import pages, readers
+from iri_gateway.cache.reading import pages
+from iri_gateway.cache.reading import pool as readers
 from iri_gateway.model.records import Kind
 
 FACILITIES = ("alpha", "beta", "gamma")

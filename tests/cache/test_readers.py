@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from iri_gateway.cache import readers
+from iri_gateway.cache.reading import pool as readers
 
 ENDLESS = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
 

@@ -1,7 +1,7 @@
 import pytest
 
-from iri_gateway.cache import polls
-from iri_gateway.cache.table import Table
+from iri_gateway.cache.writing import polls
+from iri_gateway.cache.writing.table import Table
 from iri_gateway.polling.metrics import Outcome
 
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from iri_gateway.polling import turns
+from iri_gateway.polling import scan_slots as turns
 from support.process import until
 
 

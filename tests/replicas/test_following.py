@@ -8,10 +8,10 @@ import psycopg
 import pytest
 
 from iri_gateway.api.cursors import decode_cursor, encode_cursor
-from iri_gateway.cache import postgres as postgres_module
-from iri_gateway.cache import replica as replica_module
-from iri_gateway.cache.postgres import Postgres
-from iri_gateway.cache.replica import Replica
+from iri_gateway.cache.replication import postgres as postgres_module
+from iri_gateway.cache.replication import replica as replica_module
+from iri_gateway.cache.replication.postgres import Postgres
+from iri_gateway.cache.replication.replica import Replica
 from iri_gateway.polling.metrics import Outcome
 from support.gateway import Gateway
 from support.kinds import Astra

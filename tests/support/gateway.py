@@ -10,8 +10,8 @@ from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
+from iri_gateway.polling.scan_slots import Turns
 from iri_gateway.polling.supervisor import configure_cache
-from iri_gateway.polling.turns import Turns
 from support.upstream import Upstream
 
 ROOT = "http://gateway.test"

@@ -15,8 +15,8 @@ from iri_gateway.availability import windows
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.cache import bodies
+from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind, Status
-from iri_gateway.model.situation import KnownResource
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _USUAL_SEARCH = timedelta(days=30)

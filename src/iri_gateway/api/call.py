@@ -12,8 +12,8 @@ import orjson
 
 from iri_gateway.api.access import Access
 from iri_gateway.cache.bodies import with_addresses
-from iri_gateway.cache.counts import Counts
-from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.reading.counts import Counts
+from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.view import Selection, Version
 
 _NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)

@@ -9,8 +9,8 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
 from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
-from iri_gateway.cache.changes import Change, changes_between
-from iri_gateway.cache.queries import resources_after
+from iri_gateway.cache.reading.changes import Change, changes_between
+from iri_gateway.cache.reading.queries import resources_after
 from iri_gateway.cache.state import Head
 from iri_gateway.model.records import Kind
 

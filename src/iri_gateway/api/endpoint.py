@@ -22,7 +22,7 @@ from iri_gateway.api.repeats import REPEATABLE
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.api.stream import Frames, Streams
 from iri_gateway.availability.names import facility_in
-from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.store import Cache
 from iri_gateway.cache.view import View
 from iri_gateway.config.settings import Settings

@@ -13,8 +13,8 @@ from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Verdict
 from iri_gateway.cache.view import Health, Selection
 from iri_gateway.courtesy import Courtesy
+from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
-from iri_gateway.model.situation import KnownResource
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 

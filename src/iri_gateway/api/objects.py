@@ -5,10 +5,10 @@ from typing import Any
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.paging import paging_headers, position_asked
 from iri_gateway.api.problems import Problem
-from iri_gateway.cache import queries
-from iri_gateway.cache.filters import FILTERS
-from iri_gateway.cache.pages import Query, list_page
-from iri_gateway.cache.queries import Found
+from iri_gateway.cache.reading import queries
+from iri_gateway.cache.reading.filters import FILTERS
+from iri_gateway.cache.reading.pages import Query, list_page
+from iri_gateway.cache.reading.queries import Found
 from iri_gateway.model.records import Kind
 
 DEFAULT_LIMIT = 100

@@ -24,7 +24,7 @@ from iri_gateway.api.parameters import (
     whole_number,
 )
 from iri_gateway.api.schemas import SCHEMAS
-from iri_gateway.cache.filters import SORT_KEYS
+from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
 

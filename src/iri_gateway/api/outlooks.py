@@ -3,10 +3,10 @@
 from datetime import datetime
 
 from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
-from iri_gateway.cache.readers import Reader
-from iri_gateway.cache.situations import situations_of
+from iri_gateway.cache.reading.evidence import situations_of
+from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.view import View
-from iri_gateway.model.situation import KnownResource
+from iri_gateway.model.evidence import KnownResource
 
 
 def outlooks(

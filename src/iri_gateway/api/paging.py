@@ -2,7 +2,7 @@
 
 from iri_gateway.api.call import Call
 from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
-from iri_gateway.cache.pages import Position
+from iri_gateway.cache.reading.pages import Position
 
 
 def position_asked(call: Call, of: str) -> Position | None:

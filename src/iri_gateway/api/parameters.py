@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from iri_gateway.api.problems import bad_parameter
-from iri_gateway.cache.pages import Sort
+from iri_gateway.cache.reading.pages import Sort
 from iri_gateway.model.durations import parse_duration
 from iri_gateway.model.times import parse_time
 

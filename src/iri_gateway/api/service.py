@@ -20,8 +20,8 @@ from iri_gateway.api.exposition import exposition
 from iri_gateway.api.outlooks import outlooks
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.readers import Reader
-from iri_gateway.cache.resources import known_resources
+from iri_gateway.cache.reading.pool import Reader
+from iri_gateway.cache.reading.resources import known_resources
 from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 from iri_gateway.dashboard.page import dashboard_asset, dashboard_page

@@ -10,10 +10,10 @@ from iri_gateway.api.call import Call
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Cause
-from iri_gateway.cache.filters import FILTERS
-from iri_gateway.cache.resources import known_resources, site_names
+from iri_gateway.cache.reading.filters import FILTERS
+from iri_gateway.cache.reading.resources import known_resources, site_names
+from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
-from iri_gateway.model.situation import KnownResource
 
 _MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
-from iri_gateway.model.situation import KnownResource
+from iri_gateway.model.evidence import KnownResource
 
 _MOST_CANDIDATES = 30
 _COMPARED_LENGTH = 100

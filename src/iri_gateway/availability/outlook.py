@@ -8,7 +8,7 @@ from iri_gateway.availability import windows
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
-from iri_gateway.model.situation import KnownResource, Situation
+from iri_gateway.model.evidence import KnownResource, Situation
 
 # The present begins this long ago, so that a client may send its own "now".
 RECENT = timedelta(minutes=1)

@@ -6,8 +6,8 @@ from itertools import groupby, pairwise
 
 from iri_gateway.availability.reports import in_order, is_better, reports_during
 from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.model.evidence import Report, Situation
 from iri_gateway.model.records import IncidentType, Resolution, Status
-from iri_gateway.model.situation import Report, Situation
 from iri_gateway.model.times import EARLIEST
 
 

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 from iri_gateway.availability.reports import is_better, reports_during
 from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.model.evidence import KnownIncident, Situation
 from iri_gateway.model.records import IncidentType, Resolution, Status
-from iri_gateway.model.situation import KnownIncident, Situation
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _FORGOTTEN_AFTER = timedelta(days=7)

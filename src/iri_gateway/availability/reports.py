@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from iri_gateway.availability.spans import VERDICTS
+from iri_gateway.model.evidence import KnownIncident, Report, Situation
 from iri_gateway.model.records import Status
-from iri_gateway.model.situation import KnownIncident, Report, Situation
 
 
 def is_better(status: Status, than: Status) -> bool:

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from iri_gateway.availability.spans import Cause, Span
-from iri_gateway.model.situation import KnownIncident
+from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.times import LATEST, format_time
 
 

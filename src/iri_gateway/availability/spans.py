@@ -5,8 +5,8 @@ from datetime import datetime
 from enum import StrEnum
 from functools import cached_property
 
+from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.records import Status
-from iri_gateway.model.situation import KnownIncident
 
 
 class Verdict(StrEnum):

@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from iri_gateway.cache import schema
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain
-from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.reading.pool import Reader
 
 # Checking reads the whole file. In a larger one, damage is reported when a query meets it.
 _CHECKED_UP_TO_BYTES = 128 * 1024 * 1024

@@ -6,15 +6,15 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TypeVar
 
-from iri_gateway.cache import membership, polls, upgrade, upkeep
-from iri_gateway.cache.committer import Committer
-from iri_gateway.cache.counts import Counts
 from iri_gateway.cache.errors import CacheError, explain, is_damage
 from iri_gateway.cache.file import CacheFile
-from iri_gateway.cache.readers import Reader, Readers
+from iri_gateway.cache.reading.counts import Counts
+from iri_gateway.cache.reading.pool import Reader, Readers
 from iri_gateway.cache.state import Identity, Member
-from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
+from iri_gateway.cache.writing import membership, polls, upgrade, upkeep
+from iri_gateway.cache.writing.committer import Committer
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.clock import Clock
 from iri_gateway.model.reading import Reading
 

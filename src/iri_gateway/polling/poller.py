@@ -16,7 +16,7 @@ from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
-from iri_gateway.polling.turns import Turns
+from iri_gateway.polling.scan_slots import Turns
 from iri_gateway.sources.advice import unreadable_start
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client

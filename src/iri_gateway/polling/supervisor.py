@@ -14,7 +14,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
-from iri_gateway.polling.turns import Turns
+from iri_gateway.polling.scan_slots import Turns
 from iri_gateway.sources.kinds.registry import SOURCES
 
 log = logging.getLogger(__name__)

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
-from iri_gateway.cache import incidents
-from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.reading import incidents
+from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.cache.view import Health, View
+from iri_gateway.model.evidence import KnownFacility, KnownResource, Report, Situation
 from iri_gateway.model.records import Status
-from iri_gateway.model.situation import KnownFacility, KnownResource, Report, Situation
 from iri_gateway.model.times import EARLIEST, from_micros, to_micros
 
 _LONGEST_QUOTE = 1000

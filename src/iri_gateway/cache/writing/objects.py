@@ -10,12 +10,12 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache import rendering
-from iri_gateway.cache.rendering import Row
 from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAME, fetch, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.table import Table
-from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.writing import rendering
+from iri_gateway.cache.writing.rendering import Row
+from iri_gateway.cache.writing.table import Table
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.records import Event, Incident, Kind, Record, Resource, Site
 from iri_gateway.model.times import to_micros
 

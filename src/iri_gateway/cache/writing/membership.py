@@ -1,11 +1,11 @@
 """Brings the cache in line with the configuration. Runs on the writer's thread, within a commit."""
 
-from iri_gateway.cache import status_changes
-from iri_gateway.cache.objects import Objects
 from iri_gateway.cache.state import FacilityState, Identity, Mark, Member
-from iri_gateway.cache.table import Table
-from iri_gateway.cache.transaction import Transaction
-from iri_gateway.cache.upkeep import forget_some
+from iri_gateway.cache.writing import status_changes
+from iri_gateway.cache.writing.objects import Objects
+from iri_gateway.cache.writing.table import Table
+from iri_gateway.cache.writing.transaction import Transaction
+from iri_gateway.cache.writing.upkeep import forget_some
 from iri_gateway.model.records import Resource
 
 

@@ -4,12 +4,12 @@ This is an ordinary commit of whichever gateway polls. So it happens whole or no
 the other replicas, and moves the validators of what it changes.
 """
 
-from iri_gateway.cache import status_changes
-from iri_gateway.cache.objects import Objects
 from iri_gateway.cache.schema import SCHEMA_VERSION
 from iri_gateway.cache.sql import of_record
 from iri_gateway.cache.state import FacilityState, Head
-from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.writing import status_changes
+from iri_gateway.cache.writing.objects import Objects
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.records import Kind, Status
 
 _HAS_HAL_LINKS = """instr(CAST(body AS TEXT), '"_links":')"""

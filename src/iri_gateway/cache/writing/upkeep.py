@@ -2,11 +2,11 @@
 
 from datetime import datetime
 
-from iri_gateway.cache.objects import Objects
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.table import Table, delete_rows
-from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
+from iri_gateway.cache.writing.objects import Objects
+from iri_gateway.cache.writing.table import Table, delete_rows
+from iri_gateway.cache.writing.transaction import Transaction
 
 
 def is_due(view: View, now: datetime) -> bool:

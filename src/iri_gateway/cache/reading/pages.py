@@ -13,10 +13,10 @@ from typing import Any
 import orjson
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.counts import Counts
-from iri_gateway.cache.filters import SORT_KEYS
-from iri_gateway.cache.matching import READ_OTHER_ROWS, matching, table_of
-from iri_gateway.cache.queries import as_shown
+from iri_gateway.cache.reading.counts import Counts
+from iri_gateway.cache.reading.filters import SORT_KEYS
+from iri_gateway.cache.reading.matching import READ_OTHER_ROWS, matching, table_of
+from iri_gateway.cache.reading.queries import as_shown
 from iri_gateway.cache.sql import listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind

@@ -10,10 +10,10 @@ import orjson
 from pydantic import TypeAdapter
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.rendering import MISSES_TO_BE_GONE, Entry, Row
 from iri_gateway.cache.sql import ANY_OF, fetch, insert, listed
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.writing.rendering import MISSES_TO_BE_GONE, Entry, Row
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Record
 from iri_gateway.model.times import from_micros, to_micros

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from iri_gateway.cache.filters import FILTERS, Filter
+from iri_gateway.cache.reading.filters import FILTERS, Filter
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.ids import gateway_id

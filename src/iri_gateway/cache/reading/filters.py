@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache.incidents import CONCERNS_NO_RESOURCE, concerns
+from iri_gateway.cache.reading.incidents import CONCERNS_NO_RESOURCE, concerns
 from iri_gateway.cache.schema import IS_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.model.records import Kind

@@ -6,12 +6,13 @@ from datetime import timedelta
 from functools import partial
 from itertools import chain
 
-from iri_gateway.cache import incidents, status_changes
-from iri_gateway.cache.objects import Objects
-from iri_gateway.cache.rendering import MISSES_TO_BE_GONE
+from iri_gateway.cache.reading import incidents
 from iri_gateway.cache.sql import ANY_OF, insert, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.writing import status_changes
+from iri_gateway.cache.writing.objects import Objects
+from iri_gateway.cache.writing.rendering import MISSES_TO_BE_GONE
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import Event, Incident, Kind, Record, Status
 from iri_gateway.model.times import to_micros

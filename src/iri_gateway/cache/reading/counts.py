@@ -9,7 +9,7 @@ from typing import Any
 
 from cachetools import LRUCache
 
-from iri_gateway.cache.matching import matching
+from iri_gateway.cache.reading.matching import matching
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind

@@ -6,13 +6,13 @@ from typing import Any
 
 import orjson
 
-from iri_gateway.cache.matching import matching
-from iri_gateway.cache.readers import Reader
-from iri_gateway.cache.rendering import MISSES_TO_BE_GONE
+from iri_gateway.cache.reading.matching import matching
+from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.sql import NAME, of_record
 from iri_gateway.cache.view import Selection
+from iri_gateway.cache.writing.rendering import MISSES_TO_BE_GONE
+from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind, Status
-from iri_gateway.model.situation import KnownResource
 from iri_gateway.model.times import LATEST, to_micros
 
 

@@ -11,12 +11,12 @@ from typing import Any, NoReturn
 
 import psycopg
 
-from iri_gateway.cache.committer import Committer
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.postgres import Postgres, Shared
-from iri_gateway.cache.row_log import RowLog, SharedRow
+from iri_gateway.cache.replication.postgres import Postgres, Shared
+from iri_gateway.cache.replication.row_log import RowLog, SharedRow
 from iri_gateway.cache.schema import SCHEMA_VERSION
 from iri_gateway.cache.state import Head
+from iri_gateway.cache.writing.committer import Committer
 
 log = logging.getLogger(__name__)
 

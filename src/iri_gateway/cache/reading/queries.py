@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.matching import matching, possible_ids
+from iri_gateway.cache.reading.matching import matching, possible_ids
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from iri_gateway.cache.queries import as_shown
-from iri_gateway.cache.readers import Reader
+from iri_gateway.cache.reading.pool import Reader
+from iri_gateway.cache.reading.queries import as_shown
 from iri_gateway.cache.sql import listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind

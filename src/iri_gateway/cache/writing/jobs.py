@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from iri_gateway.cache.transaction import Transaction
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.courtesy import Courtesy
 
 Write = Callable[[Transaction], Any]

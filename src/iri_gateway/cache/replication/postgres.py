@@ -16,7 +16,7 @@ from typing import Any, Self
 import psycopg
 
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.row_log import CHUNK, SharedRow
+from iri_gateway.cache.replication.row_log import CHUNK, SharedRow
 from iri_gateway.cache.schema import APPLICATION_ID, SCHEMA_VERSION
 from iri_gateway.cache.state import Head
 

@@ -20,12 +20,12 @@ from uuid import uuid4
 
 from pydantic import ValidationError
 
-from iri_gateway.cache import jobs
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain, is_damage
-from iri_gateway.cache.jobs import Job
 from iri_gateway.cache.state import FacilityState, Head, Term
-from iri_gateway.cache.transaction import Transaction
 from iri_gateway.cache.view import View
+from iri_gateway.cache.writing import jobs
+from iri_gateway.cache.writing.jobs import Job
+from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.clock import Clock
 from iri_gateway.courtesy import Courtesy
 

@@ -1,0 +1,1 @@
+"""Internal: the queries by which requests are answered."""

@@ -1,0 +1,1 @@
+"""Internal: several gateways on one PostgreSQL, of which one polls."""

@@ -1,0 +1,1 @@
+"""Internal: everything that changes the cache. Only the polling process runs it."""

@@ -5,8 +5,8 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
-from iri_gateway.api import objects, stream
 from iri_gateway.api.operations import OPERATIONS
+from iri_gateway.api.routes import objects, stream
 from support.gateway import API, ROOT
 
 IDS = {

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from iri_gateway import server
-from iri_gateway.api import stream
+from iri_gateway.api.routes import stream
 from iri_gateway.cache.reading import pool as readers
 from support.process import until
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 import jsonschema
 import pytest
 
-from iri_gateway.api.schemas import SCHEMAS
+from iri_gateway.api.openapi.schemas import SCHEMAS
 from iri_gateway.demo.server import json_reply
 from iri_gateway.model.records import Kind
 from iri_gateway.polling.metrics import Outcome

@@ -8,14 +8,14 @@ from prometheus_client import CollectorRegistry
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
-from iri_gateway.api.address import AddressMiddleware
-from iri_gateway.api.cors import CorsMiddleware
 from iri_gateway.api.endpoint import Endpoint
-from iri_gateway.api.metrics import RequestMetricsMiddleware
+from iri_gateway.api.middleware.address import AddressMiddleware
+from iri_gateway.api.middleware.cors import CorsMiddleware
+from iri_gateway.api.middleware.metrics import RequestMetricsMiddleware
+from iri_gateway.api.middleware.response_cache import RepeatsMiddleware
 from iri_gateway.api.operations import OPERATIONS
 from iri_gateway.api.problems import ProblemsMiddleware
-from iri_gateway.api.repeats import RepeatsMiddleware
-from iri_gateway.api.service import service_routes
+from iri_gateway.api.routes.service import service_routes
 from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 

@@ -12,15 +12,15 @@ from starlette.types import Receive, Scope, Send
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.call import Asked, Call
-from iri_gateway.api.changes import read_changes
 from iri_gateway.api.conditional import is_not_modified
 from iri_gateway.api.kept import Kept, Seen
+from iri_gateway.api.middleware.response_cache import REPEATABLE
 from iri_gateway.api.operations import Operation
 from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
-from iri_gateway.api.repeats import REPEATABLE
 from iri_gateway.api.representation import Representation, accepts_gzip
-from iri_gateway.api.stream import Frames, Streams
+from iri_gateway.api.routes.changes import read_changes
+from iri_gateway.api.routes.stream import Frames, Streams
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.store import Cache

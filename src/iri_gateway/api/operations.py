@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from iri_gateway.api import availability, calendar, changes, facilities, facility_list, objects
 from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.openapi.schemas import SCHEMAS
 from iri_gateway.api.parameters import (
     DURATION,
     END_TIME,
@@ -23,7 +23,14 @@ from iri_gateway.api.parameters import (
     sort_order,
     whole_number,
 )
-from iri_gateway.api.schemas import SCHEMAS
+from iri_gateway.api.routes import (
+    availability,
+    calendar,
+    changes,
+    facilities,
+    facility_list,
+    objects,
+)
 from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 

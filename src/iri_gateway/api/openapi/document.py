@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from iri_gateway import __version__
+from iri_gateway.api.openapi.schemas import SCHEMAS, array, reference
 from iri_gateway.api.operations import OPERATIONS, Operation
 from iri_gateway.api.parameters import Parameter
-from iri_gateway.api.schemas import SCHEMAS, array, reference
 
 _DESCRIPTION = """\
 The DOE IRI v1 status API for many facilities at once.

@@ -3,8 +3,8 @@
 from typing import Any
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.paging import paging_headers, position_asked
 from iri_gateway.api.problems import Problem
+from iri_gateway.api.routes.paging import paging_headers, position_asked
 from iri_gateway.cache.reading import queries
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, list_page

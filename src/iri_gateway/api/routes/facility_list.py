@@ -4,7 +4,7 @@ from collections.abc import Callable
 from operator import itemgetter
 
 from iri_gateway.api.call import Call
-from iri_gateway.api.paging import paging_headers, position_asked
+from iri_gateway.api.routes.paging import paging_headers, position_asked
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import View
 

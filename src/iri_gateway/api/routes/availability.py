@@ -7,10 +7,10 @@ from typing import Any
 import orjson
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.outlooks import outlooks
 from iri_gateway.api.problems import bad_parameter
-from iri_gateway.api.reasons import reason_fields
-from iri_gateway.api.targets import Gap, Target, targets_of
+from iri_gateway.api.routes.reasons import reason_fields
+from iri_gateway.api.routes.targets import Gap, Target, targets_of
+from iri_gateway.api.routes.verdicts import outlooks
 from iri_gateway.availability import windows
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Span, Verdict

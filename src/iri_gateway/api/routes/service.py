@@ -12,12 +12,12 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from iri_gateway.api import openapi
 from iri_gateway.api.access import Access
-from iri_gateway.api.docs import docs_asset, docs_page
 from iri_gateway.api.endpoint import require_ready
-from iri_gateway.api.exposition import exposition
-from iri_gateway.api.outlooks import outlooks
+from iri_gateway.api.openapi import document as openapi
+from iri_gateway.api.openapi.docs import docs_asset, docs_page
+from iri_gateway.api.routes.metrics import exposition
+from iri_gateway.api.routes.verdicts import outlooks
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.reading.pool import Reader

@@ -9,7 +9,7 @@ from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.targets import named_targets
+from iri_gateway.api.routes.targets import named_targets
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, list_page
 from iri_gateway.cache.reading.resources import known_resources

@@ -7,8 +7,8 @@ import orjson
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor
-from iri_gateway.api.objects import DEFAULT_LIMIT
 from iri_gateway.api.problems import Problem
+from iri_gateway.api.routes.objects import DEFAULT_LIMIT
 from iri_gateway.cache.reading.changes import Change, changes_between
 from iri_gateway.cache.reading.queries import resources_after
 from iri_gateway.cache.state import Head

@@ -5,7 +5,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from iri_gateway.api.openapi import EXPOSED_HEADERS
+from iri_gateway.api.openapi.document import EXPOSED_HEADERS
 from iri_gateway.api.problems import ONLY_READING, Problem
 
 

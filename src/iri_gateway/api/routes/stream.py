@@ -9,8 +9,8 @@ from typing import Any, Self
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from iri_gateway.api.changes import Batch
 from iri_gateway.api.problems import Problem
+from iri_gateway.api.routes.changes import Batch
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.store import Cache
 from iri_gateway.cache.view import View

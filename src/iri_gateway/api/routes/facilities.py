@@ -3,8 +3,8 @@
 from typing import Any
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.facility_list import page_of_facilities
 from iri_gateway.api.problems import Problem
+from iri_gateway.api.routes.facility_list import page_of_facilities
 from iri_gateway.cache import bodies
 from iri_gateway.cache.reading import queries
 from iri_gateway.cache.state import FacilityState

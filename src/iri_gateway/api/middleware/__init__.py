@@ -1,0 +1,1 @@
+"""Internal: what wraps every request."""

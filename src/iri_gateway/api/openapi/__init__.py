@@ -1,0 +1,1 @@
+"""Internal: the API's description, and the page that shows it."""

@@ -1,0 +1,1 @@
+"""Internal: the handler of each route."""

@@ -5,7 +5,7 @@ import time
 import orjson
 
 from benchmarks.history import RESOURCES, History
-from iri_gateway.demo.server import Ask, Reply, Server, problem
+from iri_gateway.demo.simulators.base import Ask, Reply, Server, problem
 from iri_gateway.model.times import parse_time
 
 

@@ -8,7 +8,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from iri_gateway.demo.iri_server import Dialect
+from iri_gateway.demo.simulators.iri import Dialect
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import parse_time
 from support.clock import VirtualClock

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from iri_gateway.terminal import available
+from iri_gateway.cli.terminal import available
 from support.terminal import terminal_of
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from iri_gateway.demo.server import Reply, problem
+from iri_gateway.demo.simulators.base import Reply, problem
 from iri_gateway.polling.metrics import Outcome
 from support.kinds import KINDS
 

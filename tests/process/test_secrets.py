@@ -1,6 +1,6 @@
 from base64 import b64encode
 
-from iri_gateway.demo.server import Reply, problem
+from iri_gateway.demo.simulators.base import Reply, problem
 from support.process import RealClock
 from support.upstream import Upstream
 from support.wire import cut

@@ -1,7 +1,7 @@
 import pytest
 
+from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
-from iri_gateway.probe import probe
 from support.kinds import KINDS
 
 
@@ -12,7 +12,7 @@ async def findings(gateway):
 
 @pytest.fixture
 def attach(attach, ago, monkeypatch, clock):
-    monkeypatch.setattr("iri_gateway.probe.Clock", lambda: clock)
+    monkeypatch.setattr("iri_gateway.cli.probe.Clock", lambda: clock)
 
     def with_an_event(kind):
         upstream = attach(kind)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from iri_gateway.demo.iri_server import Dialect
+from iri_gateway.demo.simulators.iri import Dialect
 from iri_gateway.polling.metrics import Outcome
 
 

@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 from iri_gateway.api.openapi.schemas import SCHEMAS
-from iri_gateway.demo.server import json_reply
+from iri_gateway.demo.simulators.base import json_reply
 from iri_gateway.model.records import Kind
 from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http.client import Client

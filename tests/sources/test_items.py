@@ -5,7 +5,7 @@ from uuid import NAMESPACE_URL, uuid5
 import orjson
 import pytest
 
-from iri_gateway.demo.server import Reply
+from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.polling.metrics import Outcome
 from support.gateway import API, ROOT
 

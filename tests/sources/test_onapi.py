@@ -1,4 +1,4 @@
-from iri_gateway.demo.server import json_reply
+from iri_gateway.demo.simulators.base import json_reply
 from iri_gateway.polling.metrics import Outcome
 
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from iri_gateway.demo.server import Reply, problem
+from iri_gateway.demo.simulators.base import Reply, problem
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import format_http_date
 from iri_gateway.polling.metrics import Outcome

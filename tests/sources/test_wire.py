@@ -10,7 +10,7 @@ from contextlib import suppress
 import pytest
 import trustme
 
-from iri_gateway.demo.server import Reply
+from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http import limits
 from support.upstream import Upstream

@@ -6,11 +6,11 @@ read. `settings` are what the facility's configuration needs beside its id and u
 
 from itertools import count
 
-from iri_gateway.demo.astra_server import AstraServer
-from iri_gateway.demo.hermes_server import HermesServer
-from iri_gateway.demo.onapi_server import OnApiServer
-from iri_gateway.demo.stashboard_server import StashboardServer
-from iri_gateway.demo.statuspage_server import StatuspageServer
+from iri_gateway.demo.simulators.astra import AstraServer
+from iri_gateway.demo.simulators.hermes import HermesServer
+from iri_gateway.demo.simulators.onapi import OnApiServer
+from iri_gateway.demo.simulators.stashboard import StashboardServer
+from iri_gateway.demo.simulators.statuspage import StatuspageServer
 from support.simulated import Simulated
 from support.upstream import Upstream
 

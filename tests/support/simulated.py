@@ -1,6 +1,6 @@
 import httpx
 
-from iri_gateway.demo.server import Reply, problem
+from iri_gateway.demo.simulators.base import Reply, problem
 
 
 class Simulated:

@@ -1,4 +1,4 @@
-from iri_gateway.demo.iri_server import Dialect, IriServer
+from iri_gateway.demo.simulators.iri import Dialect, IriServer
 from iri_gateway.model.records import Kind
 from support.simulated import Simulated
 

@@ -6,8 +6,8 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from iri_gateway.demo.catalog import Centre, Machine
-from iri_gateway.demo.iri_server import Dialect, IriServer
-from iri_gateway.demo.server import Item
+from iri_gateway.demo.simulators.base import Item
+from iri_gateway.demo.simulators.iri import Dialect, IriServer
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
 _MOST_INCIDENTS = 200  # older ones are pruned, as a real server does

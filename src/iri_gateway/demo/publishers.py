@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from iri_gateway.demo.catalog import Centre, Machine
-from iri_gateway.demo.server import Item
-from iri_gateway.demo.stashboard_server import StashboardServer
-from iri_gateway.demo.statuspage_server import StatuspageServer
+from iri_gateway.demo.simulators.base import Item
+from iri_gateway.demo.simulators.stashboard import StashboardServer
+from iri_gateway.demo.simulators.statuspage import StatuspageServer
 from iri_gateway.model.records import Status
 
 

@@ -5,8 +5,8 @@ from typing import NoReturn
 
 from iri_gateway.clock import Clock
 from iri_gateway.demo.catalog import CENTRES, Centre
+from iri_gateway.demo.facility import HISTORY, Life, Publisher
 from iri_gateway.demo.iri_publisher import IriPublisher
-from iri_gateway.demo.life import HISTORY, Life, Publisher
 from iri_gateway.demo.publishers import StashboardPublisher, StatuspagePublisher
 
 _CALM_SECONDS = 2

@@ -10,6 +10,7 @@ from typing import NoReturn
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.store import Cache
+from iri_gateway.cli.autodetect import unreadable_start
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
@@ -17,7 +18,6 @@ from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
 from iri_gateway.polling.scan_slots import Turns
-from iri_gateway.sources.advice import unreadable_start
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility, report_fault

@@ -10,12 +10,12 @@ from typing import Any
 
 from rich.text import Text
 
+from iri_gateway.cli.terminal.display import marked, plain, to_the_second
+from iri_gateway.cli.terminal.question import Question, Report
+from iri_gateway.cli.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote
+from iri_gateway.cli.terminal.verdicts import read_availability, read_first_window
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.times import parse_time
-from iri_gateway.terminal.display import marked, plain, to_the_second
-from iri_gateway.terminal.question import Question, Report
-from iri_gateway.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote
-from iri_gateway.terminal.verdicts import read_availability, read_first_window
 
 _ASK_AGAIN_SECONDS = 3.0
 

@@ -8,11 +8,11 @@ from rich.table import Table
 from rich.text import Text
 
 from iri_gateway.availability.names import facility_in
+from iri_gateway.cli.terminal.display import marked, plain, to_the_second
+from iri_gateway.cli.terminal.question import SEARCHED, Question
+from iri_gateway.cli.terminal.remote import Remote
+from iri_gateway.cli.terminal.verdicts import read_availability
 from iri_gateway.model.times import parse_time
-from iri_gateway.terminal.display import marked, plain, to_the_second
-from iri_gateway.terminal.question import SEARCHED, Question
-from iri_gateway.terminal.remote import Remote
-from iri_gateway.terminal.verdicts import read_availability
 
 _PROBLEMS_FIRST = ["unavailable", "degraded", "unknown", "available"]
 _LONG_LIST = 30

@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.terminal import previous_release
-from iri_gateway.terminal.question import Question, Report
-from iri_gateway.terminal.remote import Remote, TakesNoNames
+from iri_gateway.cli.terminal import previous_release
+from iri_gateway.cli.terminal.question import Question, Report
+from iri_gateway.cli.terminal.remote import Remote, TakesNoNames
 
 
 def read_availability(remote: Remote, question: Question) -> Report:

@@ -7,7 +7,7 @@ from secrets import token_urlsafe
 import orjson
 
 from iri_gateway.clock import Clock
-from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply, problem
+from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply, problem
 from iri_gateway.model.times import EPOCH, format_time, parse_time, parse_time_or_none
 
 _TOKEN_LIFETIME = timedelta(hours=1)

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from itertools import count
 
 from iri_gateway.clock import Clock
-from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply
+from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply
 from iri_gateway.model.times import EPOCH, format_time, parse_time_or_none
 
 

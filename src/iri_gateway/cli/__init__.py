@@ -14,14 +14,14 @@ import uvloop
 
 from iri_gateway import __version__, server
 from iri_gateway.cache.errors import CacheError
+from iri_gateway.cli.demo import run_demo
+from iri_gateway.cli.probe import probe as probe_facilities
+from iri_gateway.cli.terminal.commands import available, status
 from iri_gateway.config.load import load_settings
 from iri_gateway.config.mistakes import ConfigError
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.watch import ConfigFile
-from iri_gateway.demo_server import run_demo
 from iri_gateway.logs import FORMATS, configure_logging
-from iri_gateway.probe import probe as probe_facilities
-from iri_gateway.terminal.commands import available, status
 
 log = logging.getLogger(__name__)
 

@@ -14,13 +14,13 @@ from rich.console import Console
 from rich.text import Text
 
 from iri_gateway.availability.names import facility_in
+from iri_gateway.cli.terminal.available import Exit, ask, ask_until_available, failure, report_lines
+from iri_gateway.cli.terminal.display import plain
+from iri_gateway.cli.terminal.question import Question
+from iri_gateway.cli.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote, WrongCall
+from iri_gateway.cli.terminal.status import read_status, show_status
 from iri_gateway.model.durations import format_duration, is_bare_number, parse_duration
 from iri_gateway.model.times import parse_time
-from iri_gateway.terminal.available import Exit, ask, ask_until_available, failure, report_lines
-from iri_gateway.terminal.display import plain
-from iri_gateway.terminal.question import Question
-from iri_gateway.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote, WrongCall
-from iri_gateway.terminal.status import read_status, show_status
 
 _url = click.option(
     "--url",

@@ -4,7 +4,7 @@ from base64 import b64encode
 from datetime import UTC, datetime, timedelta
 
 from iri_gateway.clock import Clock
-from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply, problem
+from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply, problem
 from iri_gateway.model.times import EPOCH, format_http_date, parse_time_or_none
 
 _HISTORY = timedelta(hours=24)

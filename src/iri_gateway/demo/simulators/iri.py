@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 from urllib.parse import unquote
 
-from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply, problem
+from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply, problem
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EPOCH, format_http_date, parse_time, parse_time_or_none
 

@@ -6,11 +6,11 @@ from typing import Any
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Verdict
 from iri_gateway.availability.windows import worst
+from iri_gateway.cli.terminal.question import Question, Report
+from iri_gateway.cli.terminal.remote import Remote, WrongCall
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import parse_time
-from iri_gateway.terminal.question import Question, Report
-from iri_gateway.terminal.remote import Remote, WrongCall
 
 _Targets = dict[str, list[KnownResource]]  # by name
 

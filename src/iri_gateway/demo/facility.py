@@ -6,7 +6,7 @@ from typing import Protocol
 
 from iri_gateway.clock import Clock
 from iri_gateway.demo.catalog import MAINTENANCES, TROUBLES, Centre, Machine
-from iri_gateway.demo.server import Server
+from iri_gateway.demo.simulators.base import Server
 from iri_gateway.model.records import Status
 
 HISTORY = timedelta(days=45)

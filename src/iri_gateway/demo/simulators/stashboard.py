@@ -4,7 +4,7 @@ from datetime import datetime
 from itertools import count
 from urllib.parse import unquote
 
-from iri_gateway.demo.server import Ask, Item, Reply, Server, json_reply, problem
+from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply, problem
 from iri_gateway.model.times import format_http_date
 
 

@@ -3,10 +3,10 @@
 import asyncio
 from dataclasses import dataclass
 
+from iri_gateway.cli.autodetect import advise, unreadable_start
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Incident, Kind
-from iri_gateway.sources.advice import advise, unreadable_start
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility
 

@@ -1,0 +1,1 @@
+"""Internal: a simulated server of each kind, which the tests use too."""

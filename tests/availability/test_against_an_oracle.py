@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from iri_gateway.availability import windows
-from iri_gateway.availability.spans import Outage, Situation, spans_of
+from iri_gateway.availability.spans import Evidence, Outage, spans_of
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST
 from support.clock import START
@@ -33,7 +33,7 @@ def at(minute):
 
 def spans(resource):
     blind = resource["blind_since"]
-    situation = Situation(
+    evidence = Evidence(
         resource["current"],
         [
             Outage("id", "name", status, at(start), at(end))
@@ -42,7 +42,7 @@ def spans(resource):
         [(at(minute), status) for minute, status in resource["events"]],
         blind_since=None if blind is None else EARLIEST if blind < 0 else at(blind),
     )
-    return spans_of(situation, at(NOW))
+    return spans_of(evidence, at(NOW))
 
 
 def verdict_in(resource, minute):

@@ -10,7 +10,7 @@ from iri_gateway.cache.store import Cache
 from iri_gateway.config.settings import Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
-from iri_gateway.polling.scan_slots import Turns
+from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.polling.supervisor import configure_cache
 from support.upstream import Upstream
 
@@ -51,7 +51,7 @@ class Gateway:
     async def start(self):
         self.cache = Cache(self.settings["cache_file"], self.clock)
         registry = CollectorRegistry()
-        self.metrics, self.turns = PollMetrics(registry), Turns()
+        self.metrics, self.slots = PollMetrics(registry), ScanSlots()
         await self.apply()
         self.closing = asyncio.Event()
         self.closing.set()  # so that a stream ends once it has caught up
@@ -63,7 +63,7 @@ class Gateway:
         facilities = self.applied.facilities
         await configure_cache(self.cache, self.applied)
         self.pollers = {
-            f.id: Poller(f, self.cache, self.clock, self.metrics, self.turns)
+            f.id: Poller(f, self.cache, self.clock, self.metrics, self.slots)
             for f in facilities
             if f.enabled
         }

@@ -8,7 +8,7 @@ from iri_gateway.availability import windows
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
-from iri_gateway.model.evidence import KnownResource, Situation
+from iri_gateway.model.evidence import Evidence, KnownResource
 
 # The present begins this long ago, so that a client may send its own "now".
 RECENT = timedelta(minutes=1)
@@ -35,15 +35,15 @@ def reaches_the_past(start: datetime, now: datetime) -> bool:
     return start < now - RECENT
 
 
-def outlook_of(situation: Situation, start: datetime, now: datetime) -> Outlook:
+def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     """It holds from `start` on."""
     since = min(max(start, now - RECENT), now)
-    spans: Iterable[Span] = Present(situation, since, now).spans()
+    spans: Iterable[Span] = Present(evidence, since, now).spans()
     if reaches_the_past(start, now):
-        spans = _joined(spans_before(situation, since), spans, at=since)
+        spans = _joined(spans_before(evidence, since), spans, at=since)
     lasting = [span for span in spans if span.start < span.end]
     return Outlook(
-        situation.resource,
+        evidence.resource,
         reasons=[span for span in lasting if span.verdict is not Verdict.AVAILABLE],
         notes=[span for span in lasting if span.status is None],
     )

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 
 from iri_gateway.availability.reports import is_better, reports_during
 from iri_gateway.availability.spans import Cause, Span
-from iri_gateway.model.evidence import KnownIncident, Situation
+from iri_gateway.model.evidence import Evidence, KnownIncident
 from iri_gateway.model.records import IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 
@@ -22,12 +22,12 @@ _EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, 
 class Present:
     """One resource's reasons and notes. Those that have no start of their own begin at `since`."""
 
-    def __init__(self, situation: Situation, since: datetime, now: datetime) -> None:
-        self._situation, self._since, self._now = situation, since, now
-        self._resource, self._facility = situation.resource, situation.facility
+    def __init__(self, evidence: Evidence, since: datetime, now: datetime) -> None:
+        self._evidence, self._since, self._now = evidence, since, now
+        self._resource, self._facility = evidence.resource, evidence.facility
 
     def spans(self) -> Iterator[Span]:
-        for incident in filter(self._still_counts, self._situation.incidents):
+        for incident in filter(self._still_counts, self._evidence.incidents):
             yield from self._of_own(incident)
         for incident in filter(self._still_counts, self._facility.incidents):
             yield from self._of_facility(incident)
@@ -47,7 +47,7 @@ class Present:
         status = self._resource.current_status
         explaining = [
             incident
-            for incident in filter(self._still_counts, self._situation.incidents)
+            for incident in filter(self._still_counts, self._evidence.incidents)
             if incident.start <= self._now
             and not incident.unreadable_start
             and incident.status in _EXPLAINED_BY.get(status, [])
@@ -55,7 +55,7 @@ class Present:
         last = max(explaining, key=lambda incident: incident.end, default=None)
         end = last.end if last else LATEST
         return Span(
-            self._since, end, status, Cause.CURRENT_STATUS, last, self._situation.explanation
+            self._since, end, status, Cause.CURRENT_STATUS, last, self._evidence.explanation
         )
 
     def _of_silence(self) -> Iterator[Span]:
@@ -134,7 +134,7 @@ class Present:
 
     def _last_reported(self, incident: KnownIncident) -> Status:
         if self._facility.kind != "statuspage":
-            reports = reports_during(incident, self._situation, self._now)
+            reports = reports_during(incident, self._evidence, self._now)
             return reports[-1].status if reports else incident.status
         if incident.status is Status.DOWN and incident.id in self._facility.unconfirmed:
             return Status.UNKNOWN

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from iri_gateway.availability.spans import VERDICTS
-from iri_gateway.model.evidence import KnownIncident, Report, Situation
+from iri_gateway.model.evidence import Evidence, KnownIncident, Report
 from iri_gateway.model.records import Status
 
 
@@ -18,15 +18,15 @@ def in_order(reports: Iterable[Report]) -> list[Report]:
     return list({report.at: report for report in ordered}.values())
 
 
-def reports_during(incident: KnownIncident, situation: Situation, now: datetime) -> list[Report]:
+def reports_during(incident: KnownIncident, evidence: Evidence, now: datetime) -> list[Report]:
     """Oldest first. An `up` at the very start is the status that the incident ended."""
     events = (
         event
-        for event in situation.events
+        for event in evidence.events
         if event.incident_id in (None, incident.id)
         and incident.start <= event.at <= now
         and not (event.at == incident.start and event.status is Status.UP)
     )
-    changes = (change for change in situation.changes if incident.start < change.at <= now)
+    changes = (change for change in evidence.changes if incident.start < change.at <= now)
     by_instant = {report.at: report for report in (*changes, *in_order(events))}
     return sorted(by_instant.values())

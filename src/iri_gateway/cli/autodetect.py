@@ -1,8 +1,7 @@
-"""What an admin can try when a facility cannot be read, or not wholly."""
+"""Finds the kind and url that an admin meant, for a facility that cannot be read."""
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import DEFAULT_PATHS, Facility
-from iri_gateway.model.records import Incident
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, Unreachable, Unusable
 from iri_gateway.sources.kinds.registry import SOURCES
@@ -13,14 +12,6 @@ _USUAL_URLS = {
     "statuspage": "is the status page's own address",
     **{kind: f"ends in {path}" for kind, path in DEFAULT_PATHS.items()},
 }
-
-
-def unreadable_start(incident: Incident, client: Client) -> str:
-    id, text = map(client.credentials.quote, (incident.source_id, incident.unreadable_start or ""))
-    return (
-        f"incident {id} has a start that cannot be read: '{text}'; "
-        "if it names a zone, set the facility's timezone"
-    )
 
 
 async def advise(facility: Facility, clock: Clock) -> str | None:

@@ -3,12 +3,12 @@
 import asyncio
 from dataclasses import dataclass
 
-from iri_gateway.cli.autodetect import advise, unreadable_start
+from iri_gateway.cli.autodetect import advise
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.sources.http.client import Client
-from iri_gateway.sources.kinds.registry import read_facility
+from iri_gateway.sources.kinds.registry import read_facility, unreadable_start
 
 _AT_ONCE = 16
 _STARTS_SHOWN = 5
@@ -21,10 +21,10 @@ class Finding:
 
 
 async def probe(facilities: list[Facility]) -> list[Finding]:
-    turns = asyncio.Semaphore(_AT_ONCE)
+    slots = asyncio.Semaphore(_AT_ONCE)
 
     async def in_turn(facility: Facility) -> Finding:
-        async with turns:
+        async with slots:
             return await _probe(facility)
 
     return await asyncio.gather(*map(in_turn, facilities))

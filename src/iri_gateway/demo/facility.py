@@ -1,4 +1,4 @@
-"""Life at a demo facility: a history, outages that come and go, and maintenance ahead."""
+"""A demo facility: its history, outages that come and go, and maintenance ahead."""
 
 import random
 from datetime import datetime, timedelta
@@ -29,7 +29,7 @@ class Publisher(Protocol):
     ) -> None: ...
 
 
-class Life:
+class DemoFacility:
     def __init__(self, centre: Centre, publisher: Publisher, now: datetime) -> None:
         self.id, self.name, self.publisher = centre.id, centre.name, publisher
         self._random = chance = random.Random(centre.id)

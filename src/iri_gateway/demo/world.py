@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from iri_gateway.clock import Clock
 from iri_gateway.demo.catalog import CENTRES, Centre
-from iri_gateway.demo.facility import HISTORY, Life, Publisher
+from iri_gateway.demo.facility import HISTORY, DemoFacility, Publisher
 from iri_gateway.demo.iri_publisher import IriPublisher
 from iri_gateway.demo.publishers import StashboardPublisher, StatuspagePublisher
 
@@ -18,7 +18,7 @@ class World:
         self._clock = Clock()
         now = self._clock.now()
         self.facilities = [
-            Life(centre, _publisher(centre, now - HISTORY), now) for centre in CENTRES
+            DemoFacility(centre, _publisher(centre, now - HISTORY), now) for centre in CENTRES
         ]
 
     async def run(self) -> NoReturn:

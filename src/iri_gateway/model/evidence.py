@@ -54,7 +54,7 @@ class Report(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Situation:
+class Evidence:
     resource: KnownResource
     facility: KnownFacility
     incidents: list[KnownIncident]  # its own

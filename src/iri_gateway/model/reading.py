@@ -22,7 +22,7 @@ class Listing:
     may_be_cut: bool = False  # it is all that the facility gives, which may stop at a cap
     # It lists only what is recent or still open. Other events and incidents are then not
     # withdrawn for being absent, but purged once they have not been seen for the retention.
-    window: bool = False
+    recent_only: bool = False
 
     def of(self, record_type: type[R]) -> list[R]:
         return [record for record in self.records.values() if isinstance(record, record_type)]

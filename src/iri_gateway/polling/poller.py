@@ -10,17 +10,16 @@ from typing import NoReturn
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.store import Cache
-from iri_gateway.cli.autodetect import unreadable_start
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.metrics import Outcome, PollMetrics
-from iri_gateway.polling.scan_slots import Turns
+from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
-from iri_gateway.sources.kinds.registry import read_facility, report_fault
+from iri_gateway.sources.kinds.registry import read_facility, report_fault, unreadable_start
 
 _REJECTIONS_LOGGED = 5
 _STARTS_LOGGED = 20
@@ -28,9 +27,9 @@ _STARTS_LOGGED = 20
 
 class Poller:
     def __init__(
-        self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics, turns: Turns
+        self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics, slots: ScanSlots
     ) -> None:
-        self._turns, self._scans_put_off = turns, 0
+        self._slots, self._scans_put_off = slots, 0
         self.facility = facility
         self._cache, self._clock, self._metrics = cache, clock, metrics
         self._client = Client(facility, clock)
@@ -56,11 +55,11 @@ class Poller:
     async def poll(self) -> Outcome:
         if not self._full_scan_is_due():
             return await self._poll(full=False)
-        if self._turns.are_all_taken and self._scan_can_wait():
+        if self._slots.are_all_taken and self._scan_can_wait():
             self._scans_put_off += 1
             return await self._poll(full=False)
         self._scans_put_off = 0
-        async with self._turns.take(self._client.waited_seconds):
+        async with self._slots.take(self._client.waited_seconds):
             return await self._poll(full=True)
 
     async def _poll(self, *, full: bool) -> Outcome:

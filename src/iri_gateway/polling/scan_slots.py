@@ -1,4 +1,4 @@
-"""Turns for full scans. A scan is in memory until it is stored, so only some run at once."""
+"""Limits how many full scans run at once, since each is in memory until it is stored."""
 
 import asyncio
 import time
@@ -10,7 +10,7 @@ SILENCE_SECONDS = 1.0
 _LONGEST_SECONDS = 60
 
 
-class Turns:
+class ScanSlots:
     def __init__(self) -> None:
         self._free = asyncio.Semaphore(SCANS_AT_ONCE)
 
@@ -22,7 +22,7 @@ class Turns:
     async def take(self, waited: Callable[[], float]) -> AsyncIterator[None]:
         """`waited` tells for how long the facility has owed the scan an answer.
 
-        The scan of a slow facility goes on without its turn, so that it hurts only itself.
+        The scan of a slow facility goes on without its slot, so that it hurts only itself.
         """
 
         async def hold() -> None:

@@ -14,7 +14,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
-from iri_gateway.polling.scan_slots import Turns
+from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.kinds.registry import SOURCES
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Supervisor:
         self.settings = settings  # replace it, and the next tick applies it
         self._applied: Settings | None = None
         self._cache, self._clock, self._metrics = cache, clock, metrics
-        self._turns = Turns()
+        self._slots = ScanSlots()
         self._loops: dict[str, tuple[Facility, asyncio.Task[NoReturn]]] = {}
 
     async def start(self) -> None:
@@ -105,7 +105,7 @@ class Supervisor:
         await configure_cache(self._cache, settings)
         new = {id: facility for id, facility in wanted.items() if id not in self._loops}
         for id, facility in new.items():
-            poller = Poller(facility, self._cache, self._clock, self._metrics, self._turns)
+            poller = Poller(facility, self._cache, self._clock, self._metrics, self._slots)
             self._loops[id] = facility, asyncio.create_task(poller.run(len(new)), name=f"poll {id}")
         self._applied = settings
 

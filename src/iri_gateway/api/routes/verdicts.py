@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
-from iri_gateway.cache.reading.evidence import situations_of
+from iri_gateway.cache.reading.evidence import evidence_for
 from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import KnownResource
@@ -14,4 +14,4 @@ def outlooks(
 ) -> list[Outlook]:
     """Each one's, from `start` on."""
     past = start if reaches_the_past(start, now) else None
-    return [outlook_of(each, start, now) for each in situations_of(db, view, resources, now, past)]
+    return [outlook_of(each, start, now) for each in evidence_for(db, view, resources, now, past)]

@@ -8,7 +8,7 @@ from iri_gateway.cache.reading import incidents
 from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.cache.view import Health, View
-from iri_gateway.model.evidence import KnownFacility, KnownResource, Report, Situation
+from iri_gateway.model.evidence import Evidence, KnownFacility, KnownResource, Report
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, from_micros, to_micros
 
@@ -16,9 +16,9 @@ _LONGEST_QUOTE = 1000
 _SO_FAR = "occurred_at <= :now AND withdrawn_at IS NULL"
 
 
-def situations_of(
+def evidence_for(
     db: Reader, view: View, resources: list[KnownResource], now: datetime, past: datetime | None
-) -> Iterator[Situation]:
+) -> Iterator[Evidence]:
     """For the present and the future, and with `past` back to that time."""
     facility_ids = sorted({resource.facility for resource in resources})
     own = incidents.by_resource(db, facility_ids, [r.id for r in resources], past or now)
@@ -44,7 +44,7 @@ def situations_of(
             events = latest.get(resource.id, []) + _latest_of_no_incident(db, resource.id, now)
         else:
             events = []
-        yield Situation(
+        yield Evidence(
             resource,
             facilities[resource.facility],
             own[resource.id],

@@ -51,13 +51,13 @@ class Objects:
             (to_micros(self._tx.at), listed(ids)),
         )
 
-    def note_absences(self, kind: Kind, listed_ids: set[str], *, window: bool) -> None:
-        if window and kind is Kind.EVENT:
+    def note_absences(self, kind: Kind, listed_ids: set[str], *, recent_only: bool) -> None:
+        if recent_only and kind is Kind.EVENT:
             return
         if kind is Kind.SITE:  # no facility lists the stand-in
             made = self._sites.select("source_id", of_record("stand_in"))
             listed_ids = listed_ids.union(*made)
-        only_open = window and kind is Kind.INCIDENT
+        only_open = recent_only and kind is Kind.INCIDENT
         self.tables[kind].note_absences(listed_ids, IS_OPEN if only_open else "1")
 
     def set_fresh(self, fresh: bool) -> None:
@@ -73,12 +73,12 @@ class Objects:
         more = [table.take_backlog() for table in self.tables.values()]
         self._state.has_backlog = any(more)
 
-    def purge(self, before: datetime, windows: Container[Kind]) -> None:
-        """What was withdrawn by then and, of the kinds in `windows`, what was last seen by then."""
+    def purge(self, before: datetime, recent_only: Container[Kind]) -> None:
+        """What was withdrawn by then and, of the kinds in `recent_only`, what was last seen by then."""
         expired = {}
         for kind, table in self.tables.items():
             due = _WITHDRAWN
-            if kind in windows:
+            if kind in recent_only:
                 due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)})"
             rows = table.select("id", f"({due}) LIMIT ?3", to_micros(before), Table.rows_per_commit)
             expired[kind] = [id for (id,) in rows if id not in table.pending]  # else just restored

@@ -79,20 +79,22 @@ def store_rest(
     errors = list(reading.errors)
     for kind, listing in reading.listings.items():
         _count_rejections(
-            tx, state, kind, listing, whole=listing.complete and (full or not listing.window)
+            tx, state, kind, listing, whole=listing.complete and (full or not listing.recent_only)
         )
         if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
             objects.tables[kind].note_absences(listing.records, withdraw=False)
         if not reading.shows_all(kind):
             continue
-        emptied = kind is Kind.RESOURCE and not (listing.records or listing.window)
+        emptied = kind is Kind.RESOURCE and not (listing.records or listing.recent_only)
         if emptied and objects.has_listed_resources():
             errors.append("resources: the list has become empty")
         elif not _none_is_absent(state, kind, listing):
-            objects.note_absences(kind, _still_listed(kind, listing), window=listing.window)
+            objects.note_absences(
+                kind, _still_listed(kind, listing), recent_only=listing.recent_only
+            )
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
-        _purge(tx, state, objects, set() if errors else _windows(reading))
+        _purge(tx, state, objects, set() if errors else _recent_only_kinds(reading))
 
     if state.object_count < MAX_OBJECTS_PER_FACILITY:
         state.checkpoint = reading.checkpoint
@@ -129,8 +131,8 @@ def _put(
             room,
             reading.listings[kind].repeats,
         )
-    if full and (windows := _windows(reading)):
-        objects.note_sightings(record for record in records if record.kind in windows)
+    if full and (recent_only := _recent_only_kinds(reading)):
+        objects.note_sightings(record for record in records if record.kind in recent_only)
 
 
 def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[str]:
@@ -155,8 +157,8 @@ def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
     return had_room and state.tallies[kind].count == len(listing.records)
 
 
-def _windows(reading: Reading) -> set[Kind]:
-    return {kind for kind in (Kind.EVENT, Kind.INCIDENT) if reading.listings[kind].window}
+def _recent_only_kinds(reading: Reading) -> set[Kind]:
+    return {kind for kind in (Kind.EVENT, Kind.INCIDENT) if reading.listings[kind].recent_only}
 
 
 def _still_listed(kind: Kind, listing: Listing) -> set[str]:
@@ -179,7 +181,7 @@ def _count_rejections(
     state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
 
 
-def _purge(tx: Transaction, state: FacilityState, objects: Objects, windows: set[Kind]) -> None:
+def _purge(tx: Transaction, state: FacilityState, objects: Objects, recent_only: set[Kind]) -> None:
     before = tx.at - state.member.retention
     old = "FROM deletions WHERE facility = ? AND deleted_at <= ?"
     scope = state.id, to_micros(min(before, tx.at - _FOLLOWERS_GRACE))
@@ -187,4 +189,4 @@ def _purge(tx: Transaction, state: FacilityState, objects: Objects, windows: set
     tx.db.execute(f"DELETE {old}", scope)
     state.horizon = max(state.horizon, forgotten or 0)
     status_changes.purge(tx.db, state.id, before)
-    objects.purge(before, windows)
+    objects.purge(before, recent_only)

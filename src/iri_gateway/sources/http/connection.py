@@ -30,7 +30,7 @@ class Connection:
         self._timeout = facility.timeout.total_seconds()
         self._credentials, self._clock = credentials, clock
         self._pool = transport.open_pool(facility, tls)
-        self._turns = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
+        self._slots = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
         self._pause: Refused | None = None
 
     async def close(self) -> None:
@@ -48,7 +48,7 @@ class Connection:
         return await retrying(self._attempt, url, headers, post)
 
     async def _attempt(self, url: str, headers: dict[str, str], post: Any) -> Exchange:
-        async with self._turns:
+        async with self._slots:
             if self._pause:
                 raise self._pause
             try:

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
+from iri_gateway.model.records import Incident
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.astra import read_astra
 from iri_gateway.sources.kinds.hermes import read_hermes
@@ -87,3 +88,11 @@ def report_fault(facility: Facility, fault: Exception) -> str:
         "the poll met a fault in the gateway", exc_info=fault, extra={"facility": facility.id}
     )
     return f"a fault in the gateway ({type(fault).__name__}); its log has the details"
+
+
+def unreadable_start(incident: Incident, client: Client) -> str:
+    id, text = map(client.credentials.quote, (incident.source_id, incident.unreadable_start or ""))
+    return (
+        f"incident {id} has a start that cannot be read: '{text}'; "
+        "if it names a zone, set the facility's timezone"
+    )

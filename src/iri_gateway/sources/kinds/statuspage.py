@@ -26,7 +26,7 @@ from iri_gateway.model.times import EARLIEST, format_time, parse_end_or_none, pa
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, SourceError
 from iri_gateway.sources.translation import items
-from iri_gateway.sources.translation.collector import Collector, taking_turns
+from iri_gateway.sources.translation.collector import Collector, yielding
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.markup import plain_text
 
@@ -77,7 +77,7 @@ async def read_statuspage(
         if not reading.errors:  # else the update that explains a change may be unread
             saved.components = page.add_unexplained_changes(saved.components, reading.as_of)
     for kind in (Kind.EVENT, Kind.INCIDENT):
-        reading.listings[kind].window = True
+        reading.listings[kind].recent_only = True
         reading.listings[kind].complete = not reading.errors
     reading.checkpoint = saved.model_dump(mode="json")
     return reading
@@ -130,7 +130,7 @@ class _Page:
 
     async def add_incidents(self, listed: object, type: IncidentType) -> None:
         """The summary and the history both have the open ones, and the later copy wins."""
-        async for item in taking_turns(listed if isinstance(listed, list) else []):
+        async for item in yielding(listed if isinstance(listed, list) else []):
             id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
             if incident := self._listings[Kind.INCIDENT].records.get(id):
                 entries = [

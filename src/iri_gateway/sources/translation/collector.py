@@ -32,7 +32,7 @@ def checked_size(record: Described) -> int:
     return size
 
 
-async def taking_turns(items: Iterable[T]) -> AsyncIterator[T]:
+async def yielding(items: Iterable[T]) -> AsyncIterator[T]:
     """Lets requests and other facilities run while a long page is translated."""
     turn_ends = time.monotonic() + _TURN_SECONDS
     for item in items:
@@ -63,7 +63,7 @@ class Collector:
     async def add_all(
         self, kind: Kind, items: Iterable[Any], translate: Callable[[Any], Record], key: str = "id"
     ) -> list[str]:
-        return [self.add(kind, item, translate, key) async for item in taking_turns(items)]
+        return [self.add(kind, item, translate, key) async for item in yielding(items)]
 
     async def add_reports(
         self, items: Iterable[Any], translate: Callable[[Any], Report], key: str = "id"

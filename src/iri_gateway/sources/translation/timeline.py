@@ -111,7 +111,7 @@ class Timeline(BaseModel):
                         resources[id] = replace(resources[id], current_status=track.status)
         reading.listings[Kind.RESOURCE].records.update(resources)
         for kind in (Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE):
-            reading.listings[kind].window = True
+            reading.listings[kind].recent_only = True
             reading.listings[kind].complete = not reading.errors
 
     def _move_resource(self, report: Report, now: datetime) -> bool:

@@ -10,7 +10,7 @@ from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import NOT_MODIFIED, Client
 from iri_gateway.sources.http.errors import Refused, SourceError, TimedOut, Unusable
 from iri_gateway.sources.kinds.iri.checkpoint import PAGE_SIZES, Cursor
-from iri_gateway.sources.translation.collector import taking_turns
+from iri_gateway.sources.translation.collector import yielding
 
 _PASSES = 10
 _OVERLAP = 50
@@ -68,7 +68,7 @@ class Pager:
         in_this_pass: set[str] = set()
         while True:
             items = await self._page(path, since, offset, limit)
-            keys = [take(item) async for item in taking_turns(items)]
+            keys = [take(item) async for item in yielding(items)]
             joined &= not (overlap and seen.isdisjoint(keys))
             seen.update(keys)
             # A page shorter than `limit` may only mean that the server caps it lower.

@@ -2,13 +2,13 @@ import asyncio
 
 import pytest
 
-from iri_gateway.polling import scan_slots as turns
+from iri_gateway.polling import scan_slots
 from support.process import until
 
 
 @pytest.fixture(autouse=True)
 def one_turn(monkeypatch):
-    monkeypatch.setattr(turns, "SCANS_AT_ONCE", 1)
+    monkeypatch.setattr(scan_slots, "SCANS_AT_ONCE", 1)
 
 
 def scans(upstream):
@@ -17,7 +17,7 @@ def scans(upstream):
 
 async def test_a_first_load_waits_for_its_turn(gateway, alpha):
     await gateway.start()
-    async with gateway.turns.take(lambda: 0):
+    async with gateway.slots.take(lambda: 0):
         polling = asyncio.create_task(gateway.poll())
         await gateway.cache.committer.commit(lambda tx: None)
         assert not alpha.log
@@ -29,7 +29,7 @@ async def test_news_does_not_wait_with_a_scan_and_the_scan_not_for_ever(gateway,
     alpha = gateway.add("alpha", interval="5m")
     alpha.history(1)
     await gateway.poll()
-    async with gateway.turns.take(lambda: 0):
+    async with gateway.slots.take(lambda: 0):
         for n in range(3):
             alpha.event(f"new-{n}")
             await gateway.scan()
@@ -41,7 +41,7 @@ async def test_news_does_not_wait_with_a_scan_and_the_scan_not_for_ever(gateway,
 
 
 async def test_a_silent_facility_passes_its_turn_on(gateway, alpha, monkeypatch):
-    monkeypatch.setattr(turns, "SILENCE_SECONDS", 0.01)
+    monkeypatch.setattr(scan_slots, "SILENCE_SECONDS", 0.01)
     gateway.add("hung", timeout="1h")
     asked = asyncio.Event()
 
@@ -63,7 +63,7 @@ async def test_a_scan_that_is_cancelled_gives_its_turn_back(gateway, alpha):
     await gateway.start()
     polling = asyncio.create_task(gateway.poll())
     await asyncio.sleep(0)
-    assert gateway.turns.are_all_taken
+    assert gateway.slots.are_all_taken
     polling.cancel()
     await asyncio.wait([polling])
-    assert await until(lambda: not gateway.turns.are_all_taken)
+    assert await until(lambda: not gateway.slots.are_all_taken)

@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
+import signal
+import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, disable_created_metrics
 from starlette.types import ASGIApp
 
 from iri_gateway.api.application import create_api
@@ -18,6 +20,7 @@ from iri_gateway.config.settings import Settings
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.supervisor import Supervisor
+from iri_gateway.server import serving, url_of
 
 if TYPE_CHECKING:
     from iri_gateway.cache.replication.replica import Replica
@@ -85,3 +88,22 @@ def _replica(settings: Settings, cache: Cache) -> "Replica | None":
             "postgres_url needs the postgres extra: pip install '.[postgres]'"
         ) from None
     return Replica(settings.postgres_url.get_secret_value(), cache.committer, settings.cache_file)
+
+
+async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[], None]) -> None:
+    """Until SIGINT or SIGTERM. Calls `ready` once there is data to serve."""
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGINT, stop.set)
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, config.ask_for_reload)
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    async with running_gateway(config) as gateway, serving(gateway.api, listener):
+        log.info("listening at %s", url_of(listener))
+        while not (stop.is_set() or gateway.cache.view.head.ready):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        if not stop.is_set():
+            ready()
+        await stop.wait()
+        gateway.closing.set()
+    log.info("stopped")

@@ -1,25 +1,15 @@
-"""Internal: the gateway as a process, with its socket and its signals."""
+"""Internal: the HTTP server and its socket."""
 
 import asyncio
-import gc
-import logging
-import signal
 import socket
-import sys
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from email.utils import formatdate
 from functools import lru_cache
 
 import uvicorn
-from prometheus_client import disable_created_metrics
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-
-from iri_gateway.app import running_gateway
-from iri_gateway.config.watch import ConfigFile
-
-log = logging.getLogger(__name__)
 
 _STALLED_SECONDS = 60
 _GRACE_SECONDS = 1  # for open requests at shutdown
@@ -96,31 +86,3 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
     finally:
         server.should_exit = True
         await task
-
-
-def _tune_interpreter() -> None:
-    # A query gives up the GIL, and by default waits 5 ms to have it back from a busy thread.
-    sys.setswitchinterval(0.0005)
-    # Requests wait for each full search for cycles, so make them short and few.
-    gc.freeze()
-    gc.set_threshold(*gc.get_threshold()[:2], 50)
-
-
-async def serve(config: ConfigFile, listener: socket.socket, ready: Callable[[], None]) -> None:
-    """Until SIGINT or SIGTERM. Calls `ready` once there is data to serve."""
-    stop = asyncio.Event()
-    loop = asyncio.get_running_loop()
-    loop.add_signal_handler(signal.SIGINT, stop.set)
-    loop.add_signal_handler(signal.SIGTERM, stop.set)
-    loop.add_signal_handler(signal.SIGHUP, config.ask_for_reload)
-    _tune_interpreter()
-    disable_created_metrics()  # type: ignore[no-untyped-call]
-    async with running_gateway(config) as gateway, serving(gateway.api, listener):
-        log.info("listening at %s", url_of(listener))
-        while not (stop.is_set() or gateway.cache.view.head.ready):  # noqa: ASYNC110
-            await asyncio.sleep(0.05)
-        if not stop.is_set():
-            ready()
-        await stop.wait()
-        gateway.closing.set()
-    log.info("stopped")

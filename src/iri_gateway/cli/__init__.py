@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import uvloop
 
-from iri_gateway import __version__, server
+from iri_gateway import __version__, app, server
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cli.demo import run_demo
 from iri_gateway.cli.probe import probe as probe_facilities
@@ -87,7 +87,7 @@ def serve(config: Path, host: str, port: int, log_format: str, log_level: str) -
     with _plain_failures():
         file = ConfigFile(config)
         with server.listen(host, port) as listener:
-            uvloop.run(server.serve(file, listener, ready=lambda: log.info("ready")))
+            uvloop.run(app.serve(file, listener, ready=lambda: log.info("ready")))
 
 
 @main.command()

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from iri_gateway import server
+from iri_gateway import app, server
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo.world import World
 
@@ -41,4 +41,4 @@ async def run_demo(listener: socket.socket) -> None:
         banner = _BANNER.format(
             url=server.url_of(listener), count=len(entries), facility=entries[0]["id"]
         )
-        await server.serve(ConfigFile(config), listener, ready=lambda: print(banner, flush=True))
+        await app.serve(ConfigFile(config), listener, ready=lambda: print(banner, flush=True))

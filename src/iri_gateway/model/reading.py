@@ -35,6 +35,7 @@ class Reading:
     listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # none means a full success
+    warnings: list[str] = field(default_factory=list)  # for the admin; the poll still succeeds
     retry_at: datetime | None = None  # the facility asked to be left alone until then
 
     def shows_all(self, kind: Kind) -> bool:

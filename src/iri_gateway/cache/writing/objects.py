@@ -74,7 +74,7 @@ class Objects:
         self._state.has_backlog = any(more)
 
     def purge(self, before: datetime, recent_only: Container[Kind]) -> None:
-        """What was withdrawn by then and, of the kinds in `recent_only`, what was last seen by then."""
+        """Deletes what was withdrawn by then or, if its kind is `recent_only`, last seen then."""
         expired = {}
         for kind, table in self.tables.items():
             due = _WITHDRAWN

@@ -13,9 +13,12 @@ from iri_gateway.cache.transaction import Transaction
 from iri_gateway.model.records import Kind, Status
 
 _HAS_HAL_LINKS = """instr(CAST(body AS TEXT), '"_links":')"""
-# Format 1 gave an incident with no start its source_last_modified.
-_START_WAS_GIVEN = f"{of_record('start')} IS NOT {of_record('source_last_modified')}"
-_HAS_IMPOSSIBLE_END = f"(ends <= 0 OR (ends < starts AND {_START_WAS_GIVEN}))"
+# Format 1 gave an incident with no start its source_last_modified. Taken for the facility's own,
+# such a start would make an earlier end look impossible, and so reopen the incident.
+_FORGET_FILLED_IN_STARTS = f"""
+    UPDATE incidents SET record = CAST(json_set(CAST(record AS TEXT), '$.start', NULL) AS BLOB)
+    WHERE ends <= starts AND {of_record("start")} = {of_record("source_last_modified")}"""
+_HAS_IMPOSSIBLE_END = f"(ends <= 0 OR (ends < starts AND {of_record('start')} IS NOT NULL))"
 
 
 def is_due(head: Head) -> bool:
@@ -23,6 +26,7 @@ def is_due(head: Head) -> bool:
 
 
 def upgrade(tx: Transaction) -> None:
+    tx.db.execute(_FORGET_FILLED_IN_STARTS)
     for id in list(tx.states):
         objects = Objects(tx, state := tx.edit(id))
         statuses = objects.tables[Kind.RESOURCE].select(f"id, {of_record('current_status')}")

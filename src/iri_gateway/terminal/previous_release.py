@@ -1,18 +1,22 @@
 """Resolves names here, for a gateway that takes only ids. Users upgrade apart from admins."""
 
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
-from iri_gateway.availability.spans import Verdict
+from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
 from iri_gateway.model.records import Status
 from iri_gateway.model.situation import KnownResource
-from iri_gateway.model.times import parse_time
+from iri_gateway.model.times import format_time, parse_time
 from iri_gateway.terminal.question import Question, Report
 from iri_gateway.terminal.remote import Remote, WrongCall
 
 _Targets = dict[str, list[KnownResource]]  # by name
+_Window = tuple[datetime, datetime]
+
+_MISSED_FOR = timedelta(days=1)  # once it is withdrawn, as on a gateway that takes names
+_IDS_PER_REQUEST = 100  # proxies commonly refuse a URL above 8 KB
 
 
 def read_availability(remote: Remote, question: Question) -> Report:
@@ -30,7 +34,10 @@ def read_availability(remote: Remote, question: Question) -> Report:
 
     for name, resources in targets.items():
         for resource in resources:
-            by_id[resource.id]["targets"].append(name)
+            entry = by_id.setdefault(resource.id, _missing(resource))
+            entry["targets"].append(name)
+            if resource.group:
+                entry["group"] = resource.group
     each = [{"resource": name, **summary([name])} for name in question.names]
     if question.needs_any:
         verdict = min((target["verdict"] for target in each), key=lambda v: v.badness)
@@ -53,11 +60,24 @@ def read_first_window(remote: Remote, question: Question, start: datetime) -> An
 
 
 def _first_window(remote: Remote, question: Question, targets: _Targets, start: datetime) -> Any:
-    if not all(targets.values()):
+    resources = {resource for found in targets.values() for resource in found}
+    if not all(targets.values()) or any(resource.is_withdrawn for resource in resources):
         return None
-    ids = sorted({resource.id for resources in targets.values() for resource in resources})
-    params = {"facility": _facilities(targets), "resource_id": ids, **question.search_from(start)}
-    return next(iter(remote.get("/availability/windows", params)["windows"]), None)
+    ids = sorted(resource.id for resource in resources)
+    params = {"facility": _facilities(targets), **question.search_from(start)}
+    free = [(start, parse_time(params["to"]))]
+    for first in range(0, len(ids), _IDS_PER_REQUEST):
+        some = {"resource_id": ids[first : first + _IDS_PER_REQUEST]}
+        found = remote.get("/availability/windows", params | some)["windows"]
+        windows = [(parse_time(each["start"]), parse_time(each["end"])) for each in found]
+        if not (free := _common(free, windows, question.duration or timedelta(seconds=1))):
+            return None
+    return {"start": format_time(free[0][0]), "end": format_time(free[0][1])}
+
+
+def _common(some: list[_Window], others: list[_Window], length: timedelta) -> list[_Window]:
+    overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in some for b in others)
+    return [(start, end) for start, end in overlaps if end - start >= length]
 
 
 def _resolve(remote: Remote, names: tuple[str, ...]) -> _Targets:
@@ -83,7 +103,9 @@ def _names_at(remote: Remote, facility: str) -> Names:
         site["id"]: [site[field] for field in ("short_name", "name") if field in site]
         for site in remote.walk("/facility/sites", {"facility": facility})
     }
-    return Names(facility, [_known(each) for each in listed if "withdrawn_at" not in each], sites)
+    since = datetime.now(UTC) - _MISSED_FOR
+    lately = (r for r in listed if "withdrawn_at" not in r or parse_time(r["withdrawn_at"]) > since)
+    return Names(facility, list(map(_known, lately)), sites)
 
 
 def _known(resource: dict[str, Any]) -> KnownResource:
@@ -96,13 +118,35 @@ def _known(resource: dict[str, Any]) -> KnownResource:
         site_id=resource["site_uri"].rpartition("/")[2],
         current_status=Status(resource["current_status"]),
         last_known_status=Status(resource.get("last_known_status", resource["current_status"])),
-        is_missing=False,
-        is_withdrawn=False,
+        is_missing="withdrawn_at" in resource,
+        is_withdrawn="withdrawn_at" in resource,
     )
 
 
 def _facilities(targets: _Targets) -> list[str]:
     return sorted(set(map(facility_in, targets)))
+
+
+def _missing(resource: KnownResource) -> dict[str, Any]:
+    """That gateway gives no verdict on a withdrawn resource."""
+    reason = {
+        "code": Cause.MISSING,
+        "verdict": Verdict.UNKNOWN,
+        "message": "Its facility no longer lists it.",
+        "start": None,
+        "end": None,
+    }
+    return {
+        "id": resource.id,
+        "source_id": resource.source_id,
+        "name": resource.name,
+        "facility": resource.facility,
+        "verdict": Verdict.UNKNOWN,
+        "next_available": None,
+        "reasons": [reason],
+        "notes": [],
+        "targets": [],
+    }
 
 
 def _no_match(name: str) -> dict[str, Any]:

@@ -5,7 +5,9 @@ import inspect
 import json
 import os
 import re
+import signal
 import sys
+from contextlib import suppress
 
 import httpx
 
@@ -45,7 +47,8 @@ class Process:
     async def serve(self, *flags, **options):
         await self.start("serve", "--config", self.config, *flags, **options)
 
-    async def start(self, *arguments, command=COMMAND, env=None, ready=True):
+    async def spawn(self, *arguments, command=COMMAND, env=None):
+        """In a session of its own, so that its children can be killed with it."""
         with self._output.open("w") as output:
             self.process = await asyncio.create_subprocess_exec(
                 *map(str, (*command, *arguments, "--port", 0)),
@@ -53,7 +56,16 @@ class Process:
                 stderr=output,
                 cwd=self.folder,
                 env=os.environ | (env or {}),
+                start_new_session=True,
             )
+
+    async def serve_to_the_end(self, **options):
+        """For one that is to end by itself. Returns its exit code."""
+        await self.spawn("serve", "--config", self.config, **options)
+        return await asyncio.wait_for(self.process.wait(), 60)
+
+    async def start(self, *arguments, ready=True, **options):
+        await self.spawn(*arguments, **options)
         self.url = (await self.logged(r"listening at (http://[0-9.:]+)"))[1]
         if ready:
             await until(lambda: self.answers(f"{self.url}/readyz"))
@@ -101,7 +113,8 @@ class Process:
 
     async def kill(self):
         if self.process and self.process.returncode is None:
-            self.process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
             await self.process.wait()
 
     async def close(self):

@@ -80,6 +80,7 @@ class Replica:
                     return
                 else:  # older replicas could not follow us, so any that is left goes first
                     await postgres.release_lock()
+                    log.info("this replica lets any older replica go first")
                     has_stood_back, self._rests_until = True, monotonic() + DEFERENCE_SECONDS
             await asyncio.sleep(_FOLLOW_SECONDS)
 

@@ -1,0 +1,352 @@
+"""The rules for verdicts, read naively: one resource and one minute at a time.
+
+It shares no code with the gateway. Times are minutes from now.
+"""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from math import inf
+
+NOW, A_MINUTE_AGO, WEEK = 0, -1, 7 * 24 * 60
+UNREADABLE = "soon"
+
+STATUSES = ["up", "degraded", "unknown", "down"]  # the worst last
+VERDICTS = ["available", "degraded", "unknown", "unavailable"]
+
+
+def worst(statuses):
+    return max(statuses, key=STATUSES.index, default="up")
+
+
+def worst_verdict(verdicts):
+    return max(verdicts, key=VERDICTS.index, default="available")
+
+
+def is_better(status, than):
+    return STATUSES.index(status) < STATUSES.index(than)
+
+
+# What a facility tells
+
+
+@dataclass
+class Event:
+    at: float
+    status: str
+    incident: str | None = None
+
+
+@dataclass
+class Resource:
+    id: str
+    reads: dict[float, str]  # its status at each poll that listed it, in order
+    events: list[Event] = field(default_factory=list)
+    is_missing: bool = False  # from two reads in a row, or from all since the url changed
+    moved_at: float = -inf  # what was read at an earlier url is another server's word
+
+    @property
+    def status(self):
+        return self.reads[max(self.reads)]
+
+    @property
+    def changes(self):
+        """A first read is no change, nor is a return from unknown to the status before."""
+        reads = [Event(at, status) for at, status in self.reads.items() if at >= self.moved_at]
+        known = [read for read in reads if read.status != "unknown"]
+        return [new for old, new in pairwise(known) if new.status != old.status]
+
+
+@dataclass
+class Incident:
+    id: str
+    type: str
+    resolution: str
+    status: str
+    start: float | str
+    stated_end: float | str | None
+    modified: float
+    names: list[str]
+
+    @property
+    def end(self):
+        is_completed, end = self.resolution == "completed", self.stated_end
+        no_end = self.modified if is_completed else inf
+        if end in (None, UNREADABLE):
+            return no_end
+        if self.start == UNREADABLE:
+            return end
+        return no_end if end < self.start or (end == self.start and not is_completed) else end
+
+    @property
+    def is_closed(self):
+        return self.resolution in ("cancelled", "completed")
+
+    @property
+    def is_running(self):
+        return not self.is_closed and self.start != UNREADABLE and self.start <= NOW < self.end
+
+    @property
+    def is_forgotten(self):
+        return self.is_running and self.end == inf and max(self.start, self.modified) < -WEEK
+
+
+@dataclass
+class Facility:
+    kind: str
+    resources: list[Resource]
+    incidents: list[Incident]
+    stale_since: float = inf
+
+    def concerned_by(self, incident):
+        """One that lists no resource concerns those of its events."""
+        if incident.names:
+            return [r for r in self.resources if r.id in incident.names]
+        return [r for r in self.resources if any(e.incident == incident.id for e in r.events)]
+
+
+# What the rules make of it
+
+
+@dataclass
+class Effect:
+    status: str = "up"
+    start: float = A_MINUTE_AGO
+    end: float = inf
+    reason: str | None = None
+    note: str | None = None
+
+    def covers(self, minute):
+        return self.start <= minute < self.end
+
+
+class Oracle:
+    """Judges one resource. Leaving a rule out, with `without`, shows what that rule decides."""
+
+    def __init__(self, facility, resource, without=None):
+        self.facility, self.resource, self.without = facility, resource, without
+        self.own = [i for i in facility.incidents if resource in facility.concerned_by(i)]
+        self.of_incidents = {i.id: self.effect_of(i) for i in facility.incidents}
+        self.effects = [self.first_of({1: self.rule_1}), self.first_of({8: self.rule_8})]
+        self.effects += self.of_incidents.values()
+
+    def verdict(self, minute):
+        if minute < A_MINUTE_AGO:
+            status = self.status_in_the_past(minute)
+        else:
+            status = worst(effect.status for effect in self.effects if effect.covers(minute))
+        return VERDICTS[STATUSES.index(status)]
+
+    def notes(self, minute):
+        return {(e.note, id) for id, e in self.of_incidents.items() if e.note and e.covers(minute)}
+
+    def reasons(self, minute):
+        """Those that have a code of their own."""
+        effects = self.of_incidents.items()
+        return {(e.reason, id) for id, e in effects if e.reason and e.covers(minute)}
+
+    def effect_of(self, incident):
+        rules = {2: self.rule_2, 7: self.rule_7, 6: self.rule_6}
+        if incident in self.own:
+            rules |= {5: self.rule_5, 3: self.rule_3, 4: self.rule_4}
+        elif self.facility.concerned_by(incident):
+            return Effect()
+        if self.without == 2:
+            incident = replace(incident, resolution="unresolved")
+        return self.first_of(rules, incident)
+
+    def first_of(self, rules, *arguments):
+        fitting = (rule(*arguments) for number, rule in rules.items() if number != self.without)
+        return next(filter(None, fitting), Effect())
+
+    def rule_1(self):
+        """Its current status, until the last running incident that explains it ends."""
+        status = self.resource.status
+        if self.rule_8() and self.without != 8:
+            return None  # it has no current status
+        explaining = [i for i in self.own if i.is_running and i.status in (status, "down")]
+        if status in ("degraded", "down") and explaining:
+            return Effect(status, end=max(incident.end for incident in explaining))
+        return Effect(status)
+
+    def rule_2(self, incident):
+        """A cancelled or completed incident affects nothing, whatever its end."""
+        return Effect() if incident.is_closed else None
+
+    def rule_3(self, incident):
+        """What is scheduled holds for its span, even while the resource reports up."""
+        if incident.start == UNREADABLE:
+            return None
+        is_ahead, is_planned = incident.start > NOW, incident.type in ("planned", "reservation")
+        if not (is_ahead or (incident.is_running and is_planned and incident.end < inf)):
+            return None
+        status = incident.status
+        is_yet_to_tell = is_planned and (is_ahead or incident.resolution == "pending")
+        if self.facility.kind == "iri" and status == "up" and is_yet_to_tell:
+            status = "unknown"
+        return Effect(status, incident.start, incident.end)
+
+    def rule_4(self, incident):
+        """Any other running incident gives the status last reported, or else its own."""
+        if not incident.is_running:
+            return None
+        status = self.last_reported(incident) or incident.status
+        note = "open_incident" if is_better(status, than=incident.status) else None
+        return Effect(status, incident.start, incident.end, note=note)
+
+    def rule_5(self, incident):
+        """An incident left open for over a week is only a note, while the resource reports up."""
+        if incident.is_forgotten and self.resource.status == "up":
+            return Effect(note="open_incident")
+        return None
+
+    def rule_6(self, incident):
+        """An incident that concerns no resource puts them all in doubt, or is a note."""
+        if incident.start == UNREADABLE or self.facility.concerned_by(incident):
+            return None
+        as_in_3 = self.rule_3(incident)
+        if not (as_in_3 or incident.is_running):
+            return Effect()  # it is over
+        if (as_in_3 or incident).status == "up":
+            return Effect()
+        is_long_maintenance = (
+            self.facility.kind == "statuspage"
+            and incident.type == "planned"
+            and incident.start + WEEK < incident.end < inf
+        )
+        if incident.status == "degraded" or self.rule_5(incident) or is_long_maintenance:
+            return Effect("up", incident.start, incident.end, note="facility_incident")
+        return Effect("unknown", incident.start, incident.end, reason="facility_incident")
+
+    def rule_7(self, incident):
+        """An incident whose start cannot be read leaves a doubt until its end."""
+        if incident.start == UNREADABLE:
+            return Effect("unknown", end=incident.end, reason="unreadable_incident")
+        return None
+
+    def rule_8(self):
+        """What the gateway cannot see is unknown."""
+        is_unseen = self.facility.stale_since <= NOW or self.resource.is_missing
+        return Effect("unknown") if is_unseen else None
+
+    def last_reported(self, incident):
+        if self.facility.kind == "iri":
+            reports = self.reports(incident)
+            return reports[max(reports)] if reports else None
+        named = self.facility.concerned_by(incident)
+        shown = [r.status for r in named if not r.is_missing]
+        shown += [e.status for r in named for e in r.events if e.incident == incident.id]
+        is_unexplained = incident.status == "down" and set(shown) <= {"up"}
+        return "unknown" if is_unexplained else self.resource.status
+
+    def reports(self, incident):
+        """The status reported at each instant, from the incident's start until now."""
+        events = [
+            event
+            for event in self.resource.events
+            if event.incident in (incident.id, None)
+            and event.at <= NOW
+            and (event.at > incident.start or (event.at == incident.start and event.status != "up"))
+        ]
+        seen = {c.at: c.status for c in self.resource.changes if c.at > incident.start}
+        return seen | worst_at_each_instant(events)
+
+    def status_in_the_past(self, minute):
+        """What its events put in force, and every incident that was not cancelled."""
+        events = worst_at_each_instant([e for e in self.resource.events if e.at <= minute])
+        statuses = [events[max(events)] if events else "unknown"]
+        if minute >= self.facility.stale_since:
+            statuses.append("unknown")
+        for incident in self.own:
+            if incident.resolution == "cancelled" or incident.start == UNREADABLE:
+                continue
+            reports = [status for at, status in self.reports(incident).items() if at <= minute]
+            has_stopped = incident.type == "unplanned" and any(
+                is_better(status, than=incident.status) for status in reports
+            )
+            if incident.start <= minute < incident.end and not has_stopped:
+                statuses.append(incident.status)
+        return worst(statuses)
+
+
+def worst_at_each_instant(events):
+    return {e.at: worst(other.status for other in events if other.at == e.at) for e in events}
+
+
+# A Statuspage, in those terms
+
+COMPONENT_STATUSES = {
+    "operational": "up",
+    "degraded_performance": "degraded",
+    "partial_outage": "degraded",
+    "major_outage": "down",
+    "under_maintenance": "down",
+}
+IMPACTS = {
+    "none": "up",
+    "minor": "degraded",
+    "major": "down",
+    "critical": "down",
+    "maintenance": "down",
+}
+RESOLUTIONS = {
+    "scheduled": "pending",
+    "resolved": "completed",
+    "postmortem": "completed",
+    "completed": "completed",
+}
+
+
+def minutes_from(now, text):
+    if text in (None, UNREADABLE):
+        return text
+    return (datetime.fromisoformat(text) - now) / timedelta(minutes=1)
+
+
+def read_statuspage(page, now):
+    """`page` is shaped like summary.json."""
+    resources = {
+        component["id"]: Resource(component["id"], {NOW: COMPONENT_STATUSES[component["status"]]})
+        for component in page["components"]
+        if not component.get("group")
+    }
+    incidents = []
+    for item in page["incidents"] + page["scheduled_maintenances"]:
+        incidents.append(_incident(item, page["components"], now))
+        for id, event in _events(item, now):
+            if id in resources:
+                resources[id].events.append(event)
+    return Facility("statuspage", list(resources.values()), incidents)
+
+
+def _incident(item, components, now):
+    is_planned = "scheduled_for" in item
+    start = minutes_from(now, item["scheduled_for" if is_planned else "started_at"])
+    end = minutes_from(now, item.get("resolved_at") or item.get("scheduled_until"))
+    resolution = RESOLUTIONS.get(item["status"], "unresolved")
+    if is_planned and resolution == "completed" and start != UNREADABLE and end < start:
+        resolution = "cancelled"
+    names = [component["id"] for component in item["components"]]
+    names += [component["id"] for component in components if component.get("group_id") in names]
+    return Incident(
+        item["id"],
+        "planned" if is_planned else "unplanned",
+        resolution,
+        IMPACTS[item["impact"]],
+        start,
+        end,
+        minutes_from(now, item["updated_at"]),
+        names,
+    )
+
+
+def _events(item, now):
+    left = {}
+    for update in reversed(item["incident_updates"]):
+        affected = update["affected_components"] or []
+        shown = {entry["code"]: COMPONENT_STATUSES[entry["new_status"]] for entry in affected}
+        if not shown and RESOLUTIONS.get(update["status"]) == "completed":
+            shown = {id: "up" for id, status in left.items() if status != "up"}
+        left |= shown
+        for id, status in shown.items():
+            yield id, Event(minutes_from(now, update["display_at"]), status, item["id"])

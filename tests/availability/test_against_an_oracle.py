@@ -86,7 +86,7 @@ class World:
         start = choice([choice(MOMENTS)] * 4 + [choice(PAST)] * 4 + [choice(LONG_AGO)] * 3)
         later = max(start, -10) + choice([5, 10, 20, 30])
         end = choice([later] * 5 + [None] * 3 + [choice(MOMENTS), MIDNIGHT, start, UNREADABLE])
-        # Left out: an unreadable start with an end just now, which the last minute doesn't show.
+        # An unreadable start with an end just now says nothing of the last minute.
         return choice([start] * 6 + [UNREADABLE if end != NOW else start]), end
 
     async def play(self, gateway):
@@ -209,9 +209,7 @@ class StatuspageWorld(World):
     def tell(self, item, first, stages):
         """Takes the item through the first of its stages, an update for each."""
         choice = self.random.choice
-        # Left out: a group whose member vanishes, since the member loses the group's incidents.
-        group = [] if self.lacking_tape else ["storage"]
-        names = choice([self.some(NAMES, 2)] * 5 + [[], group, ["stranger"]])
+        names = choice([self.some(NAMES, 2)] * 5 + [[], ["storage"], ["stranger"]])
         item["name"] = item["id"]
         later = [minute for minute in PAST if minute > first]
         times = sorted([first, *self.random.sample(later, min(2, len(later)))])

@@ -178,13 +178,14 @@ class Oracle:
         if incident.start == UNREADABLE:
             return None
         is_ahead, is_planned = incident.start > NOW, incident.type in ("planned", "reservation")
-        if not (is_ahead or (incident.is_running and is_planned and incident.end < inf)):
-            return None
-        status = incident.status
         is_yet_to_tell = is_planned and (is_ahead or incident.resolution == "pending")
-        if self.facility.kind == "iri" and status == "up" and is_yet_to_tell:
-            status = "unknown"
-        return Effect(status, incident.start, incident.end)
+        if not (is_ahead or incident.is_running):
+            return None
+        if self.facility.kind == "iri" and incident.status == "up" and is_yet_to_tell:
+            return Effect("unknown", incident.start, incident.end)
+        if is_ahead or (is_planned and incident.end < inf):
+            return Effect(incident.status, incident.start, incident.end)
+        return None
 
     def rule_4(self, incident):
         """Any other running incident gives the status last reported, or else its own."""

@@ -119,18 +119,21 @@ class Present:
     def _is_scheduled(self, incident: KnownIncident) -> bool:
         """Its times overrule what the resource reports."""
         is_planned = incident.type is not IncidentType.UNPLANNED
-        return self._now < incident.start or (is_planned and incident.end < LATEST)
+        has_times = self._now < incident.start or (is_planned and incident.end < LATEST)
+        return has_times or self._has_yet_to_tell(incident)
 
     def _scheduled_status(self, incident: KnownIncident) -> Status:
+        return Status.UNKNOWN if self._has_yet_to_tell(incident) else incident.status
+
+    def _has_yet_to_tell(self, incident: KnownIncident) -> bool:
         """IRI's status is only the present effect, which is none until the work begins."""
         is_ahead = incident.resolution is Resolution.PENDING or self._now < incident.start
-        is_untold = (
+        return (
             self._facility.kind == "iri"
             and incident.type is not IncidentType.UNPLANNED
             and incident.status is Status.UP
             and is_ahead
         )
-        return Status.UNKNOWN if is_untold else incident.status
 
     def _last_reported(self, incident: KnownIncident) -> Status:
         if self._facility.kind != "statuspage":

@@ -114,6 +114,9 @@ class _Page:
         self._members = defaultdict[str | None, list[object]](list)  # by group
         for component in items.read_objects(self._components):
             self._members[items.read_id(component.get("group_id"))].append(component.get("id"))
+        for group in groups:  # it may have one that this read lacks
+            if isinstance(members := group.get("components"), list):
+                self._members[items.read_id(group.get("id"))] += members
         self._summary_uri = f"{facility.address}/api/v2/summary.json"
 
     def profile(self, page: Item) -> Profile:

@@ -153,7 +153,7 @@ def test_each_kind_has_its_usual_path(load, kind, written, path):
 
 @pytest.mark.parametrize("is_installed", [False, True])
 def test_check_says_when_postgres_needs_its_extra(tmp_path, monkeypatch, is_installed):
-    monkeypatch.setattr("iri_gateway.cli.find_spec", lambda name: is_installed)
+    monkeypatch.setattr("iri_gateway.cli.check.find_spec", lambda name: is_installed)
     (path := tmp_path / "g.yaml").write_text(
         "postgres_url: postgresql://db.test/x\nfacilities: [{id: a, url: 'https://a.test'}]"
     )

@@ -1,4 +1,4 @@
-"""Internal: the demo. Simulated facilities on loopback, and the real gateway polling them."""
+"""`iri-gateway demo`: simulated facilities on loopback, and the real gateway polling them."""
 
 import asyncio
 import json
@@ -7,9 +7,19 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import click
+import uvloop
+
 from iri_gateway import app, server
+from iri_gateway.cli.options import (
+    log_format_option,
+    log_level_option,
+    plain_failures,
+    port_option,
+)
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo.world import World
+from iri_gateway.logs import configure_logging
 
 _BANNER = """
 The demo is at {url}, with {count} simulated facilities. Try:
@@ -22,7 +32,18 @@ Open {url} for the dashboard, or {url}/docs for the API. Ctrl-C ends the demo.
 """
 
 
-async def run_demo(listener: socket.socket) -> None:
+@click.command()
+@port_option
+@log_format_option
+@log_level_option
+def demo(port: int, log_format: str, log_level: str) -> None:
+    """Run the gateway against simulated facilities on loopback."""
+    configure_logging(log_format, log_level)
+    with plain_failures(), server.listen("127.0.0.1", port) as listener:
+        uvloop.run(_run(listener))
+
+
+async def _run(listener: socket.socket) -> None:
     world = World()
     async with AsyncExitStack() as stack:
         entries = []

@@ -1,0 +1,36 @@
+"""`iri-gateway check`."""
+
+import asyncio
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from iri_gateway.cli.options import (
+    config_option,
+    plain_failures,
+)
+from iri_gateway.cli.probe import probe as probe_facilities
+from iri_gateway.config.load import load_settings
+
+
+@click.command()
+@config_option
+@click.option("--probe", is_flag=True, help="Also read each facility once.")
+def check(config: Path, probe: bool) -> None:
+    """Validate a configuration file. Offline, unless --probe is given."""
+    with plain_failures():
+        settings = load_settings(config)
+    count = len(facilities := settings.facilities)
+    click.echo(f"{config}: valid, with {count} {'facility' if count == 1 else 'facilities'}")
+    if settings.postgres_url and not find_spec("psycopg"):
+        click.echo("postgres_url needs the postgres extra, which is not installed here")
+    for facility in facilities:
+        if facility.freshness <= facility.interval:
+            click.echo(f"{facility.id}: stale_after is within interval, so it will often be stale")
+    if probe:
+        findings = asyncio.run(probe_facilities(facilities))
+        for finding in findings:
+            click.echo(finding.text)
+        sys.exit(0 if all(finding.ok for finding in findings) else 1)

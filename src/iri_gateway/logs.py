@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import sys
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import orjson
 
 # They log whole URLs and headers, credentials included.
-_SILENCED = ("httpx", "httpcore", "filelock")
+_SILENCED = ("httpx", "httpcore")
 
 
 class _Plain(logging.Formatter):
@@ -45,10 +46,16 @@ def _is_not_our_own_doing(record: logging.LogRecord) -> bool:
     return not (cancelled or "without completing response" in record.getMessage())
 
 
-def configure_logging(format: str, level: str) -> None:
+@dataclass(frozen=True)
+class LogOptions:
+    format: str
+    level: str
+
+
+def configure_logging(options: LogOptions) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(FORMATS[format]())
-    logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
+    handler.setFormatter(FORMATS[options.format]())
+    logging.basicConfig(level=options.level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("uvicorn.error").setLevel(logging.WARNING)
     logging.getLogger("uvicorn.error").addFilter(_is_not_our_own_doing)

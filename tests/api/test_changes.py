@@ -1,3 +1,6 @@
+import pytest
+
+
 async def test_a_walk_from_no_cursor_rebuilds_the_cache(gateway, two):
     changes, _ = await gateway.follow(limit=2)
     paths = ["/status/events", "/status/incidents", "/status/resources", "/facility/sites"]
@@ -71,3 +74,33 @@ async def test_a_cursor_from_commits_that_a_backup_lacks_is_gone(gateway, two):
     await gateway.poll()
     answers = [await gateway.get("/changes", cursor=cursor) for cursor in (older, newer)]
     assert [answer.status_code for answer in answers] == [200, 410]
+
+
+@pytest.mark.parametrize(
+    ("given_for", "used_for", "status"),
+    [
+        ("alpha", "alpha", 200),
+        ("alpha,beta", "beta", 200),
+        ("", "beta", 200),
+        ("reader", "vault", 200),
+        ("alpha", "alpha,beta", 410),
+        ("alpha", "beta", 410),
+        ("alpha", "", 410),
+        ("", "vault", 410),
+    ],
+)
+async def test_a_cursor_serves_only_the_facilities_that_it_followed(
+    gateway, alpha, given_for, used_for, status
+):
+    gateway.add("beta")
+    gateway.add("vault", access="restricted")
+    gateway.settings["readers"] = [{"token": "ops", "facilities": ["vault"]}]
+    await gateway.poll()
+
+    def ask(facility, **params):
+        token = {"Authorization": "Bearer ops"} if facility in ("reader", "vault") else {}
+        chosen = {} if facility in ("", "reader") else {"facility": facility}
+        return gateway.get("/changes", token, **chosen, **params)
+
+    cursor = (await ask(given_for)).json()["cursor"]
+    assert (await ask(used_for, cursor=cursor)).status_code == status

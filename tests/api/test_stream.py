@@ -10,7 +10,7 @@ import pytest
 
 from iri_gateway import server
 from iri_gateway.api.routes import stream
-from iri_gateway.cache.reading import pool as readers
+from iri_gateway.cache.reading import pool
 from support.process import until
 
 
@@ -169,7 +169,7 @@ async def test_a_subscriber_that_catches_up_lets_other_work_run(gateway, alpha, 
         while True:
             turns.append(await asyncio.sleep(0))
 
-    monkeypatch.setattr(readers, "LOOP_SECONDS", 60)
+    monkeypatch.setattr(pool, "LOOP_SECONDS", 60)
     monkeypatch.setattr(
         stream.Frames, "of", lambda batch: read_in_turn.append(len(turns)) or of(batch)
     )

@@ -67,7 +67,7 @@ async def test_a_stamp_is_not_in_the_future_after_a_wait_for_the_file(gateway, c
     committer, stamps = gateway.cache.committer, []
 
     def write(tx):
-        stamps.append((tx.at, clock.now()))
+        stamps.append((tx.stamp, clock.now()))
 
     async with committer.writing():
         clock.sleeps.clear()

@@ -5,9 +5,9 @@ import pytest
 
 from iri_gateway.cache import file, schema
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.writing import polls
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 
 
 @pytest.fixture
@@ -40,11 +40,11 @@ def overwrite_second_half(path):
         (lambda path: run_sql(path, "PRAGMA application_id = 0"), "not a gateway's cache"),
     ],
 )
-def test_a_file_that_cannot_be_used_is_named_and_left_as_it_was(path, clock, spoil, message):
+def test_a_file_that_cannot_be_used_is_named_and_left_as_it_was(path, spoil, message):
     spoil(path)
     before = path.read_bytes()
     with pytest.raises(CacheError, match=f"cache.db: .*{message}"):
-        Cache(path, clock)
+        CacheFile(path)
     assert path.read_bytes() == before
 
 
@@ -63,25 +63,26 @@ async def test_damage_met_while_running_is_reported_and_ends_all_writing(
     assert path.read_bytes() == before
 
 
-async def test_a_file_in_use_is_refused_under_any_name(gateway, path, clock):
+async def test_a_file_in_use_is_refused_under_any_name(gateway, path, monkeypatch):
+    monkeypatch.setattr(file, "LOCK_WAIT_SECONDS", 0)
     await gateway.start()
     (link := path.with_name("link.db")).symlink_to(path)
     with pytest.raises(CacheError, match="another gateway is using"):
-        Cache(link, clock)
+        CacheFile(link)
     assert await gateway.poll() is Outcome.NOT_MODIFIED
 
 
-def test_a_path_that_cannot_be_opened_is_named(tmp_path, clock):
+def test_a_path_that_cannot_be_opened_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(CacheError, match=r"file/cache\.db: the cache cannot be opened"):
-        Cache(tmp_path / "file" / "cache.db", clock)
+        CacheFile(tmp_path / "file" / "cache.db")
 
 
 async def test_an_older_file_is_migrated_whole(gateway, path, monkeypatch):
     monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, "CREATE TABLE later (x)"])
     await gateway.start()
     assert len(await gateway.ids("/status/events")) == 200
-    version = await gateway.cache.read(lambda db: db.execute("PRAGMA user_version").fetchone())
+    version = await gateway.reader.read(lambda db: db.execute("PRAGMA user_version").fetchone())
     assert version == (schema.SCHEMA_VERSION + 1,)
 
 
@@ -89,7 +90,7 @@ async def test_a_full_disk_keeps_reads_working_says_so_and_loses_nothing(
     gateway, alpha, path, clock
 ):
     await gateway.start()
-    writer = gateway.cache._file.writer
+    writer = gateway.cache.committer.db
     writer.execute("PRAGMA max_page_count = 1")  # that is, no more than it has
     for n in range(300):
         alpha.event(f"new-{n}", last_modified=clock.iso(minutes=-5))
@@ -141,3 +142,16 @@ async def test_a_large_reading_commits_in_slices_with_the_checkpoint_last(
 
 def test_a_clean_stop_leaves_everything_in_the_one_file(path):
     assert sorted(file.name for file in path.parent.glob("cache.db-*")) == []
+
+
+async def test_dates_show_what_changed_while_the_file_was_replaced(gateway, alpha, clock):
+    await gateway.poll()
+    paths = "/status/resources", "/status/resources/cpu"
+    dates = [(await gateway.get(path)).headers["Last-Modified"] for path in paths]
+    await gateway.stop()
+    gateway.settings["cache_file"].unlink()
+    alpha.resources["cpu"]["current_status"] = "down"
+    await gateway.poll()
+    for path, date in zip(paths, dates, strict=True):
+        assert '"down"' in (await gateway.get(path, {"If-Modified-Since": date})).text
+        assert '"down"' in (await gateway.get(path, modified_since=date)).text

@@ -111,3 +111,50 @@ async def test_a_resource_keeps_its_site_until_it_names_another(gateway, alpha):
         alpha.resource("cpu", site=site, current_status=status)
         await gateway.poll()
         assert await residents() == (site, status)
+
+
+@pytest.mark.parametrize(
+    ("path", "filter", "edit"),
+    [
+        ("incidents", "resource_id", lambda up: up.incident("i", ["cpu", "unlisted"])),
+        ("incidents", "event_uris", lambda up: up.incident("i", events=["unlisted"])),
+        ("events", "incident_id", lambda up: up.event("e", incident="unlisted")),
+    ],
+)
+async def test_a_silent_edit_that_only_a_filter_shows(gateway, alpha, clock, path, filter, edit):
+    began = clock.now()
+    alpha.incident("i")
+    alpha.event("e")
+    await gateway.poll()
+    target = f"/status/{path}?{filter}=unlisted"
+    before = await gateway.get(target)
+    now, clock.time = clock.time, began
+    edited = edit(alpha)
+    clock.time = now
+    await gateway.scan()
+    after = await gateway.get(target, {"If-None-Match": before.headers["ETag"]})
+    assert (before.json(), [found["source_id"] for found in after.json()]) == ([], [edited["id"]])
+
+
+@pytest.mark.parametrize(("plural", "id"), [("events", "old"), ("resources", "disk")])
+async def test_what_an_incident_comes_to_name_is_new_in_its_list(gateway, alpha, clock, plural, id):
+    alpha.resource("disk")
+    alpha.event("old")
+    alpha.event("own", incident="i")
+    alpha.incident("i")
+    await gateway.poll()
+    path = f"/status/incidents/i/{plural}"
+    since = (await gateway.get(path)).headers["Last-Modified"]
+    alpha.incident("i", ["cpu", "disk"], events=["old"])
+    await gateway.poll()
+    assert await gateway.ids(path, modified_since=since) == [id]
+
+
+async def test_the_cost_of_many_ids_does_not_grow_with_the_facilities(gateway, monkeypatch):
+    for number in range(5):
+        gateway.add(f"f{number}").event("e", "unlisted" if number else "cpu")
+    await gateway.poll()
+    monkeypatch.setattr("iri_gateway.model.ids.sha1", None)  # no id is worked out at all
+    ids = ",".join(["cpu", "unlisted", *map(str, range(5000))])
+    assert await gateway.ids("/status/events", resource_id=ids) == ["e"] * 5
+    assert await gateway.ids("/status/events", resource_id=ids, facility="f1") == ["e"]

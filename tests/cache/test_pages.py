@@ -5,8 +5,7 @@ from itertools import product
 
 import pytest
 
-from iri_gateway.cache.reading import pages
-from iri_gateway.cache.reading import pool as readers
+from iri_gateway.cache.reading import pages, pool
 from iri_gateway.model.records import Kind
 
 FACILITIES = ("alpha", "beta", "gamma")
@@ -81,8 +80,8 @@ async def test_a_small_facilitys_changes_are_found_among_many_others(gateway, up
 async def test_work_does_not_grow_with_the_history(gateway, alpha, clock, monkeypatch):
     """Counted in SQLite's steps, which no other load on the machine can change."""
     beta, steps = gateway.add("beta"), []
-    monkeypatch.setattr(readers, "_STEPS_SHORT", 1)
-    monkeypatch.setattr(readers.Reader, "_must_stop", lambda db: steps.append(1))
+    monkeypatch.setattr(pool, "STEPS_PER_CHECK", 1)
+    monkeypatch.setattr(pool.ConnectionPool, "_is_late", lambda self: steps.append(1))
 
     async def steps_of(work):
         steps.clear()
@@ -113,7 +112,7 @@ async def test_work_does_not_grow_with_the_history(gateway, alpha, clock, monkey
 
 @pytest.mark.parametrize("filters", [{}, {"status": ["unknown"]}])
 async def test_the_total_fits_a_page_that_is_newer_than_its_view(gateway, upstreams, filters):
-    cache, query = gateway.cache, pages.Query(Kind.EVENT, filters)
+    cache, query = gateway.reader, pages.Query(Kind.EVENT, filters)
     selection = cache.view.only(set(FACILITIES))
 
     async def page():
@@ -123,16 +122,4 @@ async def test_the_total_fits_a_page_that_is_newer_than_its_view(gateway, upstre
     upstreams[2].event("late", status="unknown")
     await gateway.poll()
     after = await page()
-    assert after.total == after.json.count(b"self_uri") == before.total + 1
-
-
-@pytest.mark.parametrize("margin", [pages.isqrt, lambda total: 0], ids=["usual", "often too late"])
-async def test_a_large_offset_is_exact(gateway, upstreams, monkeypatch, margin):
-    for query in ({}, {"status": "up"}, {"facility": "beta"}, {"status": "unknown"}):
-        everything = await gateway.json("/status/events", **query)
-        with monkeypatch.context() as patch:
-            patch.setattr(pages, "_OFFSET_WORTH_COUNTING", 0)
-            patch.setattr(pages, "isqrt", margin)
-            for offset in [*range(1, 90, 3), 10**18]:
-                rest = await gateway.walk("/status/events", **query, limit=30, offset=offset)
-                assert rest == everything[offset:], (query, offset)
+    assert after.total == after.contents.count(b"self_uri") == before.total + 1

@@ -2,7 +2,7 @@ import pytest
 
 from iri_gateway.cache.writing import polls
 from iri_gateway.cache.writing.table import Table
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 
 
 async def withdrawn(gateway, path="/status/events"):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from iri_gateway.demo.simulators.base import Reply, problem
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from support.kinds import KINDS
 
 

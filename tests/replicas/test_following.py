@@ -12,7 +12,7 @@ from iri_gateway.cache.replication import postgres as postgres_module
 from iri_gateway.cache.replication import replica as replica_module
 from iri_gateway.cache.replication.postgres import Postgres
 from iri_gateway.cache.replication.replica import Replica
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from support.gateway import Gateway
 from support.kinds import Astra
 from support.process import until
@@ -73,7 +73,7 @@ async def rows_of(gateway):
         ]
         return {table: sorted(rows) for table, rows in found.items()}
 
-    return await gateway.cache.read(read)
+    return await gateway.reader.read(read)
 
 
 def count(url, condition="true"):

@@ -1,7 +1,7 @@
 import pytest
 
+from iri_gateway.model.polls import Outcome
 from iri_gateway.model.times import format_time
-from iri_gateway.polling.metrics import Outcome
 
 READER = {"Authorization": "Bearer reader"}
 

@@ -3,7 +3,7 @@
 import pytest
 
 from iri_gateway.demo.simulators.iri import Dialect
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 
 
 @pytest.fixture(params=list(Dialect))

@@ -8,8 +8,8 @@ import pytest
 
 from iri_gateway.api.openapi.schemas import SCHEMAS
 from iri_gateway.demo.simulators.base import json_reply
+from iri_gateway.model.polls import Outcome
 from iri_gateway.model.records import Kind
-from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import SOURCES, read_facility
 from support.kinds import PERSON, SECRET

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from iri_gateway.demo.simulators.base import json_reply
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from support.kinds import SECRET
 
 

@@ -6,7 +6,7 @@ import orjson
 import pytest
 
 from iri_gateway.demo.simulators.base import Reply
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from support.gateway import API, ROOT
 
 

@@ -1,5 +1,5 @@
 from iri_gateway.demo.simulators.base import json_reply
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 
 
 async def test_the_draft_and_the_release_give_the_same_event(gateway, attach, ago, served):

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from iri_gateway.demo.simulators.base import Reply, problem
+from iri_gateway.model.polls import Outcome
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import format_http_date
-from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.kinds.iri.translate import Translator
 from iri_gateway.sources.translation import collector

@@ -1,8 +1,8 @@
 import httpx
 import pytest
 
+from iri_gateway.model.polls import Outcome
 from iri_gateway.model.times import format_time
-from iri_gateway.polling.metrics import Outcome
 
 
 @pytest.mark.parametrize(

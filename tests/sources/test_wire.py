@@ -11,7 +11,7 @@ import pytest
 import trustme
 
 from iri_gateway.demo.simulators.base import Reply
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from iri_gateway.sources.http import limits
 from support.upstream import Upstream
 from support.wire import cut, drip, hang, send

@@ -12,9 +12,13 @@ class VirtualClock(Clock):
     def __init__(self):
         self.time = START
         self.sleeps = []
+        self.error = timedelta()  # set it to make the time of day jump
 
     def now(self):
-        return self.time
+        return self.time + self.error
+
+    def monotonic(self):
+        return self.time.timestamp()
 
     async def sleep(self, seconds):
         self.sleeps.append(seconds)

@@ -6,9 +6,11 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
 from iri_gateway.api.application import create_api
-from iri_gateway.cache.store import Cache
+from iri_gateway.api.poll_metrics import PollMetrics
+from iri_gateway.cache.file import CacheFile
+from iri_gateway.cache.reading.reader import CacheReader
+from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.settings import Settings
-from iri_gateway.polling.metrics import PollMetrics
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.polling.supervisor import configure_cache
@@ -28,7 +30,7 @@ def samples(text):
 
 
 class Gateway:
-    """The real cache, pollers and API on virtual time. Polls happen when a test asks."""
+    """The real cache, pollers and API, in one process on virtual time. A test asks for polls."""
 
     def __init__(self, folder, clock):
         self.clock = clock
@@ -49,28 +51,34 @@ class Gateway:
         return upstream
 
     async def start(self):
-        self.cache = Cache(self.settings["cache_file"], self.clock)
+        self.file = CacheFile(self.settings["cache_file"])
+        self.reader = CacheReader(self.file.path, self.clock)
+        self.cache = CacheWriter(self.file.path, self.clock, self.reader.apply)
+        self.reader.on_findings = self.cache.committer.take
         registry = CollectorRegistry()
         self.metrics, self.slots = PollMetrics(registry), ScanSlots()
         await self.apply()
         self.closing = asyncio.Event()
         self.closing.set()  # so that a stream ends once it has caught up
-        self.app = create_api(self.cache, lambda: self.applied, registry, self.closing)
+        self.app = create_api(self.reader, lambda: self.applied, registry, self.closing)
         self.client = httpx.AsyncClient(transport=httpx.ASGITransport(self.app), base_url=API)
 
     async def apply(self):
         self.applied = Settings(**self.settings, facilities=list(self.facilities.values()))
         facilities = self.applied.facilities
         await configure_cache(self.cache, self.applied)
+        self.metrics.track({f.id for f in facilities if f.enabled})
         self.pollers = {
-            f.id: Poller(f, self.cache, self.clock, self.metrics, self.slots)
+            f.id: Poller(f, self.cache, self.clock, self.metrics.record, self.slots)
             for f in facilities
             if f.enabled
         }
 
     async def stop(self):
         if self.cache:
-            await self.cache.close()
+            await self.cache.aclose()
+            await self.reader.aclose()
+            self.file.close()
         if self.client:
             await self.client.aclose()
         self.cache = self.client = None

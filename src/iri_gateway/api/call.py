@@ -1,7 +1,7 @@
 """What a route's handler is given, and what it gives back."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import AsyncIterator, Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from hashlib import blake2b
@@ -11,18 +11,20 @@ from urllib.parse import quote
 import orjson
 
 from iri_gateway.api.access import Access
+from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.bodies import with_addresses
-from iri_gateway.cache.reading.counts import Counts
-from iri_gateway.cache.reading.pool import Reader
+from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import Selection, Version
 
 _NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)
 
 
 @dataclass
-class Asked:
+class Call:
     """A request, parsed, with the facilities that it is about."""
 
+    cache: CacheReader
+    verdicts: Verdicts
     access: Access
     selection: Selection
     version: Version
@@ -35,10 +37,9 @@ class Asked:
     query: dict[str, Any]
 
     @property
-    def unversioned_key(self) -> Hashable:
-        """Equal for requests that must get the same answer, as long as `version` is."""
-        reader = self.access.grants, self.access.reconfigured_at
-        return reader, self.root_url, self.path, tuple(self.pairs)
+    def state(self) -> Hashable:
+        """Beside the request itself, all on which its answer depends."""
+        return self.version.tag, self.access.grants, self.access.reconfigured_at, self.root_url
 
     @property
     def api_url(self) -> str:
@@ -65,14 +66,11 @@ class Asked:
 
 
 @dataclass
-class Call(Asked):
-    db: Reader
-    counts: Counts
-
-
-@dataclass
 class Answer:
-    body: bytes  # as stored: not yet `finished`
+    """What a handler found."""
+
+    # As stored: not yet `finished`. A list too large to hold comes as shorter JSON lists.
+    body: bytes | Callable[[], AsyncIterator[bytes]]
     version: Version
     headers: dict[str, str] = field(default_factory=dict)
 

@@ -2,33 +2,25 @@
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import replace
-from hashlib import blake2b
+from functools import partial
 from urllib.parse import parse_qsl, quote, unquote
 
 from starlette.requests import Request
-from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from iri_gateway.api.access import Access
-from iri_gateway.api.call import Asked, Call
-from iri_gateway.api.conditional import is_not_modified
-from iri_gateway.api.kept import Kept, Seen
-from iri_gateway.api.middleware.response_cache import REPEATABLE
+from iri_gateway.api.call import Call
+from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import Operation
 from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
-from iri_gateway.api.routes.changes import read_changes
-from iri_gateway.api.routes.stream import Frames, Streams
+from iri_gateway.api.routes.stream import Streams
+from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.availability.names import facility_in
-from iri_gateway.cache.reading.pool import Reader
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
 from iri_gateway.config.settings import Settings
-
-_RESPONSE_CACHE_BYTES = 32 * 1024 * 1024
-_BATCH_CACHE_BYTES = 16 * 1024 * 1024
 
 
 def require_ready(view: View) -> None:
@@ -38,12 +30,19 @@ def require_ready(view: View) -> None:
 
 
 class Endpoint:
-    def __init__(self, cache: Cache, settings: Callable[[], Settings], closing: asyncio.Event):
+    """The ASGI application behind every route of the route table."""
+
+    def __init__(
+        self,
+        cache: CacheReader,
+        settings: Callable[[], Settings],
+        verdicts: Verdicts,
+        responses: ResponseCache,
+        closing: asyncio.Event,
+    ) -> None:
         self._cache, self._settings = cache, settings
+        self._verdicts, self._responses = verdicts, responses
         self._streams = Streams(cache, closing)
-        self._responses = Kept[Representation](_RESPONSE_CACHE_BYTES)
-        self._batches = Kept[Frames](_BATCH_CACHE_BYTES)
-        self._seen = Seen()
 
     async def __call__(
         self, operation: Operation, scope: Scope, receive: Receive, send: Send
@@ -51,60 +50,27 @@ class Endpoint:
         response = await self._respond(operation, Request(scope))
         await response(scope, receive, send)
 
-    async def _respond(self, operation: Operation, request: Request) -> Response:
-        asked, settings = self._parse(operation, request), self._settings()
+    async def _respond(self, operation: Operation, request: Request) -> ASGIApp:
+        call, settings = self._parse(operation, request), self._settings()
         if (handler := operation.handler) is None:
-            return await self._stream(operation, request, asked)
-        compress = accepts_gzip(request.headers.get("Accept-Encoding", ""))
+            cursor = request.headers.get("Last-Event-ID") or call.query.get("cursor", "now")
+            return await self._streams.open(partial(self._parse, operation, request), cursor)
 
-        def represent(db: Reader) -> Representation:
-            call = self._call(asked, db)
-            return Representation.of(
-                call, operation, handler(call), public_url=settings.public_url, compress=compress
-            )
+        async def represent() -> Representation:
+            compress = accepts_gzip(request.headers.get("Accept-Encoding", ""))
+            answer = await handler(call)
+            return await Representation.of(call, operation, answer, settings, compress=compress)
 
         if operation.by_the_clock:
-            return (await self._cache.read(represent)).whole()
-        key, version = (asked.unversioned_key, settings.public_url, compress), asked.version.tag
-        is_wanted = self._seen.again(url := hash((asked.path, *asked.pairs)))
-        if (found := self._responses.get(key, version)) is None:
-            found = await self._cache.read(represent, (key, version), url if is_wanted else None)
-            if is_wanted:
-                self._responses.keep(key, version, found)
-        request.scope[REPEATABLE] = is_wanted
-        unchanged = asked.selection.is_committed and is_not_modified(
-            request.headers,
-            asked.query.get("modified_since"),
-            found.version,
+            return await represent()
+        by_settings = (
+            settings.public_url,
             settings.modified_since_status,
-            dates_hold=asked.access.is_committed(settings),
+            call.access.is_committed(settings),
         )
-        return found.not_modified() if unchanged else found.whole()
+        return await self._responses.get(request.scope, (call.state, by_settings), represent)
 
-    async def _stream(self, operation: Operation, request: Request, first: Asked) -> Response:
-        async def read(cursor: str) -> Frames:
-            asked = self._parse(operation, request)  # anew, since its rights may have changed
-            pairs = [pair for pair in asked.pairs if pair[0] != "cursor"]
-            return await self._batch(replace(asked, pairs=pairs), cursor)
-
-        cursor = request.headers.get("Last-Event-ID") or first.query.get("cursor", "now")
-        return await self._streams.open(cursor, read, first.access.cache_control("no-store"))
-
-    async def _batch(self, asked: Asked, cursor: str) -> Frames:
-        """Subscribers that have caught up all ask for the same one."""
-        key = blake2b(repr((asked.unversioned_key, cursor)).encode()).digest()  # a URL may be long
-        version = asked.version.tag
-        if (batch := self._batches.get(key, version)) is None:
-            batch = await self._cache.read(
-                lambda db: Frames.of(read_changes(self._call(asked, db), cursor)), (key, version)
-            )
-            self._batches.keep(key, version, batch)
-        return batch
-
-    def _call(self, asked: Asked, db: Reader) -> Call:
-        return Call(**vars(asked), db=db, counts=self._cache.counts)
-
-    def _parse(self, operation: Operation, request: Request) -> Asked:
+    def _parse(self, operation: Operation, request: Request) -> Call:
         view = self._cache.view
         require_ready(view)
         given = parse_qsl(request.scope["query_string"].decode(errors="replace"), True)
@@ -118,7 +84,9 @@ class Endpoint:
         )
         if "resource" in query:
             selection = access.narrow(selection, set(map(facility_in, query["resource"])))
-        return Asked(
+        return Call(
+            cache=self._cache,
+            verdicts=self._verdicts,
             access=access,
             selection=selection,
             version=selection.version(operation.reads)

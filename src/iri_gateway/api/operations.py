@@ -1,6 +1,6 @@
 """The route table below /api/v1. The router and /openapi.json are both made from it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -34,13 +34,15 @@ from iri_gateway.api.routes import (
 from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
+Handler = Callable[[Call], Awaitable[Answer]]
+
 
 @dataclass(frozen=True, eq=False)
 class Operation:
     path: str
     id: str
     summary: str
-    handler: Callable[[Call], Answer] | None  # None: the stream
+    handler: Handler | None  # None: the stream
     parameters: tuple[Parameter, ...]
     schema: str
     is_list: bool
@@ -125,17 +127,13 @@ def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = F
     return Operation(path, id, summary, handler, parameters, kind.title(), True, reads)
 
 
-def _one(
-    kind: Kind, path: str, id: str, summary: str, handler: Callable[[Call], Answer] | None = None
-) -> Operation:
+def _one(kind: Kind, path: str, id: str, summary: str, handler: Handler | None = None) -> Operation:
     reads = tuple(Kind) if handler else (kind,)
     handler = handler or partial(objects.get_object, kind)
     return Operation(path, id, summary, handler, _common(kind.title()), kind.title(), False, reads)
 
 
-def _state(
-    schema: str, path: str, id: str, summary: str, handler: Callable[[Call], Answer]
-) -> Operation:
+def _state(schema: str, path: str, id: str, summary: str, handler: Handler) -> Operation:
     is_list = handler is facilities.list_facilities
     listing = (*_BY_TEXT, *_paging(facility_list.SORT_KEYS, None)) if is_list else ()
     parameters = (*_common(schema), *listing)

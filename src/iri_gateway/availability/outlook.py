@@ -3,15 +3,18 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from iri_gateway.availability import windows
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.model.evidence import Evidence, KnownResource
+from iri_gateway.model.times import LATEST
 
 # The present begins this long ago, so that a client may send its own "now".
 RECENT = timedelta(minutes=1)
+_NEEDS_FORECAST_AFTER = timedelta(hours=1)
 
 _KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.REJECTED_INCIDENTS)
 
@@ -20,7 +23,17 @@ _KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.REJECTED_INCIDENT
 class Outlook:
     resource: KnownResource
     reasons: list[Span]
-    notes: list[Span]
+    standing_notes: list[Span]
+    has_forecast: bool
+
+    def notes(self, now: datetime) -> list[Span]:
+        if self.has_forecast:
+            return self.standing_notes
+        return [*self.standing_notes, no_forecast(now)]
+
+    def is_dated(self, now: datetime) -> bool:
+        """Whether it holds only for this `now`, since something in it begins then."""
+        return any(span.start == now for span in (*self.reasons, *self.standing_notes))
 
     def verdict(self, start: datetime, end: datetime) -> Verdict:
         return windows.worst(span.verdict for span in windows.touching(self.reasons, start, end))
@@ -29,6 +42,11 @@ class Outlook:
         """The first reason that has yet to begin."""
         ahead = (span for span in self.reasons if span.start > now)
         return min(ahead, key=lambda span: span.start, default=None)
+
+
+@lru_cache(maxsize=1)
+def no_forecast(now: datetime) -> Span:
+    return Span(now + _NEEDS_FORECAST_AFTER, LATEST, None, Cause.NO_FORECAST)
 
 
 def reaches_the_past(start: datetime, now: datetime) -> bool:
@@ -45,7 +63,8 @@ def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     return Outlook(
         evidence.resource,
         reasons=[span for span in lasting if span.verdict is not Verdict.AVAILABLE],
-        notes=[span for span in lasting if span.status is None],
+        standing_notes=[span for span in lasting if span.status is None],
+        has_forecast=evidence.facility.announces_maintenance,
     )
 
 

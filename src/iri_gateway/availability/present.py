@@ -15,8 +15,12 @@ from iri_gateway.model.times import EARLIEST, LATEST
 
 _FORGOTTEN_AFTER = timedelta(days=7)
 _LONGEST_MAINTENANCE = timedelta(days=7)  # on Statuspage, a longer one is a standing notice
-_NEEDS_FORECAST_AFTER = timedelta(hours=1)
 _EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, Status.DOWN]}
+
+
+def _forgotten_at(incident: KnownIncident) -> datetime:
+    touched = max(incident.start, incident.source_last_modified or EARLIEST)
+    return touched + min(_FORGOTTEN_AFTER, LATEST - touched)
 
 
 class Present:
@@ -35,10 +39,15 @@ class Present:
             yield from self._of_silence()
         else:
             yield self._of_current_status()
-        if not self._facility.announces_maintenance:
-            yield Span(self._now + _NEEDS_FORECAST_AFTER, LATEST, None, Cause.NO_FORECAST)
         if self._facility.has_rejected_incidents:
             yield Span(EARLIEST, LATEST, None, Cause.REJECTED_INCIDENTS)
+
+    def holds_until(self) -> datetime:
+        """The next moment at which time alone may change the evidence, or which rules apply."""
+        moments = [self._facility.next_event_at]
+        for incident in (*self._evidence.incidents, *self._facility.incidents):
+            moments += incident.start, incident.end, _forgotten_at(incident)
+        return min((moment for moment in moments if moment >= self._now), default=LATEST)
 
     def _still_counts(self, incident: KnownIncident) -> bool:
         return incident.resolution.is_open and self._now < incident.end
@@ -62,7 +71,7 @@ class Present:
         if blind_since := self._facility.blind_since:
             cause = Cause.PENDING if blind_since == EARLIEST else Cause.STALE
             yield Span(min(blind_since, self._since), LATEST, Status.UNKNOWN, cause)
-        if self._resource.is_withdrawn or not blind_since:
+        if self._resource.withdrawn_at or not blind_since:
             yield Span(self._since, LATEST, Status.UNKNOWN, Cause.MISSING)
 
     def _of_own(self, incident: KnownIncident) -> Iterator[Span]:
@@ -101,10 +110,9 @@ class Present:
 
     def _is_forgotten(self, incident: KnownIncident) -> bool:
         """Nobody closed it, and the resource has moved on."""
-        touched = max(incident.start, incident.source_last_modified or EARLIEST)
         return (
             incident.end == LATEST
-            and touched < self._now - _FORGOTTEN_AFTER
+            and _forgotten_at(incident) < self._now
             and self._resource.last_known_status is Status.UP
         )
 

@@ -12,8 +12,8 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 def touching(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span]:
-    found = (s for s in spans if start < s.end and (s.start < end or s.start <= start))
-    return sorted(found, key=lambda span: span.start)
+    found = [s for s in spans if start < s.end and (s.start < end or s.start <= start)]
+    return found and sorted(found, key=lambda span: span.start)
 
 
 def obstacles(spans: Iterable[Span], *, allow_degraded: bool) -> list[Span]:

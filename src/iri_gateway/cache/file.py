@@ -1,90 +1,130 @@
-"""Opens the cache file, and leaves alone any file that it cannot vouch for."""
+"""The cache file: its lock, its migration, and connections to it."""
 
+import fcntl
 import sqlite3
-from contextlib import closing
+import time
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO
 
-from filelock import FileLock, Timeout
+from pydantic import ValidationError
 
 from iri_gateway.cache import schema
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain
-from iri_gateway.cache.reading.pool import Reader
+from iri_gateway.cache.state import FacilityState, Head
 
+LOCK_WAIT_SECONDS = 3.0  # a gateway that was killed takes a moment to let go
 # Checking reads the whole file. In a larger one, damage is reported when a query meets it.
 _CHECKED_UP_TO_BYTES = 128 * 1024 * 1024
 
-C = TypeVar("C", bound=sqlite3.Connection)
-
 
 class CacheFile:
+    """One gateway's claim on the file, which is then of the present format.
+
+    Close it after every other connection: the last one folds the -wal file in.
+    """
+
     def __init__(self, path: Path) -> None:
-        self._path = path.resolve()
-        self._lock = FileLock(f"{self._path}.lock", thread_local=False)
+        """Raises CacheError, and leaves alone any file that it cannot vouch for."""
+        self.path = path.resolve()
         try:
-            self._lock.acquire(blocking=False)
-            self.writer = self._open()
-        except Timeout:
-            cause = "another gateway is using this cache file; give each its own cache_file"
+            with ExitStack() as stack:
+                self.lock = stack.enter_context(_lock(self.path))
+                version = _inspect(self.path) if self.path.exists() else 0
+                db = stack.enter_context(closing(connect_writer(self.path)))
+                _migrate(db, version)
+                read_states(db)
+                self.close = stack.pop_all().close
+                return
         except OSError as error:
             cause = f"the cache cannot be opened: {error.strerror}"
         except sqlite3.Error as error:
             cause = str(explain(error, "opened"))
         except CacheError as error:
             cause = str(error)
-        else:
-            return
-        self._lock.release()
         raise CacheError(f"{path}: {cause}")
 
-    def connect_reader(self) -> Reader:
-        return self._connect("ro", Reader)
 
-    def close(self) -> None:
-        self.writer.close()
-        self._lock.release()
+def connect_reader(path: Path) -> sqlite3.Connection:
+    return _connect(path, "ro")
 
-    def _connect(self, mode: str, kind: type[C]) -> C:
-        uri = f"{self._path.as_uri()}?mode={mode}"
-        db = sqlite3.connect(
-            uri, uri=True, factory=kind, isolation_level=None, check_same_thread=False
-        )
-        db.execute("PRAGMA temp_store = MEMORY")  # so that sorting works on a full disk
-        return db
 
-    def _open(self) -> sqlite3.Connection:
-        version = self._inspect() if self._path.exists() else 0
-        db = self._connect("rwc", sqlite3.Connection)
+def connect_writer(path: Path) -> sqlite3.Connection:
+    db = _connect(path, "rwc")
+    try:
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")  # a power cut must not take back a validator
+        db.execute(f"PRAGMA journal_size_limit = {64 * 1024 * 1024}")
+        db.execute(f"PRAGMA cache_size = -{32 * 1024}")
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
+
+
+def read_states(db: sqlite3.Connection) -> tuple[Head, dict[str, FacilityState]]:
+    """As of one commit. Raises CacheError."""
+    try:
+        rows = db.execute("SELECT NULL, state FROM head UNION ALL SELECT id, state FROM facilities")
+        texts = dict(rows)
+        head = Head.model_validate_json(texts.pop(None)) if None in texts else Head()
+        return head, {id: FacilityState.model_validate_json(text) for id, text in texts.items()}
+    except (sqlite3.Error, ValidationError):
+        raise CacheError(DAMAGED) from None
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    uri = f"{path.as_uri()}?mode={mode}"
+    db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    db.execute("PRAGMA temp_store = MEMORY")  # so that sorting works on a full disk
+    return db
+
+
+def _lock(path: Path) -> BinaryIO:
+    """It is held until every process that has this open file has closed it."""
+    if not path.parent.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        lock = Path(f"{path}.lock").open("ab")  # noqa: SIM115
         try:
-            db.execute("PRAGMA journal_mode = WAL")
-            db.execute("PRAGMA synchronous = FULL")  # a power cut must not take back a validator
-            db.execute(f"PRAGMA journal_size_limit = {64 * 1024 * 1024}")
-            db.execute(f"PRAGMA cache_size = -{32 * 1024}")
-            for number, script in enumerate(schema.MIGRATIONS[version:], version + 1):
-                db.executescript(
-                    f"BEGIN; {script}; PRAGMA application_id = {schema.APPLICATION_ID};"
-                    f"PRAGMA user_version = {number}; COMMIT"
-                )
-        except sqlite3.Error:
-            db.close()
-            raise
-        return db
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return lock
+        except OSError as error:
+            lock.close()
+            if not isinstance(error, BlockingIOError):
+                raise
+        if time.monotonic() >= deadline:
+            raise CacheError(
+                "another gateway is using this cache file; give each its own cache_file"
+            )
+        time.sleep(0.05)
 
-    def _inspect(self) -> int:
-        """The file's schema version, found without writing to it."""
-        with closing(self._connect("ro", sqlite3.Connection)) as db:
-            application, version, tables = db.execute(
-                "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
-                " FROM pragma_application_id, pragma_user_version"
-            ).fetchone()
-            if tables and application != schema.APPLICATION_ID:
-                raise CacheError("this database is not a gateway's cache; set another cache_file")
-            if version > schema.SCHEMA_VERSION:
-                raise CacheError(
-                    f"a newer iri-gateway wrote this cache (format {version}, and this one reads "
-                    f"up to {schema.SCHEMA_VERSION}); upgrade, or set another cache_file"
-                )
-            small = self._path.stat().st_size <= _CHECKED_UP_TO_BYTES
-            if small and db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-                raise CacheError(DAMAGED)
-        return int(version)
+
+def _inspect(path: Path) -> int:
+    """The file's format, found without writing to it."""
+    with closing(connect_reader(path)) as db:
+        application, version, tables = db.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
+            " FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != schema.APPLICATION_ID:
+            raise CacheError("this database is not a gateway's cache; set another cache_file")
+        if version > schema.SCHEMA_VERSION:
+            raise CacheError(
+                f"a newer iri-gateway wrote this cache (format {version}, and this one reads "
+                f"up to {schema.SCHEMA_VERSION}); upgrade, or set another cache_file"
+            )
+        small = path.stat().st_size <= _CHECKED_UP_TO_BYTES
+        if small and db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+            raise CacheError(DAMAGED)
+    return int(version)
+
+
+def _migrate(db: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(schema.MIGRATIONS[version:], version + 1):
+        db.executescript(
+            f"BEGIN; {script}; PRAGMA application_id = {schema.APPLICATION_ID};"
+            f"PRAGMA user_version = {number}; COMMIT"
+        )
+    db.execute("PRAGMA shrink_memory")

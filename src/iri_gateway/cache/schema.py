@@ -3,6 +3,7 @@
 from iri_gateway.cache.sql import IS_OPEN
 
 APPLICATION_ID = 0x49524947  # "IRIG"
+MISSES_TO_BE_GONE = 2  # reads in a row
 
 # Times are microseconds since 1970. `record` is what the facility said, and `body` what we serve.
 _OBJECT = """
@@ -81,6 +82,22 @@ MIGRATIONS = [
         resource_id TEXT NOT NULL, seen_at INTEGER NOT NULL, status TEXT NOT NULL,
         PRIMARY KEY (resource_id, seen_at)) WITHOUT ROWID;
 
+    -- Ids that objects refer to, and that their facility does not list. Filters match them too.
+    CREATE TABLE unlisted (
+        id TEXT PRIMARY KEY, facility TEXT NOT NULL, kind TEXT NOT NULL, source_id TEXT NOT NULL)
+        WITHOUT ROWID;
+
+    -- The stamp with which an incident gained a link, for modified_since on its lists.
+    CREATE TABLE link_stamps (
+        owner TEXT NOT NULL, target TEXT NOT NULL, modified INTEGER NOT NULL,
+        PRIMARY KEY (owner, target)) WITHOUT ROWID;
+
+    CREATE INDEX events_by_source_id ON events (source_id);
+    CREATE INDEX incidents_by_source_id ON incidents (source_id);
+    CREATE INDEX resources_by_source_id ON resources (source_id);
+    CREATE INDEX sites_by_source_id ON sites (source_id);
+    CREATE INDEX unlisted_by_source_id ON unlisted (source_id);
+    CREATE INDEX unlisted_by_facility ON unlisted (facility);
     CREATE INDEX events_of_no_incident ON events (resource_id, occurred_at)
         WHERE incident_id IS NULL;
     CREATE INDEX endless_incidents ON incidents (facility) WHERE {IS_ENDLESS};

@@ -1,11 +1,13 @@
 """Pieces of SQL that readers and the writer share."""
 
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
+
+T = TypeVar("T")
 
 # Takes `listed(values)`: as one JSON parameter, a list may have any length.
 ANY_OF = "IN (SELECT value FROM json_each(?))"
@@ -20,6 +22,8 @@ def of_record(*fields: str) -> str:
     return f"json_extract(CAST(record AS TEXT), {paths})"
 
 
+# Where a name is repeated outside its own object, its length must not multiply.
+BORROWED_LENGTH = 200
 NAME = f"coalesce({of_record('name')}, source_id)"
 
 
@@ -27,8 +31,21 @@ def listed(values: Iterable[str | int]) -> str:
     return orjson.dumps(list(values)).decode()
 
 
+def in_chunks(sized: Iterable[tuple[T, int]], most_bytes: int) -> Iterator[list[T]]:
+    """Takes items with their sizes. One that is larger than a chunk is a chunk by itself."""
+    chunk, total = list[T](), 0
+    for item, size in sized:
+        if chunk and total + size > most_bytes:
+            yield chunk
+            chunk, total = [], 0
+        chunk.append(item)
+        total += size
+    if chunk:
+        yield chunk
+
+
 def fetch(db: sqlite3.Connection, columns: str, source: str, *values: object) -> list[Any]:
-    """Rows without blobs. Not fetchall, which waits for the GIL again after each row."""
+    """Rows without blobs. Not fetchall, which on a thread waits for the GIL after each row."""
     sql = f"SELECT CAST(group_concat(row) AS BLOB) FROM (SELECT json_array({columns}) row {source})"
     (rows,) = db.execute(sql, values).fetchone()
     return list(orjson.loads(b"[%b]" % rows)) if rows else []

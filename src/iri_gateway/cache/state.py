@@ -115,6 +115,7 @@ class FacilityState(BaseModel):
     last_success: Instant | None = None
     last_full_scan: Instant | None = None
     last_error: str | None = None
+    warning: str | None = None  # for the admin, from a poll that need not have failed
     fresh: bool = False  # its resources are stored with their own status, not as unknown
     retry_at: Instant | None = None
     rejected: int = 0

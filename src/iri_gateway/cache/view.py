@@ -1,4 +1,4 @@
-"""The cache's state at one moment, as readers see it."""
+"""The cache's state at one moment, and the part of it that one request is about."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +31,11 @@ class Version:
 
 
 class View:
+    """Every facility's state at one moment, from which requests take their validators.
+
+    A facility is overdue when it is stale by the clock, though no commit has said so yet.
+    """
+
     def __init__(
         self,
         head: Head,
@@ -42,7 +47,7 @@ class View:
         """Those in `seen_overdue` stay so: only a commit can tell clients of a recovery."""
         self.head, self.states, self.write_error = head, states, write_error
         self.visible = {id: state for id, state in sorted(states.items()) if state.visible}
-        self.overdue = seen_overdue.intersection(self.visible)
+        self.overdue = {id for id in seen_overdue if id in self.visible and states[id].fresh}
         self._from, self._until = EARLIEST, LATEST
         for id, state in self.visible.items():
             if state.fresh:
@@ -67,6 +72,11 @@ class View:
 
     def last_error(self, state: FacilityState) -> str | None:
         return self.write_error or state.last_error
+
+    def blind_since(self, state: FacilityState) -> datetime | None:
+        """Its last success if it is stale, and EARLIEST if it is pending."""
+        is_blind = self.health(state) in (Health.PENDING, Health.STALE)
+        return (state.last_success or EARLIEST) if is_blind else None
 
     @cached_property
     def restricted(self) -> frozenset[str]:
@@ -112,6 +122,8 @@ class Selection:
         self.facilities = [states[id] for id in self.ids]
         self.overdue = [id for id in self.ids if id in view.overdue]
         self.stale = [id for id in self.ids if not states[id].fresh or id in view.overdue]
+        # Stale, with resources whose stored rows may not say so yet.
+        self.masked = [id for id in self.stale if id in view.overdue or states[id].has_backlog]
         self._versions: dict[tuple[Kind, ...], Version] = {}
         self._tallies: dict[Kind, dict[str, Tally]] = {}
 

@@ -19,7 +19,7 @@ from iri_gateway.cli.options import (
 )
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo.world import World
-from iri_gateway.logs import configure_logging
+from iri_gateway.logs import LogOptions, configure_logging
 
 _BANNER = """
 The demo is at {url}, with {count} simulated facilities. Try:
@@ -38,12 +38,12 @@ Open {url} for the dashboard, or {url}/docs for the API. Ctrl-C ends the demo.
 @log_level_option
 def demo(port: int, log_format: str, log_level: str) -> None:
     """Run the gateway against simulated facilities on loopback."""
-    configure_logging(log_format, log_level)
+    configure_logging(logs := LogOptions(log_format, log_level))
     with plain_failures(), server.listen("127.0.0.1", port) as listener:
-        uvloop.run(_run(listener))
+        uvloop.run(_run(listener, logs))
 
 
-async def _run(listener: socket.socket) -> None:
+async def _run(listener: socket.socket, logs: LogOptions) -> None:
     world = World()
     async with AsyncExitStack() as stack:
         entries = []
@@ -62,4 +62,4 @@ async def _run(listener: socket.socket) -> None:
         banner = _BANNER.format(
             url=server.url_of(listener), count=len(entries), facility=entries[0]["id"]
         )
-        await app.serve(ConfigFile(config), listener, ready=lambda: print(banner, flush=True))
+        await app.serve(ConfigFile(config), listener, logs, ready=lambda: print(banner, flush=True))

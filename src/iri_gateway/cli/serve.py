@@ -15,7 +15,7 @@ from iri_gateway.cli.options import (
     port_option,
 )
 from iri_gateway.config.watch import ConfigFile
-from iri_gateway.logs import configure_logging
+from iri_gateway.logs import LogOptions, configure_logging
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 @log_level_option
 def serve(config: Path, host: str, port: int, log_format: str, log_level: str) -> None:
     """Run the gateway."""
-    configure_logging(log_format, log_level)
+    configure_logging(logs := LogOptions(log_format, log_level))
     with plain_failures():
         file = ConfigFile(config)
         with server.listen(host, port) as listener:
-            uvloop.run(app.serve(file, listener, ready=lambda: log.info("ready")))
+            uvloop.run(app.serve(file, listener, logs, ready=lambda: log.info("ready")))

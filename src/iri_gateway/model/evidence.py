@@ -18,7 +18,7 @@ class KnownResource:
     current_status: Status  # as served: unknown while it is stale or missing
     last_known_status: Status
     is_missing: bool  # withdrawn, or lacking from the latest reads
-    is_withdrawn: bool
+    withdrawn_at: datetime | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +41,7 @@ class KnownFacility:
     incidents: list[KnownIncident]  # those that concern no resource that the cache has
     announces_maintenance: bool
     has_rejected_incidents: bool
+    next_event_at: datetime  # LATEST, unless it has dated one in the future
     # On Statuspage: incidents of which no component is, or ever was said to be, anything but up.
     unconfirmed: set[str]
 
@@ -55,6 +56,8 @@ class Report(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
+    """One resource, with its facility, its incidents and its reports."""
+
     resource: KnownResource
     facility: KnownFacility
     incidents: list[KnownIncident]  # its own

@@ -3,19 +3,20 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from datetime import datetime
 from itertools import islice
 from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.polls import Outcome, PollResult
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
-from iri_gateway.polling.metrics import Outcome, PollMetrics
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
@@ -26,16 +27,22 @@ _STARTS_LOGGED = 20
 
 
 class Poller:
+    """Polls one facility on its schedule, and tells `on_poll` how each poll went."""
+
     def __init__(
-        self, facility: Facility, cache: Cache, clock: Clock, metrics: PollMetrics, slots: ScanSlots
+        self,
+        facility: Facility,
+        cache: CacheWriter,
+        clock: Clock,
+        on_poll: Callable[[PollResult], None],
+        slots: ScanSlots,
     ) -> None:
         self._slots, self._scans_put_off = slots, 0
         self.facility = facility
-        self._cache, self._clock, self._metrics = cache, clock, metrics
+        self._cache, self._clock, self._on_poll = cache, clock, on_poll
         self._client = Client(facility, clock)
         self._unreadable_starts: dict[str, str | None] = {}  # as logged, by incident
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
-        metrics.add(facility.id)
 
     async def run(self, starting: int = 1) -> NoReturn:
         """`starting` loops begin together with this one."""
@@ -77,7 +84,7 @@ class Poller:
         self._report(before, reading, outcome)
         self._report_unreadable_starts(reading)
         received = self._client.bytes_received - received
-        self._metrics.record(self.facility.id, outcome, seconds, received)
+        self._on_poll(PollResult(self.facility.id, outcome, seconds, received))
         return outcome
 
     @property
@@ -115,6 +122,8 @@ class Poller:
         elif outcome is not Outcome.FAILED and (before.last_error or not before.fresh):
             counts = (f"{k.plural} {tally.count:,}" for k, tally in reversed(state.tallies.items()))
             self._log.info("up to date: %s", ", ".join(counts))
+        if state.warning and state.warning != before.warning:
+            self._log.warning("%s", state.warning)
         if state.rejected > before.rejected:
             for kind, listing in reading.listings.items():
                 for key, reason in islice(listing.rejected.items(), _REJECTIONS_LOGGED):

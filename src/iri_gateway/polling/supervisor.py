@@ -3,16 +3,16 @@
 import asyncio
 import logging
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import Identity, Member
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
-from iri_gateway.polling.metrics import PollMetrics
+from iri_gateway.model.polls import PollResult
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.kinds.registry import SOURCES
@@ -23,7 +23,7 @@ _TICK_SECONDS = 0.25
 _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
-async def configure_cache(cache: Cache, settings: Settings) -> None:
+async def configure_cache(cache: CacheWriter, settings: Settings) -> None:
     identity = Identity(
         name=settings.name,
         public_url=settings.public_url,
@@ -51,10 +51,18 @@ def _member(facility: Facility) -> Member:
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, cache: Cache, clock: Clock, metrics: PollMetrics):
+    """Starts and stops pollers as the settings change, and does the cache's upkeep."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        cache: CacheWriter,
+        clock: Clock,
+        on_poll: Callable[[PollResult], None],
+    ) -> None:
         self.settings = settings  # replace it, and the next tick applies it
         self._applied: Settings | None = None
-        self._cache, self._clock, self._metrics = cache, clock, metrics
+        self._cache, self._clock, self._on_poll = cache, clock, on_poll
         self._slots = ScanSlots()
         self._loops: dict[str, tuple[Facility, asyncio.Task[NoReturn]]] = {}
 
@@ -75,10 +83,7 @@ class Supervisor:
             await asyncio.sleep(_TICK_SECONDS)
 
     async def stop(self) -> None:
-        ids = list(self._loops)
-        await self._stop(ids)
-        for id in ids:
-            self._metrics.remove(id)
+        await self._stop(list(self._loops))
         self._applied = None
 
     async def lead(self) -> None:
@@ -100,12 +105,10 @@ class Supervisor:
         wanted = {facility.id: facility for facility in settings.facilities if facility.enabled}
         ended = [id for id, (facility, _) in self._loops.items() if wanted.get(id) != facility]
         await self._stop(ended)
-        for id in set(ended).difference(wanted):
-            self._metrics.remove(id)
         await configure_cache(self._cache, settings)
         new = {id: facility for id, facility in wanted.items() if id not in self._loops}
         for id, facility in new.items():
-            poller = Poller(facility, self._cache, self._clock, self._metrics, self._slots)
+            poller = Poller(facility, self._cache, self._clock, self._on_poll, self._slots)
             self._loops[id] = facility, asyncio.create_task(poller.run(len(new)), name=f"poll {id}")
         self._applied = settings
 

@@ -1,71 +1,86 @@
-"""Sends an answer again as it was, until the next commit or reload, without any parsing."""
+"""The response cache. It stands at the outer edge, so a repeated request is not even parsed."""
 
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Awaitable, Callable, Hashable
+from dataclasses import dataclass
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from iri_gateway.cache.store import Cache
+from iri_gateway.api.representation import Representation
+from iri_gateway.api.versioned_cache import VersionedCache
+from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
 
-REPEATABLE = "repeatable"  # set in the scope for an answer that is worth keeping
-
-# Every request header on which a data route's answer depends.
+# Every request header on which a data route's representation depends.
 _DECIDING = frozenset(
-    b"host authorization accept-encoding if-none-match if-modified-since"
-    b" x-forwarded-proto x-forwarded-host x-forwarded-prefix".split()
+    b"host authorization accept-encoding x-forwarded-proto x-forwarded-host"
+    b" x-forwarded-prefix".split()
 )
-_MOST_BYTES = 16 * 1024 * 1024
+_MOST_BYTES = 32 * 1024 * 1024
 
 
-class _Sent(NamedTuple):
-    route: Any
-    status: int
-    headers: tuple[tuple[bytes, bytes], ...]
-    body: bytes
+@dataclass
+class _Entry:
+    answer: Representation
+    route: BaseRoute  # for the metrics
+    key_bytes: int
+    generation: int  # the latest in which it was found to hold
+
+    def size(self) -> float:
+        return self.answer.size() + self.key_bytes
 
 
-class RepeatsMiddleware:
-    def __init__(self, app: ASGIApp, cache: Cache, settings: Callable[[], Settings]) -> None:
-        self._app, self._cache, self._settings = app, cache, settings
-        self._view, self._applied = cache.view, settings()
-        self._sent: dict[Hashable, _Sent] = {}
-        self._bytes = 0
+class ResponseCache:
+    """Finished answers, by raw request.
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    After a commit or a reload, a request goes through to its endpoint once more, which gets the
+    same answer from `get` unless the facilities that it selects have changed.
+    """
+
+    def __init__(self, cache: CacheReader, settings: Callable[[], Settings]) -> None:
+        self._cache, self._settings = cache, settings
+        self._view, self._applied, self._count = cache.view, settings(), 0
+        self._entries = VersionedCache[_Entry](_MOST_BYTES)
+
+    def around(self, app: ASGIApp) -> ASGIApp:
+        async def middleware(scope: Scope, receive: Receive, send: Send) -> None:
+            generation = self._generation()
+            entry = self._entries.peek(key := self._key(scope))
+            if entry and entry.generation == generation:
+                scope["route"] = entry.route
+                await entry.answer(scope, receive, send)
+            else:
+                scope["response_cache"] = key, generation
+                await app(scope, receive, send)
+
+        return middleware
+
+    async def get(
+        self, scope: Scope, version: Hashable, make: Callable[[], Awaitable[Representation]]
+    ) -> Representation:
+        key, generation = scope["response_cache"]
+
+        async def make_entry() -> _Entry:
+            return _Entry(await make(), scope["route"], len(repr(key)), generation)
+
+        entry = await self._entries.get(key, version, make_entry)
+        entry.generation = max(entry.generation, generation)
+        return entry.answer
+
+    def _generation(self) -> int:
+        """It moves with every view and every reload."""
         view, settings = self._cache.view, self._settings()
         if view is not self._view or settings is not self._applied:
-            self._view, self._applied, self._sent, self._bytes = view, settings, {}, 0
-        key = (
+            self._view, self._applied, self._count = view, settings, self._count + 1
+        return self._count
+
+    def _key(self, scope: Scope) -> Hashable:
+        return (
             scope["method"],
             scope["raw_path"],
             scope["query_string"],
             scope["scheme"],
             tuple(scope["server"]),
-            scope["client"][0] if settings.trusted_proxies else None,
+            scope["client"][0] if self._applied.trusted_proxies else None,
             *[header for header in scope["headers"] if header[0] in _DECIDING],
         )
-        if (sent := self._sent.get(key)) is None:
-            await self._app(scope, receive, self._keeping(key, scope, send))
-            return
-        scope["route"] = sent.route
-        await send({"type": "http.response.start", "status": sent.status, "headers": sent.headers})
-        await send({"type": "http.response.body", "body": sent.body})
-
-    def _keeping(self, key: Hashable, scope: Scope, send: Send) -> Send:
-        kept, start = self._sent, dict[str, Any]()
-
-        async def keep_and_send(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                start.update(message)
-            elif scope.get(REPEATABLE) and kept is self._sent:
-                body, headers = message["body"], tuple(start["headers"])
-                size = len(body) + len(repr((key, headers))) + 2000
-                if self._bytes + size > _MOST_BYTES:
-                    kept.clear()
-                    self._bytes = 0
-                kept[key] = _Sent(scope["route"], start["status"], headers, body)
-                self._bytes += size
-            await send(message)
-
-        return keep_and_send

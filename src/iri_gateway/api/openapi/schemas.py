@@ -155,7 +155,11 @@ SCHEMAS: dict[str, Schema] = {
             ),
             "api_uri": _noted(_LINK, "The same API, for this facility alone."),
         },
-        {"description": _TEXT, "support_uri": _LINK},
+        {
+            "description": _TEXT,
+            "support_uri": _LINK,
+            "warning": _noted(_TEXT, "What an admin should know, though polls succeed."),
+        },
     ),
     "Changes": _object(
         "Changes in commit order. None means that the follower has caught up.",
@@ -227,6 +231,7 @@ SCHEMAS: dict[str, Schema] = {
             "windows": array(_object("A window.", {"start": _TIME, "end": _TIME}, {})),
             "blocked_by": array(reference("Reason")),
             "reasons": _GAPS,
+            "notes": _noted(array(reference("Reason")), "Facilities that may give no notice."),
         },
         {},
     ),

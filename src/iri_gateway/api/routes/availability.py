@@ -1,18 +1,19 @@
 """Handlers for /availability and /availability/windows."""
 
 from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Hashable, Iterable
 from datetime import datetime, timedelta
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import orjson
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.problems import bad_parameter
+from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.reasons import reason_fields
 from iri_gateway.api.routes.targets import Gap, Target, targets_of
-from iri_gateway.api.routes.verdicts import outlooks
 from iri_gateway.availability import windows
-from iri_gateway.availability.outlook import Outlook
+from iri_gateway.availability.outlook import Outlook, no_forecast
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.cache import bodies
 from iri_gateway.model.evidence import KnownResource
@@ -21,103 +22,156 @@ from iri_gateway.model.times import EARLIEST, LATEST
 
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)
+LARGEST_ANSWER_BYTES = 64 * 1024 * 1024
 
 
-def get_availability(call: Call) -> Answer:
+class _Summary(NamedTuple):
+    verdict: Verdict
+    next_available: datetime | None
+    reasons: list[Span]  # those in the period
+
+
+class _Question:
+    """A period, and whether degraded will do."""
+
+    def __init__(self, call: Call, usual_length: timedelta) -> None:
+        self.start = min(call.query.get("from", call.now), LATEST - timedelta(days=1))
+        self.end = call.query.get("to") or self.start + min(usual_length, LATEST - self.start)
+        if self.end < self.start:
+            raise bad_parameter("to", "must not be before 'from', which is now unless given.")
+        self.allow_degraded: bool = call.query.get("allow_degraded", False)
+
+    def touching(self, spans: Iterable[Span]) -> list[Span]:
+        return windows.touching(spans, self.start, self.end)
+
+    def obstacles(self, reasons: Iterable[Span]) -> list[Span]:
+        return windows.obstacles(reasons, allow_degraded=self.allow_degraded)
+
+    def answer(self, reasons: Collection[Span]) -> _Summary:
+        if not (touching := self.touching(reasons)):
+            return _Summary(Verdict.AVAILABLE, self.start, touching)
+        soonest = windows.next_available(self.obstacles(reasons), self.start, self.end - self.start)
+        return _Summary(windows.worst(span.verdict for span in touching), soonest, touching)
+
+
+class _Entries:
+    """A JSON list that is written as its entries come, so that its size can be bounded."""
+
+    def __init__(self) -> None:
+        self._texts: list[tuple[Any, bytes]] = []
+        self._size = 0
+
+    def add(self, order: object, entry: dict[str, Any]) -> None:
+        # A copy, since orjson's bytes keep a kilobyte of slack.
+        text = bytes(memoryview(orjson.dumps(entry, option=orjson.OPT_UTC_Z)))
+        self._texts.append((order, text))
+        self._size += len(text)
+        if self._size > LARGEST_ANSWER_BYTES:
+            raise Problem(400, "The answer would be over 64 MB. Ask about fewer resources.")
+
+    def as_json(self) -> orjson.Fragment:
+        self._texts.sort(key=itemgetter(0))
+        return orjson.Fragment(bodies.json_list([text for _, text in self._texts]))
+
+
+async def get_availability(call: Call) -> Answer:
     if "to" in call.query and "duration" in call.query:
         raise bad_parameter("duration", "cannot be given together with 'to'.")
     needs_any = call.query.get("need") == "any"
     if needs_any and "resource" not in call.query:
         raise bad_parameter("need", "can be 'any' only together with 'resource'.")
-    start, end = _period(call, call.query.get("duration", timedelta()))
-    allow_degraded = call.query.get("allow_degraded", False)
+    question = _Question(call, call.query.get("duration", timedelta()))
+    targets = await targets_of(call)
+    names, entries = _names_by_resource(targets), _Entries()
+    reasons = {target.name: _distinct(map(_span, target.gaps)) for target in targets}
+    async for outlooks in _outlooks(call, targets, question):
+        for outlook in outlooks:
+            own = names.get(id := outlook.resource.id)
+            entries.add(id, _entry(outlook, own, question, call.now))
+            for name in own or (None,):
+                reasons[name] |= _distinct(outlook.reasons)
 
-    def summary(reasons: list[Span]) -> dict[str, Any]:
-        call.db.pace()
-        obstacles = windows.obstacles(reasons, allow_degraded=allow_degraded)
-        return {
-            "verdict": windows.worst(s.verdict for s in windows.touching(reasons, start, end)),
-            "next_available": windows.next_available(obstacles, start, end - start),
-        }
-
-    def touching(spans: list[Span]) -> list[dict[str, Any]]:
-        return [reason_fields(span) for span in windows.touching(spans, start, end)]
-
-    targets = targets_of(call)
-    judged = _outlooks(call, targets, start)
-    named = [{"resource": t.name, **summary(_reasons([t], judged))} for t in targets if t.name]
+    answers = {name: question.answer(spans.values()) for name, spans in reasons.items()}
     if needs_any:
-        verdict: Verdict = min((each["verdict"] for each in named), key=lambda v: v.badness)
-        soonest = min(filter(None, (each["next_available"] for each in named)), default=None)
+        verdict = min((each.verdict for each in answers.values()), key=lambda v: v.badness)
+        soonest = min(filter(None, (a.next_available for a in answers.values())), default=None)
     else:
-        verdict, soonest = summary(_reasons(targets, judged)).values()
-    names = _names_by_resource(targets)
-    resources = [
-        {
-            **_identity(outlook.resource),
-            **_present(group=outlook.resource.group, targets=names[id]),
-            **summary(outlook.reasons),
-            "reasons": touching(outlook.reasons),
-            "notes": touching(outlook.notes),
-        }
-        for id, outlook in judged.items()
-    ]
+        verdict, soonest, _ = question.answer([s for r in reasons.values() for s in r.values()])
     fields = {
-        "from": start,
-        "to": end,
+        "from": question.start,
+        "to": question.end,
         "verdict": verdict,
-        "ok": verdict.is_yes(allow_degraded=allow_degraded),
+        "ok": verdict.is_yes(allow_degraded=question.allow_degraded),
         "next_available": soonest,
-        "targets": named,
+        "targets": [
+            {"resource": name, "verdict": each.verdict, "next_available": each.next_available}
+            for name in call.query.get("resource", ())
+            for each in [answers[name]]
+        ],
         "reasons": _gaps(targets),
-        "resources": resources,
+        "resources": entries.as_json(),
     }
     return _answer(call, fields)
 
 
-def get_windows(call: Call) -> Answer:
+async def get_windows(call: Call) -> Answer:
     if not ("resource" in call.query or "resource_id" in call.query):
         raise bad_parameter("resource_id", "is required, unless 'resource' names the resources.")
-    start, end = _period(call, _USUAL_SEARCH)
-    if end - start > _LONGEST_SEARCH:
+    question = _Question(call, _USUAL_SEARCH)
+    if question.end - question.start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
-
-    def obstacles(reasons: list[Span]) -> list[Span]:
-        found = windows.obstacles(reasons, allow_degraded=call.query.get("allow_degraded", False))
-        return windows.touching(found, start, end)
-
-    targets = targets_of(call)
-    judged = _outlooks(call, targets, start)
-    free = windows.windows(obstacles(_reasons(targets, judged)), start, end, call.query["duration"])
-    blocking = [(span, o.resource) for o in judged.values() for span in obstacles(o.reasons)]
-    blocking.sort(key=lambda pair: pair[0].start)
+    targets = await targets_of(call)
+    obstacles, blocked_by = _distinct(_span(gap) for t in targets for gap in t.gaps), _Entries()
+    unannounced = set()
+    async for outlooks in _outlooks(call, targets, question):
+        for outlook in outlooks:
+            own = question.touching(question.obstacles(outlook.reasons))
+            obstacles |= _distinct(own)
+            for span in own:
+                entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
+                blocked_by.add((span.start, outlook.resource.id), entry)
+            if not outlook.has_forecast:
+                unannounced.add(outlook.resource.facility)
+    period = question.start, question.end, call.query["duration"]
     fields = {
-        "windows": [{"start": begins, "end": ends} for begins, ends in free],
-        "blocked_by": [{**reason_fields(span), "resource": _identity(r)} for span, r in blocking],
+        "windows": [
+            {"start": a, "end": b} for a, b in windows.windows(obstacles.values(), *period)
+        ],
+        "blocked_by": blocked_by.as_json(),
         "reasons": _gaps(targets),
+        "notes": [
+            reason_fields(note) | {"facility": facility}
+            for facility in sorted(unannounced)
+            for note in question.touching([no_forecast(call.now)])
+        ],
     }
     return _answer(call, fields)
 
 
-def _period(call: Call, usual_length: timedelta) -> tuple[datetime, datetime]:
-    start = min(call.query.get("from", call.now), LATEST - timedelta(days=1))
-    end = call.query.get("to") or start + min(usual_length, LATEST - start)
-    if end < start:
-        raise bad_parameter("to", "must not be before 'from', which is now unless given.")
-    return start, end
+def _outlooks(
+    call: Call, targets: list[Target], question: _Question
+) -> AsyncIterator[list[Outlook]]:
+    resources = {resource.id: resource for target in targets for resource in target.resources}
+    return call.verdicts.outlooks(call.selection.view, resources.values(), question.start, call.now)
 
 
-def _outlooks(call: Call, targets: list[Target], start: datetime) -> dict[str, Outlook]:
-    by_id = {resource.id: resource for target in targets for resource in target.resources}
-    resources = [by_id[id] for id in sorted(by_id)]
-    found = outlooks(call.db, call.selection.view, resources, start, call.now)
-    return {outlook.resource.id: outlook for outlook in found}
+def _entry(
+    outlook: Outlook, names: list[str] | None, question: _Question, now: datetime
+) -> dict[str, Any]:
+    entry = _identity(outlook.resource)
+    if outlook.resource.group:
+        entry["group"] = outlook.resource.group
+    if names:
+        entry["targets"] = names
+    entry["verdict"], entry["next_available"], reasons = question.answer(outlook.reasons)
+    entry["reasons"] = list(map(reason_fields, reasons))
+    entry["notes"] = list(map(reason_fields, question.touching(outlook.notes(now))))
+    return entry
 
 
-def _reasons(targets: list[Target], judged: dict[str, Outlook]) -> list[Span]:
-    ids = {resource.id for target in targets for resource in target.resources}
-    gaps = (_span(gap) for target in targets for gap in target.gaps)
-    return [*(span for id in ids for span in judged[id].reasons), *gaps]
+def _distinct(spans: Iterable[Span]) -> dict[Hashable, Span]:
+    """Resources that share an incident need it only once."""
+    return {(span.start, span.end, span.status): span for span in spans}
 
 
 def _names_by_resource(targets: list[Target]) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """The handler for /calendar.ics."""
 
 import re
+from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,26 +9,32 @@ import orjson
 from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
+from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.routes.objects import pieces_of
 from iri_gateway.api.routes.targets import named_targets
 from iri_gateway.cache.reading.filters import FILTERS
-from iri_gateway.cache.reading.pages import Query, list_page
-from iri_gateway.cache.reading.resources import known_resources
+from iri_gateway.cache.reading.pages import Page, Query, list_page
 from iri_gateway.model.records import IncidentType, Kind, Resolution
 from iri_gateway.model.times import EPOCH, parse_time
 
 MOST_ENTRIES = 2000
 
 _END = b"END:VCALENDAR\r\n"
+_LONGEST_TEXT = 5000  # the entry links to the whole
 _LOOKS_BACK = timedelta(days=30)
 # SEQUENCE must grow with each edit, and fit 31 bits: it counts last_modified's seconds from here.
 _SEQUENCE_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
 
 
-def get_calendar(call: Call) -> Answer:
-    query = Query(Kind.INCIDENT, _filters(call), sort=(("start", True),), limit=MOST_ENTRIES)
-    page = list_page(call.db, call.counts, call.selection, query)
-    names = {r.id: r.name for r in known_resources(call.db, call.selection, {})}
+async def get_calendar(call: Call) -> Answer:
+    query = Query(Kind.INCIDENT, await _filters(call), sort=(("start", True),), limit=MOST_ENTRIES)
+    page = await call.cache.read(lambda db: list_page(db, call.cache.counts, call.selection, query))
+    listed = await call.verdicts.listed(call.selection.view, call.selection.ids)
+    names, entries = {resource.id: resource.name for resource in listed}, list[bytes]()
+    async for piece in _pieces(call, page):
+        async for incidents in batches(orjson.loads(call.finished(piece)), 4):
+            entries += (_entry(incident, names).to_ical() for incident in incidents)
 
     identity = call.selection.view.head.identity
     calendar = Calendar()
@@ -35,20 +42,27 @@ def get_calendar(call: Call) -> Answer:
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
     calendar.add("x-wr-calname", _Text(identity.name if identity else ""))
     calendar.add_component(_utc())  # a calendar must have a component, even without entries
-    # Written one by one, since writing them all at once could not be paced.
-    incidents = call.db.paced(reversed(orjson.loads(call.finished(page.json))))
-    entries = b"".join(_entry(incident, names).to_ical() for incident in incidents)
-    return Answer(calendar.to_ical().removesuffix(_END) + entries + _END, call.version)
+    body = b"".join([calendar.to_ical().removesuffix(_END), *reversed(entries), _END])
+    return Answer(body, call.version)
 
 
-def _filters(call: Call) -> dict[str, Any]:
+async def _pieces(call: Call, page: Page) -> AsyncIterator[bytes]:
+    if isinstance(page.contents, bytes):
+        yield page.contents
+    else:
+        async for piece in pieces_of(call, Kind.INCIDENT, page.contents):
+            yield piece
+
+
+async def _filters(call: Call) -> dict[str, Any]:
     filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
     if not call.query.keys() & {"time", "from"}:
         filters["counting_from"] = call.now - _LOOKS_BACK
     if not call.query.keys() & {"status", "resolution"}:
         filters["is_flip"] = False  # ALCF records each return to up as a planned incident
     if "resource" in call.query:
-        filters["bearing_on"] = list({r.id for t in named_targets(call, {}) for r in t.resources})
+        targets = await named_targets(call)
+        filters["bearing_on"] = list({r.id for target in targets for r in target.resources})
     return filters | {k: value for k, value in call.query.items() if k in FILTERS[Kind.INCIDENT]}
 
 
@@ -74,8 +88,8 @@ def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
     ids = (link.rpartition("/")[2] for link in incident["resource_uris"])
     resources = ", ".join(names[id] for id in ids if id in names)
     lines = [
-        incident.get("description"),
-        resources and f"{resources}: {incident['status']}.",
+        _shortened(incident.get("description", "")),
+        resources and f"{_shortened(resources)}: {incident['status']}.",
         unreadable_start and f"This is not its start, which cannot be read: {unreadable_start}",
         None if end else "No end has been announced.",
     ]
@@ -87,13 +101,17 @@ def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
     entry.add("dtstart", start)
     if end and not unreadable_start and parse_time(end).replace(microsecond=0) > start:
         entry.add("dtend", parse_time(end))
-    entry.add("summary", _Text(f"{incident['facility']}: {incident['name']}"))
+    entry.add("summary", _Text(f"{incident['facility']}: {_shortened(incident['name'])}"))
     entry.add("description", _Text("\n".join(filter(None, lines))))
     is_cancelled = incident["resolution"] == Resolution.CANCELLED
     entry.add("status", "CANCELLED" if is_cancelled else "CONFIRMED")
     entry.add("transp", "TRANSPARENT")  # a machine's downtime does not make its users busy
     entry.add("url", incident["self_uri"])
     return entry
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
 
 
 class _Text(vText):

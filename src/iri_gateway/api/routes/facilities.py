@@ -16,12 +16,12 @@ from iri_gateway.model.records import Kind, Profile
 _summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
 
 
-def list_facilities(call: Call) -> Answer:
+async def list_facilities(call: Call) -> Answer:
     states, headers = page_of_facilities(call)
     return Answer(bodies.json_list([_summary(call, s) for s in states]), call.version, headers)
 
 
-def get_facility_state(call: Call) -> Answer:
+async def get_facility_state(call: Call) -> Answer:
     id = call.ids["facility_id"]
     for state in call.selection.facilities:
         if state.id == id.lower():
@@ -34,7 +34,6 @@ def _summary(call: Call, state: FacilityState) -> bytes:
     trouble = id in view.overdue, view.write_error
     last = _summaries.get(id)
     if last is None or last[0] is not state or last[1] != trouble:
-        call.db.pace()
         summary = _render_summary(state, view.health(state), view.last_error(state))
         last = _summaries[id] = state, trouble, summary
     return last[2]
@@ -51,6 +50,7 @@ def _render_summary(state: FacilityState, health: Health, last_error: str | None
         "state": health,
         "last_success": state.last_success,
         "last_error": last_error,
+        "warning": state.warning,
         "counts": {**counts, "rejected": state.rejected},
         "self_uri": bodies.api_link(f"/facilities/{state.id}"),
         "api_uri": bodies.facility_link(state.id),
@@ -60,7 +60,7 @@ def _render_summary(state: FacilityState, health: Health, last_error: str | None
     return bodies.stamped(content, state.updated_at)
 
 
-def get_facility_record(call: Call) -> Answer:
+async def get_facility_record(call: Call) -> Answer:
     """The gateway as an IRI facility or, at a facility's base URL, that facility."""
     head, selection = call.selection.view.head, call.selection
     fields: dict[str, Any]
@@ -79,14 +79,15 @@ def get_facility_record(call: Call) -> Answer:
             "id": gateway_id(state.id, "facility", profile.source_id),
             "name": profile.name or state.name,
             "description": profile.description,
-            "resource_uris": _links(call, Kind.RESOURCE),
+            "resource_uris": await _links(call, Kind.RESOURCE),
             **bodies.source_fields(state.id, profile),
         }
-    fields |= {"self_uri": bodies.api_link("/facility"), "site_uris": _links(call, Kind.SITE)}
+    fields |= {"self_uri": bodies.api_link("/facility"), "site_uris": await _links(call, Kind.SITE)}
     # A resource that comes or goes changes its site too.
     modified = max(described_at, selection.version((Kind.SITE,)).changed_at)
     return Answer.of_one(bodies.stamped(bodies.encode(fields), modified), modified)
 
 
-def _links(call: Call, kind: Kind) -> list[object]:
-    return [bodies.object_link(kind, id) for id in queries.all_ids(call.db, call.selection, kind)]
+async def _links(call: Call, kind: Kind) -> list[object]:
+    ids = await call.cache.read(lambda db: queries.all_ids(db, call.selection, kind))
+    return [bodies.object_link(kind, id) for id in ids]

@@ -1,7 +1,7 @@
 """The text of /metrics. It is made from the present state, so removed facilities vanish."""
 
-import asyncio
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -9,38 +9,55 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.exposition import generate_latest
 
+from iri_gateway.api.batches import batches
+from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Verdict
+from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.view import Health, Selection
-from iri_gateway.courtesy import Courtesy
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+_STATUSES, _VERDICTS = list(Status), list(Verdict)
+_OF_RESOURCES = {
+    "resource_status": "1 for the status that the resource reports.",
+    "resource_verdict": "1 for the resource's present verdict.",
+    "resource_next_outage_timestamp_seconds": "When its next announced outage begins, if any.",
+}
 
 
-def exposition(
-    registry: CollectorRegistry,
-    public: Selection,
-    outlooks: list[Outlook],
-    now: datetime,
-    loop: asyncio.AbstractEventLoop,
+async def exposition(
+    registry: CollectorRegistry, verdicts: Verdicts, public: Selection, now: datetime
 ) -> bytes:
-    """Runs on a thread. Of facilities that are not `public`, only their polls' health shows."""
-    courtesy = Courtesy(loop)
-    text = generate_latest(_Unhurried([*registry.collect(), *_state(public)], courtesy))
-    return text + "".join(courtesy.through(_resource_lines(outlooks, now))).encode()
+    """Of facilities that are not `public`, only their polls' health shows."""
+    families = [*registry.collect(), *_state(public)]
+    text = [part for family in families async for part in _text_of(family)]
+    samples: dict[str, list[bytes]] = {name: [] for name in _OF_RESOURCES}
+    with suppress(CacheError):  # the other metrics matter most when the cache is broken
+        resources = await verdicts.listed(public.view, public.ids)
+        async for outlooks in verdicts.outlooks(public.view, resources, now, now):
+            for name, lines in zip(samples, _resource_lines(outlooks, now), strict=True):
+                samples[name].append("".join(f"iri_gateway_{name}{x}\n" for x in lines).encode())
+    for name, help in _OF_RESOURCES.items():
+        text += generate_latest(_Only(_gauge(name, help))), *samples[name]
+    return b"".join(text)
 
 
 @dataclass
-class _Unhurried:
-    families: list[Metric]
-    courtesy: Courtesy
+class _Only:
+    family: Metric
 
     def collect(self) -> Iterator[Metric]:
-        for family in self.families:
-            family.samples = self.courtesy.through(family.samples)  # type: ignore[assignment]
-            yield family
+        yield self.family
+
+
+async def _text_of(family: Metric) -> AsyncIterator[bytes]:
+    samples, family.samples = family.samples, []
+    yield (heading := generate_latest(_Only(family)))
+    async for batch in batches(samples, 200):
+        family.samples = list(batch)
+        yield generate_latest(_Only(family)).removeprefix(heading)
 
 
 def _state(public: Selection) -> list[Metric]:
@@ -66,43 +83,17 @@ def _state(public: Selection) -> list[Metric]:
     return [state, success, objects, rejected, writable]
 
 
-def _resource_lines(outlooks: list[Outlook], now: datetime) -> Iterator[str]:
-    """These are most of the text, and the library takes ten times as long over them."""
-    labelled = [(_labels(outlook.resource), outlook) for outlook in outlooks]
-    yield from _family(
-        "resource_status",
-        "1 for the status that the resource reports.",
-        (
-            (f'{labels},status="{status}"', status is outlook.resource.current_status)
-            for labels, outlook in labelled
-            for status in Status
-        ),
-    )
-    yield from _family(
-        "resource_verdict",
-        "1 for the resource's present verdict.",
-        (
-            (f'{labels},verdict="{verdict}"', verdict is present)
-            for labels, outlook in labelled
-            for present in [outlook.verdict(now, now)]
-            for verdict in Verdict
-        ),
-    )
-    yield from _family(
-        "resource_next_outage_timestamp_seconds",
-        "When the resource's next announced outage begins, if it has one.",
-        (
-            (labels, outage.start.timestamp())
-            for labels, outlook in labelled
-            if (outage := outlook.next_outage(now))
-        ),
-    )
-
-
-def _family(name: str, help: str, samples: Iterable[tuple[str, float]]) -> Iterator[str]:
-    yield f"# HELP iri_gateway_{name} {help}\n# TYPE iri_gateway_{name} gauge\n"
-    for labels, value in samples:
-        yield f"iri_gateway_{name}{{{labels}}} {float(value)}\n"
+def _resource_lines(outlooks: list[Outlook], now: datetime) -> tuple[list[str], ...]:
+    """Labels and values, for each family. The library takes ten times as long over these."""
+    statuses, verdicts, outages = list[str](), list[str](), list[str]()
+    for outlook in outlooks:
+        labels, status = _labels(outlook.resource), outlook.resource.current_status
+        verdict = outlook.verdict(now, now)
+        statuses += (f'{{{labels},status="{s}"}} {s is status:d}.0' for s in _STATUSES)
+        verdicts += (f'{{{labels},verdict="{v}"}} {v is verdict:d}.0' for v in _VERDICTS)
+        if outage := outlook.next_outage(now):
+            outages.append(f"{{{labels}}} {outage.start.timestamp()}")
+    return statuses, verdicts, outages
 
 
 def _labels(resource: KnownResource) -> str:

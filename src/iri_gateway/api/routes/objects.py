@@ -1,62 +1,108 @@
 """Handlers for events, incidents, resources and sites."""
 
+import sqlite3
+from collections.abc import AsyncIterator
+from datetime import datetime
+from functools import partial
 from typing import Any
 
+from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.routes.paging import paging_headers, position_asked
 from iri_gateway.cache.reading import queries
 from iri_gateway.cache.reading.filters import FILTERS
-from iri_gateway.cache.reading.pages import Query, list_page
+from iri_gateway.cache.reading.pages import Pieces, Query, list_page, read_piece
 from iri_gateway.cache.reading.queries import Found
 from iri_gateway.model.records import Kind
+from iri_gateway.model.times import EARLIEST
 
 DEFAULT_LIMIT = 100
 
 
-def list_objects(kind: Kind, call: Call, **fixed: Any) -> Answer:
+class PageChanged(Exception):
+    """It cuts the answer off, since a client would take a shorter page for the last one."""
+
+
+async def list_objects(kind: Kind, call: Call) -> Answer:
+    return await _list(kind, call, _filters(kind, call))
+
+
+async def list_of_incident(kind: Kind, call: Call) -> Answer:
+    incident = await call.cache.read(lambda db: _in_path(db, Kind.INCIDENT, call))
+    filters = _filters(kind, call) | {"of_incident": [incident.id]}
+    if since := filters.pop("modified_since", None):
+        filters["new_to_incident"] = incident.id, since
+    return await _list(kind, call, filters)
+
+
+async def get_object(kind: Kind, call: Call) -> Answer:
+    return await call.cache.read(lambda db: _one(db, kind, call, _in_path(db, kind, call)))
+
+
+async def get_event_of_incident(call: Call) -> Answer:
+    def read(db: sqlite3.Connection) -> Answer:
+        incident = _in_path(db, Kind.INCIDENT, call)
+        event = _in_path(db, Kind.EVENT, call, " in this incident", of_incident=[incident.id])
+        return _one(db, Kind.EVENT, call, event)
+
+    return await call.cache.read(read)
+
+
+async def get_named_by_event(kind: Kind, call: Call) -> Answer:
+    def read(db: sqlite3.Connection) -> Answer:
+        event = _in_path(db, Kind.EVENT, call)
+        if (id := queries.named_by_event(db, event.id, kind)) is None:
+            raise Problem(404, f"This event has no {kind}.")
+        if not (matches := queries.find(db, call.selection, kind, id)):
+            raise Problem(404, f"This event names a {kind} that its facility does not list.")
+        # The answer also changes when the event comes to name another.
+        return _one(db, kind, call, matches[0], event.modified)
+
+    return await call.cache.read(read)
+
+
+async def pieces_of(call: Call, kind: Kind, pieces: Pieces) -> AsyncIterator[bytes]:
+    """Each as a JSON list, read only when the one before has been taken."""
+    async for (ids,) in batches(pieces, 1):
+        read = partial(read_piece, selection=call.selection, kind=kind, ids=ids)
+        if (piece := await call.cache.read(read)) is None:
+            raise PageChanged("an object was purged while its page was being sent")
+        yield piece
+
+
+def _filters(kind: Kind, call: Call) -> dict[str, Any]:
+    return {name: value for name, value in call.query.items() if name in FILTERS[kind]}
+
+
+async def _list(kind: Kind, call: Call, filters: dict[str, Any]) -> Answer:
     query = Query(
         kind,
-        filters={name: v for name, v in call.query.items() if name in FILTERS[kind]} | fixed,
+        filters,
         sort=call.query.get("sort", ()),
         after=position_asked(call, kind),
         offset=call.query.get("offset", 0),
         limit=call.query.get("limit", DEFAULT_LIMIT),
     )
-    page = list_page(call.db, call.counts, call.selection, query)
-    return Answer(page.json, call.version, paging_headers(call, kind, page.total, page.next))
+    page = await call.cache.read(lambda db: list_page(db, call.cache.counts, call.selection, query))
+    headers = paging_headers(call, kind, page.total, page.next)
+    if isinstance(page.contents, bytes):
+        return Answer(page.contents, call.version, headers)
+    return Answer(partial(pieces_of, call, kind, page.contents), call.version, headers)
 
 
-def get_object(kind: Kind, call: Call) -> Answer:
-    found = _in_path(kind, call)
-    return Answer.of_one(found.body, found.modified)
+def _one(
+    db: sqlite3.Connection, kind: Kind, call: Call, found: Found, also: datetime = EARLIEST
+) -> Answer:
+    body = queries.body_of(db, call.selection, kind, found)
+    return Answer.of_one(body, max(found.modified, also))
 
 
-def list_of_incident(kind: Kind, call: Call) -> Answer:
-    return list_objects(kind, call, of_incident=[_in_path(Kind.INCIDENT, call).id])
-
-
-def get_event_of_incident(call: Call) -> Answer:
-    incident = _in_path(Kind.INCIDENT, call)
-    event = _in_path(Kind.EVENT, call, " in this incident", of_incident=[incident.id])
-    return Answer.of_one(event.body, event.modified)
-
-
-def get_named_by_event(kind: Kind, call: Call) -> Answer:
-    event = _in_path(Kind.EVENT, call)
-    id = queries.named_by_event(call.db, event.id, kind)
-    if id is None:
-        raise Problem(404, f"This event has no {kind}.")
-    matches = queries.find(call.db, call.selection, kind, id)
-    if not matches:
-        raise Problem(404, f"This event names a {kind} that its facility does not list.")
-    # The answer also changes when the event comes to name another.
-    return Answer.of_one(matches[0].body, max(matches[0].modified, event.modified))
-
-
-def _in_path(kind: Kind, call: Call, where: str = "", **filters: Any) -> Found:
+def _in_path(
+    db: sqlite3.Connection, kind: Kind, call: Call, where: str = "", **filters: Any
+) -> Found:
     id = call.ids[f"{kind}_id"]
-    matches = queries.find(call.db, call.selection, kind, id, **filters)
+    matches = queries.find(db, call.selection, kind, id, **filters)
     if not matches:
         raise Problem(404, f"No {kind}{where} has the id '{id}'.")
     if len(matches) > 1:

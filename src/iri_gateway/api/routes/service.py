@@ -1,8 +1,6 @@
 """The routes outside the API: the dashboard, health, metrics and the API's description."""
 
-import asyncio
 from collections.abc import Callable
-from contextlib import suppress
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
@@ -14,15 +12,12 @@ from starlette.routing import Route
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.endpoint import require_ready
-from iri_gateway.api.openapi import document as openapi
+from iri_gateway.api.openapi import document
 from iri_gateway.api.openapi.docs import docs_asset, docs_page
+from iri_gateway.api.representation import accepts_gzip, compressed
 from iri_gateway.api.routes.metrics import exposition
-from iri_gateway.api.routes.verdicts import outlooks
-from iri_gateway.availability.outlook import Outlook
-from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.reading.pool import Reader
-from iri_gateway.cache.reading.resources import known_resources
-from iri_gateway.cache.store import Cache
+from iri_gateway.api.verdicts import Verdicts
+from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
 from iri_gateway.dashboard.page import dashboard_asset, dashboard_page
 
@@ -30,7 +25,10 @@ _UNCACHED = {"Cache-Control": "no-store"}
 
 
 def service_routes(
-    cache: Cache, settings: Callable[[], Settings], registry: CollectorRegistry
+    cache: CacheReader,
+    settings: Callable[[], Settings],
+    verdicts: Verdicts,
+    registry: CollectorRegistry,
 ) -> list[Route]:
     async def alive(request: Request) -> Response:
         return JSONResponse({"status": "ok"}, headers=_UNCACHED)
@@ -42,23 +40,18 @@ def service_routes(
     async def description(request: Request) -> Response:
         access = Access.of(request, cache.view, settings())
         facilities = access.everything.ids
-        document = openapi.describe(settings().name, request.scope["root_url"], facilities)
+        described = document.describe(settings().name, request.scope["root_url"], facilities)
         return JSONResponse(
-            document, headers={"Cache-Control": access.cache_control(), "Vary": "Authorization"}
+            described, headers={"Cache-Control": access.cache_control(), "Vary": "Authorization"}
         )
 
     async def metrics(request: Request) -> Response:
         public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
-
-        def judge(db: Reader) -> list[Outlook]:
-            return outlooks(db, public.view, known_resources(db, public, {}), now, now)
-
-        judged = []
-        with suppress(CacheError):  # the other metrics matter most when the cache is broken
-            judged = await cache.read(judge)
-        loop = asyncio.get_running_loop()
-        text = await asyncio.to_thread(exposition, registry, public, judged, now, loop)
-        return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        text = await exposition(registry, verdicts, public, now)
+        headers = _UNCACHED | {"Vary": "Accept-Encoding"}
+        if accepts_gzip(request.headers.get("Accept-Encoding", "")):
+            text, headers["Content-Encoding"] = await compressed(text), "gzip"
+        return Response(text, headers=headers, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     gzip = [Middleware(GZipMiddleware, compresslevel=4)]
     return [
@@ -66,7 +59,7 @@ def service_routes(
         Route("/dashboard/{asset}", dashboard_asset, middleware=gzip),
         Route("/healthz", alive),
         Route("/readyz", ready),
-        Route("/metrics", metrics, middleware=gzip),
+        Route("/metrics", metrics),
         Route("/openapi.json", description, middleware=gzip),
         Route("/docs", docs_page),
         Route("/docs/{asset}", docs_asset, middleware=gzip),

@@ -4,15 +4,18 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Any, Self
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from iri_gateway.api.call import Call
 from iri_gateway.api.problems import Problem
-from iri_gateway.api.routes.changes import Batch
+from iri_gateway.api.routes.changes import Batch, read_changes
+from iri_gateway.api.versioned_cache import VersionedCache
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
 
 log = logging.getLogger(__name__)
@@ -20,6 +23,7 @@ log = logging.getLogger(__name__)
 MAX_SUBSCRIBERS = 1000
 KEEP_ALIVE_SECONDS = 15.0
 PATIENCE_SECONDS = 10.0  # for a subscriber to take one batch
+_SHARED_BYTES = 16 * 1024 * 1024
 
 
 @dataclass(frozen=True)
@@ -43,17 +47,34 @@ ReadBatch = Callable[[str], Awaitable[Frames]]  # from a cursor, with the subscr
 
 
 class Streams:
-    def __init__(self, cache: Cache, closing: asyncio.Event) -> None:
+    """All the open streams."""
+
+    def __init__(self, cache: CacheReader, closing: asyncio.Event) -> None:
         self.cache, self.closing = cache, closing
         self.subscribers = 0
+        self._batches = VersionedCache[Frames](_SHARED_BYTES)
 
-    async def open(self, cursor: str, read: ReadBatch, cache_control: str) -> Response:
+    async def open(self, parse: Callable[[], Call], cursor: str) -> Response:
         """A bad cursor is refused here, while there is still a status to give."""
+
+        async def read(cursor: str) -> Frames:
+            return await self._read(parse(), cursor)  # anew, since its rights may have changed
+
         seen, first = self.cache.view, await read(cursor)
         if self.subscribers >= MAX_SUBSCRIBERS:
             detail = f"The stream has its {MAX_SUBSCRIBERS:,} subscribers. Poll /changes instead."
             raise Problem(503, detail, {"Retry-After": "30"})
-        return _Stream(self, seen, first, read, cache_control)
+        return _Stream(self, seen, first, read, parse().access.cache_control("no-store"))
+
+    async def _read(self, call: Call, cursor: str) -> Frames:
+        """Subscribers that have caught up all ask for the same batch."""
+
+        async def make() -> Frames:
+            return Frames.of(await call.cache.read(lambda db: read_changes(db, call, cursor)))
+
+        request = call.path, call.query.get("facility"), call.access.grants, call.root_url, cursor
+        key = blake2b(repr(request).encode()).digest()  # a URL may be long
+        return await self._batches.get(key, call.state, make)
 
 
 class _Stream(Response):

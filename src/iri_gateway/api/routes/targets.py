@@ -1,21 +1,20 @@
 """Turns a request's `resource=` names, or its filters, into the resources that it asks about."""
 
-from collections.abc import Mapping
+from collections.abc import Container
 from dataclasses import dataclass
-from datetime import timedelta
 from difflib import get_close_matches
-from functools import cache, partial
 
+from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Call
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Cause
 from iri_gateway.cache.reading.filters import FILTERS
-from iri_gateway.cache.reading.resources import known_resources, site_names
+from iri_gateway.cache.reading.resources import ids_of_matching
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
 
-_MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
+_MOST_NAMED = 200_000  # counted again for each name that has them
 
 
 @dataclass(frozen=True)
@@ -34,40 +33,48 @@ class Target:
     gaps: list[Gap]
 
 
-def targets_of(call: Call) -> list[Target]:
+async def targets_of(call: Call) -> list[Target]:
     """Raises a Problem."""
     filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.RESOURCE]}
+    passing = None
+    if filters:
+        passing = await call.cache.read(lambda db: ids_of_matching(db, call.selection, filters))
     if "resource" in call.query:
-        return named_targets(call, filters)
-    resources = known_resources(call.db, call.selection, filters)
+        return await named_targets(call, passing)
+    facilities = call.selection.ids if passing is None else sorted(set(passing.values()))
+    resources = _among(await call.verdicts.listed(call.selection.view, facilities), passing)
     _require_each_id(call, resources)
     return [_target(call, None, resources)]
 
 
-def named_targets(call: Call, filters: Mapping[str, object]) -> list[Target]:
-    """One for each name, narrowed by these resource filters. Raises a Problem."""
+async def named_targets(call: Call, passing: Container[str] | None = None) -> list[Target]:
+    """One for each name, with only the resources whose ids are `passing`. Raises a Problem."""
     if "resource_id" in call.query:
         raise bad_parameter("resource", "cannot be given together with 'resource_id'.")
-    since, names_at = call.now - _MISSED_FOR, cache(partial(_names_at, call))
-    passing = filters and {r.id for r in known_resources(call.db, call.selection, filters, since)}
+    targets, count = [], 0
+    async for (name,) in batches(call.query["resource"], 1):
+        targets.append(_target(call, name, _among(await _resolve(call, name), passing)))
+        if (count := count + len(targets[-1].resources)) > _MOST_NAMED:
+            raise bad_parameter("resource", f"names over {_MOST_NAMED:,} resources in all.")
+    return targets
 
-    @cache
-    def target(name: str) -> Target:
-        if (facility := facility_in(name)) not in _facilities(call):
-            raise _problem(404, _no_such_facility(call, name))
-        try:
-            found = names_at(facility).resolve(name)
-        except SharedName as error:
-            raise _problem(409, error) from None
-        except NoSuchName as error:
-            if facility not in call.access.everything.stale:
-                raise _problem(404, error) from None
-            found = []  # it may be there once its facility is read
-        if facility not in call.selection.ids:
-            found = []
-        return _target(call, name, [r for r in found if not filters or r.id in passing])
 
-    return [target(name) for name in call.db.paced(call.query["resource"])]
+async def _resolve(call: Call, name: str) -> list[KnownResource]:
+    if (facility := facility_in(name)) not in _facilities(call):
+        raise _problem(404, await _no_such_facility(call, name))
+    try:
+        found = (await _names_at(call, facility)).resolve(name)
+    except SharedName as error:
+        raise _problem(409, error) from None
+    except NoSuchName as error:
+        if facility not in call.access.everything.stale:
+            raise _problem(404, error) from None
+        return []  # it may be there once its facility is read
+    return found if facility in call.selection.ids else []
+
+
+def _among(resources: list[KnownResource], ids: Container[str] | None) -> list[KnownResource]:
+    return resources if ids is None else [r for r in resources if r.id in ids]
 
 
 def _target(call: Call, name: str | None, resources: list[KnownResource]) -> Target:
@@ -97,19 +104,17 @@ def _facilities(call: Call) -> list[str]:
     return [call.scope] if call.scope else call.access.everything.ids
 
 
-def _names_at(call: Call, facility: str) -> Names:
-    selection = call.selection.view.only({facility})
-    resources = known_resources(call.db, selection, {}, call.now - _MISSED_FOR)
-    return Names(facility, resources, site_names(call.db, facility))
+async def _names_at(call: Call, facility: str) -> Names:
+    return await call.verdicts.names(call.selection.view, facility, call.now)
 
 
-def _no_such_facility(call: Call, name: str) -> NoSuchName:
+async def _no_such_facility(call: Call, name: str) -> NoSuchName:
     """It may be misspelt, or left out."""
     facilities, (_, _, rest) = _facilities(call), name.partition("/")
     similar = get_close_matches(facility_in(name)[:100], facilities)
     candidates = []
-    for facility in facilities:
-        names = _names_at(call, facility)
+    async for (facility,) in batches(facilities, 1):
+        names = await _names_at(call, facility)
         candidates += names.spellings(name)
         if facility in similar:
             candidates += names.spellings(rest) or [facility]

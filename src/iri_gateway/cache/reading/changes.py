@@ -1,19 +1,22 @@
 """The feed of changes: every object at its latest change, and what was deleted, in order."""
 
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 
-from iri_gateway.cache.reading.pool import Reader
-from iri_gateway.cache.reading.queries import as_shown
-from iri_gateway.cache.sql import listed
+from iri_gateway.cache.reading.matching import matching
+from iri_gateway.cache.reading.staleness import table_of
+from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
+BATCH_BYTES = 1024 * 1024  # the change that passes this is a batch's last
+
 # A plus keeps SQLite from an index. Either way each table is read in order, and merged unsorted.
-_SELECTED = "facility IN (SELECT value FROM json_each(:ids))"
-_BY_SEQ = f"seq > :after AND seq <= :until AND +{_SELECTED}"
+_BY_SEQ = f"seq > ? AND seq <= ? AND +facility {ANY_OF}"
 _BY_FACILITY = (
-    f"seq IN (SELECT seq FROM {{}} WHERE {_SELECTED} AND +seq > :after AND +seq <= :until"
-    " ORDER BY +seq LIMIT :limit)"
+    f"seq IN (SELECT seq FROM {{}} WHERE +seq > ? AND +seq <= ? AND facility {ANY_OF}"
+    " ORDER BY +seq LIMIT ?)"
 )
 
 
@@ -26,23 +29,39 @@ class Change:
     body: bytes | None  # None: deleted
 
 
+Changes = tuple[list[Change], bool]  # and whether there may be more
+
+
 def changes_between(
-    db: Reader, selection: Selection, after: int, until: int, limit: int
-) -> list[Change]:
-    are_mostly_others = until - after > 10 * sum(s.object_count for s in selection.facilities)
-    condition = _BY_FACILITY if are_mostly_others else _BY_SEQ
-    arms = {kind.plural: f"seq, '{kind}', id, facility, body" for kind in Kind}
-    arms["deletions"] = "seq, kind, id, facility, NULL"
-    selects = (
-        f"SELECT {arms[table]} FROM {table} WHERE {condition.format(table)}" for table in arms
-    )
-    rows = db.execute(
-        f"{' UNION ALL '.join(selects)} ORDER BY 1 LIMIT :limit",
-        {"after": after, "until": until, "ids": listed(selection.ids), "limit": limit},
-    )
-    return [
-        Change(
-            seq, Kind(kind), id, facility, body and as_shown(selection, Kind(kind), facility, body)
-        )
-        for seq, kind, id, facility, body in db.paced(rows)
-    ]
+    db: sqlite3.Connection, selection: Selection, after: int, until: int, limit: int
+) -> Changes:
+    condition, bounds = _BY_SEQ, [after, until, listed(selection.ids)]
+    if until - after > 10 * sum(s.object_count for s in selection.facilities):  # mostly others'
+        condition, bounds = _BY_FACILITY, [*bounds, limit]
+    where, values = condition.format("deletions"), list[object](bounds)
+    selects = [f"SELECT seq, kind, id, facility, NULL FROM deletions WHERE {where}"]
+    for kind in Kind:
+        table, own = table_of(selection, kind)
+        where = condition.format(kind.plural)
+        selects.append(f"SELECT seq, '{kind}', id, facility, body FROM {table} WHERE {where}")
+        values += [*own, *bounds]
+    return _batch(db, f"{' UNION ALL '.join(selects)} ORDER BY 1 LIMIT ?", values, limit)
+
+
+def resources_after(
+    db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
+) -> Changes:
+    """As they stand, in the order of their ids."""
+    source, values = matching(db, selection, Kind.RESOURCE, {}, by_facility=False)
+    sql = f"SELECT seq, 'resource', id, facility, body {source} AND id > ? ORDER BY id LIMIT ?"
+    return _batch(db, sql, [*values, after_id], limit)
+
+
+def _batch(db: sqlite3.Connection, sql: str, values: list[object], limit: int) -> Changes:
+    changes, size = [], 0
+    with closing(db.execute(sql, (*values, limit))) as rows:
+        for seq, kind, id, facility, body in rows:
+            changes.append(Change(seq, Kind(kind), id, facility, body))
+            if (size := size + len(body or b"")) > BATCH_BYTES:
+                return changes, True
+    return changes, len(changes) == limit

@@ -1,86 +1,71 @@
 """Gathers what each resource's verdict is judged by."""
 
+import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import datetime
 
 from iri_gateway.cache.reading import incidents
-from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
-from iri_gateway.cache.view import Health, View
+from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import Evidence, KnownFacility, KnownResource, Report
 from iri_gateway.model.records import Status
-from iri_gateway.model.times import EARLIEST, from_micros, to_micros
+from iri_gateway.model.times import LATEST, from_micros, to_micros
 
 _LONGEST_QUOTE = 1000
 _SO_FAR = "occurred_at <= :now AND withdrawn_at IS NULL"
 
 
 def evidence_for(
-    db: Reader, view: View, resources: list[KnownResource], now: datetime, past: datetime | None
-) -> Iterator[Evidence]:
-    """For the present and the future, and with `past` back to that time."""
-    facility_ids = sorted({resource.facility for resource in resources})
-    own = incidents.by_resource(db, facility_ids, [r.id for r in resources], past or now)
-    begun = {r: [i for i in own[r.id] if i.start <= now] for r in db.paced(resources)}
-    on_statuspage = {id for id in facility_ids if view.states[id].member.kind == "statuspage"}
-    facilities = _facilities(
-        db,
-        view,
-        facility_ids,
-        now,
-        incidents.unconfirmed(
-            db, [i.id for r in begun if r.facility in on_statuspage for i in begun[r]]
-        ),
+    db: sqlite3.Connection,
+    view: View,
+    resources: list[KnownResource],
+    now: datetime,
+    past: datetime | None,
+) -> list[Evidence]:
+    """For resources of one facility: the present and the future, and with `past` back to then."""
+    state = view.states[resources[0].facility]
+    own = incidents.by_resource(db, state.id, [r.id for r in resources], past or now, now)
+    begun = {r.id: [i for i in own[r.id] if i.start <= now] for r in resources}
+    begun_ids = {incident.id for some in begun.values() for incident in some}
+    is_statuspage = state.member.kind == "statuspage"
+    facility = KnownFacility(
+        kind=state.member.kind,
+        blind_since=view.blind_since(state),
+        incidents=incidents.of_no_resource(db, state.id, now),
+        announces_maintenance=incidents.any_is_announced(db, state.id),
+        has_rejected_incidents=incidents.any_was_rejected(db, state.id),
+        next_event_at=_next_event_at(db, state.id, now),
+        unconfirmed=incidents.unconfirmed(db, begun_ids) if is_statuspage else set(),
     )
-    changes = _changes(db, (resource.id for resource in begun if begun[resource]))
-    latest = {} if past else _latest_events(db, {i.id for r in begun for i in begun[r]}, now)
-    for resource in db.paced(resources):
+    changes = _changes(db, (id for id in begun if begun[id]))
+    latest = {} if past else _latest_events(db, begun_ids, now)
+
+    def events_of(id: str) -> list[Report]:
         if past:
-            events = _history(
-                db, resource.id, min([past, *(i.start for i in begun[resource])]), now
-            )
-        elif begun[resource]:
-            events = latest.get(resource.id, []) + _latest_of_no_incident(db, resource.id, now)
-        else:
-            events = []
-        yield Evidence(
-            resource,
-            facilities[resource.facility],
-            own[resource.id],
-            events,
-            changes[resource.id],
-            _explanation(db, resource, now),
-        )
+            return _history(db, id, min([past, *(i.start for i in begun[id])]), now)
+        return latest.get(id, []) + _latest_of_no_incident(db, id, now) if begun[id] else []
+
+    return [
+        Evidence(r, facility, own[r.id], events_of(r.id), changes[r.id], _explanation(db, r, now))
+        for r in resources
+    ]
 
 
-def _facilities(
-    db: Reader, view: View, ids: list[str], now: datetime, unconfirmed: set[str]
-) -> dict[str, KnownFacility]:
-    of_no_resource = incidents.of_no_resource(db, ids, now)
-    announcing = incidents.announcing_facilities(db, ids)
-    with_rejected = incidents.facilities_with_rejected(db, ids)
-    found = {}
-    for id in ids:
-        state = view.states[id]
-        is_blind = view.health(state) in (Health.PENDING, Health.STALE)
-        found[id] = KnownFacility(
-            kind=state.member.kind,
-            blind_since=(state.last_success or EARLIEST) if is_blind else None,
-            incidents=of_no_resource[id],
-            announces_maintenance=id in announcing,
-            has_rejected_incidents=id in with_rejected,
-            unconfirmed=unconfirmed,
-        )
-    return found
+def _next_event_at(db: sqlite3.Connection, facility: str, now: datetime) -> datetime:
+    sql = "SELECT min(occurred_at) FROM events WHERE facility = ? AND occurred_at > ?"
+    (at,) = db.execute(sql, (facility, to_micros(now))).fetchone()
+    return LATEST if at is None else from_micros(at)
 
 
-def _changes(db: Reader, resource_ids: Iterable[str]) -> dict[str, list[Report]]:
+def _changes(db: sqlite3.Connection, resource_ids: Iterable[str]) -> dict[str, list[Report]]:
     sql = f"SELECT resource_id, seen_at, status FROM status_changes WHERE resource_id {ANY_OF}"
     return _by_resource(db, sql, (listed(resource_ids),))
 
 
-def _latest_events(db: Reader, incident_ids: set[str], now: datetime) -> dict[str, list[Report]]:
+def _latest_events(
+    db: sqlite3.Connection, incident_ids: set[str], now: datetime
+) -> dict[str, list[Report]]:
     """Each resource's last of each status, in each of these incidents."""
     sql = (
         "SELECT resource_id, max(occurred_at), status, incident_id FROM events"
@@ -89,7 +74,7 @@ def _latest_events(db: Reader, incident_ids: set[str], now: datetime) -> dict[st
     return _by_resource(db, sql, {"ids": listed(incident_ids), "now": to_micros(now)})
 
 
-def _latest_of_no_incident(db: Reader, resource_id: str, now: datetime) -> list[Report]:
+def _latest_of_no_incident(db: sqlite3.Connection, resource_id: str, now: datetime) -> list[Report]:
     own = (
         "FROM events INDEXED BY events_of_no_incident"
         f" WHERE resource_id = :id AND incident_id IS NULL AND {_SO_FAR}"
@@ -99,7 +84,9 @@ def _latest_of_no_incident(db: Reader, resource_id: str, now: datetime) -> list[
     return _by_resource(db, sql, {"id": resource_id, "now": to_micros(now)})[resource_id]
 
 
-def _history(db: Reader, resource_id: str, start: datetime, now: datetime) -> list[Report]:
+def _history(
+    db: sqlite3.Connection, resource_id: str, start: datetime, now: datetime
+) -> list[Report]:
     """Its events since `start`, and the last ones before."""
     own = "FROM events WHERE resource_id = :id AND withdrawn_at IS NULL"
     last_before = f"SELECT occurred_at {own} AND occurred_at <= :start ORDER BY 1 DESC LIMIT 1"
@@ -111,7 +98,7 @@ def _history(db: Reader, resource_id: str, start: datetime, now: datetime) -> li
     return _by_resource(db, sql, values)[resource_id]
 
 
-def _explanation(db: Reader, resource: KnownResource, now: datetime) -> str | None:
+def _explanation(db: sqlite3.Connection, resource: KnownResource, now: datetime) -> str | None:
     if resource.last_known_status is Status.UP:
         return None
     latest = db.execute(
@@ -126,9 +113,9 @@ def _explanation(db: Reader, resource: KnownResource, now: datetime) -> str | No
 
 
 def _by_resource(
-    db: Reader, sql: str, values: tuple[object, ...] | dict[str, object]
+    db: sqlite3.Connection, sql: str, values: tuple[object, ...] | dict[str, object]
 ) -> dict[str, list[Report]]:
     found = defaultdict(list)
-    for resource_id, at, status, *incident_id in db.paced(db.execute(sql, values)):
+    for resource_id, at, status, *incident_id in db.execute(sql, values):
         found[resource_id].append(Report(from_micros(at), Status(status), *incident_id))
     return found

@@ -14,7 +14,7 @@ from iri_gateway.model.times import to_micros
 
 @dataclass(frozen=True)
 class Filter:
-    sql: str  # every ? stands for the one value
+    sql: str  # every ? stands for the one value, unless `bind` gives a tuple
     bind: Callable[[Any], object] = listed
     ids_of: Kind | None = None  # the values are ids of this kind, ours or the facility's
 
@@ -36,6 +36,14 @@ def _linked_from(relation: str) -> str:
     return f"id IN (SELECT target FROM links WHERE relation = '{relation}' AND owner {ANY_OF})"
 
 
+def _new_to_an_incident(modified_since: str) -> Filter:
+    """Takes the incident's id and a time. An old object may be a new link of the incident."""
+    linked = "id IN (SELECT target FROM link_stamps WHERE owner = ? AND modified > ?)"
+    return Filter(f"({linked} OR {modified_since})", lambda v: (v[0], *[to_micros(v[1])] * 2))
+
+
+# Turning stale is a change, also before it is committed.
+_RESOURCE_MODIFIED = "(modified > ? OR is_masked)"
 _COMMON = {
     "id": Filter(f"id {ANY_OF}"),
     "name": _text("name_key = ?"),
@@ -51,6 +59,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "resource_id": Filter(f"resource_id {ANY_OF}", ids_of=Kind.RESOURCE),
         "incident_id": Filter(f"incident_id {ANY_OF}", ids_of=Kind.INCIDENT),
         "of_incident": Filter(f"(incident_id {ANY_OF} OR {_linked_from('event')})"),
+        "new_to_incident": _new_to_an_incident("modified > ?"),
         "from": _moment("occurred_at >= ?"),
         "to": _moment("occurred_at <= ?"),
         "time": _moment("occurred_at = ?"),
@@ -83,8 +92,8 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "resource_id": Filter(f"id {ANY_OF}", ids_of=Kind.RESOURCE),
         "site_id": Filter(f"site_id {ANY_OF}", ids_of=Kind.SITE),
         "of_incident": Filter(_linked_from("resource")),
-        # Turning stale is a change, also before it is committed.
-        "modified_since": _moment("(modified > ? OR overdue)"),
+        "modified_since": _moment(_RESOURCE_MODIFIED),
+        "new_to_incident": _new_to_an_incident(_RESOURCE_MODIFIED),
     },
     Kind.SITE: {**_COMMON, "short_name": _text("short_name_key = ?")},
 }

@@ -11,9 +11,8 @@ from typing import Any
 
 import orjson
 
-from iri_gateway.cache.reading.pool import Reader
 from iri_gateway.cache.schema import IS_ANNOUNCEMENT, IS_ENDLESS
-from iri_gateway.cache.sql import ANY_OF, IS_OPEN, listed, of_record
+from iri_gateway.cache.sql import ANY_OF, BORROWED_LENGTH, IS_OPEN, listed, of_record
 from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.records import IncidentType, Resolution, Status
 from iri_gateway.model.times import LATEST, from_micros, parse_time_or_none, to_micros
@@ -21,17 +20,16 @@ from iri_gateway.model.times import LATEST, from_micros, parse_time_or_none, to_
 _LISTS = "SELECT target FROM links WHERE owner = incidents.id AND relation = 'resource'"
 _OF_EVENTS = "SELECT resource_id FROM events WHERE incident_id = incidents.id"
 _COLUMNS = (
-    f"id, source_id, status, type, resolution, starts, ends, {IS_ENDLESS},"
+    f"id, source_id, status, type, resolution, starts, ends, {IS_ENDLESS}, withdrawn_at,"
     f" {of_record('name', 'start', 'source_last_modified', 'unreadable_start')}"
 )
 _COUNTS_AFTER = f"(ends > :after OR ({IS_ENDLESS})) AND resolution != 'cancelled'"
 _RESOURCES = "IN (SELECT value FROM json_each(:resources))"
-_FACILITIES = "IN (SELECT value FROM json_each(:facilities))"
 # Those that count after a time, each part by its own index.
 _LATE_ENOUGH = f"""
-    SELECT seq FROM incidents WHERE facility {_FACILITIES} AND ends > :after UNION ALL
+    SELECT seq FROM incidents WHERE facility = :facility AND ends > :after UNION ALL
     SELECT seq FROM incidents INDEXED BY endless_incidents
-    WHERE facility {_FACILITIES} AND {IS_ENDLESS}"""
+    WHERE facility = :facility AND {IS_ENDLESS}"""
 
 
 def concerns(among: str) -> str:
@@ -46,9 +44,9 @@ CONCERNS_NO_RESOURCE = f"NOT {concerns('IN (SELECT id FROM resources)')}"
 
 
 def by_resource(
-    db: Reader, facilities: list[str], resource_ids: list[str], after: datetime
+    db: sqlite3.Connection, facility: str, resource_ids: list[str], after: datetime, now: datetime
 ) -> dict[str, list[KnownIncident]]:
-    """Those that are not cancelled, and had not ended by then."""
+    """Those that are not cancelled, and had not ended by `after`."""
     rows = db.execute(
         f"""
         WITH concerning (resource, incident) AS (
@@ -57,28 +55,27 @@ def by_resource(
             SELECT resource_id, incident_id FROM events WHERE +resource_id {_RESOURCES}
             AND incident_id IN (
                 SELECT id FROM incidents WHERE seq IN ({_LATE_ENOUGH}) AND NOT EXISTS ({_LISTS})))
-        SELECT resource, {_COLUMNS} FROM concerning JOIN incidents ON id = incident
-        WHERE {_COUNTS_AFTER} ORDER BY starts, id
+        SELECT json_group_array(resource), {_COLUMNS} FROM concerning
+        JOIN incidents ON id = incident WHERE {_COUNTS_AFTER} GROUP BY id
         """,
-        {
-            "resources": listed(resource_ids),
-            "facilities": listed(facilities),
-            "after": to_micros(after),
-        },
+        {"resources": listed(resource_ids), "facility": facility, "after": to_micros(after)},
     )
-    return _grouped(db, rows)
+    known = [(_known(columns, now), resources) for resources, *columns in rows]
+    found = defaultdict(list)
+    for incident, resources in sorted(known, key=lambda pair: _order(pair[0])):
+        for resource in orjson.loads(resources):
+            found[resource].append(incident)
+    return found
 
 
-def of_no_resource(
-    db: Reader, facilities: list[str], after: datetime
-) -> dict[str, list[KnownIncident]]:
-    """By facility: the open ones that concern no resource that the cache has."""
+def of_no_resource(db: sqlite3.Connection, facility: str, now: datetime) -> list[KnownIncident]:
+    """The open ones that concern no resource that the cache has."""
     rows = db.execute(
-        f"SELECT facility, {_COLUMNS} FROM incidents WHERE seq IN ({_LATE_ENOUGH})"
-        f" AND {IS_OPEN} AND {CONCERNS_NO_RESOURCE} ORDER BY starts, id",
-        {"facilities": listed(facilities), "after": to_micros(after)},
+        f"SELECT {_COLUMNS} FROM incidents WHERE seq IN ({_LATE_ENOUGH})"
+        f" AND {IS_OPEN} AND {CONCERNS_NO_RESOURCE}",
+        {"facility": facility, "after": to_micros(now)},
     )
-    return _grouped(db, rows)
+    return sorted((_known(columns, now) for columns in rows), key=_order)
 
 
 def any_is_running(
@@ -88,11 +85,11 @@ def any_is_running(
         f"SELECT 1 FROM incidents WHERE seq IN ({_LATE_ENOUGH}) AND starts <= :after"
         f" AND {IS_OPEN} AND {concerns(_RESOURCES)}"
     )
-    values = {"facilities": listed([facility]), "resources": listed(resource_ids)}
+    values = {"facility": facility, "resources": listed(resource_ids)}
     return db.execute(sql, values | {"after": to_micros(now)}).fetchone() is not None
 
 
-def unconfirmed(db: Reader, incident_ids: list[str]) -> set[str]:
+def unconfirmed(db: sqlite3.Connection, incident_ids: set[str]) -> set[str]:
     """Those whose events all say up, as do all their resources that are still listed."""
     rows = db.execute(
         f"""
@@ -107,45 +104,40 @@ def unconfirmed(db: Reader, incident_ids: list[str]) -> set[str]:
     return {id for (id,) in rows}
 
 
-def announcing_facilities(db: Reader, facilities: list[str]) -> set[str]:
-    """Those that list a planned incident of some length, past or future."""
-    own = f"incidents INDEXED BY announcements WHERE facility = value AND {IS_ANNOUNCEMENT}"
-    return _facilities_with(db, own, facilities)
+def any_is_announced(db: sqlite3.Connection, facility: str) -> bool:
+    """Whether it lists a planned incident of some length, past or future."""
+    own = f"FROM incidents INDEXED BY announcements WHERE facility = ? AND {IS_ANNOUNCEMENT}"
+    return db.execute(f"SELECT 1 {own} LIMIT 1", (facility,)).fetchone() is not None
 
 
-def facilities_with_rejected(db: Reader, facilities: list[str]) -> set[str]:
-    return _facilities_with(
-        db, "rejections WHERE facility = value AND kind = 'incident'", facilities
-    )
+def any_was_rejected(db: sqlite3.Connection, facility: str) -> bool:
+    sql = "SELECT 1 FROM rejections WHERE facility = ? AND kind = 'incident' LIMIT 1"
+    return db.execute(sql, (facility,)).fetchone() is not None
 
 
-def _facilities_with(db: Reader, rows: str, facilities: list[str]) -> set[str]:
-    sql = f"SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM {rows})"
-    return {id for (id,) in db.execute(sql, (listed(facilities),))}
+def _order(incident: KnownIncident) -> tuple[datetime, str]:
+    return incident.start, incident.id
 
 
-def _grouped(db: Reader, rows: sqlite3.Cursor) -> dict[str, list[KnownIncident]]:
-    known: dict[str, KnownIncident] = {}
-    found = defaultdict(list)
-    for key, id, *columns in db.paced(rows):
-        if id not in known:
-            known[id] = _known(id, columns)
-        found[key].append(known[id])
-    return found
-
-
-def _known(id: str, columns: Sequence[Any]) -> KnownIncident:
-    source_id, status, type, resolution, starts, ends, is_endless, told = columns
+def _known(columns: Sequence[Any], now: datetime) -> KnownIncident:
+    id, source_id, status, type, resolution, starts, ends, is_endless, withdrawn_at, told = columns
     name, stated_start, source_last_modified, unreadable_start = orjson.loads(told)
+    start = from_micros(starts)
+    # A start that the gateway filled in casts no doubt on the facility's end.
+    end = LATEST if is_endless and stated_start else from_micros(ends)
+    # The gateway's own dates are never ahead, unless its clock was wrong when it gave them.
+    if not (stated_start or source_last_modified):
+        start = min(start, now)
+    if withdrawn_at is not None:
+        end = min(end, now)
     return KnownIncident(
         id=id,
-        name=name or source_id,
+        name=(name or source_id)[:BORROWED_LENGTH],
         status=Status(status),
         type=IncidentType(type),
         resolution=Resolution(resolution),
-        start=from_micros(starts),
-        # A start that the gateway filled in casts no doubt on the facility's end.
-        end=LATEST if is_endless and stated_start else from_micros(ends),
+        start=start,
+        end=end,
         source_last_modified=parse_time_or_none(source_last_modified),
         unreadable_start=unreadable_start,
     )

@@ -1,34 +1,33 @@
 """Reads one page of a list.
 
-Each statement gives one row, since Python gives up the GIL for every row that it fetches. SQLite
-feeds these aggregates in the order of their subquery.
+Each statement gives one row, which is much quicker than many. SQLite feeds these aggregates in
+the order of their subquery.
 """
 
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from math import isqrt
+from dataclasses import dataclass, field
 from typing import Any
 
 import orjson
 
-from iri_gateway.cache import bodies
 from iri_gateway.cache.reading.counts import Counts
 from iri_gateway.cache.reading.filters import SORT_KEYS
-from iri_gateway.cache.reading.matching import READ_OTHER_ROWS, matching, table_of
-from iri_gateway.cache.reading.queries import as_shown
-from iri_gateway.cache.sql import listed
+from iri_gateway.cache.reading.matching import READ_OTHER_ROWS, matching
+from iri_gateway.cache.reading.staleness import table_of
+from iri_gateway.cache.sql import in_chunks, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
 Sort = tuple[tuple[str, bool], ...]  # field, descending
 Position = tuple[str | int, ...]  # a row's sort keys, then its id
+Pieces = list[list[str]]  # a page too large to hold at once: ids, for `read_piece`
 
 _RANGES = {"modified_since", "from", "to", "time"}
 _INDEXED_TIMES = {"modified", "occurred_at", "ends"}
 # How many rows can be read in the time that merging facilities takes: at least, and for each.
 _ROWS_PER_MERGE, _ROWS_PER_FACILITY = 1000, 3
-_OFFSET_WORTH_COUNTING = 3000
+PIECE_BYTES = 2 * 1024 * 1024
 
 
 @dataclass
@@ -43,14 +42,14 @@ class Query:
 
 @dataclass
 class Page:
-    json: bytes  # a list of bodies
+    contents: bytes | Pieces  # the former is a JSON list of bodies
     total: int
     next: Position | None
 
 
 def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, query: Query) -> Page:
     kind, filters = query.kind, query.filters
-    if READ_OTHER_ROWS.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.overdue):
+    if READ_OTHER_ROWS.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.masked):
         found = counts.by_facility(db, selection, kind, filters)
         total, by_facility = sum(found.values()), not _is_common(selection, query, found)
         source, values = matching(
@@ -59,8 +58,6 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
     else:
         source, values = matching(db, selection, kind, filters)
         (total,) = db.execute(f"SELECT count(*) {source}", values).fetchone()
-    if query.offset > _OFFSET_WORTH_COUNTING and not (query.sort or query.after):
-        query = _with_less_offset(db, source, values, total, query)
     keys = [(SORT_KEYS[kind][name], down) for name, down in (*query.sort, ("id", False))]
     seqs = _seqs(db, source, values, keys, query)
     shown, position = seqs[: query.limit], None
@@ -68,7 +65,7 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
         table, values = table_of(selection, kind)
         sql = f"SELECT {', '.join(key for key, _ in keys)} FROM {table} WHERE seq = ?"
         position = db.execute(sql, (*values, shown[-1])).fetchone()
-    return Page(_as_json(db, selection, kind, shown), total, position)
+    return Page(_contents(db, selection, kind, shown), total, position)
 
 
 def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> bool:
@@ -78,20 +75,6 @@ def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> boo
     share = sum(found.values()) / max(selection.view.count(query.kind), 1)
     affordable = _ROWS_PER_MERGE + len(found) * _ROWS_PER_FACILITY
     return query.offset + query.limit < share * affordable
-
-
-def _with_less_offset(
-    db: sqlite3.Connection, source: str, values: list[object], total: int, query: Query
-) -> Query:
-    """Ids are spread evenly, so most of the rows before a page can be counted, not sorted."""
-    surely_before = min(query.offset, total) - 2 * isqrt(total)  # four standard deviations
-    if surely_before <= 0:
-        return query
-    id = f"{surely_before * 16**8 // total:08x}"
-    (skipped,) = db.execute(f"SELECT count(*) {source} AND id < ?", (*values, id)).fetchone()
-    if skipped > query.offset:
-        return query
-    return replace(query, after=(id,), offset=query.offset - skipped)
 
 
 def _seqs(
@@ -131,11 +114,33 @@ def _after(keys: list[tuple[str, bool]], position: Position | None) -> tuple[str
     return f"{key} {beyond}= ? AND ({key} {beyond} ? OR ({tie}))", [*position[:1] * 2, *values]
 
 
-def _as_json(db: sqlite3.Connection, selection: Selection, kind: Kind, seqs: list[int]) -> bytes:
-    source = f"FROM json_each(?) CROSS JOIN {kind.plural} ON seq = value"
-    if kind is Kind.RESOURCE and selection.overdue:
-        rows = db.execute(f"SELECT facility, body {source}", (listed(seqs),))
-        return bodies.json_list([as_shown(selection, kind, *row) for row in rows])
-    sql = f"SELECT CAST(group_concat(body) AS BLOB) {source}"
-    (joined,) = db.execute(sql, (listed(seqs),)).fetchone()
-    return b"[%b]" % (joined or b"")
+def _contents(
+    db: sqlite3.Connection, selection: Selection, kind: Kind, seqs: list[int]
+) -> bytes | Pieces:
+    table, values = table_of(selection, kind)
+    rows = f"FROM json_each(?) CROSS JOIN {table} AS shown ON seq = value"
+    usual_limit = db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, PIECE_BYTES)
+    try:
+        return _joined(db, rows, [listed(seqs), *values])[0]
+    except sqlite3.DataError:  # it is over that limit
+        pass
+    finally:
+        db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, usual_limit)
+    sizes = db.execute(f"SELECT shown.id, length(body) {rows}", [listed(seqs), *values])
+    return list(in_chunks(sizes, PIECE_BYTES))
+
+
+def read_piece(
+    db: sqlite3.Connection, selection: Selection, kind: Kind, ids: list[str]
+) -> bytes | None:
+    """A JSON list of these objects as they are now, or None if one has been deleted since."""
+    table, values = table_of(selection, kind)
+    rows = f"FROM json_each(?) CROSS JOIN {table} AS shown ON shown.id = value"
+    json, count = _joined(db, rows, [listed(ids), *values])
+    return json if count == len(ids) else None
+
+
+def _joined(db: sqlite3.Connection, rows: str, values: list[object]) -> tuple[bytes, int]:
+    sql = f"SELECT CAST(group_concat(body) AS BLOB), count(*) {rows}"
+    joined, count = db.execute(sql, values).fetchone()
+    return b"[%b]" % (joined or b""), count

@@ -1,144 +1,104 @@
-"""Where queries run. A costly one is moved aside, so that it delays no quicker one.
-
-Each begins on the event loop, since most take less time than a handover to a thread and back.
-"""
+"""The connections on which queries run."""
 
 import asyncio
 import math
+import os
 import sqlite3
+import sys
+import threading
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any, TypeVar, cast
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import TypeVar
 
-from cachetools import LRUCache
-
-from iri_gateway.cache.memory import release_freed_memory
-from iri_gateway.courtesy import Courtesy
+from iri_gateway.cache import bodies
+from iri_gateway.cache.file import connect_reader
 
 T = TypeVar("T")
 
-# The CPU time after which a query is begun again: on the event loop, and then on each thread.
-LOOP_SECONDS = 0.005
-THREAD_SECONDS = (0.05, 0.5, math.inf)
-LOOP_BYTES = 256 * 1024  # a larger value or answer leaves the event loop too
-# SQLite's steps between two looks at the clock. On a thread, each look has to wait for the GIL.
-_STEPS_SHORT, _STEPS_LONG = 10_000, 100_000
+LOOP_SECONDS = 0.02  # of CPU time, after which a query leaves the event loop
+THREADS = 2  # each may hold a sort of the whole cache in memory
+STEPS_PER_CHECK = 2000  # SQLite's, between two looks at the clock
 _ALL_THAT_SQLITE_ALLOWS = 2**40
-_REGULARS_KEPT = 1000
 
 
-class _OutOfTime(Exception):
-    pass
+class ConnectionPool:
+    """Gives each query one attempt on the event loop, and a slow one a second on a thread.
 
+    Most queries take less time than a handover to a thread and back.
+    """
 
-class Reader(sqlite3.Connection):
-    """A connection that runs one query at a time, each for a limited time."""
-
-    is_closing = False
-    _deadline = 0.0
-    _courtesy: Courtesy | None = None
-
-    def run(
-        self, query: Callable[["Reader"], T], seconds: float, loop: asyncio.AbstractEventLoop | None
-    ) -> T:
-        """With `loop`, it gives way to that."""
-        self._deadline, self._courtesy = (
-            time.thread_time() + seconds,
-            Courtesy(loop) if loop else None,
-        )
-        try:
-            self.execute("BEGIN")
-            self.set_progress_handler(self._must_stop, _STEPS_LONG if loop else _STEPS_SHORT)
-            return query(self)
-        except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", None)
-            if code == sqlite3.SQLITE_INTERRUPT or (
-                code == sqlite3.SQLITE_TOOBIG and seconds < math.inf
-            ):
-                raise _OutOfTime from None
-            raise
-        finally:
-            self.set_progress_handler(None, 0)
-            self.rollback()
-            if loop:  # a large sort leaves tens of megabytes behind
-                release_freed_memory()
-
-    def pace(self) -> None:
-        """For a query's long loops in Python, which SQLite cannot interrupt."""
-        if self._must_stop():
-            raise _OutOfTime
-
-    def paced(self, items: Iterable[T]) -> Iterator[T]:
-        for item in items:
-            self.pace()
-            yield item
-
-    def take_on(self, size: int) -> None:
-        """Before work on so many bytes that can be neither interrupted nor paced."""
-        if size > self.getlimit(sqlite3.SQLITE_LIMIT_LENGTH) and self._deadline < math.inf:
-            raise _OutOfTime
-
-    def _must_stop(self) -> bool:
-        if self._courtesy:
-            self._courtesy.give_way()
-        return self.is_closing or time.thread_time() > self._deadline
-
-
-class Readers:
-    def __init__(self, connect: Callable[[], Reader]) -> None:
-        self._own = connect()
-        self._own.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, LOOP_BYTES)
+    def __init__(self, path: Path) -> None:
+        self._inline, *self._others = (_connect(path) for _ in range(1 + THREADS))
+        self._deadline = math.inf
+        self._inline.set_progress_handler(self._is_late, STEPS_PER_CHECK)
         # Copying pages takes longer than a quick query. But each commit undoes the mapping, and
         # for all that a long query has touched, that would stall the process.
-        self._own.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
-        self._regulars_lane, *self._lanes = (
-            (ThreadPoolExecutor(1, "cache-reader"), connect(), seconds)
-            for seconds in (THREAD_SECONDS[0], *THREAD_SECONDS)
-        )
-        # Recurring queries that have needed the first thread, and no more.
-        self._regulars: LRUCache[Hashable, bool] = LRUCache(_REGULARS_KEPT)
-        self._under_way: dict[Hashable, asyncio.Task[Any]] = {}
+        self._inline.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
+        self._threads = ThreadPoolExecutor(THREADS, "cache-reader", _lower_priority)
+        self._idle = SimpleQueue[sqlite3.Connection]()
+        for db in self._others:
+            self._idle.put(db)
 
-    async def read(
-        self, query: Callable[[Reader], T], key: Hashable = None, recurs_as: Hashable = None
-    ) -> T:
-        """On one consistent state of the file. It may be begun more than once.
-
-        While a query with this `key` is under way, its result is this one's too. One that
-        `recurs_as` a regular skips the event loop, and waits behind no query of unknown cost.
-        """
-        if (running := self._under_way.get(key)) is None:
-            if recurs_as is None or recurs_as not in self._regulars:
-                with suppress(_OutOfTime):
-                    return self._own.run(query, LOOP_SECONDS, None)
-            aside = self._read_aside(query, recurs_as)
-            if key is None:
-                return await aside
-            running = self._under_way[key] = asyncio.create_task(aside)
-            running.add_done_callback(lambda _: self._under_way.pop(key))
-        return cast(T, await asyncio.shield(running))
-
-    async def _read_aside(self, query: Callable[[Reader], T], recurs_as: Hashable) -> T:
-        loop, (first, *later) = asyncio.get_running_loop(), self._lanes
-        thread, db, seconds = self._regulars_lane if self._regulars.get(recurs_as) else first
-        with suppress(_OutOfTime):
-            result = await loop.run_in_executor(thread, db.run, query, seconds, None)
-            if recurs_as is not None:
-                self._regulars[recurs_as] = True
-            return result
-        self._regulars.pop(recurs_as, None)
-        for thread, db, seconds in later:
-            with suppress(_OutOfTime):
-                return await loop.run_in_executor(thread, db.run, query, seconds, loop)
-        raise asyncio.CancelledError  # only closing ends a query on the last thread
+    async def run(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        try:
+            with _snapshot(self._inline), self._time_limit():
+                return query(self._inline)
+        except sqlite3.OperationalError as error:
+            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_INTERRUPT:
+                raise
+        return await asyncio.wrap_future(self._threads.submit(self._run_on_thread, query))
 
     async def close(self) -> None:
-        self._own.close()
-        for running in self._under_way.values():
-            running.cancel()
-        for thread, db, _ in (self._regulars_lane, *self._lanes):
-            db.is_closing = True
-            await asyncio.to_thread(thread.shutdown, cancel_futures=True)
+        """Interrupts the queries that are running."""
+        ended = asyncio.create_task(asyncio.to_thread(self._threads.shutdown, cancel_futures=True))
+        while not ended.done():  # an interrupt between two statements is lost
+            for db in self._others:
+                db.interrupt()
+            await asyncio.wait([ended], timeout=0.01)
+        for db in (self._inline, *self._others):
             db.close()
+
+    @contextmanager
+    def _time_limit(self) -> Iterator[None]:
+        self._deadline = time.thread_time() + LOOP_SECONDS
+        try:
+            yield
+        finally:
+            self._deadline = math.inf
+
+    def _is_late(self) -> bool:
+        return time.thread_time() > self._deadline
+
+    def _run_on_thread(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        db = self._idle.get()
+        try:
+            with _snapshot(db):
+                return query(db)
+        finally:
+            self._idle.put(db)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    db = connect_reader(path)
+    db.create_function("as_stale", 1, bodies.as_stale, deterministic=True)
+    return db
+
+
+@contextmanager
+def _snapshot(db: sqlite3.Connection) -> Iterator[None]:
+    db.execute("BEGIN")
+    try:
+        yield
+    finally:
+        db.rollback()
+
+
+def _lower_priority() -> None:
+    """So that the event loop gets a core first. Only Linux can do so for one thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)

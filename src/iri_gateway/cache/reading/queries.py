@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache import bodies
 from iri_gateway.cache.reading.matching import matching, possible_ids
+from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
@@ -17,29 +17,26 @@ class Found:
     id: str
     facility: str
     modified: datetime
-    body: bytes
+    seq: int
 
 
 def find(
     db: sqlite3.Connection, selection: Selection, kind: Kind, id: str, **filters: Any
 ) -> list[Found]:
     """By our id, or by a source id, which may match in several facilities."""
-    filters["id"], facilities = possible_ids(db, selection, kind, (id,))
-    source, values = matching(db, selection, kind, filters, facilities)
-    rows = db.execute(f"SELECT id, facility, modified, body {source}", values)
+    filters["id"] = possible_ids(db, selection, kind, (id,))
+    source, values = matching(db, selection, kind, filters)
+    rows = db.execute(f"SELECT id, facility, modified, seq {source}", values).fetchall()
     return [
-        Found(id, facility, from_micros(modified), as_shown(selection, kind, facility, body))
-        for id, facility, modified, body in sorted(rows, key=lambda row: row[1])
+        Found(id, facility, from_micros(modified), seq)
+        for id, facility, modified, seq in sorted(rows, key=lambda row: row[1])
     ]
 
 
-def resources_after(
-    db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
-) -> list[Found]:
-    source, values = matching(db, selection, Kind.RESOURCE, {})
-    ids = f"SELECT id {source} AND id > ? ORDER BY id LIMIT ?"
-    rows = db.execute(ids, (*values, after_id, limit)).fetchall()
-    return [found for (id,) in rows for found in find(db, selection, Kind.RESOURCE, id)]
+def body_of(db: sqlite3.Connection, selection: Selection, kind: Kind, found: Found) -> bytes:
+    table, values = table_of(selection, kind)
+    (body,) = db.execute(f"SELECT body FROM {table} WHERE seq = ?", (*values, found.seq)).fetchone()
+    return bytes(body)
 
 
 def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | None:
@@ -50,8 +47,3 @@ def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | N
 def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[str]:
     source, values = matching(db, selection, kind, {})
     return [id for (id,) in db.execute(f"SELECT id {source} ORDER BY id", values)]
-
-
-def as_shown(selection: Selection, kind: Kind, facility: str, body: bytes) -> bytes:
-    overdue = kind is Kind.RESOURCE and facility in selection.view.overdue
-    return bodies.as_stale(body) if overdue else body

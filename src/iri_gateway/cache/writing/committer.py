@@ -1,7 +1,7 @@
-"""The one writer, and the gateway's clock.
+"""Groups writes into commits, and gives each commit its stamp.
 
 HTTP dates count whole seconds, so writes are grouped into at most one commit a second, and each
-commit's time is later than the last. A write waits for the start of the next second: its stamp
+commit's stamp is later than the last. A write waits for the start of the next second: its stamp
 is then neither in the future, nor before a request that could not yet see it. Large work fills
 each second, and its commits then follow each other without a pause.
 """
@@ -18,63 +18,55 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from pydantic import ValidationError
-
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain, is_damage
+from iri_gateway.cache.file import read_states
 from iri_gateway.cache.state import FacilityState, Head, Term
+from iri_gateway.cache.updates import Findings, Update
 from iri_gateway.cache.view import View
 from iri_gateway.cache.writing import jobs
 from iri_gateway.cache.writing.jobs import Job
 from iri_gateway.cache.writing.transaction import Transaction
-from iri_gateway.clock import Clock
-from iri_gateway.courtesy import Courtesy
+from iri_gateway.clock import Clock, SteadyClock
+from iri_gateway.model.times import format_time
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _SECOND = timedelta(seconds=1)
+_FAR_AHEAD = timedelta(minutes=1)
 _TERMS_KEPT = 50
 _TIMER_SLACK = 0.002  # an event loop may wake a millisecond early
 
 
 class Committer:
-    def __init__(self, db: sqlite3.Connection, clock: Clock) -> None:
-        self.db, self._clock = db, clock
+    """Owns the writing connection and its thread, and tells `on_update` of each commit."""
+
+    def __init__(
+        self, db: sqlite3.Connection, clock: Clock, on_update: Callable[[Update], None]
+    ) -> None:
+        self.db, self._clock, self._on_update = db, clock, on_update
+        self.steady_clock = SteadyClock(clock)
         # With replicas: gets each commit first, and stops it by raising CacheError.
         self.share: Callable[[Head], Awaitable[None]] | None = None
         self._thread = ThreadPoolExecutor(1, "cache-writer")
         self._work: tuple[Future[Any], float] | None = None
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._waiting: list[Job] = []
         self._task: asyncio.Task[None] | None = None
         self._damaged = False
-        self._next_view: asyncio.Future[None] | None = None
+        self._is_ahead = False
         self.begin_term()
-        try:
-            heads = [Head.model_validate_json(text) for (text,) in db.execute("SELECT * FROM head")]
-            states = self._stored_states()
-        except (sqlite3.Error, ValidationError):
-            raise CacheError(DAMAGED) from None
-        self._publish(heads[0] if heads else Head(), states, None, set())
+        self._view = View(*read_states(db), None, clock.now(), set())
 
     @property
     def view(self) -> View:
-        if not (view := self._view).holds_at(self._clock.now()):
-            self._publish(view.head, view.states, view.write_error, view.overdue)
+        if not (view := self._view).holds_at(now := self._clock.now()):
+            self._view = View(view.head, view.states, view.write_error, now, view.overdue)
         return self._view
 
-    def next_view(self, seen: View) -> asyncio.Future[None]:
-        """Done once there is a newer view than this one. It is shared, so never cancel it."""
-        loop = asyncio.get_running_loop()
-        if seen is not self._view:
-            (already := loop.create_future()).set_result(None)
-            return already
-        self._next_view = self._next_view or loop.create_future()
-        return self._next_view
-
     async def commit(self, write: Callable[[Transaction], T]) -> T:
-        """Returns once readers can see the write. Raises CacheError if it was not stored."""
+        """Returns once it is stored. Raises CacheError if it was not stored."""
         return (await self.commit_in_order([write]))[0]
 
     async def commit_in_order(self, writes: Sequence[Callable[[Transaction], T]]) -> list[T]:
@@ -106,7 +98,7 @@ class Committer:
     @asynccontextmanager
     async def writing(self) -> AsyncIterator[None]:
         """Sole use of `db`. What is not committed within the block is rolled back."""
-        async with self._turn:
+        async with self._lock:
             if self._damaged:
                 raise CacheError(DAMAGED)
             try:
@@ -116,21 +108,27 @@ class Committer:
 
     async def adopt(self, head: Head) -> None:
         """Commit rows that another replica wrote, under its head."""
-        states = await self.on_thread(self._stored_states)
+        _, stored = await self.on_thread(partial(read_states, self.db))
         await self.on_thread(partial(self._finish, head))
-        self._publish(head, states, None, set())
+        known = self._view.states
+        states = {id: known[id] if known.get(id) == new else new for id, new in stored.items()}
+        self._publish(head, states, None, restamped=set(states))  # that is the leader's duty
 
-    def note_damage(self) -> None:
-        """Nothing more is written to a damaged file."""
-        self._damaged = True
-        self.note_trouble(DAMAGED)
+    def take(self, findings: Findings) -> None:
+        view = self._view
+        if not findings.overdue <= view.overdue:
+            overdue = view.overdue | findings.overdue
+            self._view = View(view.head, view.states, view.write_error, self._clock.now(), overdue)
+        if findings.is_damaged:
+            self._damaged = True  # so nothing more is written
+            self.note_trouble(DAMAGED)
 
     def note_trouble(self, message: str | None) -> None:
         view = self._view
         if message != view.write_error:
             if message:
                 log.error("%s", message)
-            self._publish(view.head, view.states, message, view.overdue)
+            self._publish(view.head, view.states, message, set())
 
     async def close(self) -> None:
         """Abandons a commit that is under way, whole."""
@@ -138,12 +136,15 @@ class Committer:
             self._task.cancel()
             await asyncio.wait([self._task])
         await asyncio.to_thread(self._thread.shutdown)
+        self.db.close()
 
     async def _drain(self) -> None:
         self._last_second = self._second()
         while self._waiting:
             if self._second() == self._last_second:  # else the last commit ran into this second
-                await self._clock.sleep(1 - self._clock.now().microsecond / 1e6 + _TIMER_SLACK)
+                await self._clock.sleep(
+                    1 - self.steady_clock.now().microsecond / 1e6 + _TIMER_SLACK
+                )
             self._last_second = self._second()
             batch, self._waiting = [job for job in self._waiting if not job.done.cancelled()], []
             try:
@@ -158,62 +159,67 @@ class Committer:
                     job.report()
 
     def _second(self) -> datetime:
-        return self._clock.now().replace(microsecond=0)
+        return self.steady_clock.now().replace(microsecond=0)
 
     async def _commit_all(self, batch: list[Job]) -> list[Job]:
         """Returns those for which the second was too short."""
         async with self.writing():
-            before, now = self.view, self._clock.now()
+            before, now = self.view, self.steady_clock.now()
             head, self._last_second = self._next_head(before.head, now), now.replace(microsecond=0)
             tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
-            loop = asyncio.get_running_loop()
-            unfinished = await self.on_thread(partial(self._apply, tx, batch, loop))
+            unfinished = await self.on_thread(partial(self._apply, tx, batch))
             if self.share:
                 await self.share(head)
             await self.on_thread(partial(self._finish, head))
-            # Readers may have seen more facilities turn overdue while the commit ran.
-            settled = before.overdue - tx.overdue
-            self._publish(head, tx.states, None, self._view.overdue - settled)
+            self._publish(head, tx.states, None, restamped=before.overdue - tx.overdue)
         return unfinished
 
     def _next_head(self, last: Head, now: datetime) -> Head:
         head = last.model_copy()
         head.commits += 1
         head.committed_at = max(now.replace(microsecond=0), last.committed_at + _SECOND)
+        self._warn_if_ahead(head.committed_at, now)
         head.is_shared = self.share is not None
         if not (head.terms and head.terms[-1].id == self._term):
             term = Term(id=self._term, first_commit=head.commits, after_seq=head.seq)
             head.terms = (*head.terms[-_TERMS_KEPT:], term)
         return head
 
-    def _apply(
-        self, tx: Transaction, batch: list[Job], loop: asyncio.AbstractEventLoop
-    ) -> list[Job]:
+    def _apply(self, tx: Transaction, batch: list[Job]) -> list[Job]:
         tx.db.execute("BEGIN IMMEDIATE")
-        return jobs.apply(
-            tx, batch, Courtesy(loop), has_time=lambda: self._second() == self._last_second
-        )
+        ends = self._clock.monotonic() + 1 - tx.now.microsecond / 1e6
+        return jobs.apply(tx, batch, has_time=lambda: self._clock.monotonic() < ends)
+
+    def _warn_if_ahead(self, stamp: datetime, now: datetime) -> None:
+        was_ahead, self._is_ahead = self._is_ahead, stamp - now > _FAR_AHEAD
+        if self._is_ahead and not was_ahead:
+            log.warning(
+                "the system clock is behind the cache's latest stamp, %s; since no stamp goes "
+                "back, last_modified stays in the future until the clock catches up",
+                format_time(stamp),
+            )
 
     def _finish(self, head: Head) -> None:
         self.db.execute("DELETE FROM head")
         self.db.execute("INSERT INTO head VALUES (?)", (head.model_dump_json(),))
         self.db.execute("COMMIT")
 
-    def _stored_states(self) -> dict[str, FacilityState]:
-        rows = self.db.execute("SELECT id, state FROM facilities")
-        return {id: FacilityState.model_validate_json(text) for id, text in rows}
-
     def _note_failure(self, message: str) -> None:
         self.note_trouble(message)
         if self.share is None:  # a first load that cannot be stored has ended too
             view = self._view
             head = view.head.model_copy(update={"ready": True})
-            self._publish(head, view.states, message, view.overdue)
+            self._publish(head, view.states, message, set())
 
     def _publish(
-        self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]
+        self, head: Head, states: dict[str, FacilityState], error: str | None, restamped: set[str]
     ) -> None:
-        self._view = View(head, states, error, self._clock.now(), overdue)
-        if self._next_view:
-            self._next_view.set_result(None)
-            self._next_view = None
+        before = self._view
+        self._view = View(head, states, error, self._clock.now(), before.overdue - restamped)
+        changed = {
+            id: state.model_copy(update={"checkpoint": {}})
+            for id, state in states.items()
+            if state is not before.states.get(id)
+        }
+        gone = dict.fromkeys(before.states.keys() - states.keys())
+        self._on_update(Update(head, changed | gone, error, restamped))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iri_gateway.cache.writing.transaction import Transaction
-from iri_gateway.courtesy import Courtesy
 
 Write = Callable[[Transaction], Any]
 
@@ -35,9 +34,7 @@ class Job:
             self.done.set_result(self.results)
 
 
-def apply(
-    tx: Transaction, jobs: list[Job], courtesy: Courtesy, has_time: Callable[[], bool]
-) -> list[Job]:
+def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> list[Job]:
     """Every job of one write, and in turn the others' writes while there is time.
 
     Returns the rest, in the order for the next commit. Runs on the writer's thread.
@@ -45,14 +42,11 @@ def apply(
     for job in jobs:
         if len(job.writes) == 1:
             _apply_next(tx, job)
-            if has_time():
-                courtesy.give_way()
     waiting = deque(job for job in jobs if not job.has_ended)
     while waiting:
         _apply_next(tx, job := waiting.popleft())
         if not job.has_ended:
             waiting.append(job)
-        courtesy.give_way()
         if not has_time():
             break
     return list(waiting)

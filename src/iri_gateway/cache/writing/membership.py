@@ -13,17 +13,17 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
     head = tx.head
     before, head.identity = head.identity, identity
     if before is None or before.name != identity.name:
-        head.described_at = tx.at
+        head.described_at = tx.stamp
     if before and before.public_url != identity.public_url:
-        head.moved_at = tx.at
+        head.moved_at = tx.stamp
     if before and before.readers != identity.readers:
-        head.regranted_at = tx.at
+        head.regranted_at = tx.stamp
     wanted = {member.id: member for member in members}
     for id in sorted(wanted.keys() | tx.states.keys()):
         old, member = tx.states.get(id), wanted.get(id)
         if old is None:
-            state = FacilityState(member=wanted[id], described_at=tx.at)
-            state.move_validators(tx.at)
+            state = FacilityState(member=wanted[id], described_at=tx.stamp)
+            state.move_validators(tx.stamp)
             tx.save(state)
         elif member != (None if old.removed_at else old.member):
             _reconfigure(tx, old, member)
@@ -43,8 +43,8 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     while must_forget and tx.states[old.id].object_count:  # all in this commit, before it shows
         forget_some(tx, tx.states[old.id])
     state = tx.edit(old.id)
-    state.member, state.removed_at = member or old.member, None if member else tx.at
-    state.described_at = tx.at
+    state.member, state.removed_at = member or old.member, None if member else tx.now
+    state.described_at = tx.stamp
     reinterpreted = state.member.interpretation != old.member.interpretation
     state.has_other_origins = state.member.restricted and (
         old.has_other_origins or (moved and old.member.restricted)
@@ -54,11 +54,11 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     if (state.member.kind, state.member.address) != (old.member.kind, old.member.address):
         _forget_statuses(tx, state)
     if state.member.restricted and not old.member.restricted:
-        state.concealed = Mark(at=tx.at, seq=tx.next_seq(state))
+        state.concealed = Mark(at=tx.stamp, seq=tx.next_seq(state))
     if must_forget or (old.visible and not state.visible):
         state.horizon = tx.next_seq(state)
         for tally in state.tallies.values():
-            tally.changed_at = tally.newest = tx.at
+            tally.changed_at = tally.newest = tx.stamp
     elif state.visible:
         objects = Objects(tx, state)
         if opened or not old.visible:
@@ -72,15 +72,15 @@ def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
     Table(tx, state, Resource).presume_gone()
     status_changes.forget(tx.db, state.id)
     state.fresh = False
-    state.move_validators(tx.at)
+    state.move_validators(tx.stamp)
 
 
 def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> None:
     """To a client that could not see it until now, every object is new."""
     objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
-    state.move_validators(tx.at)
+    state.move_validators(tx.stamp)
     for table in objects.tables.values():
-        table.revisit_soon(table.all_ids(), restamp=True)
+        table.revisit(table.all_ids(), restamp=True)
 
 
 def _origin(member: Member) -> tuple[object, ...]:

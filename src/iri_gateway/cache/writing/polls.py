@@ -6,12 +6,14 @@ from datetime import timedelta
 from functools import partial
 from itertools import chain
 
+import orjson
+
 from iri_gateway.cache.reading import incidents
+from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.cache.sql import ANY_OF, insert, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing import status_changes
+from iri_gateway.cache.writing import links, status_changes
 from iri_gateway.cache.writing.objects import Objects
-from iri_gateway.cache.writing.rendering import MISSES_TO_BE_GONE
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import Event, Incident, Kind, Record, Status
@@ -19,6 +21,7 @@ from iri_gateway.model.times import to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
 RECORDS_PER_SLICE = 500
+BYTES_PER_SLICE = 4 * 1024 * 1024
 
 # However short the retention, a follower of changes may be away for this long.
 _FOLLOWERS_GRACE = timedelta(days=7)
@@ -46,12 +49,15 @@ def _slices(reading: Reading) -> list[list[Record]]:
     unattached = by_incident.pop(None, [])
     groups = [(list(chain(*places, unattached)), RECORDS_PER_SLICE)]
     groups += ((group, 10 * RECORDS_PER_SLICE) for group in by_incident.values())
-    slices: list[list[Record]] = [[]]
+    slices, size = list[list[Record]]([[]]), 0
     for group, most in groups:
-        for start in range(0, len(group), most):
-            if len(slices[-1]) >= RECORDS_PER_SLICE:
+        for number, record in enumerate(group):
+            is_full = number % most == 0 and len(slices[-1]) >= RECORDS_PER_SLICE
+            if is_full or size > BYTES_PER_SLICE:
                 slices.append([])
-            slices[-1] += group[start : start + most]
+                size = 0
+            slices[-1].append(record)
+            size += len(orjson.dumps(record))
     return slices
 
 
@@ -104,11 +110,13 @@ def store_rest(
             "which is the limit; shorten its retention"
         )
     state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
+    if reading.warnings or not errors:
+        state.warning = "; ".join(reading.warnings) or None
     if reading.profile and reading.profile != old.profile:
-        state.profile, state.described_at = reading.profile, tx.at
+        state.profile, state.described_at = reading.profile, tx.stamp
     if not errors:
         state.last_success = reading.as_of
-        state.last_full_scan = tx.now if full else old.last_full_scan
+        state.last_full_scan = max(tx.now, reading.as_of) if full else old.last_full_scan
     objects.set_fresh(not errors or (old.fresh and facility not in tx.overdue))
     objects.write(refresh_resources=state.name != old.name)
     if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
@@ -140,7 +148,7 @@ def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[
     table = objects.tables[Kind.RESOURCE]
     if not (statuses := {id: entry.record.current_status for id, entry in table.pending.items()}):
         return []
-    status_changes.note(tx.db, statuses, reading.as_of)
+    status_changes.note(tx.db, statuses, min(reading.as_of, tx.now))
     stored = table.select_by(f"id, {of_record('current_status')}", "id", statuses)
     return [id for id, before in stored if before != statuses[id] is Status.UP]
 
@@ -182,11 +190,12 @@ def _count_rejections(
 
 
 def _purge(tx: Transaction, state: FacilityState, objects: Objects, recent_only: set[Kind]) -> None:
-    before = tx.at - state.member.retention
+    before = tx.now - state.member.retention
     old = "FROM deletions WHERE facility = ? AND deleted_at <= ?"
-    scope = state.id, to_micros(min(before, tx.at - _FOLLOWERS_GRACE))
+    scope = state.id, to_micros(min(before, tx.now - _FOLLOWERS_GRACE))
     (forgotten,) = tx.db.execute(f"SELECT max(seq) {old}", scope).fetchone()
     tx.db.execute(f"DELETE {old}", scope)
     state.horizon = max(state.horizon, forgotten or 0)
     status_changes.purge(tx.db, state.id, before)
+    links.purge_unlisted(tx.db, state.id)
     objects.purge(before, recent_only)

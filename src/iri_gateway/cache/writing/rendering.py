@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import object_link
+from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import (
     Event,
@@ -20,8 +21,6 @@ from iri_gateway.model.records import (
 from iri_gateway.model.times import LATEST, to_micros
 
 R = TypeVar("R", bound=Record, covariant=True)
-
-MISSES_TO_BE_GONE = 2  # reads in a row
 
 
 @dataclass(slots=True)
@@ -41,7 +40,7 @@ class Row:
     entry: Entry[Record]
     content: bytes  # the body, but for last_modified
     columns: dict[str, Any]
-    links: dict[str, list[str]] = field(default_factory=dict)
+    links: set[tuple[str, str]] = field(default_factory=set)  # each one's relation and target
 
 
 def render_event(
@@ -130,7 +129,7 @@ def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row
     }
     row = _row(entry, fields, columns)
     content = row.content if fresh else bodies.as_stale(row.content)
-    return replace(row, content=content, links={"capability": list(resource.capabilities)})
+    return replace(row, content=content, links={("capability", id) for id in resource.capabilities})
 
 
 def render_site(entry: Entry[Site], resource_ids: list[str]) -> Row:

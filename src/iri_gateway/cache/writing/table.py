@@ -1,18 +1,21 @@
-"""One facility's rows of one kind, within one transaction. Changes get their stamps here."""
+"""Stores rows, and decides which of them have changed and so get a new stamp."""
 
 import sqlite3
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain
 from typing import Any, Generic, TypeVar, get_args
 
 import orjson
 from pydantic import TypeAdapter
 
 from iri_gateway.cache import bodies
-from iri_gateway.cache.sql import ANY_OF, fetch, insert, listed
+from iri_gateway.cache.schema import MISSES_TO_BE_GONE
+from iri_gateway.cache.sql import ANY_OF, fetch, in_chunks, insert, listed
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing.rendering import MISSES_TO_BE_GONE, Entry, Row
+from iri_gateway.cache.writing import links
+from iri_gateway.cache.writing.rendering import Entry, Row
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Record
@@ -23,6 +26,12 @@ R = TypeVar("R", bound=Record)
 _COMMON_COLUMNS = (
     "id, facility, source_id, record, first_seen, missed, withdrawn_at, seq, modified, body"
 )
+_OWNED = {
+    "links": "owner",
+    "link_stamps": "owner",
+    "sightings": "id",
+    "status_changes": "resource_id",
+}
 _RECORD = "CAST(record AS TEXT)"
 _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
 
@@ -41,16 +50,16 @@ def _unless_only_restamped(record: R, stored: bytes) -> R:
 
 
 def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> None:
-    owned = {"links": "owner", "sightings": "id", "status_changes": "resource_id"}
-    for table, column in {kind.plural: "id", **owned}.items():
+    for table, column in {kind.plural: "id", **_OWNED}.items():
         db.execute(f"DELETE FROM {table} WHERE {column} {ANY_OF}", (listed(ids),))
 
 
 class Table(Generic[R]):
-    """Entries wait in `pending` until `write` is given their rows."""
+    """One facility's rows of one kind. Entries wait in `pending` until `write` gets their rows."""
 
     # Large work is spread over commits, so that it holds up neither other facilities nor shutdown.
     rows_per_commit = 5_000
+    bytes_per_commit = 16 * 1024 * 1024
 
     def __init__(self, tx: Transaction, state: FacilityState, record_type: type[R]) -> None:
         self.kind = record_type.kind
@@ -86,59 +95,54 @@ class Table(Generic[R]):
     ) -> None:
         """Only the first `room` new ones are taken, and `repeats` only if they are new."""
         incoming = {self.id_of(record.source_id): record for record in records}
-        stored = self.select_by(f"id, {_RECORD}, first_seen, missed", "id", incoming)
+        stored = self._select_large(f"id, {_RECORD}, first_seen, missed", list(incoming))
         for id, encoded, first_seen, missed in stored:
             record = _unless_only_restamped(incoming.pop(id), encoded.encode())
             if missed or (record.source_id not in repeats and encoded.encode() != _encoded(record)):
                 self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
         new = list(incoming)[:room]
         for id in new:
-            self.pending[id] = Entry(id, self._facility, incoming[id], self._tx.at)
+            self.pending[id] = Entry(id, self._facility, incoming[id], self._tx.now)
         self.came_or_went.update(new)
         self._tally.count += len(new)
-
-    def revisit(self, ids: Iterable[str]) -> None:
-        """Have these rendered again. Ids that the cache does not have are passed over."""
-        columns = f"id, {_RECORD}, first_seen, missed, withdrawn_at"
-        rows = self.select_by(columns, "id", (id for id in ids if id not in self.pending))
-        for id, encoded, first_seen, missed, withdrawn in rows:
-            record = _DECODERS[self.kind].validate_json(encoded)
-            withdrawn_at = None if withdrawn is None else from_micros(withdrawn)
-            entry = Entry(id, self._facility, record, from_micros(first_seen), missed, withdrawn_at)
-            self.pending[id] = entry
 
     def all_ids(self) -> list[str]:
         return [id for (id,) in self.select("id")]
 
-    def revisit_soon(self, ids: list[str], *, restamp: bool = False) -> None:
-        """As `revisit`, but what this commit has no room for goes into the backlog.
+    def revisit(self, ids: Iterable[str], *, restamp: bool = False) -> None:
+        """Have these rendered again: in this commit if it has room, or else from the backlog.
 
         With `restamp`, they count as changed even if their content is as stored.
         """
-        now, later = ids[: self.rows_per_commit], ids[self.rows_per_commit :]
-        self.revisit(now)
+        ids = list(ids)
+        if restamp:
+            self._restamped.update(id for id in ids if id in self.pending)
+        ids = [id for id in ids if id not in self.pending]
+        now, *later = self._chunks(ids[: self.rows_per_commit]) or [[]]
+        columns = f"id, {_RECORD}, first_seen, missed, withdrawn_at"
+        for id, encoded, first_seen, missed, withdrawn in self.select_by(columns, "id", now):
+            record = _DECODERS[self.kind].validate_json(encoded)
+            withdrawn_at = None if withdrawn is None else from_micros(withdrawn)
+            entry = Entry(id, self._facility, record, from_micros(first_seen), missed, withdrawn_at)
+            self.pending[id] = entry
         if restamp:
             self._restamped.update(now)
-        if later:
+        if backlog := [*chain(*later), *ids[self.rows_per_commit :]]:
             self._tx.db.execute(
                 "INSERT OR IGNORE INTO backlog SELECT ?, ?, ?, value FROM json_each(?)",
-                (self._facility, self.kind.value, restamp, listed(later)),
+                (self._facility, self.kind.value, restamp, listed(backlog)),
             )
             self._state.has_backlog = True
 
-    def take_backlog(self) -> bool:
-        """Returns whether there may be more."""
-        own, scope = (
-            "FROM backlog WHERE facility = ? AND kind = ?",
-            (self._facility, self.kind.value),
-        )
+    def take_backlog(self) -> None:
+        own, scope = "FROM backlog WHERE facility = ? AND kind = ?", (self._facility, self.kind)
         sql = f"SELECT restamp, id {own} ORDER BY restamp, id LIMIT ?"
         rows = self._tx.db.execute(sql, (*scope, self.rows_per_commit)).fetchall()
         if rows:
             self._tx.db.execute(f"DELETE {own} AND (restamp, id) <= (?, ?)", (*scope, *rows[-1]))
-        self.revisit(id for _, id in rows)
-        self._restamped.update(id for restamp, id in rows if restamp)
-        return len(rows) == self.rows_per_commit
+        self._state.has_backlog |= len(rows) == self.rows_per_commit
+        for restamp in (False, True):
+            self.revisit((id for flag, id in rows if flag == restamp), restamp=restamp)
 
     def note_absences(
         self, listed_ids: Collection[str], among: str = "1", *, withdraw: bool = True
@@ -153,9 +157,9 @@ class Table(Generic[R]):
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = missed + 1,"
             f" withdrawn_at = CASE WHEN missed + 1 >= ? THEN ? END WHERE id {ANY_OF}",
-            (MISSES_TO_BE_GONE, to_micros(self._tx.at) if withdraw else None, listed(absent)),
+            (MISSES_TO_BE_GONE, to_micros(self._tx.now) if withdraw else None, listed(absent)),
         )
-        self.revisit_soon([id for id, missed in absent.items() if missed >= MISSES_TO_BE_GONE])
+        self.revisit([id for id, missed in absent.items() if missed >= MISSES_TO_BE_GONE])
 
     def presume_gone(self) -> None:
         """Each row, until it is listed again."""
@@ -167,7 +171,7 @@ class Table(Generic[R]):
     def delete(self, ids: Collection[str]) -> None:
         if not ids:
             return
-        db, at = self._tx.db, to_micros(self._tx.at)
+        db, at = self._tx.db, to_micros(self._tx.now)
         delete_rows(db, self.kind, ids)
         numbered = zip(self._tx.next_seqs(self._state, len(ids)), ids, strict=True)
         rows = [(seq, id, self._facility, self.kind.value, at) for seq, id in numbered]
@@ -176,22 +180,16 @@ class Table(Generic[R]):
             self.pending.pop(id, None)
         self.came_or_went.update(ids)
         self._tally.count -= len(ids)
-        self._note_change(self._tx.at)
+        self._note_change(self._tx.stamp)
 
     def write(self, rows: list[Row]) -> None:
-        """A row whose content is as stored keeps its stamp."""
+        """A row keeps its stamp if its body, its columns and its links are as stored."""
         if not rows:
             return
-        db, ids = self._tx.db, [row.entry.id for row in rows]
-        found = self.select_by("id, seq, modified, CAST(body AS TEXT)", "id", self.without_new(ids))
-        stored = {id: [seq, modified, body.encode()] for id, seq, modified, body in found}
-        kept = {
-            row.entry.id: old
-            for row in rows
-            if (old := stored.get(row.entry.id))
-            and row.entry.id not in self._restamped
-            and bodies.has_content(old[-1], row.content)
-        }
+        db, by_id = self._tx.db, {row.entry.id: row for row in rows}
+        stored = self.without_new(by_id)
+        old_links = links.stored(db, stored)
+        kept = self._unchanged({id: by_id[id] for id in stored}, old_links)
         versions = kept | self._stamped([row for row in rows if row.entry.id not in kept])
         values = []
         for row in rows:
@@ -204,30 +202,49 @@ class Table(Generic[R]):
         # OR FAIL spares SQLite a journal for the statement. The write's savepoint is enough.
         on_conflict = "REPLACE" if stored else "FAIL"
         insert(db, f"INSERT OR {on_conflict} INTO {self._name} ({columns})", values)
-        if new := [id for id in ids if id not in stored]:
-            db.execute(f"DELETE FROM deletions WHERE id {ANY_OF}", (listed(new),))
-        if stored:
-            db.execute(f"DELETE FROM links WHERE owner {ANY_OF}", (listed(stored),))
-        insert(
-            db,
-            "INSERT OR IGNORE INTO links",
-            [
-                (row.entry.id, relation, target)
-                for row in rows
-                for relation, targets in row.links.items()
-                for target in targets
-            ],
-        )
+        if new := self.came_or_went.intersection(by_id):
+            for table in ("deletions", "unlisted"):
+                db.execute(f"DELETE FROM {table} WHERE id {ANY_OF}", (listed(new),))
+        gained = links.replace(db, old_links, {id: row.links for id, row in by_id.items()})
+        if self.kind is Kind.INCIDENT and self._tx.head.ready:
+            links.stamp(db, gained, self._tx.stamp)
 
     def without_new(self, ids: Iterable[str]) -> list[str]:
         return [id for id in ids if id not in self.came_or_went]
+
+    def _chunks(self, ids: list[str]) -> list[list[str]]:
+        """Those that are stored, in groups that fit in memory."""
+        sizes = self.select_by("id, length(record) + length(body)", "id", ids)
+        return list(in_chunks(sizes, self.bytes_per_commit))
+
+    def _select_large(self, columns: str, ids: list[str]) -> Iterator[Any]:
+        for chunk in self._chunks(ids):
+            yield from self.select_by(columns, "id", chunk)
+
+    def _unchanged(self, rows: dict[str, Row], old_links: links.ByOwner) -> dict[str, list[Any]]:
+        """The stored seq, modified and body of each of these that has not changed."""
+        if not rows:
+            return {}
+        # A *_key follows from the body.
+        compared = [c for c in next(iter(rows.values())).columns if not c.endswith("_key")]
+        selected = ", ".join(["id, seq, modified, CAST(body AS TEXT)", *compared])
+        return {
+            id: [seq, modified, body]
+            for id, seq, modified, text, *columns in self._select_large(selected, list(rows))
+            if id not in self._restamped
+            and columns == [rows[id].columns[name] for name in compared]
+            and old_links.get(id, set()) == rows[id].links
+            and bodies.has_content(body := text.encode(), rows[id].content)
+        }
 
     def _stamped(self, rows: list[Row]) -> dict[str, list[Any]]:
         """Each one's seq, modified and body, as a change of this commit."""
         if not rows:
             return {}
-        at = self._tx.at
-        if self._tx.head.ready:
+        at = self._tx.stamp
+        # A resource's own date may be older than its status, which a client may have from the
+        # cache that this one replaces.
+        if self._tx.head.ready or self.kind is Kind.RESOURCE:
             stamps = [at] * len(rows)
         else:  # no client has seen this cache, so its history can keep its own dates
             stamps = [min(row.entry.record.source_last_modified or at, at) for row in rows]
@@ -240,5 +257,5 @@ class Table(Generic[R]):
 
     def _note_change(self, stamp: datetime) -> None:
         self.changed = True
-        self._tally.changed_at = self._tx.at
+        self._tally.changed_at = self._tx.stamp
         self._tally.newest = max(self._tally.newest, stamp)

@@ -9,14 +9,17 @@ from iri_gateway.cache.state import FacilityState, Head
 
 @dataclass
 class Transaction:
+    """What every write is given: the connection, the states so far, and the time."""
+
     db: sqlite3.Connection
     head: Head  # this transaction's own copy
     states: dict[str, FacilityState]  # shared with readers, so never edited in place
-    now: datetime  # by the system clock, which may be behind `at`
+    now: datetime  # the time of day: for when things happened, and for retention
     overdue: set[str]  # facilities that readers see as stale, though no commit has said so
 
     @property
-    def at(self) -> datetime:
+    def stamp(self) -> datetime:
+        """This commit's version, for validators. It never goes back, so it may be past `now`."""
         return self.head.committed_at
 
     def next_seq(self, state: FacilityState) -> int:
@@ -32,7 +35,7 @@ class Transaction:
         return self.states[facility].editable()
 
     def save(self, state: FacilityState) -> None:
-        state.updated_at = self.at
+        state.updated_at = self.stamp
         self.db.execute(
             "INSERT OR REPLACE INTO facilities VALUES (?, ?)", (state.id, state.model_dump_json())
         )

@@ -19,6 +19,12 @@ _FORGET_FILLED_IN_STARTS = f"""
     UPDATE incidents SET record = CAST(json_set(CAST(record AS TEXT), '$.start', NULL) AS BLOB)
     WHERE ends <= starts AND {of_record("start")} = {of_record("source_last_modified")}"""
 _HAS_IMPOSSIBLE_END = f"(ends <= 0 OR (ends < starts AND {of_record('start')} IS NOT NULL))"
+_REFERS_TO_UNLISTED = {
+    Kind.EVENT: """(resource_id NOT IN (SELECT id FROM resources)
+        OR (incident_id IS NOT NULL AND incident_id NOT IN (SELECT id FROM incidents)))""",
+    Kind.INCIDENT: """EXISTS (SELECT 1 FROM links WHERE owner = incidents.id
+        AND target NOT IN (SELECT id FROM resources) AND target NOT IN (SELECT id FROM events))""",
+}
 
 
 def is_due(head: Head) -> bool:
@@ -45,9 +51,11 @@ def _render_again(tx: Transaction, state: FacilityState, objects: Objects) -> No
         if kind is not Kind.EVENT or sends_links:
             ids = [id for (id,) in table.select("id", _HAS_HAL_LINKS)]
             sends_links |= bool(ids)
-            table.revisit_soon(ids)
+            table.revisit(ids)
     if state.profile and "_links" in state.profile.extra:
-        state.described_at = tx.at
+        state.described_at = tx.stamp
     incidents = objects.tables[Kind.INCIDENT]
-    incidents.revisit_soon([id for (id,) in incidents.select("id", _HAS_IMPOSSIBLE_END)])
+    incidents.revisit([id for (id,) in incidents.select("id", _HAS_IMPOSSIBLE_END)])
+    for kind, condition in _REFERS_TO_UNLISTED.items():  # rendering them notes those ids
+        objects.tables[kind].revisit(id for (id,) in objects.tables[kind].select("id", condition))
     objects.write()

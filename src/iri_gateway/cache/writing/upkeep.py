@@ -39,6 +39,6 @@ def forget_some(tx: Transaction, old: FacilityState) -> None:
         ids = [id for (id,) in tx.db.execute(sql, (old.id, Table.rows_per_commit))]
         delete_rows(tx.db, kind, ids)
         tally.count -= len(ids)
-    for name in ("deletions", "rejections", "backlog"):
+    for name in ("deletions", "rejections", "backlog", "unlisted"):
         tx.db.execute(f"DELETE FROM {name} WHERE facility = ?", (old.id,))
     tx.save(state)

@@ -10,7 +10,7 @@ from iri_gateway.cli.terminal.question import Question, Report
 from iri_gateway.cli.terminal.remote import Remote, WrongCall
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
-from iri_gateway.model.times import format_time, parse_time
+from iri_gateway.model.times import format_time, parse_time, parse_time_or_none
 
 _Targets = dict[str, list[KnownResource]]  # by name
 _Window = tuple[datetime, datetime]
@@ -61,7 +61,7 @@ def read_first_window(remote: Remote, question: Question, start: datetime) -> An
 
 def _first_window(remote: Remote, question: Question, targets: _Targets, start: datetime) -> Any:
     resources = {resource for found in targets.values() for resource in found}
-    if not all(targets.values()) or any(resource.is_withdrawn for resource in resources):
+    if not all(targets.values()) or any(resource.withdrawn_at for resource in resources):
         return None
     ids = sorted(resource.id for resource in resources)
     params = {"facility": _facilities(targets), **question.search_from(start)}
@@ -119,7 +119,7 @@ def _known(resource: dict[str, Any]) -> KnownResource:
         current_status=Status(resource["current_status"]),
         last_known_status=Status(resource.get("last_known_status", resource["current_status"])),
         is_missing="withdrawn_at" in resource,
-        is_withdrawn="withdrawn_at" in resource,
+        withdrawn_at=parse_time_or_none(resource.get("withdrawn_at")),
     )
 
 

@@ -1,14 +1,16 @@
 """An answer that is asked for again is sent as it was. It must never be the wrong one."""
 
+import asyncio
 from types import SimpleNamespace
 
 import httpx
 import pytest
 
 from iri_gateway.api.endpoint import Endpoint
-from iri_gateway.api.kept import Kept
+from iri_gateway.api.versioned_cache import VersionedCache
 from iri_gateway.cache.errors import CacheError
 from support.gateway import API
+from support.process import until
 
 RESOURCES = "/status/resources"
 
@@ -93,17 +95,44 @@ async def test_an_error_is_never_sent_again(gateway, popular, monkeypatch):
     async def failing(*arguments):
         raise CacheError("the disk is failing")
 
-    await gateway.get("/status/events")
     with monkeypatch.context() as patch:
-        patch.setattr(gateway.cache, "read", failing)
+        patch.setattr(gateway.reader, "read", failing)
         assert (await gateway.get("/status/events")).status_code == 500
     assert await gateway.json("/status/events") == []
 
 
-def test_a_new_version_takes_the_place_of_the_old():
-    kept, answer = Kept(800), SimpleNamespace(size=lambda: 100)
-    kept.keep("quiet", "1", answer)
-    for version in map(str, range(20)):
-        kept.keep("busy", version, answer)
-    found = kept.get("quiet", "1"), kept.get("busy", "18"), kept.get("busy", "19")
-    assert found == (answer, None, answer)
+async def test_it_outlasts_commits_of_other_facilities(gateway, alpha, monkeypatch):
+    beta = gateway.add("beta")
+    await gateway.poll()
+    first = whole(await gateway.get(RESOURCES, facility="alpha"))
+    beta.resource("new")
+    await gateway.poll()
+    monkeypatch.setattr(gateway.reader, "read", None)
+    assert whole(await gateway.get(RESOURCES, facility="alpha")) == first
+
+
+async def test_a_new_version_takes_the_place_of_the_old():
+    cache, answer = VersionedCache(800), SimpleNamespace(size=lambda: 100)
+
+    async def make():
+        return answer
+
+    await cache.get("quiet", 1, make)
+    for version in range(20):
+        await cache.get("busy", version, make)
+    assert (cache.peek("quiet"), await cache.get("busy", 19, None)) == (answer, answer)
+
+
+async def test_callers_that_miss_together_make_it_once_even_if_the_first_leaves():
+    cache, begun, go_on = VersionedCache(800), [], asyncio.Event()
+
+    async def make():
+        begun.append(None)
+        await go_on.wait()
+        return SimpleNamespace(size=lambda: 1)
+
+    first, *others = [asyncio.create_task(cache.get("key", 1, make)) for _ in range(4)]
+    await until(lambda: begun)
+    first.cancel()
+    go_on.set()
+    assert (len(set(map(id, await asyncio.gather(*others)))), len(begun)) == (1, 2)

@@ -1,0 +1,127 @@
+"""Judges resources by what the cache has. Every verdict that the gateway gives comes from here."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from iri_gateway.api.batches import batches
+from iri_gateway.availability.names import Names
+from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
+from iri_gateway.availability.present import Present
+from iri_gateway.cache.reading.evidence import evidence_for
+from iri_gateway.cache.reading.reader import CacheReader
+from iri_gateway.cache.reading.resources import known_resources, site_names
+from iri_gateway.cache.view import View
+from iri_gateway.model.evidence import Evidence, KnownResource
+from iri_gateway.model.records import Kind
+
+_MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
+_RESOURCES_KEPT = 50_000
+_MOST_INCIDENTS_KEPT = 50  # of one resource's outlook
+
+
+class _Judged(NamedTuple):
+    since: datetime
+    until: datetime
+    evidence: Evidence
+    outlook: Outlook | None  # None: it must be made from the evidence each time
+
+
+@dataclass
+class _Facility:
+    version: Hashable
+    resources: list[KnownResource]
+    judged: dict[str, _Judged] = field(default_factory=dict)  # by resource
+    names: tuple[int, Names] | None = None  # with the number of resources that it knows
+
+
+class Verdicts:
+    """Keeps resources and their outlooks until a commit, or the time, can alter them."""
+
+    def __init__(self, cache: CacheReader) -> None:
+        self._cache = cache
+        self._facilities: LRUCache[str, _Facility] = LRUCache(
+            _RESOURCES_KEPT, lambda facility: min(len(facility.resources) + 1, _RESOURCES_KEPT)
+        )
+
+    async def listed(self, view: View, facilities: Sequence[str]) -> list[KnownResource]:
+        """Their resources that are not withdrawn."""
+        found: list[KnownResource] = []
+        async for batch in batches(facilities, 10):
+            for id in batch:
+                found += (r for r in (await self._at(view, id)).resources if not r.withdrawn_at)
+        return found
+
+    async def names(self, view: View, id: str, now: datetime) -> Names:
+        facility, since = await self._at(view, id), now - _MISSED_FOR
+        lately = [r for r in facility.resources if (r.withdrawn_at or now) > since]
+        if facility.names is None or facility.names[0] != len(lately):
+            sites = await self._cache.read(partial(site_names, facility=id))
+            facility.names = len(lately), Names(id, lately, sites)
+        return facility.names[1]
+
+    async def outlooks(
+        self, view: View, resources: Iterable[KnownResource], start: datetime, now: datetime
+    ) -> AsyncIterator[list[Outlook]]:
+        """Each one's, from `start` on, a few at a time."""
+        by_facility = defaultdict(list)
+        for resource in resources:
+            by_facility[resource.facility].append(resource)
+        judge = self._with_the_past if reaches_the_past(start, now) else self._from_now_on
+        async for (own,) in batches(list(by_facility.values()), 1):
+            async for outlooks in judge(view, own, start, now):
+                yield outlooks
+
+    async def _from_now_on(
+        self, view: View, resources: list[KnownResource], start: datetime, now: datetime
+    ) -> AsyncIterator[list[Outlook]]:
+        facility = await self._at(view, resources[0].facility)
+        kept = [facility.judged.get(resource.id) for resource in resources]
+        judged = [each for each in kept if each and each.since <= now < each.until]
+        if len(judged) < len(resources):
+            known = {each.evidence.resource.id for each in judged}
+            others = [resource for resource in resources if resource.id not in known]
+            async for some in batches(await self._evidence(view, others, now, None), 25):
+                judged += (new := {e.resource.id: _judge(e, now) for e in some}).values()
+                facility.judged |= new
+        async for batch in batches(judged, 100):
+            yield [each.outlook or outlook_of(each.evidence, start, now) for each in batch]
+
+    async def _with_the_past(
+        self, view: View, resources: list[KnownResource], start: datetime, now: datetime
+    ) -> AsyncIterator[list[Outlook]]:
+        async for (evidence,) in batches(await self._evidence(view, resources, now, start), 1):
+            yield [outlook_of(evidence, start, now)]
+
+    async def _evidence(
+        self, view: View, resources: list[KnownResource], now: datetime, past: datetime | None
+    ) -> list[Evidence]:
+        return await self._cache.read(lambda db: evidence_for(db, view, resources, now, past))
+
+    async def _at(self, view: View, id: str) -> _Facility:
+        state = view.states[id]
+        resources_changed_at = state.tallies[Kind.RESOURCE].changed_at
+        version = (
+            view.head.cache_id,
+            state.seq,
+            resources_changed_at,
+            state.rejected,
+            view.blind_since(state),
+        )
+        if (facility := self._facilities.get(id)) is None or facility.version != version:
+            resources = await self._cache.read(partial(known_resources, selection=view.only({id})))
+            facility = self._facilities[id] = _Facility(version, resources)
+        return facility
+
+
+def _judge(evidence: Evidence, now: datetime) -> _Judged:
+    until = Present(evidence, now, now).holds_until()
+    if len(evidence.incidents) + len(evidence.facility.incidents) > _MOST_INCIDENTS_KEPT:
+        return _Judged(now, until, evidence, None)
+    outlook = outlook_of(evidence, now, now)
+    return _Judged(now, until, evidence, None if outlook.is_dated(now) else outlook)

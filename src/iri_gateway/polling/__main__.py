@@ -1,0 +1,97 @@
+"""The polling process. `serve` starts it with one end of a pipe, and it ends when that closes."""
+
+import asyncio
+import ctypes
+import logging
+import signal
+import socket
+import sqlite3
+import sys
+from contextlib import aclosing
+from typing import TYPE_CHECKING, NoReturn
+
+import uvloop
+
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.updates import Findings
+from iri_gateway.cache.writing.writer import CacheWriter
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Settings
+from iri_gateway.logs import configure_logging
+from iri_gateway.pipe import HEARTBEAT_SECONDS, Heartbeat, Pipe, Start, Started
+from iri_gateway.polling.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from iri_gateway.cache.replication.replica import Replica
+
+log = logging.getLogger("iri_gateway.polling")
+
+_PR_SET_PDEATHSIG = 1
+
+
+async def run(end: socket.socket) -> None:
+    pipe, clock = await Pipe.on(end), Clock()
+    messages = pipe.messages()
+    if not isinstance(start := await anext(messages, None), Start):
+        return
+    configure_logging(start.logs)
+    async with aclosing(CacheWriter(start.cache_file, clock, pipe.send)) as cache:
+        supervisor = Supervisor(start.settings, cache, clock, pipe.send)
+        replica = _replica(start, cache)
+        try:
+            # In a group, so that a fault ends the process rather than leaving it half alive.
+            async with asyncio.TaskGroup() as group:
+                beating = group.create_task(_beat(pipe, replica))
+                working = group.create_task(_work(pipe, supervisor, replica))
+                async for message in messages:
+                    match message:
+                        case Settings():
+                            supervisor.settings = message
+                        case Findings():
+                            cache.committer.take(message)
+                beating.cancel()
+                working.cancel()
+        finally:
+            await supervisor.stop()
+
+
+async def _work(pipe: Pipe, supervisor: Supervisor, replica: "Replica | None") -> NoReturn:
+    if replica:
+        pipe.send(Started())
+        await replica.run(supervisor.lead)
+    await supervisor.start()
+    pipe.send(Started())
+    await supervisor.run()
+
+
+async def _beat(pipe: Pipe, replica: "Replica | None") -> NoReturn:
+    while True:
+        is_polling = not replica or replica.is_leading
+        pipe.send(Heartbeat(is_polling, is_connected=bool(replica and replica.is_connected)))
+        await asyncio.sleep(HEARTBEAT_SECONDS)
+
+
+def _replica(start: Start, cache: CacheWriter) -> "Replica | None":
+    if start.postgres_url is None:
+        return None
+    from iri_gateway.cache.replication.replica import Replica  # psycopg is an extra
+
+    return Replica(start.postgres_url, cache.committer, start.cache_file)
+
+
+def _end_with_the_parent() -> None:
+    """Even while it hangs, and so cannot notice that the pipe has closed."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    _end_with_the_parent()
+    try:
+        uvloop.run(run(socket.socket(fileno=int(sys.argv[1]))))
+    except (CacheError, sqlite3.Error) as error:
+        log.error("the polling process cannot open the cache: %s", error)
+        sys.exit(1)
+    except Exception:
+        log.exception("the polling process met a fault")
+        sys.exit(1)

@@ -112,7 +112,7 @@ def test_every_selector_and_port_finds_its_target(render):
     (port,), (opened,) = spec["service"]["ports"], release.container["ports"]
     assert port["targetPort"] == opened["name"]
     assert spec["networkpolicy"]["ingress"][0]["ports"][0]["port"] == opened["name"]
-    assert {"--host=0.0.0.0", f"--port={opened['containerPort']}"} <= {*release.container["args"]}
+    assert {"--host=::", f"--port={opened['containerPort']}"} <= {*release.container["args"]}
     assert spec["servicemonitor"]["selector"]["matchLabels"].items() <= service["labels"].items()
     assert spec["servicemonitor"]["endpoints"][0]["port"] == port["name"]
     backend = spec["ingress"]["rules"][0]["http"]["paths"][0]["backend"]["service"]

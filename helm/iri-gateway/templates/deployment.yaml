@@ -46,7 +46,7 @@ spec:
           args:
             - serve
             - --config=/etc/iri-gateway/gateway.yaml
-            - --host=0.0.0.0
+            - "--host=::"
             - --port=8000
             - --log-format={{ .Values.log.format }}
             - --log-level={{ .Values.log.level }}

@@ -52,13 +52,18 @@ def _root_url(scope: Scope, settings: Settings) -> str:
 
 def _own_host(scope: Scope) -> str:
     host, port = scope["server"]
+    host = _unmapped(host)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def _is_trusted(scope: Scope, settings: Settings) -> bool:
-    peer = ip_address(scope["client"][0])
-    peer = getattr(peer, "ipv4_mapped", None) or peer
+    peer = ip_address(_unmapped(scope["client"][0]))
     return any(peer in network for network in settings.trusted_proxies)
+
+
+def _unmapped(host: str) -> str:
+    """A socket of both families shows an IPv4 address as ::ffff:192.0.2.1."""
+    return host.removeprefix("::ffff:") if "." in host else host
 
 
 def _forwarded(headers: Headers, name: str) -> str:

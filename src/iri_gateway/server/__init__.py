@@ -11,32 +11,14 @@ from functools import lru_cache
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_STALLED_SECONDS = 60
+from iri_gateway.server.listener import ListenError, listen, url_of
+from iri_gateway.server.protocol import BoundedProtocol
+
+__all__ = ["ListenError", "listen", "serving", "url_of"]
+
+# Longer than a proxy's usual 60, or it could send a request on a connection as we close it.
+_IDLE_SECONDS = 75
 _GRACE_SECONDS = 1  # for open requests at shutdown
-
-
-class ListenError(Exception):
-    pass
-
-
-def listen(host: str, port: int) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        cause = (error.strerror or str(error)).partition(" (while")[0]
-        raise ListenError(f"cannot listen on {host} port {port}: {cause}") from None
-    # Accepted sockets inherit it. Without it, each answer's body waits for a delayed ACK.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    # Closing waits for a client to read what is buffered, which a stalled one never does.
-    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
-        listener.setsockopt(socket.IPPROTO_TCP, option, _STALLED_SECONDS * 1000)
-    return listener
-
-
-def url_of(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 class _Server(uvicorn.Server):
@@ -70,6 +52,7 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
     options = uvicorn.Config(
         _dated(app),
         interface="asgi3",
+        http=BoundedProtocol,
         lifespan="off",
         ws="none",
         log_config=None,
@@ -77,6 +60,7 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
         proxy_headers=False,  # trusted_proxies decides
         server_header=False,
         date_header=False,
+        timeout_keep_alive=_IDLE_SECONDS,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     server = _Server(options)

@@ -1,0 +1,81 @@
+"""One connection: uvicorn's protocol, with a bound on what a client can make it hold."""
+
+from email.utils import formatdate
+from typing import Any
+
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+
+from iri_gateway.api.problems import Problem
+
+MAX_HEAD_BYTES = 65_536  # which also keeps a URL within the 65,535 that httptools can parse
+_PIECE_BYTES = 1024
+_END_OF_HEAD = b"\r\n\r\n"
+
+
+class BoundedProtocol(HttpToolsProtocol):
+    """uvicorn would keep a head of any size, and queue any number of pipelined requests.
+
+    The parser does not say where in its input a request ends, so it is fed in pieces that end
+    where a head does. A head that still begins within a piece, as after a body, is counted from
+    the next one.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._unparsed = bytearray()
+        self._room = MAX_HEAD_BYTES  # left for this head, or for these trailers
+        self._in_body = False
+
+    def data_received(self, data: bytes) -> None:
+        unparsed = self._unparsed
+        unparsed += data
+        while unparsed and not self.transport.is_closing():
+            if not self._in_body and self.cycle and not self.cycle.response_complete:
+                self.flow.pause_reading()  # the next request waits for this one's answer
+                return
+            if not self._room:
+                self._refuse()
+                return
+            size = min(self._room, _PIECE_BYTES)
+            if not self._in_body and (end := unparsed.find(_END_OF_HEAD, 0, size)) >= 0:
+                size = end + len(_END_OF_HEAD)
+            piece = bytes(unparsed[:size])
+            del unparsed[:size]
+            self._room -= len(piece)
+            super().data_received(piece)
+
+    def on_headers_complete(self) -> None:
+        super().on_headers_complete()
+        self._room, self._in_body = MAX_HEAD_BYTES, True
+        self.headers = []  # or trailers would be added to the request's headers
+
+    def on_body(self, body: bytes) -> None:
+        """uvicorn stops reading a body that is not taken, and drops it once it has answered."""
+        super().on_body(body)
+        self._room = MAX_HEAD_BYTES
+
+    def on_message_complete(self) -> None:
+        super().on_message_complete()
+        self._room, self._in_body = MAX_HEAD_BYTES, False
+
+    def on_response_complete(self) -> None:
+        super().on_response_complete()
+        if self._unparsed:
+            self.data_received(b"")
+
+    def _refuse(self) -> None:
+        if not self._in_body:  # by its trailers, a request may have had its answer
+            self.transport.write(_too_large())
+        self.transport.close()
+
+
+def _too_large() -> bytes:
+    detail = f"The request line and headers must fit in {MAX_HEAD_BYTES:,} bytes."
+    headers = {
+        "Date": formatdate(usegmt=True),
+        "Connection": "close",
+        "Access-Control-Allow-Origin": "*",
+    }
+    response = Problem(431, detail, headers).response()
+    lines = (b"%b: %b\r\n" % header for header in response.raw_headers)
+    return b"".join([STATUS_LINE[431], *lines, b"\r\n", response.body])

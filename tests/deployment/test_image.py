@@ -124,6 +124,8 @@ def test_the_chart_agrees_with_the_image(image, render):
     user = "{runAsUser}:{runAsGroup}".format(**release.pod["securityContext"])
     assert image.declared["USER"] == user == f"{IMAGE_ID}:{IMAGE_ID}"
     assert image.listed("ENTRYPOINT") == release.container["command"]
+    assert "--host=::" in release.container["args"]
+    assert image.listed("CMD")[:3] == ["serve", "--host", "::"]
     assert release.container["image"].endswith(f":{__version__}")
     mounts = release.container["volumeMounts"]
     writable = [image.local(mount["mountPath"]) for mount in mounts if not mount.get("readOnly")]

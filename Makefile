@@ -4,11 +4,18 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	&& echo $$python && break; done)
 HOST ?= 127.0.0.1
 PORT ?= 8000
+# One more than the cores, since many tests wait on real processes.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
 
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
+# A file stays with one worker, so few of them start a PostgreSQL.
+PARALLEL = --numprocesses $(WORKERS) --dist loadfile
+BROAD_TESTS := tests/api/test_calendar.py tests/api/test_repeats.py tests/api/test_routes.py \
+	tests/config tests/process/test_secrets.py tests/replicas/test_following.py \
+	tests/sources/test_wire.py tests/test_logs.py tests/test_server.py tests/test_terminal.py
 
-.PHONY: demo serve test bench lint format conformance packaging deployment lock clean
+.PHONY: demo serve test bench lint format conformance packaging deployment oldest lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -18,7 +25,7 @@ serve: .venv/runtime
 	@$(BIN)/iri-gateway serve --config "$(CONFIG)" --host $(HOST) --port $(PORT)
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
 
 # Needs wrk on the PATH. For example: make bench ARGS='--events 1000000 --peer URL'
 bench: .venv/dev
@@ -45,13 +52,17 @@ packaging: .venv/dev
 deployment: .venv/dev .venv-deployment/tools
 	$(BIN)/pytest tests/deployment
 
+# The lower bounds in pyproject.toml, with tests that between them use every dependency.
+oldest: .venv-oldest/dev
+	.venv-oldest/bin/pytest $(PARALLEL) $(BROAD_TESTS)
+
 lock:
 	$(call freeze,'.[dev]',requirements/gateway.lock)
 	$(call freeze,-r requirements/conformance.in,requirements/conformance.lock)
 	$(call freeze,-r requirements/deployment.in,requirements/deployment.lock)
 
 clean:
-	rm -rf .venv .venv-conformance .venv-deployment .*_cache .hypothesis
+	rm -rf .venv .venv-conformance .venv-deployment .venv-oldest .*_cache .hypothesis
 
 define freeze
 $(PYTHON) -m venv --clear .venv-lock
@@ -60,7 +71,7 @@ $(PYTHON) -m venv --clear .venv-lock
 rm -rf .venv-lock
 endef
 
-.venv/pyvenv.cfg .venv-conformance/pyvenv.cfg .venv-deployment/pyvenv.cfg:
+.venv/pyvenv.cfg .venv-conformance/pyvenv.cfg .venv-deployment/pyvenv.cfg .venv-oldest/pyvenv.cfg:
 	@test -n "$(PYTHON)" || { echo "iri-gateway needs Python 3.11 or later." >&2; exit 1; }
 	$(PYTHON) -m venv $(@D)
 
@@ -71,6 +82,11 @@ endef
 .venv/dev: pyproject.toml requirements/gateway.lock | .venv/pyvenv.cfg
 	$(BIN)/python $(INSTALL) --constraint requirements/gateway.lock --editable '.[dev]'
 	@touch $@ .venv/runtime
+
+.venv-oldest/dev: pyproject.toml requirements/oldest.py | .venv-oldest/pyvenv.cfg
+	$(@D)/bin/python requirements/oldest.py > $(@D)/bounds.txt
+	$(@D)/bin/python $(INSTALL) --requirement $(@D)/bounds.txt --editable '.[dev]'
+	@touch $@
 
 .venv-conformance/tools: requirements/conformance.lock | .venv-conformance/pyvenv.cfg
 	.venv-conformance/bin/python $(INSTALL) --requirement $<

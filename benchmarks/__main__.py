@@ -5,6 +5,7 @@ import resource
 import shutil
 import signal
 import sqlite3
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,24 +16,33 @@ import uvloop
 
 from benchmarks import processes
 from benchmarks.failure import Failure
+from benchmarks.processes import Build
 from benchmarks.report import Column, table
 from benchmarks.run import EVENTS_PER_FACILITY, Bench, Plan
 from benchmarks.throughput import peer_rate
+from benchmarks.verdicts import measure_verdicts
 
 
-async def measure(plan: Plan, peer: str | None, folder: Path) -> str:
+async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Path) -> str:
+    builds = [Build(), *([Build.of_commit(baseline, folder)] if baseline else [])]
     peers = await peer_rate(peer, plan.rounds) if peer else None
     simulator, ceiling = (processes.uvicorn(name, folder) for name in ("simulator", "ceiling"))
-    bench, columns = Bench(plan, folder, simulator, ceiling, peers), list[Column]()
+    columns: list[Column] = []
     async with simulator.running(), ceiling.running():
-        for size in plan.sizes:
-            columns.append(await bench.measure(size, columns[-1] if columns else None))
+        verdicts = await measure_verdicts(
+            folder, simulator, builds, plan.judged_resources, plan.rounds
+        )
+        click.echo("\n".join(verdicts), err=True)
+        for size, build in product(plan.sizes, builds):
+            smaller = next((c for c in reversed(columns) if c.build == build.name), None)
+            bench = Bench(plan, folder, build, simulator, ceiling, peers)
+            columns.append(await bench.measure(size, smaller))
     machine = (
         f"{psutil.cpu_count()} CPUs ({platform.machine()}), {platform.system()}, "
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}."
     )
     beside = f" The peer served {peers:,.0f} pages a second." if peers else ""
-    return f"{table(columns)}\n\n{machine}{beside}"
+    return "\n\n".join([table(columns), *verdicts, machine + beside])
 
 
 @click.command()
@@ -46,6 +56,7 @@ async def measure(plan: Plan, peer: str | None, folder: Path) -> str:
     help=f"A cache size, at {EVENTS_PER_FACILITY:,} events a facility. May be repeated.",
 )
 @click.option("--peer", metavar="URL", help="Another IRI server of yours, to measure beside it.")
+@click.option("--baseline", metavar="REVISION", help="An earlier commit, to measure beside it.")
 @click.option(
     "--rate",
     type=click.IntRange(1),
@@ -53,7 +64,7 @@ async def measure(plan: Plan, peer: str | None, folder: Path) -> str:
     show_default=True,
     help="Mixed requests a second.",
 )
-def main(sizes: tuple[int, ...], peer: str | None, rate: int) -> None:
+def main(sizes: tuple[int, ...], peer: str | None, baseline: str | None, rate: int) -> None:
     """Measure the gateway on loopback. Exits 1 on a wrong answer, but not for a missed target."""
     if any(size % EVENTS_PER_FACILITY for size in sizes):
         raise click.UsageError(f"--events must be a multiple of {EVENTS_PER_FACILITY:,}.")
@@ -65,7 +76,7 @@ def main(sizes: tuple[int, ...], peer: str | None, rate: int) -> None:
     plan = Plan(tuple(sorted(set(sizes))), rate)
     with TemporaryDirectory(prefix="iri-gateway-bench-") as folder:
         try:
-            click.echo(uvloop.run(measure(plan, peer, Path(folder))))
+            click.echo(uvloop.run(measure(plan, peer, baseline, Path(folder))))
         except* (Failure, httpx.HTTPError, httpx.InvalidURL) as failures:
             failure: BaseException = failures
             while isinstance(failure, BaseExceptionGroup):

@@ -30,10 +30,15 @@ class History:
     def path(self) -> str:
         return f"/{self.name}/{self.past_events}/{self.live_from}"
 
-    @classmethod
-    def at(cls, path: str) -> "History":
+    @staticmethod
+    def at(path: str) -> "History":
         _, name, past_events, live_from, *_ = path.split("/")
-        return cls(name, int(past_events), float(live_from))
+        kind = Federation if name.startswith(Federation.PREFIX) else History
+        return kind(name, int(past_events), float(live_from))
+
+    @property
+    def resources(self) -> int:
+        return RESOURCES
 
     def time_of(self, event: int) -> float:
         own_phase = crc32(self.name.encode()[::-1]) / 2**32
@@ -104,6 +109,43 @@ class History:
 
     def _link(self, kind: str, number: int) -> str:
         return f"/api/v1/status/{kind}s/{self.id_of(kind, number)}"
+
+
+class Federation(History):
+    """As many resources as its name says, and no events.
+
+    Each has three maintenances, around `live_from`: one past, and two ahead or else one running.
+    """
+
+    PREFIX = "federation-"
+    DOWN_ONE_IN = 50
+
+    @property
+    def resources(self) -> int:
+        return int(self.name.removeprefix(self.PREFIX))
+
+    def events_until(self, moment: float) -> int:
+        return 0
+
+    def incidents_until(self, moment: float) -> int:
+        return 3 * self.resources if moment > _BEGINNING else 0
+
+    def resource(self, number: int) -> Item:
+        return super().resource(number) | {"current_status": "up"}
+
+    def incident(self, number: int) -> Item:
+        resource, which = divmod(number, 3)
+        days = (-10, 2 if resource % self.DOWN_ONE_IN else -0.5, 20)[which]
+        start = self.live_from + days * 86_400 + resource
+        return {
+            **self._named("incident", number, f"Work on system {resource}", _spelled(_BEGINNING)),
+            "status": "down",
+            "type": "planned",
+            "resolution": "pending" if which else "completed",
+            "start": _spelled(start),
+            "end": _spelled(start + 86_400),
+            "resource_uris": [self._link("resource", resource)],
+        }
 
 
 def _spelled(moment: float) -> str:

@@ -35,7 +35,7 @@ class Latency:
         for ending in (partial(self._gateway.has_events_of, newcomer), self._gateway.loaded):
             async with asyncio.TaskGroup() as group:
                 taken += await self._for(3 * self._seconds, group.create_task(ending()))
-        self._add(f"… while a new facility loads {newcomer.past_events:,} events", taken, 500)
+        self._add(f"… while a new facility loads {newcomer.past_events:,} events", taken, 200)
 
     async def beside_costly_queries(self) -> None:
         events = self._column.events
@@ -55,7 +55,7 @@ class Latency:
                 group.create_task(self._keep_asking(targets[first:] + targets[:first], is_over))
             taken = await self._for(2 * self._seconds)
             is_over.set()
-        self._add(f"… beside {len(targets)} of the costliest queries at once", taken, 500)
+        self._add(f"… beside {len(targets)} of the costliest queries at once", taken, 200)
 
     async def _keep_asking(self, targets: tuple[str, ...], is_over: asyncio.Event) -> None:
         for pattern in cycle(targets):

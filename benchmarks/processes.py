@@ -2,13 +2,17 @@
 
 import asyncio
 import json
+import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import Any
 
 import httpx
@@ -23,7 +27,7 @@ _ROOT = Path(__file__).parent.parent
 
 
 class Server:
-    def __init__(self, log: Path, *arguments: str) -> None:
+    def __init__(self, log: Path, *arguments: str, env: dict[str, str] | None = None) -> None:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
@@ -33,13 +37,15 @@ class Server:
             timeout=_PATIENCE_SECONDS,
             limits=_BEFORE_UVICORN_CLOSES,
         )
-        self._log = log
+        self._log, self._env = log, os.environ | (env or {})
         self._command = [sys.executable, "-m", *arguments, "--port", str(self.port)]
 
     async def start(self) -> None:
         """Returns once it takes connections."""
         with self._log.open("a") as log:
-            self.process = psutil.Popen(self._command, stdout=log, stderr=log, cwd=_ROOT)
+            self.process = psutil.Popen(
+                self._command, stdout=log, stderr=log, cwd=_ROOT, env=self._env
+            )
         await self.until(self._answers, pause=0.02)
 
     async def stop(self) -> None:
@@ -78,15 +84,32 @@ def uvicorn(module: str, folder: Path) -> Server:
     return Server(folder / f"{module}.log", "uvicorn", f"benchmarks.{module}:app", *options)
 
 
+@dataclass(frozen=True)
+class Build:
+    """The code that a gateway runs: this checkout's, or an earlier commit's."""
+
+    name: str = ""
+    source: Path = _ROOT / "src"
+
+    @classmethod
+    def of_commit(cls, revision: str, folder: Path) -> "Build":
+        command = ["git", "archive", "--end-of-options", revision, "src"]
+        archive = subprocess.run(command, cwd=_ROOT, capture_output=True)
+        require(not archive.returncode, f"git has no revision {revision}")
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+        return cls(revision, folder / "src")
+
+
 class Gateway(Server):
-    def __init__(self, folder: Path, simulator: Server) -> None:
-        folder.mkdir()
+    """Its time and memory are those of all its processes."""
+
+    def __init__(self, folder: Path, simulator: Server, build: Build) -> None:
+        folder = Path(mkdtemp(dir=folder))
         self._config, self._simulator = folder / "gateway.yaml", simulator
         self._entries: dict[str, dict[str, Any]] = {}
         self.peak_private_bytes = 0
-        super().__init__(
-            folder / "gateway.log", "iri_gateway", "serve", "--config", str(self._config)
-        )
+        command = "iri_gateway", "serve", "--config", str(self._config)
+        super().__init__(folder / "gateway.log", *command, env={"PYTHONPATH": str(build.source)})
 
     def add(self, histories: list[History], interval: int = 3600) -> None:
         """Or change their interval. By default they are read once, and hardly ever again."""
@@ -117,12 +140,16 @@ class Gateway(Server):
         await self.until(has_some, pause=0.2)
 
     def cpu_seconds(self) -> float:
-        return float(sum(self.process.cpu_times()[:2]))
+        return float(sum(sum(process.cpu_times()[:2]) for process in self._processes))
 
     def private_bytes(self) -> int:
         """Resident memory that no file backs. Where the system cannot tell, all resident memory."""
-        memory = self.process.memory_info()
-        return int(memory.rss - getattr(memory, "shared", 0))
+        memories = (process.memory_info() for process in self._processes)
+        return sum(memory.rss - getattr(memory, "shared", 0) for memory in memories)
+
+    async def start(self) -> None:
+        await super().start()
+        self._processes = [self.process, *self.process.children(recursive=True)]
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -132,6 +159,7 @@ class Gateway(Server):
                 yield
             finally:
                 watching.cancel()
+        shutil.rmtree(self._config.parent)
 
     async def _watch_memory(self) -> None:
         while True:

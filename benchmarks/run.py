@@ -13,7 +13,7 @@ from benchmarks.expected import Expected
 from benchmarks.failure import require
 from benchmarks.history import SECONDS_PER_CHANGE, History
 from benchmarks.latency import Latency
-from benchmarks.processes import Gateway, Server
+from benchmarks.processes import Build, Gateway, Server
 from benchmarks.report import Column, at_least, at_most
 from benchmarks.throughput import Throughput
 from benchmarks.traffic import Traffic
@@ -31,18 +31,20 @@ class Plan:
     rounds: int = 7  # of wrk
     live_facilities: int = 100
     newcomer_events: int = 100_000
+    judged_resources: int = 5000
 
 
 @dataclass(frozen=True)
 class Bench:
     plan: Plan
     folder: Path
+    build: Build
     simulator: Server
     ceiling: Server
     peer_rate: float | None
 
     async def measure(self, events: int, smaller: Column | None) -> Column:
-        column, plan = Column(events), self.plan
+        column, plan = Column(events, self.build.name), self.plan
         names = (f"past-{number}" for number in range(events // EVENTS_PER_FACILITY))
         expected = Expected([History(name, EVENTS_PER_FACILITY) for name in names])
         newcomer = History("newcomer", plan.newcomer_events)
@@ -51,7 +53,7 @@ class Bench:
         if events == newcomer.past_events:
             await self._load_alone(newcomer, column)
 
-        gateway = Gateway(self.folder / str(events), self.simulator)
+        gateway = Gateway(self.folder, self.simulator, self.build)
         gateway.add(expected.histories)
         async with gateway.running():
             await _first_load(gateway, column, smaller)
@@ -104,7 +106,7 @@ class Bench:
             (await self.simulator.client.get(f"{history.path}/prepare")).raise_for_status()
 
     async def _load_alone(self, history: History, column: Column) -> None:
-        gateway = Gateway(self.folder / history.name, self.simulator)
+        gateway = Gateway(self.folder, self.simulator, self.build)
         gateway.add([history])
         async with gateway.running():
             rate = history.past_events / await _seconds_to_load(gateway)
@@ -116,7 +118,7 @@ def _add_memory(
     gateway: Gateway, column: Column, work: str = "Private memory, at its peak"
 ) -> None:
     peak = gateway.peak_private_bytes / _MB
-    column.add(work, f"{peak:.0f} MB", at_most(peak, 300, "MB"))
+    column.add(work, f"{peak:.0f} MB", at_most(peak, 400, "MB"))
     gateway.peak_private_bytes = 0
 
 

@@ -4,7 +4,7 @@ import time
 
 import orjson
 
-from benchmarks.history import RESOURCES, History
+from benchmarks.history import History
 from iri_gateway.demo.simulators.base import Ask, Reply, Server, problem
 from iri_gateway.model.times import parse_time
 
@@ -22,7 +22,7 @@ class Facilities(Server):
                 self._prepared[history, plural] = self._items(history, plural, numbers)
             return Reply(204)
         if plural == "resources":
-            first, end = 0, RESOURCES
+            first, end = 0, history.resources
         elif plural in counts:
             since = parse_time(ask.query.get("modified_since", "1970-01-01")).timestamp()
             first, end = map(counts[plural], (since, time.time()))

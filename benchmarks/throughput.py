@@ -31,13 +31,13 @@ class Throughput:
         whole = await self._expected.check_page(client, first)
         rate, ceiling = await self._compare(whole, lambda _: [first.target])
         column.add("The ceiling for a page", f"{ceiling:,.0f}/s")
-        self._add(column, "A repeated page", rate, ceiling, 0.6)
+        self._add(column, "A repeated page", rate, ceiling, 0.8)
 
         tag = whole.headers["ETag"]
         unchanged = await client.get(first.target, headers={"If-None-Match": tag})
         require(unchanged.status_code == 304, f"its own ETag got {unchanged.status_code}")
         rates = await self._compare(unchanged, lambda _: [first.target], f"If-None-Match: {tag}")
-        self._add(column, "A 304, against a bare 304", *rates, 0.6)
+        self._add(column, "A 304, against a bare 304", *rates, 0.8)
 
     async def different(self, column: Column, work: str, *, of_one_facility: bool = True) -> None:
         new_page = partial(self._expected.new_page, of_one_facility=of_one_facility)

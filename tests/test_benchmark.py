@@ -17,9 +17,25 @@ from support.tools import lacks_tool
 async def test_a_small_run_goes_through_every_stage(tmp_path):
     if not shutil.which("wrk"):
         lacks_tool("the benchmark's test needs wrk on the PATH")
-    plan = Plan((2000,), rate=50, seconds=1, rounds=1, live_facilities=3, newcomer_events=2000)
-    report = await measure(plan, None, tmp_path)
-    for work in ("First load", "A 304", "one new event", "subscribers", "costliest", "restart"):
+    plan = Plan(
+        (2000,),
+        rate=50,
+        seconds=1,
+        rounds=1,
+        live_facilities=3,
+        newcomer_events=2000,
+        judged_resources=100,
+    )
+    report = await measure(plan, None, None, tmp_path)
+    for work in (
+        "First load",
+        "A 304",
+        "one new event",
+        "subscribers",
+        "costliest",
+        "restart",
+        "Verdicts",
+    ):
         assert work in report
 
 

@@ -11,13 +11,14 @@ from iri_gateway.cli.options import (
     config_option,
     plain_failures,
 )
+from iri_gateway.cli.probe import Finding
 from iri_gateway.cli.probe import probe as probe_facilities
 from iri_gateway.config.load import load_settings
 
 
 @click.command()
 @config_option
-@click.option("--probe", is_flag=True, help="Also read each facility once.")
+@click.option("--probe", is_flag=True, help="Also read each facility once, and try PostgreSQL.")
 def check(config: Path, probe: bool) -> None:
     """Validate a configuration file. Offline, unless --probe is given."""
     with plain_failures():
@@ -31,6 +32,17 @@ def check(config: Path, probe: bool) -> None:
             click.echo(f"{facility.id}: stale_after is within interval, so it will often be stale")
     if probe:
         findings = asyncio.run(probe_facilities(facilities))
+        if settings.postgres_url:
+            findings.append(_probe_postgres(settings.postgres_url.get_secret_value()))
         for finding in findings:
             click.echo(finding.text)
         sys.exit(0 if all(finding.ok for finding in findings) else 1)
+
+
+def _probe_postgres(url: str) -> Finding:
+    if not find_spec("psycopg"):
+        return Finding(False, "postgres_url: failed: it cannot be tried without the postgres extra")
+    from iri_gateway.cache.replication.probe import probe_postgres
+
+    ok, text = asyncio.run(probe_postgres(url))
+    return Finding(ok, f"postgres_url: {text}")

@@ -1,26 +1,27 @@
-"""One session with the PostgreSQL that replicas share.
+"""Reads and writes the tables that replicas share, and takes the poller's lock.
 
-It holds the latest copy of each row, marked with the commit that wrote it. The poller's lock
+They hold the latest copy of each row, marked with the commit that wrote it. The lock
 belongs to the session through which it commits, so whoever has lost the one has lost the other.
 """
 
-import asyncio
-import os
-import socket
-from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any, Self
+from typing import Self
 
+import orjson
 import psycopg
 
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.replication.row_log import CHUNK, SharedRow
+from iri_gateway.cache.replication import causes, pooler
+from iri_gateway.cache.replication.chunks import CHUNK_BYTES, CHUNK_ROWS, chunked
+from iri_gateway.cache.replication.placement import PATH_KEY, Placement, place
+from iri_gateway.cache.replication.row_log import SharedRow
+from iri_gateway.cache.replication.session import SILENCE_SECONDS, Session
 from iri_gateway.cache.schema import APPLICATION_ID, SCHEMA_VERSION
 from iri_gateway.cache.state import Head
 
-SILENCE_SECONDS = 5  # after which the poller, or the server, counts as gone
 # A deleted row is remembered for so many commits. A replica further behind copies everything.
 REMEMBERED_COMMITS = 3600
 
@@ -50,6 +51,16 @@ _END_SILENT_POLLER = f"""
         AND (classid::integer, objid::integer) = ({_LOCK})
         AND usename = current_user AND state_change < now() - interval '{SILENCE_SECONDS + 1} s'
 """
+# FETCH counts rows, so it brings only those small enough that a full count fits in a chunk.
+_SMALL = CHUNK_BYTES // CHUNK_ROWS
+_DECLARE_CHANGED = f"""
+    DECLARE changed NO SCROLL CURSOR FOR
+    SELECT name, CASE WHEN size <= {_SMALL} THEN key ELSE digest END,
+        CASE WHEN size <= {_SMALL} THEN content END, size
+    FROM (SELECT *, length(key) + coalesce(length(content), 0) AS size FROM iri_gateway_rows) AS t
+    WHERE commit > {{commit:d}}
+"""
+_READ_ROWS = "SELECT name, key, content FROM iri_gateway_rows WHERE digest = ANY(%b)"
 _WRITE_ROWS = """
     INSERT INTO iri_gateway_rows
     SELECT digest, %s, name, key, content
@@ -68,58 +79,83 @@ _WRITE_HEAD = f"""
 
 @dataclass(frozen=True)
 class Shared:
+    """How far the shared tables have come."""
+
     head: Head | None  # None: nothing has been committed yet
     forgotten: int  # deletions up to this commit are no longer listed
     version: int
 
 
 class Postgres:
-    """Methods raise psycopg.Error, after which the session is of no more use."""
+    """The shared tables, through one session. After a psycopg.Error it is of no more use."""
 
-    def __init__(self, connection: psycopg.AsyncConnection[Any]) -> None:
-        self._connection = connection
+    def __init__(self, session: Session) -> None:
+        self._session, self._run = session, session.run
+        self._path: list[str] | None = None
 
     @classmethod
     async def connect(cls, url: str) -> Self:
-        return cls(
-            await psycopg.AsyncConnection.connect(
-                url,
-                autocommit=True,
-                connect_timeout=SILENCE_SECONDS,
-                fallback_application_name="iri-gateway",
-            )
-        )
+        return cls(await Session.connect(url))
 
     def cut(self) -> None:
-        """Fails whatever waits on the server. Cancelling would itself wait for the server."""
-        with (
-            suppress(OSError, psycopg.Error),
-            socket.socket(fileno=os.dup(self._connection.fileno())) as duplicate,
-        ):
-            duplicate.shutdown(socket.SHUT_RDWR)
+        self._session.cut()
 
     async def aclose(self) -> None:
-        self.cut()
-        await self._connection.close()
+        await self._session.aclose()
 
-    async def prepare(self) -> None:
+    async def prepare(self, cache_id: str | None = None) -> Placement:
+        """Finds the tables, or makes them. `cache_id` is that of a file that has commits."""
+        placement = await self._enter(cache_id)
         # A follower that froze within a snapshot would keep old rows from being vacuumed.
         await self._run("SET idle_in_transaction_session_timeout = '60s'")
-        ((exists,),) = await self._run("SELECT to_regclass('iri_gateway_head') IS NOT NULL")
-        if exists and await self._run("SELECT 1 FROM iri_gateway_head"):
-            return
-        async with self._transaction():
+        if await self._has_head(placement):
+            return placement
+        async with self._session.transaction():
             # IF NOT EXISTS alone fails when two replicas start together.
             await self._run(f"SELECT pg_advisory_xact_lock({APPLICATION_ID}, 0)")
-            await self._run(_SCHEMA)
+            if not (placement.schema.has_head and placement.schema.has_rows):
+                await self._run(_SCHEMA)
             await self._run(
                 "INSERT INTO iri_gateway_head (version) VALUES (%s) ON CONFLICT DO NOTHING",
                 [SCHEMA_VERSION],
             )
+        return placement
+
+    async def rehearse(self) -> Placement:
+        """Raises what would keep a new replica from polling, without a write or a lock."""
+        placement = await self._enter(None)
+        schema = placement.schema
+        if await self._session.value("SHOW transaction_read_only") == "on":
+            raise causes.UnfitError(causes.READ_ONLY)
+        if await self._has_head(placement):
+            await self.read_head()
+            if not schema.has_rows:
+                raise causes.UnfitError(causes.NO_TABLE)
+        elif schema.has_head:
+            sql = "SELECT has_table_privilege('iri_gateway_head', 'INSERT')"
+            if not await self._session.value(sql):
+                raise causes.UnfitError(causes.NO_RIGHTS)
+        if schema.may_poll is False:
+            raise causes.UnfitError(causes.NO_RIGHTS)
+        return placement
+
+    async def _enter(self, cache_id: str | None) -> Placement:
+        if await pooler.is_shared(self._session):  # before anything is set that others would get
+            raise causes.UnfitError(causes.POOLER)
+        # Its locks exclude nobody on the primary, and its rows may be older than our own.
+        if await self._session.value("SELECT pg_is_in_recovery()"):
+            raise causes.UnfitError(causes.STANDBY)
+        placement = await place(self._session, cache_id)
+        await self._run(f"SET search_path = {placement.schema.quoted}")
+        self._path = placement.path
+        return placement
+
+    async def _has_head(self, placement: Placement) -> bool:
+        return placement.schema.has_head and bool(await self._run("SELECT 1 FROM iri_gateway_head"))
 
     async def take_lock(self) -> bool:
         """Failing that, it ends the holder's session if that has gone silent."""
-        ((has_lock,),) = await self._run(f"SELECT pg_try_advisory_lock({_LOCK})")
+        has_lock = await self._session.value(f"SELECT pg_try_advisory_lock({_LOCK})")
         if not has_lock:
             # The timeouts below miss a poller that froze in the middle of sending a statement.
             await self._run(_END_SILENT_POLLER)
@@ -150,26 +186,24 @@ class Postgres:
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Shared]:
-        async with self._transaction("ISOLATION LEVEL REPEATABLE READ READ ONLY"):
+        async with self._session.transaction("ISOLATION LEVEL REPEATABLE READ READ ONLY"):
             yield await self.read_head()
 
     async def rows_after(self, commit: int) -> AsyncGenerator[list[SharedRow], None]:
         """Within a snapshot."""
-        await self._run(
-            "DECLARE changed NO SCROLL CURSOR FOR"
-            f" SELECT name, key, content FROM iri_gateway_rows WHERE commit > {commit:d}"
-        )
-        while rows := await self._run(f"FETCH {CHUNK} FROM changed", binary=True):
-            yield [SharedRow(*row) for row in rows]
+        await self._run(_DECLARE_CHANGED.format(commit=commit))
+        while rows := await self._run(f"FETCH {CHUNK_ROWS} FROM changed", binary=True):
+            yield [SharedRow(*row[:3]) for row in rows if row[3] <= _SMALL]
+            large = {digest: size for _, digest, _, size in rows if size > _SMALL}
+            for digests in chunked(large, large.__getitem__):
+                found = await self._run(_READ_ROWS, [digests], binary=True)
+                yield [SharedRow(*row) for row in found]
 
     async def write(self, after: int, head: Head, chunks: AsyncIterator[list[SharedRow]]) -> None:
         """Only if the latest commit is still `after`."""
-        async with self._transaction():
-            values = (
-                head.commits - REMEMBERED_COMMITS,
-                head.commits,
-                head.model_dump_json().encode(),
-            )
+        async with self._session.transaction():
+            state = orjson.dumps(head.model_dump(mode="json") | {PATH_KEY: self._path})
+            values = head.commits - REMEMBERED_COMMITS, head.commits, state
             if not await self._run(_WRITE_HEAD, [*values, after]):
                 raise psycopg.OperationalError("another replica has committed")
             if not after:  # rows without a head belong to no commit
@@ -179,30 +213,3 @@ class Postgres:
                 await self._run(
                     _WRITE_ROWS, [head.commits, digests, *map(list, zip(*rows, strict=True))]
                 )
-
-    @asynccontextmanager
-    async def _transaction(self, mode: str = "") -> AsyncIterator[None]:
-        await self._run(f"BEGIN {mode}")
-        try:
-            yield
-        except BaseException:
-            self.cut()  # which rolls back, and needs no answer from the server
-            raise
-        await self._run("SELECT 1; COMMIT")  # alone, COMMIT would roll a failed one back in silence
-
-    async def _run(
-        self, sql: str, values: Sequence[object] | None = None, *, binary: bool = False
-    ) -> list[Any]:
-        watchdog = asyncio.get_running_loop().call_later(SILENCE_SECONDS, self.cut)
-        running = asyncio.ensure_future(
-            self._connection.execute(sql.encode(), values, prepare=False, binary=binary)
-        )
-        try:
-            cursor = await asyncio.shield(running)
-        except asyncio.CancelledError:
-            self.cut()
-            await asyncio.gather(running, return_exceptions=True)
-            raise
-        finally:
-            watchdog.cancel()
-        return await cursor.fetchall() if cursor.description else []

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import psycopg
 
 from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.replication.causes import AWAY, REFUSES, cause_of, detail_of
 from iri_gateway.cache.replication.postgres import Postgres, Shared
 from iri_gateway.cache.replication.row_log import RowLog, SharedRow
 from iri_gateway.cache.schema import SCHEMA_VERSION
@@ -26,13 +27,13 @@ _RECONNECT_SECONDS = 1
 _LONGEST_REST_SECONDS = 30
 DEFERENCE_SECONDS = 3
 STUCK_SECONDS = 60
-_AWAY = "PostgreSQL cannot be reached, so nothing new arrives"
-_REFUSES = "PostgreSQL refuses the gateway's writes; its log says why"
 
 Lead = Callable[[], Coroutine[Any, Any, None]]
 
 
 class Replica:
+    """Keeps one cache file in step with PostgreSQL, and polls when it is its turn."""
+
     def __init__(self, url: str, committer: Committer, path: Path) -> None:
         self.is_connected = False
         self._url, self._committer, self._path = url, committer, path
@@ -40,7 +41,8 @@ class Replica:
         self._leading: Postgres | None = None
         self._shared_commits = 0
         self._rest = self._rests_until = 0.0
-        self._logged = ""
+        self._logged = self._remark = ""
+        self._obstacle = AWAY  # the trouble that ends once we follow again
         committer.share = self._share
 
     @property
@@ -52,16 +54,29 @@ class Replica:
         while True:
             try:
                 async with aclosing(await Postgres.connect(self._url)) as postgres:
-                    await postgres.prepare()
+                    await self._prepare(postgres)
                     await self._follow(postgres)
                     await self._lead(postgres, lead)
             except psycopg.Error as error:
                 self.is_connected = False
                 self._log_once(error)
-                self._committer.note_trouble(self._committer.view.write_error or _AWAY)
+                self._note_obstacle(cause_of(error))
             except CacheError as error:
                 self._committer.note_trouble(str(error))
             await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _prepare(self, postgres: Postgres) -> None:
+        head = self._committer.view.head
+        remark = (await postgres.prepare(head.cache_id if head.commits else None)).remark
+        if remark and remark != self._remark:
+            log.warning("PostgreSQL: %s", remark)
+        self._remark = remark
+
+    def _note_obstacle(self, cause: str) -> None:
+        # A commit that fails cuts the session, and has already given the better reason.
+        if cause != AWAY or self._committer.view.write_error in (None, self._obstacle):
+            self._obstacle = cause
+            self._committer.note_trouble(cause)
 
     async def _follow(self, postgres: Postgres) -> None:
         """Returns with the lock, and at the latest commit."""
@@ -118,9 +133,8 @@ class Replica:
             self._rests_until = monotonic() + self._rest
 
     def _log_once(self, error: psycopg.Error) -> None:
-        is_safe = isinstance(error, psycopg.OperationalError) or error.sqlstate  # else: the URL
-        text = " ".join(str(error).split()) if is_safe else type(error).__name__
-        if text != self._logged:
+        text = detail_of(error)
+        if text not in (self._logged, cause_of(error)):  # the committer logs the cause
             log.warning("PostgreSQL: %s", text)
         self._logged = text
 
@@ -130,10 +144,10 @@ class Replica:
     async def _share(self, head: Head) -> None:
         """Called within each of our commits, before it is made."""
         if (postgres := self._leading) is None:
-            raise CacheError(_AWAY)
+            raise CacheError(AWAY)
         if self._shared_commits != head.commits - 1 and self._shared_commits:
             postgres.cut()  # our last commit reached PostgreSQL but not the file: follow it first
-            raise CacheError(_AWAY)
+            raise CacheError(AWAY)
         if not self._shared_commits:  # an empty database takes all that this cache has
             await self._committer.on_thread(self._rows.touch_all)
         try:
@@ -141,7 +155,7 @@ class Replica:
         except psycopg.Error as error:
             postgres.cut()  # whether it was committed is not known
             self._log_once(error)
-            raise CacheError(_REFUSES if error.sqlstate else _AWAY) from error
+            raise CacheError(cause_of(error, REFUSES if error.sqlstate else AWAY)) from error
         self._shared_commits = head.commits
 
     async def _touched(self) -> AsyncIterator[list[SharedRow]]:
@@ -156,8 +170,9 @@ class Replica:
                 await self._copy(postgres, shared)
         self._shared_commits = shared.head.commits if shared.head else 0
         self.is_connected, self._logged = True, ""
-        if self._committer.view.write_error == _AWAY:  # any other trouble ends with a commit
+        if self._committer.view.write_error in (AWAY, self._obstacle):  # others end with a commit
             self._committer.note_trouble(None)
+        self._obstacle = AWAY
         return shared
 
     async def _copy(self, postgres: Postgres, shared: Shared) -> None:

@@ -1,4 +1,4 @@
-"""The cache's rows as they travel between replicas. Runs on the writer's thread.
+"""Takes changed rows out of one cache file, and puts them into another, on the writer's thread.
 
 It reads the tables' shapes from SQLite, so a new table is replicated without a word here.
 """
@@ -6,16 +6,18 @@ It reads the tables' shapes from SQLite, so a new table is replicated without a 
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import NamedTuple
 
 import orjson
 
-CHUNK = 2000
+from iri_gateway.cache.replication.chunks import chunked
+
 _KEY_COLUMNS = [f"k{number}" for number in range(4)]
 
 
 class SharedRow(NamedTuple):
+    """A row of the cache as it travels between replicas."""
+
     table: str
     key: bytes  # a JSON list
     content: bytes | None  # a JSON list; None: deleted
@@ -23,11 +25,15 @@ class SharedRow(NamedTuple):
 
 @dataclass(frozen=True)
 class _Shape:
+    """What it takes to find and rebuild a table's rows."""
+
     key: list[str]
     is_blob: list[bool]
 
 
 class RowLog:
+    """Notes which rows the poller changes, and applies those that a follower receives."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
         """From now on, every row that a statement on `db` touches is noted."""
         self._db = db
@@ -59,8 +65,7 @@ class RowLog:
     def touched(self) -> Iterator[list[SharedRow]]:
         """The noted rows as they are now, in chunks. They are then forgotten."""
         rows = (row for table in self._shapes for row in self._touched_in(table))
-        while chunk := list(islice(rows, CHUNK)):
-            yield chunk
+        yield from chunked(rows, lambda row: len(row.key) + len(row.content or b""))
         self._db.execute("DELETE FROM touched")
 
     def apply(self, rows: list[SharedRow]) -> None:

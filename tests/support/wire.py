@@ -42,7 +42,8 @@ class Wire:
         line, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
         headers = httpx.Headers([header.split(": ", 1) for header in lines])
         body = await reader.readexactly(int(headers.get("Content-Length", 0)))
-        url = httpx.URL(self.origin).join(line.split()[1])
+        target = line.split()[1]
+        url = httpx.URL(self.origin).join(f"//{target}" if line.startswith("CONNECT") else target)
         request = httpx.Request(line.split()[0], url, headers=headers, content=body)
         self.requests.append(request)
         self.busy += 1
@@ -61,6 +62,14 @@ async def send(writer, status, body=b"", headers=()):
     lines = [f"HTTP/1.1 {status} X", *(f"{k}: {v}" for k, v in dict(headers).items())]
     writer.write("\r\n".join([*lines, f"Content-Length: {len(body)}", "", ""]).encode() + body)
     await writer.drain()
+
+
+def answering(status, body=b"", **headers):
+    async def answer(request, writer):
+        with suppress(ConnectionError):
+            await send(writer, status, body, {k.replace("_", "-"): v for k, v in headers.items()})
+
+    return answer
 
 
 async def hang(request, writer):

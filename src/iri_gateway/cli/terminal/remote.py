@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 import truststore
 
-from iri_gateway.model.hosts import is_loopback
+from iri_gateway.model.proxies import UnusableProxy, proxy_for
 
 _TIMEOUT_SECONDS = 10
 
@@ -43,12 +43,19 @@ class Remote:
             raise WrongCall("--url must be an http or https address")
         if token and not re.fullmatch("[ -~]+", token := token.strip()):
             raise WrongCall("IRI_GATEWAY_TOKEN must be one line of printable ASCII")
+        try:
+            proxy = proxy_for(api)
+        except UnusableProxy as reason:
+            raise WrongCall(str(reason)) from None
         self._place = f"{api.scheme}://{api.netloc.decode()}"
+        if proxy:
+            self._place += f" (through the proxy in {proxy.variable})"
         self._http = httpx.Client(
             base_url=api,
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=_TIMEOUT_SECONDS,
-            trust_env=not is_loopback(api.host),
+            proxy=proxy.url if proxy else None,
+            trust_env=False,
             verify=truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
         )
 

@@ -3,11 +3,13 @@
 import re
 from base64 import b64encode
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
 from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, KeystoneAuth
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.proxies import UnusableProxy, proxy_for
 
 HIDDEN = "***"
 
@@ -17,6 +19,8 @@ _UNMISTAKABLE_IN_QUERY = 16
 
 
 class Credentials:
+    """A facility's auth headers and query, and the patterns that find them in its answers."""
+
     def __init__(self, facility: Facility) -> None:
         url = facility.url
         self.query = url.query.decode()
@@ -35,6 +39,10 @@ class Credentials:
                 secrets.append(secret.get_secret_value())
         if facility.proxy:
             secrets.append(facility.proxy.password)
+        else:
+            with suppress(UnusableProxy):  # the first request reports it
+                if proxy := proxy_for(url):
+                    secrets.append(proxy.url.password)
         self._secrets = secrets
         self._learn(secrets)
 

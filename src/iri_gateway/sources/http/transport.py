@@ -1,4 +1,4 @@
-"""Connections to a facility: how they are made, and why they failed."""
+"""Opens connections to a facility, with its TLS and proxy, and explains why one failed."""
 
 import socket
 import ssl
@@ -10,7 +10,7 @@ import truststore
 from iri_gateway import __version__
 from iri_gateway.config.credentials import Tls
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.hosts import is_loopback
+from iri_gateway.model.proxies import Proxy, UnusableProxy, proxy_for
 from iri_gateway.sources.http.errors import Unreachable
 
 
@@ -34,16 +34,54 @@ def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
             "Accept-Encoding": "gzip",
             "User-Agent": f"iri-gateway/{__version__}",
         },
-        verify=tls,
-        proxy=facility.proxy,
-        trust_env=not is_loopback(facility.url.host),
+        transport=_open(tls, facility.proxy) if facility.proxy else _ProxyRouter(tls),
+        trust_env=False,
         timeout=None,  # httpx's restarts with each chunk, so the caller times the whole request
-        limits=httpx.Limits(max_connections=None),  # a cancelled request can leak its slot
     )
 
 
+def _open(tls: ssl.SSLContext, proxy: httpx.URL | None) -> httpx.AsyncHTTPTransport:
+    unlimited = httpx.Limits(max_connections=None)  # a cancelled request can leak its slot
+    return httpx.AsyncHTTPTransport(verify=tls, proxy=proxy, limits=unlimited, trust_env=False)
+
+
+class _ProxyRouter(httpx.AsyncBaseTransport):
+    """Sends each request through the environment's proxy for its origin, if there is one.
+
+    A redirect to https, or a Keystone, may need another proxy than the facility's url.
+    """
+
+    def __init__(self, tls: ssl.SSLContext) -> None:
+        self._tls = tls
+        self._routes: dict[tuple[str, bytes], tuple[Proxy | None, httpx.AsyncHTTPTransport]] = {}
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        proxy, transport = self._route(request.url)
+        try:
+            return await transport.handle_async_request(request)
+        except httpx.TransportError as error:
+            if proxy is None:
+                raise
+            cause = explain(error)
+            message = f"{cause} (through the proxy in {proxy.variable})"
+            raise Unreachable(message, transient=cause.transient) from None
+
+    def _route(self, url: httpx.URL) -> tuple[Proxy | None, httpx.AsyncHTTPTransport]:
+        if (origin := (url.scheme, url.netloc)) not in self._routes:
+            try:
+                proxy = proxy_for(url)
+            except UnusableProxy as reason:
+                raise Unreachable(str(reason), transient=False) from None
+            self._routes[origin] = proxy, _open(self._tls, proxy.url if proxy else None)
+        return self._routes[origin]
+
+    async def aclose(self) -> None:
+        for _, transport in self._routes.values():
+            await transport.aclose()
+
+
 def explain(error: Exception) -> Unreachable:
-    """Never str(error): httpx puts URLs and header values there."""
+    """Words a failed request. Never str(error): httpx puts URLs and header values there."""
     cause: BaseException | None = error
     for _ in range(20):  # a chain of causes may be a cycle
         match cause:

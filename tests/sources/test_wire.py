@@ -5,7 +5,6 @@ import gzip
 import ssl
 import tracemalloc
 from base64 import b64encode
-from contextlib import suppress
 
 import pytest
 import trustme
@@ -14,7 +13,7 @@ from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http import limits
 from support.upstream import Upstream
-from support.wire import cut, drip, hang, send
+from support.wire import answering, cut, drip, hang, send
 
 
 @pytest.fixture
@@ -26,14 +25,6 @@ def connect(gateway, wires, clock):
         return wire
 
     return connect
-
-
-def answering(status, body=b"", **headers):
-    async def answer(request, writer):
-        with suppress(ConnectionError):
-            await send(writer, status, body, {k.replace("_", "-"): v for k, v in headers.items()})
-
-    return answer
 
 
 @pytest.mark.parametrize(
@@ -52,7 +43,7 @@ def answering(status, body=b"", **headers):
         (answering(200, b"[" * 100_000), "nested too deeply"),
         (answering(200, b"[" + b"[]," * 1_100_000 + b"[]]"), "more than 2,000,000 JSON values"),
         (answering(200, b"[]", Content_Encoding="gzip"), "compression is damaged"),
-        (answering(200, b"[]", Content_Encoding="br"), "compressed in a way"),
+        (answering(200, b"\x8b\x00\x80[]\x03", Content_Encoding="br"), "compressed in a way"),
         (answering(302, Location="/api/v1/status/resources"), "redirected more than 5 times"),
         (
             answering(302, Location="http://xn--a.test/"),

@@ -17,11 +17,11 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.credentials import KeystoneAuth
 from iri_gateway.config.settings import Facility
 from iri_gateway.sources.http import limits, transport
-from iri_gateway.sources.http.body import decode_json
 from iri_gateway.sources.http.connection import Connection, Exchange
 from iri_gateway.sources.http.credentials import Credentials
 from iri_gateway.sources.http.errors import Refused, SourceError, Unreachable
 from iri_gateway.sources.http.keystone import Token, token_request
+from iri_gateway.sources.http.parsing import parse, parse_lazily
 
 NOT_MODIFIED = object()
 _TAGGED_BYTES = 4 * limits.MB
@@ -29,19 +29,23 @@ _TAGGED_BYTES = 4 * limits.MB
 
 @dataclass(frozen=True)
 class Reply:
+    """A successful answer, parsed and with the credentials scrubbed out."""
+
     data: Any  # JSON, or NOT_MODIFIED
     headers: httpx.Headers
 
     def header(self, name: str) -> str | None:
-        """If it is fit to be sent back."""
+        """The header's value, if it is fit to be sent back."""
         value = self.headers.get(name, "")
         return value if re.fullmatch("[!-~][ -~]{0,511}", value) else None
 
 
 @dataclass(frozen=True)
 class _Tagged:
+    """A body kept for revalidation by its ETag."""
+
     etag: str
-    body: bytes
+    body: bytearray
 
     def size(self) -> int:
         return len(self.body) + 1024  # the entry itself and its URL
@@ -54,6 +58,7 @@ class Client:
         self.clock = clock
         self.credentials = Credentials(facility)
         self.bytes_received = 0
+        self.largest_body = 0  # in this poll, decompressed
         self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
         self._facility = facility
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
@@ -64,6 +69,7 @@ class Client:
     async def __aenter__(self) -> Self:
         self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
         self._asked_in_poll.clear()
+        self.largest_body = 0
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -72,7 +78,7 @@ class Client:
         await self._connection.close()
 
     def forget_unasked(self) -> None:
-        """After a whole poll: the answers that it had no use for, such as a scan's pages."""
+        """Drop the kept bodies that a whole poll did not ask for, such as a scan's pages."""
         for url in self._tagged.keys() - self._asked_in_poll:
             del self._tagged[url]
 
@@ -102,11 +108,12 @@ class Client:
         *,
         headers: Mapping[str, str] | None = None,
         revalidate: bool = False,
+        lazy: bool = False,
     ) -> Reply:
         """What is at `path` below the facility's address. Raises SourceError.
 
         With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
-        returns the remembered JSON.
+        returns the remembered JSON. With `lazy`, a large list comes as a LazyList.
         """
         parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
         query = "&".join(filter(None, parts))
@@ -122,14 +129,19 @@ class Client:
         if response.status_code == 304:
             if not known:
                 return Reply(NOT_MODIFIED, response.headers)
-            return Reply(self.credentials.scrubbed(decode_json(known.body)), response.headers)
-        reply = Reply(self.credentials.scrubbed(decode_json(body)), response.headers)
+            return Reply(self._parse(known.body, lazy), response.headers)
+        self.largest_body = max(self.largest_body, len(body))
+        reply = Reply(self._parse(body, lazy), response.headers)
         tagged = _Tagged(reply.header("ETag") or "", body)
         if tagged.etag and tagged.size() <= _TAGGED_BYTES:
             self._tagged[url] = tagged
         else:
             self._tagged.pop(url, None)
         return reply
+
+    def _parse(self, body: bytearray, lazy: bool) -> Any:
+        scrubbed = self.credentials.scrubbed
+        return parse_lazily(body, scrubbed) if lazy else scrubbed(parse(body))
 
     async def _authenticated(self, url: str, headers: dict[str, str]) -> Exchange:
         if isinstance(auth := self._facility.auth, KeystoneAuth):
@@ -148,7 +160,7 @@ class Client:
             response, body = await self._connection.exchange(
                 auth.tokens_url, {}, token_request(auth)
             )
-            answer = decode_json(body) if body else None
+            answer = parse(body) if body else None
             self._token = Token.from_answer(response.headers, answer, self.clock.now())
         except SourceError as failure:
             # Not Refused: a source would take Keystone's 404 for the facility's.

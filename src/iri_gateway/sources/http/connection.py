@@ -13,14 +13,19 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources.http import limits, transport
-from iri_gateway.sources.http.body import decode_json, read_body
+from iri_gateway.sources.http.body import read_body, read_error_body
 from iri_gateway.sources.http.credentials import Credentials
 from iri_gateway.sources.http.errors import Refused, SourceError, TimedOut, Unusable
+from iri_gateway.sources.http.parsing import parse
 
-Exchange = tuple[httpx.Response, bytes]
+Exchange = tuple[httpx.Response, bytearray]
+
+_SUCCESSES = (200, 201, 203, 304)
 
 
 class Connection:
+    """Sends one poll's requests. After a Retry-After, the rest fail without being sent."""
+
     def __init__(
         self, facility: Facility, tls: ssl.SSLContext, credentials: Credentials, clock: Clock
     ) -> None:
@@ -30,7 +35,8 @@ class Connection:
         self._timeout = facility.timeout.total_seconds()
         self._credentials, self._clock = credentials, clock
         self._pool = transport.open_pool(facility, tls)
-        self._slots = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
+        self._request_semaphore = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
+        self._large_body_lock = asyncio.Lock()
         self._pause: Refused | None = None
 
     async def close(self) -> None:
@@ -45,12 +51,21 @@ class Connection:
             sleep=self._clock.sleep,
             reraise=True,
         )
-        return await retrying(self._attempt, url, headers, post)
+        # tenacity's state is a reference cycle, so it gets no result, and its exception goes no
+        # further: the callers' frames would join the traceback.
+        try:
+            async for attempt in retrying:
+                with attempt:
+                    return await self._attempt(url, headers, post)
+        except SourceError as failure:
+            failure.__traceback__ = failure.__context__ = None
+            raise failure.bare() from None
+        raise AssertionError("tenacity ends with a result or an exception")
 
     async def _attempt(self, url: str, headers: dict[str, str], post: Any) -> Exchange:
-        async with self._slots:
+        async with self._request_semaphore:
             if self._pause:
-                raise self._pause
+                raise self._pause.bare()
             try:
                 async with asyncio.timeout(self._timeout):
                     response, body = await self._follow(httpx.URL(url), headers, post)
@@ -61,10 +76,10 @@ class Connection:
                 raise transport.explain(error) from None
         date = parse_time_or_none(response.headers.get("Date"))
         self.began = min(self.began, date or self.began)
-        if response.status_code not in (200, 201, 203, 304):
+        if response.status_code not in _SUCCESSES:
             refusal = self._refusal(response, body, date or self._clock.now())
             if refusal.retry_after is not None:
-                self._pause = refusal
+                self._pause = refusal.bare()
                 self.retry_at = self._clock.now() + timedelta(seconds=refusal.retry_after)
             raise refusal
         return response, body
@@ -74,7 +89,10 @@ class Connection:
         for _ in range(limits.REDIRECTS + 1):
             async with self._pool.stream(method, url, headers=headers, json=post) as response:
                 try:
-                    body = await read_body(response)
+                    if response.status_code in _SUCCESSES:
+                        body = await read_body(response, self._large_body_lock)
+                    else:
+                        body = await read_error_body(response)
                 finally:
                     self.bytes_received += response.num_bytes_downloaded
             if response.next_request is None:
@@ -86,7 +104,7 @@ class Connection:
             url = target
         raise Unusable(f"redirected more than {limits.REDIRECTS} times")
 
-    def _refusal(self, response: httpx.Response, body: bytes, now: datetime) -> Refused:
+    def _refusal(self, response: httpx.Response, body: bytearray, now: datetime) -> Refused:
         status = response.status_code
         message = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
         detail = self._credentials.quote(_problem_detail(body))
@@ -106,9 +124,9 @@ def _keeps_credentials_at_home(url: httpx.URL, target: httpx.URL) -> bool:
     return url.raw_host == target.raw_host and (same_origin or upgrade)
 
 
-def _problem_detail(body: bytes) -> str:
+def _problem_detail(body: bytearray) -> str:
     try:
-        detail = decode_json(body[:65_536])["detail"]
+        detail = parse(body)["detail"]
     except (Unusable, LookupError, TypeError):
         return ""
     return detail if isinstance(detail, str) else ""

@@ -25,6 +25,8 @@ def token_request(auth: KeystoneAuth) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False)
 class Token:
+    """A Keystone token, and when to ask for the next."""
+
     value: str
     renew_at: datetime
 

@@ -8,6 +8,11 @@ REDIRECTS = 5
 RETRY_AFTER_SECONDS = 3600
 
 BODY_BYTES = 64 * MB
+LARGE_BODY_BYTES = 8 * MB  # a facility's larger ones are received one at a time
+ERROR_BODY_BYTES = 64 * 1024
+CODINGS = 5
+GZIP_MEMBERS = 100_000
+PARSED_AT_ONCE_BYTES = 2 * MB
 BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory of its text
 ITEM_BYTES = 1 * MB
 ITEM_DEPTH = 32
@@ -17,4 +22,5 @@ ID_LENGTH = 1024
 
 PAGES_PER_LIST = 10_000
 OBJECTS_PER_POLL = 250_000
-BYTES_PER_POLL = 256 * MB
+BYTES_PER_POLL = 256 * MB  # of memory, which text outside ASCII fills up to five times as fast
+SPARE_SHARE = 1 / 16  # of those two, for each list that is read once the poll is full

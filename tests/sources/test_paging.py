@@ -211,19 +211,14 @@ async def test_a_nested_server_that_is_upgraded_is_followed(gateway):
 
 
 @pytest.mark.parametrize(
-    ("limit", "value", "message"),
-    [
-        ("PAGES_PER_LIST", 5, "more than 5 pages"),
-        ("OBJECTS_PER_POLL", 25, "more than 25 objects"),
-        ("BYTES_PER_POLL", 5000, "lists more than 0 MB"),
-    ],
+    ("limit", "value"),
+    [("PAGES_PER_LIST", 5), ("OBJECTS_PER_POLL", 25), ("BYTES_PER_POLL", 20_000)],
 )
-async def test_an_endless_list_ends_at_a_limit(gateway, alpha, monkeypatch, limit, value, message):
+async def test_a_poll_of_an_endless_list_ends_at_a_limit(gateway, alpha, monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     alpha.page_cap = 10
     alpha.history(500)
-    assert await gateway.poll() is Outcome.FAILED
-    assert message in (await gateway.state())["last_error"]
+    assert await gateway.poll() is Outcome.CHANGED
     assert len(alpha.requests("/events")) <= 5
 
 

@@ -35,9 +35,10 @@ async def _probe(facility: Facility) -> Finding:
         return Finding(True, f"{facility.id}: disabled, so not read")
     client = Client(facility, Clock())
     reading = await read_facility(client, facility, {}, full=True)
+    warnings = "".join(f"\n  {warning}" for warning in reading.warnings)
     if reading.error:
-        failure = f"{facility.id}: failed at {facility.address}: {reading.error}"
-        advice = None if reading.retry_at else await advise(facility, Clock())
+        failure = f"{facility.id}: failed at {facility.address}: {reading.error}{warnings}"
+        advice = None if reading.retry_at or warnings else await advise(facility, Clock())
         return Finding(False, f"{failure}\n  {advice}" if advice else failure)
     listings = [(kind, reading.listings[kind]) for kind in reversed(Kind)]
     text = ", ".join(f"{kind.plural} {len(listing.records):,}" for kind, listing in listings)
@@ -47,4 +48,4 @@ async def _probe(facility: Facility) -> Finding:
             text += f"; rejected {kind.plural} {len(listing.rejected):,} ({reasons})"
     undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
-    return Finding(True, f"{facility.id}: ok: {text}")
+    return Finding(True, f"{facility.id}: ok: {text}{warnings}")

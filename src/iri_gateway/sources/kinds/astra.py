@@ -1,4 +1,4 @@
-"""NetApp Astra: each resourceID is a resource, and each troubled correlationID an incident."""
+"""The source for NetApp Astra. A resourceID is a resource, a troubled correlationID an incident."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -7,15 +7,17 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
+from pydantic import BaseModel
+
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
-from iri_gateway.sources.http.errors import SourceError, Unusable
+from iri_gateway.sources.http.errors import Refused, SourceError, Unusable
 from iri_gateway.sources.translation import items
-from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.budget import memory_of
+from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.timeline import Report
@@ -26,19 +28,57 @@ _PAGE = 500
 _SEVERITIES = {"critical": Status.DOWN, "warning": Status.DEGRADED, "cleared": Status.UP}
 
 
+class _Bookmark(BaseModel):
+    """A page of the list: by the server's `continue` token, or else by `skip`."""
+
+    skip: int = 0
+    token: str | None = None
+
+
 class _Saved(LogCheckpoint):
+    """The checkpoint."""
+
     watermark: Watermark = Watermark()
     sequence: float = 0  # the highest sequenceCount seen
+    bookmark: _Bookmark | None = None  # where a read that filled a poll goes on, to the list's end
 
 
 async def _read(
     client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
 ) -> None:
-    since, translate = None if whole else saved.watermark.since, partial(_report, facility)
+    read_from = partial(_read_from, client, facility, saved, collector)
+    bookmark, known_until = saved.bookmark, saved.watermark.since
+    since = None if whole and not bookmark else known_until
+    rest, oldest = await read_from(None, since)
+    if rest and (since or not bookmark):
+        saved.bookmark, saved.oversized = rest, True
+        saved.is_behind |= not (known_until and oldest and oldest < known_until)
+    elif bookmark:
+        try:
+            saved.bookmark, _ = await read_from(bookmark, None)
+        except Refused as refusal:
+            if not refusal.transient:  # the token may have expired
+                saved.bookmark = _Bookmark(skip=bookmark.skip if bookmark.token else 0)
+            raise
+        saved.is_behind &= saved.bookmark is not None
+    elif whole:
+        saved.oversized = False
+
+
+async def _read_from(
+    client: Client,
+    facility: Facility,
+    saved: _Saved,
+    collector: Collector,
+    bookmark: _Bookmark | None,
+    since: datetime | None,
+) -> tuple[_Bookmark | None, datetime | None]:
+    """Reads back to `since`. Returns where to go on if the poll filled up, and the oldest time."""
+    translate = partial(_report, facility)
     reports: list[Report] = []
     private: list[Report] = []
     times: list[datetime] = []  # these two include the private events
-    sequences = [0 if whole else saved.sequence]
+    sequences = [saved.sequence if since else 0]
 
     async def take(page: list[Any]) -> bool:
         hidden = [facility.is_public and _is_private(item) for item in page]
@@ -46,7 +86,9 @@ async def _read(
         reports.extend(await collector.add_reports(shown, translate))
         for item in compress(page, hidden):
             with suppress(items.BadItem):
-                private.append(translate(item))
+                if (report := translate(item)).event.status is Status.UP:
+                    private.append(report)
+                    collector.budget.spend(memory_of(report.event))
         stamps = (item.get("eventTime") for item in items.read_objects(page))
         dated = [time for stamp in stamps if (time := parse_time_or_none(stamp, facility.timezone))]
         times.extend(dated)
@@ -55,51 +97,64 @@ async def _read(
             return False
         return dated[-1] < since and sequences[-1] <= saved.sequence
 
+    def has_room() -> bool:
+        return collector.budget.has_room_for_page(client.largest_body)
+
     try:
-        await _walk(client, _FIRST_PAGE if since else _PAGE, take)
+        limit = _FIRST_PAGE if since else _PAGE
+        rest = await _walk(client, limit, bookmark or _Bookmark(), take, has_room)
     except SourceError:  # an event's meaning depends on older ones, and those come last
-        collector.reading.listings[Kind.EVENT] = Listing()
+        for report in reports:
+            del collector.reading.listings[Kind.EVENT].records[report.event.source_id]
         raise
     # A private event is never served, but it may be the one that clears a public warning.
     resources = {*saved.timeline.resources, *(report.event.resource for report in reports)}
     runs = {*saved.timeline.runs, *(report.run for report in reports)}
     for report in private:
-        if (
-            report.event.status is Status.UP
-            and report.run in runs
-            and report.event.resource in resources
-        ):
+        if report.run in runs and report.event.resource in resources:
             reports.append(report)
     saved.timeline.fold(reports, collector.reading, client.clock.now())
-    saved.watermark.advance(times, client.began)
-    saved.sequence = max(sequences)
+    if bookmark is None:  # it began with the newest
+        saved.watermark.advance(times, client.began)
+        saved.sequence = max(sequences)
+    return rest, min(times, default=None)
 
 
-async def _walk(client: Client, limit: int, take: Callable[[list[Any]], Awaitable[bool]]) -> None:
-    """Newest first, until `take` has had enough. Never sends include=, which makes items arrays."""
-    paging: dict[str, object] = {}
-    skip, fullest, previous = 0, 0, None
+async def _walk(
+    client: Client,
+    limit: int,
+    at: _Bookmark,
+    take: Callable[[list[Any]], Awaitable[bool]],
+    has_room: Callable[[], bool],
+) -> _Bookmark | None:
+    """Newest first, until `take` has had enough. Returns the first page that had no room.
+
+    Never sends include=, which makes items arrays.
+    """
+    fullest, previous = 0, None
     for _ in range(limits.PAGES_PER_LIST):
+        paging = {"continue": at.token} if at.token else items.present(skip=at.skip)
         answer = await client.get("/events", {"orderBy": "eventTime desc", "limit": limit} | paging)
         page = items.list_in(answer, "items")
-        if page and page == previous:
+        digests = page_digest(page)
+        if page and digests == previous:
             if len(page) % 10 == 0:  # a cap, rather than the whole list
                 raise Unusable(
                     f"the server ignores paging, so only {len(page)} items could be read"
                 )
-            return
+            return None
         if await take(page):
-            return
-        if token := items.read_text(items.read_object(answer.get("metadata")).get("continue")):
-            paging = {"continue": token}
-        elif "continue" in paging or not page or len(page) < fullest:
-            return
-        else:
-            # Overlapping, since data.ttl deletes events, and those after them then move up.
-            skip += len(page) - len(page) // 20
-            paging = {"skip": skip}
-        limit, fullest, previous = _PAGE, len(page), page
-    raise Unusable(f"the list has more than {limits.PAGES_PER_LIST:,} pages")
+            return None
+        token = items.read_text(items.read_object(answer.get("metadata")).get("continue"))
+        if not token and (at.token or not page or len(page) < fullest):
+            return None
+        # Overlapping, since data.ttl deletes events, and those after them then move up.
+        at = _Bookmark(skip=at.skip + len(page) - len(page) // 20, token=token)
+        if not has_room():
+            break
+        limit, fullest, previous = _PAGE, len(page), digests
+        del answer, page  # before the next one loads
+    return at
 
 
 def _is_private(item: object) -> bool:

@@ -1,12 +1,14 @@
-"""Hermes, OpenStack's audit log. It says nothing of health, and much about people.
+"""The source for Hermes, OpenStack's audit log, which says nothing of health and much of people.
 
 So events are unknown unless status_map says otherwise, and only what is listed here is kept.
 """
 
-from collections.abc import AsyncIterator
+from collections.abc import Awaitable, Callable
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
+
+from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Event, Status
@@ -15,7 +17,7 @@ from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation import items
-from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.timeline import Report, service_resource
@@ -27,31 +29,71 @@ _LARGE_LOG = 10_000  # where `total` may stop counting
 _RESCAN_OF_LARGE_LOG = timedelta(days=1)
 
 
+class _Bookmark(BaseModel):
+    """A page of the log: its first second, and the offset from there."""
+
+    start: datetime | None
+    offset: int = 0
+
+
 class _Saved(LogCheckpoint):
+    """The checkpoint."""
+
     watermark: Watermark = Watermark()
     caught_up: bool = False
+    bookmark: _Bookmark | None = None  # where a read that filled a poll goes on
 
 
 async def _read(
     client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
 ) -> None:
+    read_from = partial(_read_from, client, facility, saved, collector)
     since = saved.watermark.since
     if since and saved.watermark.settled:  # Hermes filters by whole seconds
         since += timedelta(microseconds=999_999)
-    if whole and since and saved.caught_up:  # a read that broke off goes on instead
-        since = since - _RESCAN_OF_LARGE_LOG if await _is_large(client) else None
+    news = _Bookmark(start=since)
+    if whole and since and saved.caught_up and not saved.bookmark:
+        start = since - _RESCAN_OF_LARGE_LOG if await _is_large(client) else None
+        saved.bookmark = await read_from(_Bookmark(start=start), is_news=False)
+        saved.oversized = saved.bookmark is not None
+        if not saved.bookmark:
+            return
+        scan = None  # it has had its part
+    else:
+        scan = None if saved.is_behind else saved.bookmark
+    rest = await read_from(saved.bookmark if saved.is_behind and saved.bookmark else news, True)
+    if rest or saved.is_behind:
+        saved.bookmark, saved.is_behind, saved.oversized = rest, rest is not None, True
+    elif scan:
+        saved.bookmark = await read_from(scan, is_news=False)
+
+
+async def _read_from(
+    client: Client,
+    facility: Facility,
+    saved: _Saved,
+    collector: Collector,
+    bookmark: _Bookmark,
+    is_news: bool,
+) -> _Bookmark | None:
+    """Returns where to go on if the poll filled up."""
     reports: list[Report] = []
+
+    async def take(page: list[Any]) -> bool:
+        reports.extend(await collector.add_reports(page, partial(_report, facility)))
+        return collector.budget.has_room_for_page(client.largest_body)
+
     reached_the_end = False
     try:
-        async for page in _pages(client, facility, since):
-            reports += await collector.add_reports(page, partial(_report, facility))
-        reached_the_end = True
+        rest = await _walk(client, facility, bookmark, take)
+        reached_the_end = rest is None
     finally:  # pages come oldest first, so even a read that broke off is whole up to its end
         saved.timeline.fold(reports, collector.reading, client.clock.now())
-        if reports or reached_the_end:
+        if reached_the_end or (reports and is_news):
             saved.watermark.advance((report.event.occurred_at for report in reports), client.began)
             saved.watermark.settled &= reached_the_end
             saved.caught_up = reached_the_end
+    return rest
 
 
 async def _is_large(client: Client) -> bool:
@@ -59,12 +101,18 @@ async def _is_large(client: Client) -> bool:
     return isinstance(total, int) and total >= _LARGE_LOG
 
 
-async def _pages(
-    client: Client, facility: Facility, since: datetime | None
-) -> AsyncIterator[list[Any]]:
-    """Advances by time, and by offset only within one second. `next` may name the wrong host."""
-    start = since and since.replace(microsecond=0)
-    offset, previous = 0, None
+async def _walk(
+    client: Client,
+    facility: Facility,
+    bookmark: _Bookmark,
+    take: Callable[[list[Any]], Awaitable[bool]],
+) -> _Bookmark | None:
+    """Hands pages to `take` while it has room, and returns the first that is left.
+
+    Advances by time, and by offset only within one second. `next` may name the wrong host.
+    """
+    start = bookmark.start and bookmark.start.replace(microsecond=0)
+    offset, previous = bookmark.offset, None
     for _ in range(limits.PAGES_PER_LIST):
         params: dict[str, object] = {"sort": "time:asc", "limit": _PAGE, "offset": offset}
         if start:
@@ -74,14 +122,15 @@ async def _pages(
         seconds = _seconds(page, facility)
         if len(page) >= _PAGE and seconds != sorted(seconds):
             raise Unusable("the server does not sort events by time")
-        if offset and page == previous:
+        digests = page_digest(page)
+        if offset and digests == previous:
             if len(page) % 10 == 0:  # a cap, rather than the whole list
                 raise Unusable("the server ignores offset")
-            return
-        yield page
+            return None
+        has_room = await take(page)
         is_capped = bool(page) and isinstance(total, int) and total > offset + len(page)
         if len(page) < _PAGE and not is_capped:
-            return
+            return None
         if seconds and (start is None or seconds[-1] > start):
             start, offset = seconds[-1], 0
         else:  # overlapping, since events of one instant may change places
@@ -90,8 +139,11 @@ async def _pages(
             raise Unusable(
                 f"more than {_DEEPEST:,} events share one second, and Hermes stops there"
             )
-        previous = page
-    raise Unusable(f"the list has more than {limits.PAGES_PER_LIST:,} pages")
+        if not has_room:
+            break
+        previous = digests
+        del answer, page  # before the next one loads
+    return _Bookmark(start=start, offset=offset)
 
 
 def _seconds(page: list[Any], facility: Facility) -> list[datetime]:

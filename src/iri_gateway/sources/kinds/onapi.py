@@ -1,4 +1,4 @@
-"""ON-API, a log of provisioning changes. It says nothing of health, and `object` is never kept."""
+"""The source for ON-API, a provisioning log. It says nothing of health; `object` is never kept."""
 
 import re
 from datetime import datetime, timedelta
@@ -6,10 +6,11 @@ from functools import partial
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Event, Status
-from iri_gateway.model.times import format_time
+from iri_gateway.model.times import EARLIEST, format_time, parse_time_or_none
 from iri_gateway.sources.http.client import NOT_MODIFIED, Client
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.budget import Part
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.timeline import Report, service_resource
@@ -18,30 +19,46 @@ _PROMISED_HISTORY = timedelta(hours=24)
 
 
 class _Saved(LogCheckpoint):
+    """The checkpoint."""
+
     last_modified: str | None = None  # the header, verbatim
     read_at: datetime | None = None
+    offset: int = 0  # from the newest event, where a list that filled a poll goes on
 
 
 async def _read(
     client: Client, facility: Facility, saved: _Saved, collector: Collector, whole: bool
 ) -> None:
-    now, since = client.clock.now(), None if whole else saved.last_modified
+    now, since = client.clock.now(), None if whole or saved.offset else saved.last_modified
     reply = await client.fetch("/events/", headers={"If-Modified-Since": since} if since else {})
     reports: list[Report] = []
+    oldest = now
     if isinstance(reply.data, list):  # to a conditional request, only the new events
-        reports = await collector.add_reports(reply.data, partial(_report, facility))
-        saved.last_modified = reply.header("Last-Modified")
+        if not saved.offset:  # else what came meanwhile is asked for after the last part
+            saved.last_modified = reply.header("Last-Modified")
+        time_of, translate = partial(_time_of, facility), partial(_report, facility)
+        part = Part(sorted(reply.data, key=time_of, reverse=True), saved.offset, collector.budget)
+        reports = await collector.add_reports(part, translate)
+        saved.oversized = bool(part.rest or saved.offset or (saved.oversized and not whole))
+        saved.offset = part.rest
+        oldest = min((t for t in map(time_of, reply.data) if t > EARLIEST), default=now)
     elif not (since and reply.data is NOT_MODIFIED):
         raise Unusable("the answer is not a JSON list")
     saved.timeline.fold(reports, collector.reading, now)
 
     before, saved.read_at = saved.read_at, now
-    kept_from = min([now - _PROMISED_HISTORY, *(report.event.occurred_at for report in reports)])
+    kept_from = min(now - _PROMISED_HISTORY, oldest)
     if before and before < kept_from:
         start, end = (format_time(time.replace(microsecond=0)) for time in (before, kept_from))
         raise Unusable(
             f"those from {start} to {end} may be lost, since ON-API promises only 24 hours"
         )
+
+
+def _time_of(facility: Facility, item: object) -> datetime:
+    fields = items.read_object(item)
+    stated = fields.get("time") or fields.get("eventTime")
+    return parse_time_or_none(stated, facility.timezone) or EARLIEST
 
 
 def _report(facility: Facility, item: object) -> Report:

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Source(Protocol):
+    """Polls one kind of upstream."""
+
     async def __call__(
         self, client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
     ) -> Reading:
@@ -32,6 +34,8 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class SourceKind:
+    """A kind's source, and what the rest of the gateway needs to know of it."""
+
     read: Source
     # How `check --probe` knows this kind: a path, and a key in what it answers or in its items.
     landmark: str
@@ -83,7 +87,7 @@ async def read_facility(
 
 
 def report_fault(facility: Facility, fault: Exception) -> str:
-    """A fault of ours must show like any other failure, and must not end the facility's loop."""
+    """Log a fault of ours, and word it as a poll's error: it must not end the facility's loop."""
     log.error(
         "the poll met a fault in the gateway", exc_info=fault, extra={"facility": facility.id}
     )

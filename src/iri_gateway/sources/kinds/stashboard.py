@@ -1,4 +1,4 @@
-"""Stashboard: each service is a resource, and each run of events that are not up an incident."""
+"""The source for Stashboard. A service is a resource, and a run of bad events an incident."""
 
 from functools import partial
 
@@ -7,10 +7,11 @@ from pydantic import BaseModel
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
-from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.model.times import EARLIEST, parse_time_or_none
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, Unusable
 from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.budget import in_parts_warning
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.timeline import Report, Timeline
@@ -21,12 +22,18 @@ _BY_LEVEL = {"warning": Status.DEGRADED, "error": Status.DOWN, "critical": Statu
 
 
 class _Service(BaseModel):
+    """A service, as its events left it."""
+
     sid: str  # of its current event, when its events were last read
     status: Status
 
 
 class _Saved(BaseModel):
+    """The checkpoint."""
+
     services: dict[str, _Service] = {}
+    owed: list[str] = []  # services whose events did not fit in a poll
+    oversized: bool = False  # some were owed, and no scan has fitted in one poll since
 
 
 async def read_stashboard(
@@ -47,25 +54,44 @@ async def read_stashboard(
         currents[resource.source_id] = resource, current
         return resource
 
+    async def read_while_room(ids: list[str]) -> list[str]:
+        """Reads at least one service's events, and returns the services that are left."""
+        for done, id in enumerate(ids):
+            if done and not collector.budget.has_room_for_page(client.largest_body):
+                return ids[done:]
+            resource, current = currents[id]
+            try:
+                status = await _read_events(client, facility, collector, resource, current)
+                saved.services[id] = _Service(sid=str(current.get("sid")), status=status)
+            except (Refused, Unusable) as failure:  # the other services may still answer
+                collector.note_failure("events", failure)
+        return []
+
+    def has_news(id: str) -> bool:
+        known = saved.services.get(id)
+        return known is None or known.sid != str(currents[id][1].get("sid"))
+
+    begins_scan = full and not saved.owed  # one that is under way goes on instead
     with collector.noting_failure("services"):
         services = items.list_in(await client.get("/services", revalidate=not full), "services")
         await collector.add_all(Kind.RESOURCE, services, translate, key="id")
         reading.listings[Kind.RESOURCE].complete = True
         saved.services = {id: known for id, known in saved.services.items() if id in currents}
-        for id, (resource, current) in currents.items():
-            sid, known = str(current.get("sid")), saved.services.get(id)
-            if current and (full or known is None or known.sid != sid):
-                try:
-                    status = await _read_events(client, facility, collector, resource, current)
-                    saved.services[id] = _Service(sid=sid, status=status)
-                except (Refused, Unusable) as failure:  # the other services may still answer
-                    collector.note_failure("events", failure)
+        listed = {id: has_news(id) for id, (_, current) in currents.items() if current}
+        news = [id for id, is_news in listed.items() if is_news]
+        news.sort(key=lambda id: currents[id][0].source_last_modified or EARLIEST, reverse=True)
+        old = [id for id in (listed if begins_scan else saved.owed) if listed.get(id) is False]
+        saved.owed = await read_while_room(news + old)
+        saved.oversized = bool(saved.owed) or (saved.oversized and not begins_scan)
+    if saved.oversized:
+        reading.warnings.append(in_parts_warning("events", withdraws=True))
     for id, (resource, current) in currents.items():
         known = saved.services.get(id)
         if _is_informational(current) and known and known.sid == str(current.get("sid")):
             resource.current_status = known.status
     for kind in (Kind.EVENT, Kind.INCIDENT):
-        reading.listings[kind].complete = full and not reading.errors
+        reading.listings[kind].complete = begins_scan and not (reading.errors or saved.oversized)
+        reading.listings[kind].may_be_cut = saved.oversized and not (reading.errors or saved.owed)
     reading.checkpoint = saved.model_dump(mode="json")
     return reading
 

@@ -1,4 +1,4 @@
-"""Statuspage: components are resources, and each update an event for each component it affects."""
+"""The source for Statuspage. Components are resources; an update is an event for each affected."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,6 +26,7 @@ from iri_gateway.model.times import EARLIEST, format_time, parse_end_or_none, pa
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, SourceError
 from iri_gateway.sources.translation import items
+from iri_gateway.sources.translation.budget import Part, in_parts_warning
 from iri_gateway.sources.translation.collector import Collector, yielding
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.markup import plain_text
@@ -50,12 +51,17 @@ _LISTS = {"incidents": IncidentType.UNPLANNED, "scheduled_maintenances": Inciden
 
 
 class _Component(BaseModel):
+    """A component's status at the last poll."""
+
     status: Status
     since: datetime  # updates up to then cannot explain a later change
 
 
 class _Saved(BaseModel):
+    """The checkpoint."""
+
     components: dict[str, _Component] = {}
+    offset: int = 0  # from the newest event, where updates that filled a poll go on
 
 
 async def read_statuspage(
@@ -74,6 +80,9 @@ async def read_statuspage(
         for key, type in _LISTS.items():
             with collector.noting_failure(key.replace("_", " ")):
                 await page.add_incidents(await _optional_list(client, key, full), type)
+        resumed, saved.offset = saved.offset, await page.add_events(saved.offset)
+        if resumed or saved.offset:
+            reading.warnings.append(in_parts_warning("events"))
         if not reading.errors:  # else the update that explains a change may be unread
             saved.components = page.add_unexplained_changes(saved.components, reading.as_of)
     for kind in (Kind.EVENT, Kind.INCIDENT):
@@ -105,6 +114,8 @@ async def _optional_list(client: Client, key: str, full: bool) -> list[Any]:
 
 
 class _Page:
+    """Translates one poll's answers from a status page."""
+
     def __init__(self, facility: Facility, collector: Collector, components: list[Any]) -> None:
         self._facility, self._collector = facility, collector
         self._listings = collector.reading.listings
@@ -114,6 +125,7 @@ class _Page:
         self._members = defaultdict[str | None, list[object]](list)  # by group
         for component in items.read_objects(self._components):
             self._members[items.read_id(component.get("group_id"))].append(component.get("id"))
+        self._changes: list[tuple[Record, Item, Item]] = []  # incident, update, component's entry
         self._summary_uri = f"{facility.address}/api/v2/summary.json"
 
     def profile(self, page: Item) -> Profile:
@@ -133,15 +145,18 @@ class _Page:
         async for item in yielding(listed if isinstance(listed, list) else []):
             id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
             if incident := self._listings[Kind.INCIDENT].records.get(id):
-                entries = [
-                    {
-                        **entry,
-                        "id": f"{id}:{update.get('id')}:{entry.get('code')}",
-                        "update": update,
-                    }
-                    for update, entry in self._affected(items.read_object(item))
-                ]
-                await self._collector.add_all(Kind.EVENT, entries, partial(self._event, incident))
+                affected = self._affected(items.read_object(item))
+                self._changes += ((incident, update, entry) for update, entry in affected)
+
+    async def add_events(self, offset: int) -> int:
+        """Those of the incidents added. Returns the offset to go on from, or 0 if none is left."""
+        self._changes.sort(key=lambda change: self._shown_at(change[1]) or EARLIEST, reverse=True)
+        part = Part(self._changes, offset, self._collector.budget)
+        async for incident, update, entry in yielding(part):
+            id = f"{incident.source_id}:{update.get('id')}:{entry.get('code')}"
+            item = {**entry, "id": id, "update": update}
+            self._collector.add(Kind.EVENT, item, partial(self._event, incident))
+        return part.rest
 
     def add_unexplained_changes(
         self, before: dict[str, _Component], now: datetime

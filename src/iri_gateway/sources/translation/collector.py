@@ -1,4 +1,4 @@
-"""Gathers one poll's items: a bad one is rejected alone, and the whole stays bounded."""
+"""Collects one poll's records. A bad item is rejected alone, and the rest count to a budget."""
 
 import asyncio
 import time
@@ -13,41 +13,40 @@ from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Described, Kind, Record
 from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources.http import limits
-from iri_gateway.sources.http.errors import SourceError, Unusable
+from iri_gateway.sources.http.errors import SourceError
+from iri_gateway.sources.translation.budget import Budget, memory_of
 from iri_gateway.sources.translation.items import BadItem, read_id, read_object
 from iri_gateway.sources.translation.timeline import Report
 
 T = TypeVar("T")
 
-_TURN_SECONDS = 0.001
-_LEAST_SHARE = 0.05  # of the time, however busy the gateway is
+_TURN_SECONDS = 0.01
+_REPORT_BYTES = 600  # beside its event
 
 
-def checked_size(record: Described) -> int:
+def check_size(record: Described) -> None:
     if record.extra and _deeper_than(record.extra, limits.ITEM_DEPTH):
         raise BadItem(f"it is nested more than {limits.ITEM_DEPTH} deep")
-    size = len(orjson.dumps(record))
-    if size > limits.ITEM_BYTES:
+    if len(orjson.dumps(record)) > limits.ITEM_BYTES:
         raise BadItem(f"it is larger than {limits.ITEM_BYTES // limits.MB} MB")
-    return size
 
 
 async def yielding(items: Iterable[T]) -> AsyncIterator[T]:
-    """Lets requests and other facilities run while a long page is translated."""
+    """Iterates, and now and then lets other facilities' loops run."""
     turn_ends = time.monotonic() + _TURN_SECONDS
     for item in items:
         yield item
         if time.monotonic() > turn_ends:
-            paused = time.monotonic()
             await asyncio.sleep(0)
-            now = time.monotonic()
-            turn_ends = now + max(_TURN_SECONDS, (now - paused) * _LEAST_SHARE)
+            turn_ends = time.monotonic() + _TURN_SECONDS
 
 
 class Collector:
+    """Translates items into a reading. It never refuses one: the source watches `budget`."""
+
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
-        self._objects = self._bytes = 0
+        self.budget = Budget()
 
     def note_failure(self, part: str, failure: SourceError) -> None:
         if (error := f"{part}: {failure}") not in self.reading.errors[:3]:
@@ -76,11 +75,13 @@ class Collector:
             report = translate(item)
             if known := events.get(report.event.source_id):
                 return known
+            check_size(report.event)  # or a rejected one would stay in memory
             reports[report.event.source_id] = report
+            self.budget.spend(_REPORT_BYTES, objects=0)
             return report.event
 
         await self.add_all(Kind.EVENT, items, event_of, key)
-        return [report for id, report in reports.items() if id in events]
+        return list(reports.values())
 
     def add(
         self, kind: Kind, item: Any, translate: Callable[[Any], Record], key: str = "id"
@@ -92,38 +93,36 @@ class Collector:
         listing = self.reading.listings[kind]
         try:
             record = translate(item)
-            size = checked_size(record)
+            check_size(record)
         except BadItem as reason:
-            name = read_id(read_object(item).get(key)) or _digest(item)
+            name = read_id(read_object(item).get(key)) or f"(no id) {digest(item)}"
             if name not in listing.rejected:
-                self._count(len(name))
+                self.budget.spend(memory_of(name))
             listing.rejected[name] = str(reason)
             return name
         other = listing.records.get(record.source_id)
         if other is None:
-            self._count(size)
+            self.budget.spend(memory_of(record))
         elif (other.source_last_modified or EARLIEST) > (record.source_last_modified or EARLIEST):
             return record.source_id
         elif other != record:
-            self._count(max(size - checked_size(other), 0), objects=0)
+            self.budget.spend(max(memory_of(record) - memory_of(other), 0), objects=0)
         listing.records[record.source_id] = record
         return record.source_id
 
-    def _count(self, size: int, objects: int = 1) -> None:
-        self._objects += objects
-        self._bytes += size
-        if self._objects > limits.OBJECTS_PER_POLL:
-            raise Unusable(f"the facility lists more than {limits.OBJECTS_PER_POLL:,} objects")
-        if self._bytes > limits.BYTES_PER_POLL:
-            raise Unusable(f"the facility lists more than {limits.BYTES_PER_POLL // limits.MB} MB")
 
-
-def _digest(item: Any) -> str:
+def digest(item: Any) -> str:
+    """Tells JSON values apart without keeping them."""
     try:
         text = orjson.dumps(item, option=orjson.OPT_SORT_KEYS)
     except orjson.JSONEncodeError:  # nested too deeply to write
         text = b""
-    return f"(no id) {sha256(text).hexdigest()[:16]}"
+    return sha256(text).hexdigest()[:16]
+
+
+def page_digest(page: list[Any]) -> list[str]:
+    """Item by item, since the whole would be another copy of the body."""
+    return [digest(item) for item in page]
 
 
 def _deeper_than(value: Any, depth: int) -> bool:

@@ -11,12 +11,19 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError
+from iri_gateway.sources.translation.budget import in_parts_warning
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.timeline import Timeline
 
+_STILL_UNREAD = "events: some are still unread; the next poll goes on"
+
 
 class LogCheckpoint(BaseModel):
+    """What every such source remembers between polls."""
+
     timeline: Timeline = Timeline()
+    oversized: bool = False  # a read did not fit in one poll, and no scan has since
+    is_behind: bool = False  # the part that it left has events that were never read
 
 
 Saved = TypeVar("Saved", bound=LogCheckpoint)
@@ -31,7 +38,7 @@ async def read_log(
     *,
     full: bool,
 ) -> Reading:
-    """A source, once it is given the first two.
+    """Polls a log. With its first two arguments bound, this is a Source.
 
     `read_events` collects everything, or only what is new, and folds it into the timeline.
     """
@@ -39,14 +46,16 @@ async def read_log(
     read = partial(read_events, client, facility, saved)
     reading = Reading({}, client.clock.now())
     has_read_before = bool(saved.timeline.resources)
-    with (collector := Collector(reading)).noting_failure("events"):
-        try:
-            await read(collector, full)
-        except SourceError:
-            if full and has_read_before:  # a scan that keeps failing must not hold back the new
-                with suppress(SourceError):
-                    await read(Collector(reading), False)
-            raise
+    collector = Collector(reading)
+    with collector.noting_failure("events"):
+        await read(collector, full)
+    if reading.errors and full and has_read_before:
+        with suppress(SourceError):  # a scan that keeps failing must not hold back the new
+            await read(collector, False)
+    if saved.is_behind:  # so the statuses may be wrong
+        reading.errors.append(_STILL_UNREAD)
+    if saved.oversized:
+        reading.warnings.append(in_parts_warning("events"))
     saved.timeline.complete(reading, client.clock.now(), facility.retention)
     reading.checkpoint = saved.model_dump(mode="json")
     return reading

@@ -1,4 +1,4 @@
-"""A fragment of HTML as plain text. Not by html.parser, which hostile input makes quadratic."""
+"""Turns HTML into plain text. Not with html.parser, which hostile input makes quadratic."""
 
 import html
 import re

@@ -1,4 +1,4 @@
-"""For upstreams that have only events: the resources and incidents that those events imply.
+"""Derives resources and incidents from events, for upstreams that have only events.
 
 Its state goes into the source's checkpoint, so it outlives both a restart and the events
 themselves. Each event moves it once, however often it is read.
@@ -49,6 +49,8 @@ def service_resource(id: str, uri: str) -> Resource:
 
 
 class _Track(BaseModel):
+    """How far one series of events has been applied, so that none is applied twice."""
+
     position: datetime = EARLIEST  # of the latest event taken
     taken: dict[str, datetime] = {}  # the events from there on
     seen_at: datetime = EARLIEST
@@ -67,10 +69,14 @@ class _Track(BaseModel):
 
 
 class _ResourceTrack(_Track):
+    """A resource, as its events have left it."""
+
     resource: Resource
 
 
 class _RunTrack(_Track):
+    """The events that form incidents together."""
+
     incident: Incident | None = None  # the latest
     status: Status = Status.UNKNOWN  # of its latest event
 
@@ -80,6 +86,8 @@ class _RunTrack(_Track):
 
 
 class Timeline(BaseModel):
+    """The resources and incidents that the events so far imply."""
+
     resources: dict[str, _ResourceTrack] = {}
     runs: dict[str, _RunTrack] = {}
 

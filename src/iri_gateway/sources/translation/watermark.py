@@ -12,6 +12,8 @@ _REWIND = timedelta(minutes=1)
 
 
 class Watermark(BaseModel):
+    """The newest timestamp read. It rewinds a little until late commits have had their time."""
+
     newest: datetime | None = None
     settled: bool = False  # a whole pass began long enough after `newest` to see all up to it
 

@@ -10,12 +10,23 @@ from iri_gateway.sources.translation.watermark import Watermark
 PAGE_SIZES = (1000, 100, 10)
 
 
+class Bookmark(BaseModel):
+    """Where a pass over a list goes on, after it filled a poll."""
+
+    offset: int
+    began: datetime  # of the poll that read its first part
+    first_item: str  # a digest, which shows a server that ignores `offset`
+
+
 class Cursor(Watermark):
     """How far one list has been read, and how it likes to be asked."""
 
-    had_items: bool = False
+    had_items: bool = False  # in a pass that reached the end
     takes_modified_since: bool = True
     limit: int = PAGE_SIZES[0]
+    scan: Bookmark | None = None  # in the whole list
+    news: Bookmark | None = None  # in what was modified from `since` on
+    oversized: bool = False  # the last scan did not fit in one poll
 
     @property
     def since(self) -> datetime | None:
@@ -27,9 +38,12 @@ class Cursor(Watermark):
 
 
 class IriCheckpoint(BaseModel):
+    """The saved state. Older checkpoints must load, so a new field needs a default."""
+
     cursors: dict[Kind, Cursor] = Field(default_factory=lambda: {k: Cursor() for k in Kind})
     resources_timed_out: bool = False  # on the last poll
     nested: bool = False  # events are listed only under their incident
     open_incidents: dict[str, datetime | None] = {}  # see nested.py
+    owed_incidents: dict[str, Bookmark | None] = {}  # their nested events did not fit in a poll
     site_ids: list[str] | None = None  # those that resources named when sites were last read
     unescaped_ids: set[str] = set()  # see Links

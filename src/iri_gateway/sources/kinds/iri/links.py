@@ -1,4 +1,4 @@
-"""A facility's links. They may be relative or name the wrong host, so none is ever followed."""
+"""Reads a facility's links. They may be relative or name the wrong host, so none is followed."""
 
 import re
 from urllib.parse import quote, unquote, urljoin, urlsplit
@@ -11,8 +11,9 @@ _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|s
 
 
 class Links:
-    """The Python server puts ids into links as they are, so `a%20b` may or may not mean `a b`.
+    """Takes ids from links, and rebuilds links to lead to the facility.
 
+    The Python server puts ids into links as they are, so `a%20b` may or may not mean `a b`.
     `unescaped_ids` holds the known ids for which that matters, and settles it.
     """
 

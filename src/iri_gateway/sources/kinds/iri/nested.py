@@ -1,4 +1,4 @@
-"""Events from builds that list them only under their incident."""
+"""Reads events from builds that list them only under their incident."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,13 +7,15 @@ from datetime import datetime, timedelta
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import SourceError, Unreachable
+from iri_gateway.sources.kinds.iri.checkpoint import Bookmark
 from iri_gateway.sources.kinds.iri.links import path_of
-from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Take
+from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Sink
 
 # How long after its stated end an open incident is still asked for new events.
 _OVERRUN = timedelta(days=7)
 
 OpenIncidents = dict[str, datetime | None]  # each one's stated end
+Owed = dict[str, Bookmark | None]  # incidents whose events are unread, from there or the start
 
 
 def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> OpenIncidents:
@@ -27,21 +29,31 @@ def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> 
 
 
 async def read_nested_events(
-    pager: Pager, asks: dict[str, datetime | None], taker: Callable[[str], Take]
-) -> set[str]:
-    """Ask each incident for its events since that time. Returns those that have no such route."""
+    pager: Pager, asks: dict[str, datetime | Bookmark | None], sink_of: Callable[[str], Sink]
+) -> tuple[set[str], Owed]:
+    """Ask each incident for its events since that time, or from that bookmark.
+
+    Returns those that have no such route, and those for which the poll had no room.
+    """
     waiting = iter(asks.items())
     failures: list[SourceError] = []
     missing = set()
+    owed: Owed = {}
 
     async def work() -> None:
-        for id, since in waiting:
+        for id, start in waiting:
+            since = start if isinstance(start, datetime) else None
+            resume = start if isinstance(start, Bookmark) else None
+            path, sink = f"{path_of(Kind.INCIDENT, id)}/events", sink_of(id)
             try:
-                await pager.walk(f"{path_of(Kind.INCIDENT, id)}/events", taker(id), since)
+                if sink.is_full():
+                    owed[id] = resume
+                elif bookmark := await pager.walk(path, sink, since, resume):
+                    owed[id] = None if since else bookmark
             except RouteMissing:
                 missing.add(id)
             except SourceError as failure:
-                failures.append(failure)
+                failures.append(failure.bare())
                 if failure.transient or isinstance(failure, Unreachable):
                     return
 
@@ -49,5 +61,5 @@ async def read_nested_events(
         for _ in range(limits.REQUESTS_AT_ONCE):
             workers.create_task(work())
     if failures:
-        raise failures[0]
-    return missing
+        raise failures[0].bare()
+    return missing, {id: owed[id] for id in asks if id in owed}  # in turn, so that none starves

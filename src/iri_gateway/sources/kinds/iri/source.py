@@ -1,22 +1,23 @@
 """One poll of an IRI server. The dialect is found from its answers, never configured."""
 
 import logging
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import partial
-from typing import Any
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
-from iri_gateway.model.records import Incident, Kind, Record, Resource
+from iri_gateway.model.records import Incident, Kind, Resource
+from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError, Unreachable, Unusable
-from iri_gateway.sources.kinds.iri.checkpoint import IriCheckpoint
+from iri_gateway.sources.kinds.iri.checkpoint import Bookmark, IriCheckpoint
 from iri_gateway.sources.kinds.iri.links import Links
 from iri_gateway.sources.kinds.iri.nested import read_nested_events, still_open
-from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Take, is_timeout
+from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Sink, is_timeout
 from iri_gateway.sources.kinds.iri.translate import Translator
+from iri_gateway.sources.translation.budget import in_parts_warning, poll_limit
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.items import BadItem
 
@@ -36,6 +37,8 @@ async def read_iri(
 
 
 class _Poll:
+    """Reads resources, incidents, events and the rest. One list's failure spares the others."""
+
     def __init__(self, client: Client, facility: Facility, saved: IriCheckpoint) -> None:
         self._client, self._facility, self._saved = client, facility, saved
         self._translator = Translator(facility, Links(facility.address, saved.unescaped_ids))
@@ -55,12 +58,16 @@ class _Poll:
         if Kind.RESOURCE not in self._failures:
             await self._read_optional_parts(full)
             if self._client.clock.now() - self._reading.as_of > self._facility.interval:
+                self._collector = Collector(self._reading)  # they replace those that were counted
                 await self._attempt(Kind.RESOURCE, self._read_resources, False)  # they have aged
 
         causes: dict[str, list[str]] = {}
         for kind, failure in self._failures.items():
             causes.setdefault(str(failure), []).append(kind.plural)
         self._reading.errors = [f"{', '.join(kinds)}: {cause}" for cause, kinds in causes.items()]
+        cursors = self._saved.cursors
+        if large := [k.plural for k in Kind if cursors[k].oversized or cursors[k].news]:
+            self._reading.warnings.append(in_parts_warning(" and ".join(large), withdraws=True))
         self._reading.checkpoint = self._saved.model_dump(mode="json")
         return self._reading
 
@@ -70,11 +77,14 @@ class _Poll:
         try:
             await read(full)
         except SourceError as failure:
-            self._failures[kind] = failure
-            # A scan that keeps failing on an old page must not hold back what is new.
-            if full and kind is not Kind.RESOURCE and self._saved.cursors[kind].since:
-                with suppress(SourceError):
-                    await read(False)
+            self._failures[kind] = failure.bare()
+        else:
+            return
+        # A scan that keeps failing on an old page must not hold back what is new.
+        cursor = self._saved.cursors[kind]
+        if full and kind is not Kind.RESOURCE and cursor.since and not cursor.scan:
+            with suppress(SourceError):
+                await read(False)
 
     async def _read_resources(self, full: bool) -> None:
         """Whole on every poll: the list is small, and status changes without a new stamp."""
@@ -82,70 +92,141 @@ class _Poll:
         pager = self._pager(Kind.RESOURCE, full)
         # A first timeout ends the poll, so that a server that hangs is reported on time.
         pager.shrinks_on_timeout = self._saved.resources_timed_out
-        await pager.walk(Kind.RESOURCE.path, self._taker(Kind.RESOURCE))
+        if await pager.walk(Kind.RESOURCE.path, self._sink(Kind.RESOURCE)):
+            # Not in parts: old statuses would pass for fresh ones.
+            raise Unusable(f"the list is over the limit of one poll, {poll_limit()}")
         if listing.rejected and not listing.records:
             raise Unusable("the list has no readable resource")
         self._finish(Kind.RESOURCE, pager, whole=True)
         self._reading.as_of = self._client.clock.now()
 
     async def _read_incidents(self, full: bool) -> None:
-        pager = self._pager(Kind.INCIDENT, full)
         try:
-            await pager.walk(Kind.INCIDENT.path, self._taker(Kind.INCIDENT), pager.cursor.since)
+            await self._read_list(Kind.INCIDENT, full)
         except RouteMissing:
             # A bare 404 passes for an empty list only where nothing suggests a broken proxy.
-            if pager.cursor.had_items or Kind.RESOURCE in self._failures:
+            cursor = self._saved.cursors[Kind.INCIDENT]
+            if cursor.had_items or cursor.oversized or Kind.RESOURCE in self._failures:
                 raise
-        self._finish(Kind.INCIDENT, pager, whole=full)
+            self._finish(Kind.INCIDENT, self._pager(Kind.INCIDENT, full), whole=full)
+        cursor = self._saved.cursors[Kind.INCIDENT]
+        if cursor.news or (cursor.scan and not cursor.had_items):
+            # An unread maintenance would make a resource seem available.
+            self._failures[Kind.INCIDENT] = Unusable("some are still unread; the next poll goes on")
 
     async def _read_events(self, full: bool) -> None:
-        pager, whole = self._pager(Kind.EVENT, full), full
         if full or not self._saved.nested:
             try:
-                await pager.walk(Kind.EVENT.path, self._taker(Kind.EVENT), pager.cursor.since)
-                self._saved.nested, self._saved.open_incidents = False, {}
+                await self._read_list(Kind.EVENT, full)
             except RouteMissing:
-                was_flat = pager.cursor.had_items and not self._saved.nested
+                cursor = self._saved.cursors[Kind.EVENT]
+                was_flat = (cursor.had_items or cursor.scan) and not self._saved.nested
                 if was_flat or Kind.RESOURCE in self._failures:
                     raise
-                whole &= await self._read_nested_events(pager, full)
-        else:
-            await self._read_nested_events(pager, full)
-        self._finish(Kind.EVENT, pager, whole=whole)
+            else:
+                self._saved.nested = False
+                self._saved.open_incidents, self._saved.owed_incidents = {}, {}
+                return
+        await self._read_nested_events(full)
 
-    async def _read_nested_events(self, pager: Pager, full: bool) -> bool:
-        """All of changed incidents' events, and open ones' new events. True if none was skipped."""
-        if full and Kind.INCIDENT in self._failures:
-            raise self._failures[Kind.INCIDENT]
-        incidents = self._reading.listings[Kind.INCIDENT]
+    async def _read_list(self, kind: Kind, full: bool) -> None:
+        """Reads news, a scan, or both. A scan that is under way goes on, even when one is due."""
+        before = self._saved.cursors[kind]
+        begins_scan = not before.scan and (full or not before.since)
+        # A scan that fits brings the news itself. Otherwise news has the first claim on the poll.
+        scans_first = begins_scan and not before.oversized
+        if scans_first and await self._begin_scan(kind, full):
+            return
+        if before.since:
+            await self._read_news(kind)
+        if before.scan:
+            await self._continue_scan(kind, before.scan)
+        elif begins_scan and not scans_first:
+            await self._begin_scan(kind, full)
+
+    async def _begin_scan(self, kind: Kind, full: bool) -> bool:
+        """True if the list fitted in this poll."""
+        before, pager = self._saved.cursors[kind], self._pager(kind, full)
+        cursor = pager.cursor
+        cursor.scan = await pager.walk(kind.path, self._sink(kind))
+        cursor.oversized, cursor.news = cursor.scan is not None, None
+        if cursor.scan is None:
+            self._finish(kind, pager, whole=full)
+            return True
+        cursor.newest, cursor.settled, cursor.news = before.newest, before.settled, before.news
+        if before.newest is None and any(self._stamps(kind)):
+            cursor.newest = cursor.scan.began  # news starts here, and the scan brings the rest
+        self._saved.cursors[kind] = cursor
+        return False
+
+    async def _continue_scan(self, kind: Kind, bookmark: Bookmark) -> None:
+        pager = self._pager(kind, False)
+        pager.cursor.scan = await pager.walk(kind.path, self._sink(kind), resume=bookmark)
+        if pager.cursor.scan is None:
+            pager.cursor.had_items = self._reading.listings[kind].may_be_cut = True
+        self._saved.cursors[kind] = pager.cursor
+
+    async def _read_news(self, kind: Kind) -> None:
+        """The watermark stays until all that is newer has been read, in however many polls."""
+        pager = self._pager(kind, False)
+        cursor, since, resumed = pager.cursor, pager.cursor.since, pager.cursor.news
+        known = set(self._reading.listings[kind].records)
+        cursor.news = await pager.walk(kind.path, self._sink(kind), since, resumed)
+        if not (cursor.news or resumed):
+            had_items = cursor.had_items
+            self._finish(kind, pager, whole=False)
+            if cursor.scan:  # only its end shows that all has been read
+                cursor.had_items = had_items
+            return
+        if cursor.news is None and resumed:
+            cursor.advance([resumed.began], resumed.began)
+        elif since and any(s and s < since for s in self._stamps(kind, skip=known)):
+            cursor.takes_modified_since = False  # it ignores it
+        if cursor.news and not cursor.takes_modified_since:  # so that was a scan's first part
+            cursor.scan, cursor.news, cursor.oversized = cursor.scan or cursor.news, None, True
+        self._saved.cursors[kind] = cursor
+
+    async def _read_nested_events(self, full: bool) -> None:
+        """What earlier polls left, all of changed incidents' events, and open ones' new events."""
+        if full and Kind.INCIDENT in self._failures and not self._saved.cursors[Kind.INCIDENT].scan:
+            raise self._failures[Kind.INCIDENT].bare()
+        pager, incidents = self._pager(Kind.EVENT, full), self._reading.listings[Kind.INCIDENT]
         changed = incidents.of(Incident)
-        known = {} if full else self._saved.open_incidents
-        asks: dict[str, datetime | None] = dict.fromkeys(known, pager.cursor.since)
-        asks.update(dict.fromkeys(incidents.records))
+        changed.sort(key=lambda i: i.source_last_modified or EARLIEST, reverse=True)
+        is_scan = full and not self._saved.cursors[Kind.INCIDENT].oversized
+        known = {} if is_scan else self._saved.open_incidents
+        asks: dict[str, datetime | Bookmark | None] = dict.fromkeys(known, pager.cursor.since)
+        asks.update(dict.fromkeys(incident.source_id for incident in changed))
 
-        def taker(incident: str) -> Take:
-            return self._taker(Kind.EVENT, partial(self._translator.event, incident=incident))
-
-        missing = await read_nested_events(pager, asks, taker)
+        _, left = await read_nested_events(pager, {**self._saved.owed_incidents}, self._sinks())
+        missing, put_off = await read_nested_events(pager, asks, self._sinks())
         # One may have been pruned since we last saw it, or be empty behind a proxy's own 404.
-        owed = missing.intersection(incidents.records)
+        lacking = missing.intersection(incidents.records)
         none_answered = len(missing) == len(asks) and pager.cursor.had_items
-        if (owed and none_answered) or any(i.events for i in changed if i.source_id in owed):
+        if (lacking and none_answered) or any(i.events for i in changed if i.source_id in lacking):
             raise RouteMissing("HTTP 404 Not Found")
         self._saved.nested |= len(missing) < len(asks)
         self._saved.open_incidents = still_open(known, changed, self._client.began)
-        return not (missing or incidents.rejected)
+        self._saved.owed_incidents = left | {id: left.get(id, at) for id, at in put_off.items()}
+        pager.cursor.oversized |= bool(self._saved.owed_incidents)
+        is_whole = is_scan and not (missing or incidents.rejected or pager.cursor.oversized)
+        self._finish(Kind.EVENT, pager, whole=is_whole)
 
     async def _read_optional_parts(self, full: bool) -> None:
         """Sites and the facility record rarely change, and a facility may have neither."""
         site_ids = sorted({resource.site for resource in self._resources() if resource.site})
-        if not full and site_ids == self._saved.site_ids:
+        if (
+            not full
+            and site_ids == self._saved.site_ids
+            and not self._saved.cursors[Kind.SITE].scan
+        ):
             return
         self._saved.site_ids = site_ids
         with self._optional("sites"):
-            pager = self._pager(Kind.SITE, full)
-            await pager.walk(Kind.SITE.path, self._taker(Kind.SITE))
-            self._finish(Kind.SITE, pager, whole=full)
+            if bookmark := self._saved.cursors[Kind.SITE].scan:
+                await self._continue_scan(Kind.SITE, bookmark)
+            else:
+                await self._begin_scan(Kind.SITE, full)
         with self._optional("facility record"):
             self._reading.profile = self._translator.profile(await self._client.get("/facility"))
 
@@ -159,19 +240,32 @@ class _Poll:
                 self._saved.site_ids = None  # ask again on the next poll
 
     def _pager(self, kind: Kind, full: bool) -> Pager:
-        """Its cursor is a copy, which replaces the saved one only after a complete pass."""
+        """A pager with a copy of the cursor, so that a failed pass leaves the saved one alone."""
         saved = self._saved.cursors[kind]
         cursor = saved.restarted() if full else saved.model_copy()
         return Pager(self._client, cursor, revalidate=not full)
 
-    def _taker(self, kind: Kind, translate: Callable[[Any], Record] | None = None) -> Take:
-        translate = translate or getattr(self._translator, kind)
-        return partial(self._collector.add, kind, translate=translate)
+    def _sink(self, kind: Kind) -> Sink:
+        take = partial(self._collector.add, kind, translate=getattr(self._translator, kind))
+        return Sink(take, self._collector.budget.allowance())
+
+    def _sinks(self) -> Callable[[str], Sink]:
+        """A sink for each incident's nested events, all on one allowance."""
+        is_full = self._collector.budget.allowance()
+
+        def sink_of(incident: str) -> Sink:
+            translate = partial(self._translator.event, incident=incident)
+            return Sink(partial(self._collector.add, Kind.EVENT, translate=translate), is_full)
+
+        return sink_of
+
+    def _stamps(self, kind: Kind, skip: Container[str] = ()) -> Iterator[datetime | None]:
+        records = self._reading.listings[kind].records
+        return (record.source_last_modified for id, record in records.items() if id not in skip)
 
     def _finish(self, kind: Kind, pager: Pager, *, whole: bool) -> None:
         listing = self._reading.listings[kind]
-        stamps = (record.source_last_modified for record in listing.records.values())
-        pager.cursor.advance(stamps, self._client.began)
+        pager.cursor.advance(self._stamps(kind), self._client.began)
         pager.cursor.had_items |= bool(listing.records)
         self._saved.cursors[kind] = pager.cursor
         listing.complete = whole and not pager.may_be_capped

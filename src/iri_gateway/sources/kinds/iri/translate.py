@@ -1,4 +1,4 @@
-"""One IRI item, in any dialect, to a record."""
+"""Translates one IRI item, in any dialect, to a record."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -21,7 +21,7 @@ from iri_gateway.model.records import (
 from iri_gateway.model.times import parse_end_or_none, parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.kinds.iri.links import Links, as_list, path_of
-from iri_gateway.sources.translation.collector import checked_size
+from iri_gateway.sources.translation.collector import check_size
 from iri_gateway.sources.translation.items import (
     BadItem,
     Item,
@@ -42,6 +42,7 @@ _RESERVED = frozenset(
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
     | {"unreadable_start", "_links"}
 )
+_CACHED_LINKS, _CACHED_LINK_LENGTH = 10_000, 256
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}
 
 
@@ -64,7 +65,7 @@ _TYPED: dict[str, Callable[[object], object]] = {
 
 
 class Translator:
-    """Each method takes the fields it knows out of a copy of the item. The rest are extras."""
+    """Makes records of items. Fields that it does not know become extras."""
 
     def __init__(self, facility: Facility, links: Links) -> None:
         self._zone = facility.timezone
@@ -148,7 +149,7 @@ class Translator:
         if support_uri.startswith(("http://", "https://", "mailto:")):
             fields["support_uri"] = support_uri
         profile = Profile(**common, extra=self._extra(fields))
-        checked_size(profile)
+        check_size(profile)
         return profile
 
     def _start(self, item: object, kind: Kind | None) -> tuple[Item, Item]:
@@ -172,9 +173,10 @@ class Translator:
     def _named_by_event(self, fields: Item, name: str, kind: Kind) -> str | None:
         """As `_reference`. No id is learnt while events are read, so a link keeps its meaning."""
         if isinstance(link := fields.get(name), str):
-            if (key := (name, link)) not in self._targets:
-                self._targets[key] = self._links.target(link, kind.plural)
-            if id := self._targets[key]:
+            id = self._targets.get((name, link)) or self._links.target(link, kind.plural)
+            if len(link) <= _CACHED_LINK_LENGTH and len(self._targets) < _CACHED_LINKS:
+                self._targets[name, link] = id
+            if id:
                 return id
         return read_id(fields.get(f"{kind}_id"))
 

@@ -11,7 +11,7 @@ BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 # A file stays with one worker, so few of them start a PostgreSQL.
 PARALLEL = --numprocesses $(WORKERS) --dist loadfile
-BROAD_TESTS := tests/api/test_calendar.py tests/api/test_repeats.py tests/api/test_routes.py \
+BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests/api/test_routes.py \
 	tests/config tests/process/test_secrets.py tests/replicas/test_following.py \
 	tests/sources/test_wire.py tests/test_logs.py tests/test_server.py tests/test_terminal.py
 

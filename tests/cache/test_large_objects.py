@@ -12,6 +12,8 @@ from iri_gateway.cache.writing import polls
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Event, Kind, Status
+from iri_gateway.sources.http import limits
+from support.kinds import KINDS
 
 KB = 1024
 TEXT = "x" * 50 * KB
@@ -132,3 +134,27 @@ async def test_an_answer_of_too_many_reasons_is_refused(gateway, alpha, monkeypa
     await gateway.poll()
     whole, one = [await gateway.get("/availability", resource=n) for n in ("alpha", "alpha/cpu")]
     assert (whole.status_code, "fewer resources" in whole.text, one.status_code) == (400, True, 200)
+
+
+@pytest.mark.parametrize("kind", ["stashboard", "statuspage"])
+async def test_a_name_that_a_source_lends_is_cut(gateway, clock, kind):
+    upstream = KINDS[kind]("alpha", clock)
+    gateway.attach(upstream, **upstream.settings)
+    upstream.report(clock.now())
+    (upstream.services["cpu"] if kind == "stashboard" else upstream.incidents[0])["name"] = TEXT
+    await gateway.poll()
+    assert [event["name"] for event in await gateway.json("/status/events")] == [TEXT[:200]]
+
+
+async def test_the_admin_is_told_of_a_facility_that_lists_too_much(
+    gateway, alpha, monkeypatch, caplog
+):
+    monkeypatch.setattr(limits, "OBJECTS_PER_POLL", 150)
+    alpha.page_cap = 50
+    alpha.history(200)
+    for _ in range(3):
+        await gateway.poll()
+    state = await gateway.state()
+    assert (state["state"], state["counts"]["events"]) == ("ok", 200)
+    assert "150" in state["warning"]
+    assert caplog.messages.count(state["warning"]) == 1

@@ -22,8 +22,6 @@ def of_record(*fields: str) -> str:
     return f"json_extract(CAST(record AS TEXT), {paths})"
 
 
-# Where a name is repeated outside its own object, its length must not multiply.
-BORROWED_LENGTH = 200
 NAME = f"coalesce({of_record('name')}, source_id)"
 
 

@@ -19,7 +19,7 @@ class Listing:
     rejected: dict[str, str] = field(default_factory=dict)  # source id, or a digest: the reason
     repeats: set[str] = field(default_factory=set)  # records that must not replace a stored copy
     complete: bool = False  # the facility lists nothing else, so absence means removal
-    may_be_cut: bool = False  # it is all that the facility gives, which may stop at a cap
+    may_be_cut: bool = False  # it was read to its end, but at a cap, or over several polls
     # It lists only what is recent or still open. Other events and incidents are then not
     # withdrawn for being absent, but purged once they have not been seen for the retention.
     recent_only: bool = False

@@ -12,6 +12,9 @@ from typing import Any, ClassVar
 
 from iri_gateway.model.times import EPOCH
 
+# Where a name is repeated outside its own object, it is cut, so that its size does not multiply.
+BORROWED_LENGTH = 200
+
 
 class Kind(StrEnum):
     SITE = "site"
@@ -72,6 +75,10 @@ class Described:
     name: str | None = None
     description: str | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # served as it stands
+
+    @property
+    def name_to_lend(self) -> str | None:
+        return self.name and self.name[:BORROWED_LENGTH]
 
 
 @dataclass(kw_only=True, slots=True)

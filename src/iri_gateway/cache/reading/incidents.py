@@ -12,9 +12,9 @@ from typing import Any
 import orjson
 
 from iri_gateway.cache.schema import IS_ANNOUNCEMENT, IS_ENDLESS
-from iri_gateway.cache.sql import ANY_OF, BORROWED_LENGTH, IS_OPEN, listed, of_record
+from iri_gateway.cache.sql import ANY_OF, IS_OPEN, listed, of_record
 from iri_gateway.model.evidence import KnownIncident
-from iri_gateway.model.records import IncidentType, Resolution, Status
+from iri_gateway.model.records import BORROWED_LENGTH, IncidentType, Resolution, Status
 from iri_gateway.model.times import LATEST, from_micros, parse_time_or_none, to_micros
 
 _LISTS = "SELECT target FROM links WHERE owner = incidents.id AND relation = 'resource'"

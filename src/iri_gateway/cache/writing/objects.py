@@ -9,14 +9,14 @@ from collections.abc import Container, Iterable
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache.sql import BORROWED_LENGTH, IS_OPEN, NAME, listed, of_record
+from iri_gateway.cache.sql import IS_OPEN, NAME, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.writing import links, rendering
 from iri_gateway.cache.writing.rendering import Row
 from iri_gateway.cache.writing.sites import Sites
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
-from iri_gateway.model.records import Event, Incident, Kind, Record, Resource, Site
+from iri_gateway.model.records import BORROWED_LENGTH, Event, Incident, Kind, Record, Resource, Site
 from iri_gateway.model.times import to_micros
 
 _WITHDRAWN = "withdrawn_at <= ?2"

@@ -139,7 +139,8 @@ def _put(
             room,
             reading.listings[kind].repeats,
         )
-    if full and (recent_only := _recent_only_kinds(reading)):
+    # One with warnings may be a later part of a full scan.
+    if (full or reading.warnings) and (recent_only := _recent_only_kinds(reading)):
         objects.note_sightings(record for record in records if record.kind in recent_only)
 
 

@@ -62,12 +62,16 @@ def show_status(status: dict[str, Any], console: Console, *, show_all: bool) -> 
     facilities = sorted(status["facilities"], key=lambda facility: facility["state"] == "ok")
     resources = status["resources"]
     if not show_all and len(facilities) > _LONG_LIST:
-        facilities = [facility for facility in facilities if facility["state"] != "ok"]
+        facilities = [facility for facility in facilities if _needs_a_look(facility)]
     if not show_all and len(resources) > _LONG_LIST:
         resources = [resource for resource in resources if not is_fine(resource)]
     _show(console, _facility_table(facilities), len(status["facilities"]), "facilities are ok")
     console.print()
     _show(console, _resource_table(resources), len(status["resources"]), "resources are available")
+
+
+def _needs_a_look(facility: dict[str, Any]) -> bool:
+    return facility["state"] != "ok" or "warning" in facility
 
 
 def _show(console: Console, table: Table, total: int, are_fine: str) -> None:
@@ -86,7 +90,7 @@ def _facility_table(facilities: list[dict[str, Any]]) -> Table:
             Text(plain(facility["id"])),
             marked(facility["state"]),
             Text(to_the_second(success) if success else "never"),
-            Text(plain(facility["last_error"] or "")),
+            Text(plain(facility["last_error"] or facility.get("warning", ""))),
         )
     return table
 

@@ -138,7 +138,7 @@ def _report(facility: Facility, resource: Resource, item: object) -> Report:
         source_id=sid,
         source_uri=f"{resource.source_uri}/events/{items.segment(sid)}",
         source_last_modified=time,
-        name=resource.name,
+        name=resource.name_to_lend,
         description=items.read_text(fields.get("message")),
         status=_status(facility, fields),
         occurred_at=time,

@@ -179,7 +179,7 @@ def _opened_by(event: Event, id: str) -> Incident:
     return Incident(
         source_id=id,
         source_uri=event.source_uri,
-        name=event.name,
+        name=event.name_to_lend,
         description=event.description,
         status=event.status,
         type=IncidentType.UNPLANNED,

@@ -95,6 +95,7 @@ async def test_an_error_is_never_sent_again(gateway, popular, monkeypatch):
     async def failing(*arguments):
         raise CacheError("the disk is failing")
 
+    await gateway.get("/status/events")
     with monkeypatch.context() as patch:
         patch.setattr(gateway.reader, "read", failing)
         assert (await gateway.get("/status/events")).status_code == 500
@@ -104,7 +105,7 @@ async def test_an_error_is_never_sent_again(gateway, popular, monkeypatch):
 async def test_it_outlasts_commits_of_other_facilities(gateway, alpha, monkeypatch):
     beta = gateway.add("beta")
     await gateway.poll()
-    first = whole(await gateway.get(RESOURCES, facility="alpha"))
+    _, first = [whole(await gateway.get(RESOURCES, facility="alpha")) for _ in range(2)]
     beta.resource("new")
     await gateway.poll()
     monkeypatch.setattr(gateway.reader, "read", None)

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from email.utils import formatdate
 from functools import lru_cache
@@ -36,13 +36,13 @@ def _date_header(second: int) -> tuple[bytes, bytes]:
 def _dated(app: ASGIApp) -> ASGIApp:
     """uvicorn's Date lags by up to a second, and so could be before Last-Modified."""
 
-    async def dated_app(scope: Scope, receive: Receive, send: Send) -> None:
-        async def dated_send(message: Message) -> None:
+    def dated_app(scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
+        def dated_send(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
                 message["headers"] = [_date_header(int(time.time())), *message["headers"]]
-            await send(message)
+            return send(message)
 
-        await app(scope, receive, dated_send)
+        return app(scope, receive, dated_send)
 
     return dated_app
 

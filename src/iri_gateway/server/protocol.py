@@ -28,9 +28,14 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def data_received(self, data: bytes) -> None:
         unparsed = self._unparsed
+        is_idle = not (unparsed or self._in_body or self._is_answering())
+        if is_idle and 0 <= data.find(_END_OF_HEAD, 0, self._room) == len(data) - len(_END_OF_HEAD):
+            self._room -= len(data)  # the usual case: just one head
+            super().data_received(data)
+            return
         unparsed += data
         while unparsed and not self.transport.is_closing():
-            if not self._in_body and self.cycle and not self.cycle.response_complete:
+            if not self._in_body and self._is_answering():
                 self.flow.pause_reading()  # the next request waits for this one's answer
                 return
             if not self._room:
@@ -62,6 +67,9 @@ class BoundedProtocol(HttpToolsProtocol):
         super().on_response_complete()
         if self._unparsed:
             self.data_received(b"")
+
+    def _is_answering(self) -> bool:
+        return bool(self.cycle and not self.cycle.response_complete)
 
     def _refuse(self) -> None:
         if not self._in_body:  # by its trailers, a request may have had its answer

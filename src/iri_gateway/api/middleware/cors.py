@@ -1,5 +1,7 @@
 """Lets a page of any origin read the API."""
 
+from collections.abc import Awaitable
+
 from starlette.datastructures import Headers
 from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
@@ -23,10 +25,10 @@ class CorsMiddleware(CORSMiddleware):
         self._added = Headers(self.simple_headers).raw
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_openly(message: Message) -> None:
+        def send_openly(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message["headers"], *self._added]
-            await send(message)
+            return send(message)
 
         if scope["method"] == "OPTIONS":
             await super().__call__(scope, receive, send)

@@ -1,6 +1,7 @@
 """Metrics of requests."""
 
 import time
+from collections.abc import Awaitable
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
@@ -35,13 +36,13 @@ class RequestMetricsMiddleware:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         began = time.perf_counter()
 
-        async def counting(message: Message) -> None:
+        def counting(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
                 route = scope["route"].path if "route" in scope else "unmatched"
                 method = scope["method"] if scope["method"] in _METHODS else "other"
                 requests, duration = self._series(route, method, message["status"])
                 requests.inc()
                 duration.observe(time.perf_counter() - began)
-            await send(message)
+            return send(message)
 
         await self._app(scope, receive, counting)

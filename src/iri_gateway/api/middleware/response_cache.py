@@ -17,6 +17,7 @@ _DECIDING = frozenset(
     b" x-forwarded-prefix".split()
 )
 _MOST_BYTES = 32 * 1024 * 1024
+_REQUESTS_REMEMBERED = 20_000
 
 
 @dataclass
@@ -41,6 +42,7 @@ class ResponseCache:
         self._cache, self._settings = cache, settings
         self._view, self._applied, self._count = cache.view, settings(), 0
         self._entries = VersionedCache[_Entry](_MOST_BYTES)
+        self._seen: set[int] = set()
 
     def around(self, app: ASGIApp) -> ASGIApp:
         async def middleware(scope: Scope, receive: Receive, send: Send) -> None:
@@ -59,6 +61,8 @@ class ResponseCache:
         self, scope: Scope, version: Hashable, make: Callable[[], Awaitable[Representation]]
     ) -> Representation:
         key, generation = scope["response_cache"]
+        if not self._is_asked_again(key):
+            return await make()
 
         async def make_entry() -> _Entry:
             return _Entry(await make(), scope["route"], len(repr(key)), generation)
@@ -66,6 +70,14 @@ class ResponseCache:
         entry = await self._entries.get(key, version, make_entry)
         entry.generation = max(entry.generation, generation)
         return entry.answer
+
+    def _is_asked_again(self, key: Hashable) -> bool:
+        """Only such an answer is kept, or one walk would push out all else."""
+        was_seen = (digest := hash(key)) in self._seen
+        if not was_seen and len(self._seen) >= _REQUESTS_REMEMBERED:
+            self._seen.clear()
+        self._seen.add(digest)
+        return was_seen
 
     def _generation(self) -> int:
         """It moves with every view and every reload."""

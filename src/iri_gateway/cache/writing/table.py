@@ -59,7 +59,7 @@ class Table(Generic[R]):
 
     # Large work is spread over commits, so that it holds up neither other facilities nor shutdown.
     rows_per_commit = 5_000
-    bytes_per_commit = 16 * 1024 * 1024
+    bytes_per_commit = 8 * 1024 * 1024
 
     def __init__(self, tx: Transaction, state: FacilityState, record_type: type[R]) -> None:
         self.kind = record_type.kind

@@ -32,6 +32,8 @@ _TICK_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class Gateway:
+    """The parts of a running gateway."""
+
     api: ASGIApp
     cache: CacheReader
     polling: PollingProcess

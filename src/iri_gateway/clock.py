@@ -12,6 +12,8 @@ _SETTLES_IN_SECONDS = 60
 
 
 class Clock:
+    """Tells the time, and sleeps."""
+
     def now(self) -> datetime:
         return datetime.now(UTC)
 

@@ -48,6 +48,8 @@ def _is_not_our_own_doing(record: logging.LogRecord) -> bool:
 
 @dataclass(frozen=True)
 class LogOptions:
+    """How to log. The polling process gets the same."""
+
     format: str
     level: str
 

@@ -25,6 +25,8 @@ _MOST_UNREAD_BYTES = 64 * 1024 * 1024
 
 @dataclass(frozen=True)
 class Start:
+    """All that the polling process needs to begin."""
+
     settings: Settings
     logs: LogOptions
     # As they were when the gateway started, since a reload cannot change them.

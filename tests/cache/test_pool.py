@@ -1,5 +1,6 @@
 import asyncio
 import gzip
+import sqlite3
 import threading
 
 from iri_gateway.api import representation
@@ -55,3 +56,19 @@ async def test_a_large_answer_is_not_compressed_on_the_event_loop(gateway, alpha
     monkeypatch.setattr(gzip, "compress", noting)
     assert await gateway.ids("/status/events") == ["e"]
     assert [thread is threading.main_thread() for thread in threads] == [False]
+
+
+async def test_a_large_sort_falls_back_to_memory_on_a_full_disk(gateway, alpha):
+    await gateway.poll()
+
+    def sort(db):
+        if threading.current_thread() is threading.main_thread():
+            db.execute(ENDLESS).fetchone()
+        (in_memory,) = db.execute("SELECT temp_store = 2 FROM pragma_temp_store").fetchone()
+        if not in_memory:
+            full = sqlite3.OperationalError("database or disk is full")
+            full.sqlite_errorcode = sqlite3.SQLITE_FULL
+            raise full
+        return "sorted"
+
+    assert await gateway.reader.read(sort) == "sorted"

@@ -114,3 +114,17 @@ tests:
             exp_annotations:
               summary: Several replicas poll, so their ETags and cursors differ.
               description: Give every replica the same postgres_url.
+
+  - name: A polling process that keeps ending
+    interval: 1m
+    input_series:
+      - {series: 'iri_gateway_poller_restarts_total{job="iri-gateway", instance="a"}', values: 0 1x40 2 3 4}
+    alert_rule_test:
+      - {alertname: IriGatewayPollerRestarting, eval_time: 40m}
+      - alertname: IriGatewayPollerRestarting
+        eval_time: 44m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: iri-gateway, instance: a}
+            exp_annotations:
+              summary: a keeps restarting its polling process.
+              description: Its log says how that ended. It may be out of memory.

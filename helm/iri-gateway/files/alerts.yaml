@@ -36,6 +36,13 @@ groups:
           summary: No gateway polls the facilities.
           description: None is running and scraped, or none can reach PostgreSQL.
 
+      - alert: IriGatewayPollerRestarting
+        expr: increase(iri_gateway_poller_restarts_total{job="iri-gateway"}[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting its polling process."
+          description: Its log says how that ended. It may be out of memory.
+
       - alert: IriGatewaySeveralPollers
         expr: sum by (namespace, job) (iri_gateway_is_poller{job="iri-gateway"}) > 1
         for: 10m

@@ -17,6 +17,8 @@ from iri_gateway.config.settings import Settings
 
 @dataclass
 class Access:
+    """What one request may read, by its token."""
+
     view: View
     barred: frozenset[str]
     grants: frozenset[str] | None  # None: the request has no reader's token

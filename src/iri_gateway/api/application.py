@@ -11,10 +11,10 @@ from starlette.types import ASGIApp
 from iri_gateway.api.endpoint import Endpoint
 from iri_gateway.api.middleware.address import AddressMiddleware
 from iri_gateway.api.middleware.cors import CorsMiddleware
+from iri_gateway.api.middleware.errors import ProblemsMiddleware
 from iri_gateway.api.middleware.metrics import RequestMetricsMiddleware
 from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import OPERATIONS
-from iri_gateway.api.problems import ProblemsMiddleware
 from iri_gateway.api.routes.service import service_routes
 from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.reading.reader import CacheReader

@@ -39,6 +39,8 @@ Handler = Callable[[Call], Awaitable[Answer]]
 
 @dataclass(frozen=True, eq=False)
 class Operation:
+    """One route: its handler, its parameters, and what its answer depends on."""
+
     path: str
     id: str
     summary: str

@@ -18,6 +18,8 @@ _LARGEST = 2**62  # SQLite's integers end soon after
 
 @dataclass(frozen=True)
 class Value:
+    """A type of parameter: how it is parsed, and described."""
+
     accepts: str  # completes "must be …"
     schema: dict[str, Any]
     parse: Callable[[list[str]], Any]  # takes each occurrence; raises ValueError
@@ -26,6 +28,8 @@ class Value:
 
 @dataclass(frozen=True)
 class Parameter:
+    """One query parameter of a route."""
+
     name: str
     value: Value
     description: str

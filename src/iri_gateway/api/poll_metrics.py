@@ -6,6 +6,8 @@ from iri_gateway.model.polls import Outcome, PollResult
 
 
 class PollMetrics:
+    """Each facility's polls: their outcomes, bytes and durations."""
+
     def __init__(self, registry: CollectorRegistry) -> None:
         self._polls = Counter(
             "iri_gateway_polls", "Polls, by outcome.", ["facility", "outcome"], registry=registry

@@ -26,6 +26,8 @@ _MOST_INCIDENTS_KEPT = 50  # of one resource's outlook
 
 
 class _Judged(NamedTuple):
+    """One resource's evidence and outlook, and the times between which they hold."""
+
     since: datetime
     until: datetime
     evidence: Evidence
@@ -34,6 +36,8 @@ class _Judged(NamedTuple):
 
 @dataclass
 class _Facility:
+    """What is kept of one version of a facility."""
+
     version: Hashable
     resources: list[KnownResource]
     judged: dict[str, _Judged] = field(default_factory=dict)  # by resource
@@ -52,7 +56,7 @@ class Verdicts:
     async def listed(self, view: View, facilities: Sequence[str]) -> list[KnownResource]:
         """Their resources that are not withdrawn."""
         found: list[KnownResource] = []
-        async for batch in batches(facilities, 10):
+        async for batch in batches(facilities, 4):
             for id in batch:
                 found += (r for r in (await self._at(view, id)).resources if not r.withdrawn_at)
         return found

@@ -16,7 +16,7 @@ T = TypeVar("T", bound=_Sized)
 
 
 class VersionedCache(Generic[T]):
-    """A new version takes the place of the old. Callers that miss together make it once."""
+    """An LRU cache with one version for each key. Callers that miss together make a value once."""
 
     def __init__(self, most_bytes: int) -> None:
         self._largest = most_bytes // 8

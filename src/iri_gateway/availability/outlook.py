@@ -19,8 +19,10 @@ _NEEDS_FORECAST_AFTER = timedelta(hours=1)
 _KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.REJECTED_INCIDENTS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Outlook:
+    """One resource's reasons and notes, each over a span of time."""
+
     resource: KnownResource
     reasons: list[Span]
     standing_notes: list[Span]

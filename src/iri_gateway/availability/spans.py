@@ -10,7 +10,7 @@ from iri_gateway.model.records import Status
 
 
 class Verdict(StrEnum):
-    """From best to worst."""
+    """The answer to "can I run there?", from best to worst."""
 
     AVAILABLE = "available"
     DEGRADED = "degraded"
@@ -26,6 +26,8 @@ class Verdict(StrEnum):
 
 
 class Cause(StrEnum):
+    """The code of a reason or a note."""
+
     INCIDENT = "incident"
     FACILITY_INCIDENT = "facility_incident"
     UNREADABLE_INCIDENT = "unreadable_incident"

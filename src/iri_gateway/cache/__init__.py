@@ -1,1 +1,1 @@
-"""Internal: the SQLite cache, keyed by facility. One writer, many readers."""
+"""Internal: the SQLite cache, keyed by facility. One process writes it, and another reads."""

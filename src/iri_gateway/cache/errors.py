@@ -9,11 +9,11 @@ DAMAGED = (
 
 
 class CacheError(Exception):
-    pass
+    """The cache cannot be used. The message is public."""
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return code_of(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def explain(error: sqlite3.Error, doing: str) -> CacheError:
@@ -23,8 +23,8 @@ def explain(error: sqlite3.Error, doing: str) -> CacheError:
         sqlite3.SQLITE_FULL: "the disk is full",
         sqlite3.SQLITE_IOERR: "the disk is full or failing",
     }
-    return CacheError(f"the cache cannot be {doing}: {causes.get(_code(error), error)}")
+    return CacheError(f"the cache cannot be {doing}: {causes.get(code_of(error), error)}")
 
 
-def _code(error: sqlite3.Error) -> int:
+def code_of(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF  # the high bits refine the code

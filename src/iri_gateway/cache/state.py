@@ -108,6 +108,8 @@ class Tally(BaseModel):
 
 
 class FacilityState(BaseModel):
+    """All that the cache knows of one facility, beside its objects."""
+
     member: Member
     removed_at: Instant | None = None  # when it left the configuration
     profile: Profile | None = None

@@ -15,6 +15,8 @@ from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
 
 class Health(StrEnum):
+    """A facility's `state`, as it is served."""
+
     PENDING = "pending"
     STALE = "stale"
     FAILING = "failing"
@@ -23,7 +25,7 @@ class Health(StrEnum):
 
 @dataclass(frozen=True)
 class Version:
-    """Changes whenever an answer about some kinds of some facilities could."""
+    """The version of some kinds of some facilities. It moves whenever an answer could."""
 
     tag: str
     changed_at: datetime

@@ -1,4 +1,4 @@
-"""Internal: reads each facility once, without a cache, and says what it found."""
+"""Reads each facility once, without a cache, and says what it found."""
 
 import asyncio
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _STARTS_SHOWN = 5
 
 @dataclass(frozen=True)
 class Finding:
+    """What reading one facility showed."""
+
     ok: bool
     text: str
 

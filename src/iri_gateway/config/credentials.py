@@ -12,23 +12,31 @@ from iri_gateway.config.values import HeaderName, HeaderValue, LocalPath, PlainU
 
 
 class BearerAuth(Section):
+    """A bearer token."""
+
     type: Literal["bearer"]
     token: HeaderValue
 
 
 class BasicAuth(Section):
+    """HTTP Basic authentication."""
+
     type: Literal["basic"]
     username: str
     password: SecretStr
 
 
 class HeaderAuth(Section):
+    """A secret in a header of your choice."""
+
     type: Literal["header"]
     name: HeaderName
     value: HeaderValue
 
 
 class KeystoneAuth(Section):
+    """An OpenStack application credential, which is exchanged for tokens."""
+
     type: Literal["keystone"]
     url: PlainUrl
     credential_id: str
@@ -53,6 +61,8 @@ Auth = Annotated[
 
 
 class Tls(Section):
+    """Whom to trust, and a client certificate."""
+
     ca_file: LocalPath | None = None
     """Trust these authorities (PEM) in place of the system's."""
     cert_file: LocalPath | None = None

@@ -29,6 +29,8 @@ class _TooLarge(Exception):
 
 
 class Document:
+    """A parsed file."""
+
     def __init__(self, text: str, expand: Callable[[str], str]) -> None:
         self.lines: dict[KeyPath, int] = {(): 1}
         self.mistakes: list[Mistake] = []

@@ -45,6 +45,8 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class Mistake:
+    """One mistake, and where it is."""
+
     line: int | None
     cause: str
     key: KeyPath = ()

@@ -42,6 +42,8 @@ def _default(text: str) -> Any:
 
 
 class Timing(Section):
+    """How often a facility is read, and for how long what was read counts."""
+
     interval: Interval = _default("30s")
     """Time between polls, 1s at least."""
     timeout: Duration = _default("10s")
@@ -59,6 +61,8 @@ class Timing(Section):
 
 
 class Facility(Timing):
+    """One upstream."""
+
     id: Slug
     """Names the facility in the API, and is part of each of its objects' ids."""
     name: str | None = None
@@ -123,6 +127,8 @@ class Facility(Timing):
 
 
 class Reader(Section):
+    """A token that may read restricted facilities."""
+
     token: HeaderValue
     """What this reader sends as Authorization: Bearer."""
     facilities: list[Slug]

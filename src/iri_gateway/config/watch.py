@@ -17,6 +17,8 @@ _CHECK_SECONDS = 0.5
 
 
 class ConfigFile:
+    """The configuration file, and its last good settings."""
+
     def __init__(self, path: Path) -> None:
         """Raises ConfigError."""
         self._path = path

@@ -10,6 +10,8 @@ SERVICE, WEBSITE = ResourceType.SERVICE, ResourceType.WEBSITE
 
 @dataclass(frozen=True)
 class Machine:
+    """One resource of a demo facility."""
+
     name: str
     type: ResourceType
     group: str
@@ -22,6 +24,8 @@ class Machine:
 
 @dataclass(frozen=True)
 class Centre:
+    """What a demo facility has, and which API it speaks."""
+
     id: str
     name: str
     speaks: str  # a dialect of IRI, or another kind

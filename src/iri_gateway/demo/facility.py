@@ -30,6 +30,8 @@ class Publisher(Protocol):
 
 
 class DemoFacility:
+    """Invents what happens at one centre, and has it published."""
+
     def __init__(self, centre: Centre, publisher: Publisher, now: datetime) -> None:
         self.id, self.name, self.publisher = centre.id, centre.name, publisher
         self._random = chance = random.Random(centre.id)

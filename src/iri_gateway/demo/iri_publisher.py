@@ -14,6 +14,8 @@ _MOST_INCIDENTS = 200  # older ones are pruned, as a real server does
 
 
 class IriPublisher:
+    """Publishes on a simulated IRI server."""
+
     kind = "iri"
 
     def __init__(self, centre: Centre, since: datetime) -> None:

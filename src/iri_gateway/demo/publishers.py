@@ -10,6 +10,8 @@ from iri_gateway.model.records import Status
 
 
 class StashboardPublisher:
+    """Publishes on a simulated Stashboard."""
+
     kind = "stashboard"
 
     def __init__(self, centre: Centre, since: datetime) -> None:
@@ -34,6 +36,8 @@ class StashboardPublisher:
 
 
 class StatuspagePublisher:
+    """Publishes on a simulated Statuspage."""
+
     kind = "statuspage"
 
     def __init__(self, centre: Centre, since: datetime) -> None:

@@ -14,6 +14,8 @@ _OUTAGE_SECONDS = 4
 
 
 class World:
+    """Lets each demo facility have an outage in turn."""
+
     def __init__(self) -> None:
         self._clock = Clock()
         now = self._clock.now()

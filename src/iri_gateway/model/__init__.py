@@ -1,1 +1,1 @@
-"""Internal: what a facility reports, with its ids and times. No I/O."""
+"""Internal: what a facility reports, with its ids and times."""

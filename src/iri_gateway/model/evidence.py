@@ -9,6 +9,8 @@ from iri_gateway.model.records import IncidentType, Resolution, Status
 
 @dataclass(frozen=True, slots=True)
 class KnownResource:
+    """A resource, as far as verdicts and names need it."""
+
     id: str
     facility: str
     source_id: str
@@ -23,6 +25,8 @@ class KnownResource:
 
 @dataclass(frozen=True, slots=True)
 class KnownIncident:
+    """An incident, as far as verdicts need it."""
+
     id: str
     name: str
     status: Status
@@ -36,6 +40,8 @@ class KnownIncident:
 
 @dataclass(frozen=True, slots=True)
 class KnownFacility:
+    """What bears on the verdicts of all of a facility's resources."""
+
     kind: str
     blind_since: datetime | None  # its last success if it is stale, and EARLIEST if pending
     incidents: list[KnownIncident]  # those that concern no resource that the cache has

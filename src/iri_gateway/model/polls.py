@@ -12,6 +12,8 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class PollResult:
+    """What the metrics count of one poll."""
+
     facility: str
     outcome: Outcome
     seconds: float  # spent reading

@@ -18,11 +18,13 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 class UnusableProxy(Exception):
-    """Names the variable and never its value, which may hold a password."""
+    """A proxy variable cannot be used. The message never has its value, which may be secret."""
 
 
 @dataclass(frozen=True)
 class Proxy:
+    """A proxy, and the variable that named it."""
+
     variable: str
     url: httpx.URL = field(repr=False)
 

@@ -30,6 +30,8 @@ class Listing:
 
 @dataclass
 class Reading:
+    """What one poll read, and what failed."""
+
     checkpoint: Checkpoint
     as_of: datetime  # when the resources' statuses were true: freshness counts from here
     listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})

@@ -17,6 +17,8 @@ BORROWED_LENGTH = 200
 
 
 class Kind(StrEnum):
+    """The four kinds of object."""
+
     SITE = "site"
     RESOURCE = "resource"
     INCIDENT = "incident"
@@ -69,6 +71,8 @@ class ResourceType(StrEnum):
 
 @dataclass(kw_only=True, slots=True)
 class Described:
+    """The fields that every record has."""
+
     source_id: str
     source_uri: str
     source_last_modified: datetime | None = None
@@ -83,6 +87,8 @@ class Described:
 
 @dataclass(kw_only=True, slots=True)
 class Event(Described):
+    """A resource's status at one instant."""
+
     kind: ClassVar[Kind] = Kind.EVENT
     status: Status
     occurred_at: datetime
@@ -92,6 +98,8 @@ class Event(Described):
 
 @dataclass(kw_only=True, slots=True)
 class Incident(Described):
+    """An outage, a maintenance or a reservation, over a span of time."""
+
     kind: ClassVar[Kind] = Kind.INCIDENT
     status: Status
     type: IncidentType
@@ -117,6 +125,8 @@ class Incident(Described):
 
 @dataclass(kw_only=True, slots=True)
 class Resource(Described):
+    """A machine or a service, with its present status."""
+
     kind: ClassVar[Kind] = Kind.RESOURCE
     resource_type: ResourceType
     current_status: Status
@@ -127,6 +137,8 @@ class Resource(Described):
 
 @dataclass(kw_only=True, slots=True)
 class Site(Described):
+    """A place that has resources."""
+
     kind: ClassVar[Kind] = Kind.SITE
     short_name: str | None = None
     operating_organization: str | None = None

@@ -1,1 +1,1 @@
-"""Internal: when each facility is read. One loop each, under a supervisor."""
+"""Internal: the polling process: one loop for each facility, under a supervisor."""

@@ -3,6 +3,7 @@
 import asyncio
 import ctypes
 import logging
+import os
 import signal
 import socket
 import sqlite3
@@ -87,6 +88,7 @@ def _end_with_the_parent() -> None:
 
 if __name__ == "__main__":
     _end_with_the_parent()
+    os.nice(5)  # where cores are short, requests go first
     try:
         uvloop.run(run(socket.socket(fileno=int(sys.argv[1]))))
     except (CacheError, sqlite3.Error) as error:

@@ -11,6 +11,8 @@ _LONGEST_SECONDS = 60
 
 
 class ScanSlots:
+    """A semaphore for full scans, whose slots a slow facility cannot keep."""
+
     def __init__(self) -> None:
         self._free = asyncio.Semaphore(SCANS_AT_ONCE)
 

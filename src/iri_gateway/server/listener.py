@@ -7,7 +7,7 @@ _STALLED_SECONDS = 60
 
 
 class ListenError(Exception):
-    pass
+    """The address cannot be listened on."""
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -13,7 +13,7 @@ _END_OF_HEAD = b"\r\n\r\n"
 
 
 class BoundedProtocol(HttpToolsProtocol):
-    """uvicorn would keep a head of any size, and queue any number of pipelined requests.
+    """Bounds the size of a request's head, and takes pipelined requests one at a time.
 
     The parser does not say where in its input a request ends, so it is fed in pieces that end
     where a head does. A head that still begins within a piece, as after a body, is counted from

@@ -12,7 +12,7 @@ from iri_gateway.api.problems import ONLY_READING, Problem
 
 
 class CorsMiddleware(CORSMiddleware):
-    """Answers are the same with or without an Origin, so caches need keep only one."""
+    """Adds the CORS headers, also without an Origin, so that caches need keep only one answer."""
 
     def __init__(self, app: ASGIApp) -> None:
         super().__init__(

@@ -11,7 +11,7 @@ _METHODS = ("GET", "HEAD", "OPTIONS")
 
 
 class RequestMetricsMiddleware:
-    """Labels come from fixed sets, so that no client can add a series."""
+    """Counts and times requests. Labels come from fixed sets, so no client can add a series."""
 
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app

@@ -22,6 +22,8 @@ _REQUESTS_REMEMBERED = 20_000
 
 @dataclass
 class _Entry:
+    """One kept answer."""
+
     answer: Representation
     route: BaseRoute  # for the metrics
     key_bytes: int

@@ -13,6 +13,8 @@ _ALL_PUBLIC = "*"
 
 @dataclass
 class Position:
+    """What a cursor holds."""
+
     head: Head
     origin: str  # the cache, and the client's rights
     facilities: str  # those that it follows

@@ -16,6 +16,8 @@ _SEEN_STALE = "?"
 
 @dataclass(frozen=True)
 class Batch:
+    """Some changes, between two cursors."""
+
     began: str  # the cursor before these changes
     changes: list[tuple[str, bytes]]  # each one's JSON, with the cursor after it
     cursor: str

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -31,7 +32,7 @@ async def exposition(
     registry: CollectorRegistry, verdicts: Verdicts, public: Selection, now: datetime
 ) -> bytes:
     """Of facilities that are not `public`, only their polls' health shows."""
-    families = [*registry.collect(), *_state(public)]
+    families = chain(registry.collect(), _state(public))
     text = [part for family in families async for part in _text_of(family)]
     samples: dict[str, list[bytes]] = {name: [] for name in _OF_RESOURCES}
     with suppress(CacheError):  # the other metrics matter most when the cache is broken
@@ -60,7 +61,7 @@ async def _text_of(family: Metric) -> AsyncIterator[bytes]:
         yield generate_latest(_Only(family)).removeprefix(heading)
 
 
-def _state(public: Selection) -> list[Metric]:
+def _state(public: Selection) -> Iterator[Metric]:
     view = public.view
     state = _gauge("facility_state", "1 for the facility's state.", "facility", "state")
     success = _gauge(
@@ -80,7 +81,7 @@ def _state(public: Selection) -> list[Metric]:
 
     writable = _gauge("cache_writable", "0 while commits fail, as on a full disk.")
     writable.add_metric([], view.write_error is None)
-    return [state, success, objects, rejected, writable]
+    yield from (state, success, objects, rejected, writable)
 
 
 def _resource_lines(outlooks: list[Outlook], now: datetime) -> tuple[list[str], ...]:

@@ -78,6 +78,8 @@ class Streams:
 
 
 class _Stream(Response):
+    """One subscriber's answer."""
+
     media_type = "text/event-stream"
 
     def __init__(

@@ -28,6 +28,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Target:
+    """The resources that one name means."""
+
     name: str | None  # None: the request has only filters
     resources: list[KnownResource]
     gaps: list[Gap]

@@ -22,6 +22,8 @@ _BY_FACILITY = (
 
 @dataclass(frozen=True)
 class Change:
+    """An object at its latest change, or its deletion."""
+
     seq: int
     kind: Kind
     id: str

@@ -21,6 +21,8 @@ _Known = dict[str, tuple[datetime, int]]  # by facility: as of which commit, and
 
 
 class Counts:
+    """Remembered counts, by filter and facility. Threads may share it."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._known: LRUCache[Hashable, _Known] = LRUCache(_COUNTS_KEPT, lambda k: len(k) + 10)

@@ -14,6 +14,8 @@ from iri_gateway.model.times import to_micros
 
 @dataclass(frozen=True)
 class Filter:
+    """One condition of a WHERE."""
+
     sql: str  # every ? stands for the one value, unless `bind` gives a tuple
     bind: Callable[[Any], object] = listed
     ids_of: Kind | None = None  # the values are ids of this kind, ours or the facility's

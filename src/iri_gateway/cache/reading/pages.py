@@ -32,6 +32,8 @@ PIECE_BYTES = 2 * 1024 * 1024
 
 @dataclass
 class Query:
+    """Which page of which list is wanted."""
+
     kind: Kind
     filters: Mapping[str, Any] = field(default_factory=dict)
     sort: Sort = ()
@@ -42,6 +44,8 @@ class Query:
 
 @dataclass
 class Page:
+    """A page, the number of all matches, and where the next begins."""
+
     contents: bytes | Pieces  # the former is a JSON list of bodies
     total: int
     next: Position | None

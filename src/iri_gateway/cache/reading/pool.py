@@ -15,14 +15,16 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from iri_gateway.cache import bodies
+from iri_gateway.cache.errors import code_of
 from iri_gateway.cache.file import connect_reader
 
 T = TypeVar("T")
 
-LOOP_SECONDS = 0.02  # of CPU time, after which a query leaves the event loop
-THREADS = 2  # each may hold a sort of the whole cache in memory
+LOOP_SECONDS = 0.025  # of CPU time, after which a query leaves the event loop
+THREADS = 8  # so that a query of a tenth of a second seldom waits behind one of many seconds
 STEPS_PER_CHECK = 2000  # SQLite's, between two looks at the clock
 _ALL_THAT_SQLITE_ALLOWS = 2**40
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 
 
 class ConnectionPool:
@@ -48,7 +50,7 @@ class ConnectionPool:
             with _snapshot(self._inline), self._time_limit():
                 return query(self._inline)
         except sqlite3.OperationalError as error:
-            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_INTERRUPT:
+            if code_of(error) != sqlite3.SQLITE_INTERRUPT:
                 raise
         return await asyncio.wrap_future(self._threads.submit(self._run_on_thread, query))
 
@@ -74,10 +76,15 @@ class ConnectionPool:
         return time.thread_time() > self._deadline
 
     def _run_on_thread(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """A sort of the whole cache goes through a temporary file, unless none can be written."""
         db = self._idle.get()
         try:
-            with _snapshot(db):
-                return query(db)
+            try:
+                return _run(db, query, temp_store="FILE")
+            except sqlite3.OperationalError as error:
+                if code_of(error) not in _NO_ROOM:
+                    raise
+            return _run(db, query, temp_store="MEMORY")
         finally:
             self._idle.put(db)
 
@@ -86,6 +93,12 @@ def _connect(path: Path) -> sqlite3.Connection:
     db = connect_reader(path)
     db.create_function("as_stale", 1, bodies.as_stale, deterministic=True)
     return db
+
+
+def _run(db: sqlite3.Connection, query: Callable[[sqlite3.Connection], T], temp_store: str) -> T:
+    db.execute(f"PRAGMA temp_store = {temp_store}")
+    with _snapshot(db):
+        return query(db)
 
 
 @contextmanager

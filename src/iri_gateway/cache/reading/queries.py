@@ -14,6 +14,8 @@ from iri_gateway.model.times import from_micros
 
 @dataclass(frozen=True)
 class Found:
+    """An object's row, without its body."""
+
     id: str
     facility: str
     modified: datetime

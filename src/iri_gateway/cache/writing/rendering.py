@@ -37,6 +37,8 @@ class Entry(Generic[R]):
 
 @dataclass(slots=True)
 class Row:
+    """A rendered entry, ready to be stored."""
+
     entry: Entry[Record]
     content: bytes  # the body, but for last_modified
     columns: dict[str, Any]

@@ -21,6 +21,8 @@ _ASK_AGAIN_SECONDS = 3.0
 
 
 class Exit(IntEnum):
+    """The command's exit codes."""
+
     AVAILABLE = 0
     NOT_AVAILABLE = 1
     WRONG_CALL = 2
@@ -29,6 +31,8 @@ class Exit(IntEnum):
 
 @dataclass(frozen=True)
 class Result:
+    """What the command prints, and how it exits."""
+
     exit: Exit
     report: Report  # the gateway's answer with `next_window`, or else `error`
 

@@ -13,6 +13,8 @@ SEARCHED = timedelta(days=365)  # for a window, or for the next outage
 
 @dataclass(frozen=True)
 class Question:
+    """Which resources, when, and what counts as a yes."""
+
     names: tuple[str, ...]
     duration: timedelta | None = None
     start: datetime | None = None

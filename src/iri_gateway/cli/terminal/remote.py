@@ -16,7 +16,7 @@ NOT_A_GATEWAY = "the answer is not a gateway's; check --url"
 
 
 class WrongCall(Exception):
-    """Asking again will not help. `candidates` are names that would work."""
+    """A mistake that asking again will not mend. `candidates` are names that would work."""
 
     def __init__(self, message: str, candidates: Iterable[str] = ()) -> None:
         super().__init__(message)
@@ -28,10 +28,12 @@ class TakesNoNames(WrongCall):
 
 
 class CannotTell(Exception):
-    pass
+    """The gateway gave no answer this time."""
 
 
 class Remote:
+    """An HTTP client of one gateway."""
+
     def __init__(self, url: str, token: str | None) -> None:
         base = url.strip().rstrip("/").removesuffix("/api/v1")
         try:

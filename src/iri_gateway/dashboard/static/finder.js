@@ -74,6 +74,7 @@ function answer({ windows: found, windowsFor, isLost }) {
   return [
     element("h3", {}, "Common windows in the next 30 days"),
     windows.length ? element("ol", { class: "windows" }, windows) : element("p", {}, whyNone),
+    found.notes.map(({ facility, message }) => element("p", { class: "soft" }, `${facility}: ${message}`)),
     obstacles.length > 0 && [element("h3", {}, "In the way"), list(obstacles)],
   ];
 }

@@ -17,6 +17,8 @@ Item = dict[str, Any]
 
 @dataclass(frozen=True)
 class Ask:
+    """A request to a simulated server."""
+
     path: str  # below the server's prefix, still escaped
     query: dict[str, str]
     headers: Mapping[str, str]  # by lower-case name
@@ -25,6 +27,8 @@ class Ask:
 
 @dataclass(frozen=True)
 class Reply:
+    """A simulated server's answer."""
+
     status: int
     body: bytes = b""
     headers: dict[str, str] = field(default_factory=dict)
@@ -42,6 +46,8 @@ def problem(status: int, detail: str) -> Reply:
 
 
 class Server(ABC):
+    """A simulated server, which is also an ASGI application."""
+
     prefix = ""
     sends_etags = False
 

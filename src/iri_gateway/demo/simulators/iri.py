@@ -11,6 +11,8 @@ from iri_gateway.model.times import EPOCH, format_http_date, parse_time, parse_t
 
 
 class Dialect(StrEnum):
+    """The builds of IRI server that differ."""
+
     JAVA = "java"  # sorted by id, 304s, relative links, no nulls
     PYTHON = "python"  # insertion order, 404 for an empty list, links to the wrong host
     V2 = "v2"  # as python, below /api/v2, with URNs for resource types

@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.model.times import LATEST
 
+Interval = tuple[datetime, datetime]
+
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return max(verdicts, key=lambda verdict: verdict.badness, default=Verdict.AVAILABLE)
@@ -16,23 +18,37 @@ def touching(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span
     return found and sorted(found, key=lambda span: span.start)
 
 
-def obstacles(spans: Iterable[Span], *, allow_degraded: bool) -> list[Span]:
-    return [span for span in spans if not span.verdict.is_yes(allow_degraded=allow_degraded)]
+class Blocked:
+    """The times at which the answer is no: a union of intervals, merged as it grows."""
 
+    def __init__(self) -> None:
+        self._intervals: list[Interval] = []
+        self._merge_at = 1000
 
-def windows(
-    spans: Iterable[Span], start: datetime, end: datetime, duration: timedelta
-) -> Iterator[tuple[datetime, datetime]]:
-    """Each longest stretch that no span touches and that lasts `duration`, earliest first."""
-    free_from = start
-    for blocked_from, blocked_until in [
-        *((s.start, s.end) for s in touching(spans, start, end)),
-        (end, end),
-    ]:
-        if free_from < blocked_from and blocked_from - free_from >= duration:
-            yield free_from, blocked_from
-        free_from = max(free_from, blocked_until)
+    def add(self, intervals: Iterable[Interval]) -> None:
+        self._intervals += intervals
+        if len(self._intervals) > self._merge_at:
+            self._intervals = list(self)
+            self._merge_at = 2 * len(self._intervals) + 1000
 
+    def __iter__(self) -> Iterator[Interval]:
+        """Apart from each other, earliest first."""
+        merged: list[Interval] = []
+        for start, end in sorted(self._intervals):
+            if not merged or merged[-1][1] < start:
+                merged.append((start, end))
+            elif merged[-1][1] < end:
+                merged[-1] = merged[-1][0], end
+        return iter(merged)
 
-def next_available(spans: Iterable[Span], start: datetime, duration: timedelta) -> datetime | None:
-    return next((begin for begin, _ in windows(spans, start, LATEST, duration)), None)
+    def windows(self, start: datetime, end: datetime, duration: timedelta) -> Iterator[Interval]:
+        """Each longest free stretch that lasts `duration`, earliest first."""
+        free_from = start
+        for blocked_from, blocked_until in [*self, (end, end)]:
+            free_until = min(blocked_from, end)
+            if free_from < free_until and free_until - free_from >= duration:
+                yield free_from, free_until
+            free_from = max(free_from, blocked_until)
+
+    def next_available(self, start: datetime, duration: timedelta) -> datetime | None:
+        return next((begin for begin, _ in self.windows(start, LATEST, duration)), None)

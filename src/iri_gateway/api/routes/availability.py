@@ -1,10 +1,10 @@
 """Handlers for /availability and /availability/windows."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Hashable, Iterable
+from collections.abc import AsyncIterator
 from datetime import datetime, timedelta
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
@@ -12,8 +12,8 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.reasons import reason_fields
 from iri_gateway.api.routes.targets import Gap, Target, targets_of
-from iri_gateway.availability import windows
 from iri_gateway.availability.outlook import Outlook, no_forecast
+from iri_gateway.availability.question import Conclusion, Question
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.cache import bodies
 from iri_gateway.model.evidence import KnownResource
@@ -23,35 +23,6 @@ from iri_gateway.model.times import EARLIEST, LATEST
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)
 LARGEST_ANSWER_BYTES = 64 * 1024 * 1024
-
-
-class _Summary(NamedTuple):
-    verdict: Verdict
-    next_available: datetime | None
-    reasons: list[Span]  # those in the period
-
-
-class _Question:
-    """A period, and whether degraded will do."""
-
-    def __init__(self, call: Call, usual_length: timedelta) -> None:
-        self.start = min(call.query.get("from", call.now), LATEST - timedelta(days=1))
-        self.end = call.query.get("to") or self.start + min(usual_length, LATEST - self.start)
-        if self.end < self.start:
-            raise bad_parameter("to", "must not be before 'from', which is now unless given.")
-        self.allow_degraded: bool = call.query.get("allow_degraded", False)
-
-    def touching(self, spans: Iterable[Span]) -> list[Span]:
-        return windows.touching(spans, self.start, self.end)
-
-    def obstacles(self, reasons: Iterable[Span]) -> list[Span]:
-        return windows.obstacles(reasons, allow_degraded=self.allow_degraded)
-
-    def answer(self, reasons: Collection[Span]) -> _Summary:
-        if not (touching := self.touching(reasons)):
-            return _Summary(Verdict.AVAILABLE, self.start, touching)
-        soonest = windows.next_available(self.obstacles(reasons), self.start, self.end - self.start)
-        return _Summary(windows.worst(span.verdict for span in touching), soonest, touching)
 
 
 class _Entries:
@@ -80,23 +51,28 @@ async def get_availability(call: Call) -> Answer:
     needs_any = call.query.get("need") == "any"
     if needs_any and "resource" not in call.query:
         raise bad_parameter("need", "can be 'any' only together with 'resource'.")
-    question = _Question(call, call.query.get("duration", timedelta()))
+    question = _question(call, call.query.get("duration", timedelta()))
     targets = await targets_of(call)
     names, entries = _names_by_resource(targets), _Entries()
-    reasons = {target.name: _distinct(map(_span, target.gaps)) for target in targets}
+    answers = {t.name: _concluded(question, list(map(_span, t.gaps))) for t in targets}
     async for outlooks in _outlooks(call, targets, question):
+        reasons = defaultdict[str | None, list[Span]](list)
         for outlook in outlooks:
             own = names.get(id := outlook.resource.id)
             entries.add(id, _entry(outlook, own, question, call.now))
             for name in own or (None,):
-                reasons[name] |= _distinct(outlook.reasons)
+                reasons[name] += outlook.reasons
+        for name, spans in reasons.items():
+            answers[name].add(spans)
 
-    answers = {name: question.answer(spans.values()) for name, spans in reasons.items()}
     if needs_any:
         verdict = min((each.verdict for each in answers.values()), key=lambda v: v.badness)
         soonest = min(filter(None, (a.next_available for a in answers.values())), default=None)
     else:
-        verdict, soonest, _ = question.answer([s for r in reasons.values() for s in r.values()])
+        together = Conclusion(question)
+        for each in answers.values():
+            together.include(each)
+        verdict, soonest = together.verdict, together.next_available
     fields = {
         "from": question.start,
         "to": question.end,
@@ -117,16 +93,16 @@ async def get_availability(call: Call) -> Answer:
 async def get_windows(call: Call) -> Answer:
     if not ("resource" in call.query or "resource_id" in call.query):
         raise bad_parameter("resource_id", "is required, unless 'resource' names the resources.")
-    question = _Question(call, _USUAL_SEARCH)
+    question = _question(call, _USUAL_SEARCH)
     if question.end - question.start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
     targets = await targets_of(call)
-    obstacles, blocked_by = _distinct(_span(gap) for t in targets for gap in t.gaps), _Entries()
-    unannounced = set()
+    together = _concluded(question, [_span(gap) for target in targets for gap in target.gaps])
+    blocked_by, unannounced = _Entries(), set()
     async for outlooks in _outlooks(call, targets, question):
         for outlook in outlooks:
             own = question.touching(question.obstacles(outlook.reasons))
-            obstacles |= _distinct(own)
+            together.add(own)
             for span in own:
                 entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
                 blocked_by.add((span.start, outlook.resource.id), entry)
@@ -134,9 +110,7 @@ async def get_windows(call: Call) -> Answer:
                 unannounced.add(outlook.resource.facility)
     period = question.start, question.end, call.query["duration"]
     fields = {
-        "windows": [
-            {"start": a, "end": b} for a, b in windows.windows(obstacles.values(), *period)
-        ],
+        "windows": [{"start": a, "end": b} for a, b in together.blocked.windows(*period)],
         "blocked_by": blocked_by.as_json(),
         "reasons": _gaps(targets),
         "notes": [
@@ -148,30 +122,41 @@ async def get_windows(call: Call) -> Answer:
     return _answer(call, fields)
 
 
+def _question(call: Call, usual_length: timedelta) -> Question:
+    start = min(call.query.get("from", call.now), LATEST - timedelta(days=1))
+    end = call.query.get("to") or start + min(usual_length, LATEST - start)
+    if end < start:
+        raise bad_parameter("to", "must not be before 'from', which is now unless given.")
+    return Question(start, end, call.query.get("allow_degraded", False))
+
+
 def _outlooks(
-    call: Call, targets: list[Target], question: _Question
+    call: Call, targets: list[Target], question: Question
 ) -> AsyncIterator[list[Outlook]]:
     resources = {resource.id: resource for target in targets for resource in target.resources}
     return call.verdicts.outlooks(call.selection.view, resources.values(), question.start, call.now)
 
 
 def _entry(
-    outlook: Outlook, names: list[str] | None, question: _Question, now: datetime
+    outlook: Outlook, names: list[str] | None, question: Question, now: datetime
 ) -> dict[str, Any]:
     entry = _identity(outlook.resource)
     if outlook.resource.group:
         entry["group"] = outlook.resource.group
     if names:
         entry["targets"] = names
-    entry["verdict"], entry["next_available"], reasons = question.answer(outlook.reasons)
+    entry["verdict"], entry["next_available"] = Verdict.AVAILABLE, question.start
+    if reasons := question.touching(outlook.reasons):
+        own = _concluded(question, outlook.reasons)
+        entry["verdict"], entry["next_available"] = own.verdict, own.next_available
     entry["reasons"] = list(map(reason_fields, reasons))
     entry["notes"] = list(map(reason_fields, question.touching(outlook.notes(now))))
     return entry
 
 
-def _distinct(spans: Iterable[Span]) -> dict[Hashable, Span]:
-    """Resources that share an incident need it only once."""
-    return {(span.start, span.end, span.status): span for span in spans}
+def _concluded(question: Question, reasons: list[Span]) -> Conclusion:
+    (conclusion := Conclusion(question)).add(reasons)
+    return conclusion
 
 
 def _names_by_resource(targets: list[Target]) -> dict[str, list[str]]:

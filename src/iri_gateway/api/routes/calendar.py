@@ -115,7 +115,7 @@ def _shortened(text: str) -> str:
 
 
 class _Text(vText):
-    """Escaped text. The library's passes control characters on, and takes `\\N` for a line break."""
+    """Escaped text. The library's lets control characters by, and takes `\\N` for a line break."""
 
     def to_ical(self) -> bytes:
         text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]", " ", self.replace("\r\n", "\n"))

@@ -21,7 +21,7 @@ DEFAULT_LIMIT = 100
 
 
 class PageChanged(Exception):
-    """A page lost an object while it was sent. It is cut off, since a short one reads as the last."""
+    """A page lost an object midway. It is cut off, since a short one reads as the last."""
 
 
 async def list_objects(kind: Kind, call: Call) -> Answer:

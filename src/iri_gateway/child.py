@@ -122,6 +122,7 @@ class PollingProcess:
         """Counts its own ticks: time for which the whole machine stood still is no silence."""
         while self._silence < KILLED_AFTER_SECONDS:
             await asyncio.sleep(HEARTBEAT_SECONDS)
+            self._send(self.role)  # as our own sign of life
             self._silence += HEARTBEAT_SECONDS
             if self._silence == REPORTED_AFTER_SECONDS:
                 log.warning(_SILENT)

@@ -263,7 +263,7 @@ async def test_a_cache_that_cannot_be_copied_is_not_replaced(leader, url, tmp_pa
 
 async def test_a_cursor_from_lost_commits_is_gone_once_a_later_one_is_made(leader, alpha, clock):
     _, cursor = await leader.follow()
-    origin, term, seq, _, *rest, _ = decode_cursor(cursor)
+    origin, term, seq, _, *rest, _, _ = decode_cursor(cursor)
     undated = [origin, term, seq + 100, seq + 100, *rest]
     lost = encode_cursor([*undated, int(clock.now().timestamp()) + 60])
     assert await leader.follow(lost) == ([], lost)  # another replica may be that far

@@ -1,6 +1,7 @@
 """Real processes on a real PostgreSQL, while events flow."""
 
 import asyncio
+import os
 import signal
 
 import pytest
@@ -25,9 +26,15 @@ async def is_named(replica, name):
 
 
 @pytest.mark.parametrize(
-    "blow", [signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM], ids=lambda s: s.name
+    ("blow", "strike"),
+    [
+        pytest.param(signal.SIGKILL, os.kill, id="killed"),
+        pytest.param(signal.SIGTERM, os.kill, id="stopped"),
+        pytest.param(signal.SIGSTOP, os.killpg, id="frozen"),
+        pytest.param(signal.SIGSTOP, os.kill, id="its serving process frozen"),
+    ],
 )
-async def test_another_takes_over_and_a_roaming_client_misses_nothing(cluster, blow):
+async def test_another_takes_over_and_a_roaming_client_misses_nothing(cluster, blow, strike):
     cluster.upstream.history(50)
     cluster.let_events_flow()
     poller, *others = await cluster.start(3)
@@ -42,7 +49,7 @@ async def test_another_takes_over_and_a_roaming_client_misses_nothing(cluster, b
     await cluster.goes_on(poller)
     for replica in (poller, *others):
         await follow(replica)
-    poller.process.send_signal(blow)
+    strike(poller.process.pid, blow)
     cluster.wire.requests.clear()
     successor = await cluster.poller_among(others)
     await cluster.goes_on(successor)
@@ -53,7 +60,7 @@ async def test_another_takes_over_and_a_roaming_client_misses_nothing(cluster, b
     )
 
     if blow is signal.SIGSTOP:
-        poller.process.send_signal(signal.SIGCONT)
+        strike(poller.process.pid, signal.SIGCONT)
         await follow(poller)
         await poller.logged("no longer polls")
     else:

@@ -3,17 +3,18 @@
 import asyncio
 import json
 import sys
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, closing
 from itertools import count
 
 import pytest
 from click.testing import CliRunner
 
+from iri_gateway.cache.file import CacheFile, connect_reader
 from iri_gateway.cache.replication import causes, pooler
 from iri_gateway.cache.replication import replica as replica_module
 from iri_gateway.cache.replication.replica import Replica
 from iri_gateway.cache.replication.session import Session
-from iri_gateway.cache.store import Cache
+from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.cli.check import check
 from support.postgres import free_port, sql
 from support.process import until
@@ -26,9 +27,14 @@ class Node:
     """A replica in this process. Its term as the poller lasts until it is stopped."""
 
     def __init__(self, url, path, clock):
-        self.path, self.cache, self.has_polled = path, Cache(path, clock), False
+        self.path, self.file, self.has_polled = path, CacheFile(path), False
+        self.cache = CacheWriter(path, clock, lambda update: None)
         self.replica = Replica(url, self.cache.committer, path)
         self._task = asyncio.create_task(self.replica.run(self._lead))
+
+    def read(self, query):
+        with closing(connect_reader(self.path)) as db:
+            return query(db)
 
     async def _lead(self):
         self.has_polled = True
@@ -57,7 +63,8 @@ class Node:
         if not self._task.cancelled():
             self._task.cancel()
             await asyncio.wait([self._task])
-            await self.cache.close()
+            await self.cache.aclose()
+            self.file.close()
 
 
 @pytest.fixture
@@ -123,9 +130,7 @@ async def work_together(start, url):
     poller = await start(url).polls()
     await poller.store([("é 日本",)])
     await (follower := start(url)).follows(poller)
-    stored = await follower.cache.read(
-        lambda db: db.execute("SELECT key FROM rejections").fetchall()
-    )
+    stored = follower.read(lambda db: db.execute("SELECT key FROM rejections").fetchall())
     assert stored == [("é 日本",)]
     return poller, follower
 
@@ -357,4 +362,4 @@ async def test_large_rows_travel_a_few_megabytes_at_a_time(url, start, monkeypat
     assert 2e6 < max(moved) < 5e6
     await poller.store([("x" * 2_100_000,)])  # larger than a chunk
     await follower.follows(poller)
-    assert await follower.cache.read(totals) == await poller.cache.read(totals)
+    assert follower.read(totals) == poller.read(totals)

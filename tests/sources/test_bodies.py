@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.compression import decompress
 from iri_gateway.sources.http.errors import Unreachable, Unusable

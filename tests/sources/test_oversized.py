@@ -4,9 +4,9 @@ import pytest
 
 from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Settings
+from iri_gateway.model.polls import Outcome
 from iri_gateway.model.records import Kind
 from iri_gateway.polling import poller
-from iri_gateway.polling.metrics import Outcome
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds import astra, hermes

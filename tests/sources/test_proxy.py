@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from iri_gateway.cli.terminal.remote import Remote, WrongCall
-from iri_gateway.polling.metrics import Outcome
+from iri_gateway.model.polls import Outcome
 from support.wire import answering
 
 

@@ -8,6 +8,7 @@ import signal
 import socket
 import sqlite3
 import sys
+from collections.abc import AsyncIterator
 from contextlib import aclosing
 from typing import TYPE_CHECKING, NoReturn
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("iri_gateway.polling")
 
 _PR_SET_PDEATHSIG = 1
+_REPLICAS_PATIENCE_SECONDS = 5  # with a frozen serving process, which would apply no reload
 
 
 async def run(end: socket.socket) -> None:
@@ -44,16 +46,30 @@ async def run(end: socket.socket) -> None:
             async with asyncio.TaskGroup() as group:
                 beating = group.create_task(_beat(pipe, replica))
                 working = group.create_task(_work(pipe, supervisor, replica))
-                async for message in messages:
-                    match message:
-                        case Settings():
-                            supervisor.settings = message
-                        case Findings():
-                            cache.committer.take(message)
+                patience = _REPLICAS_PATIENCE_SECONDS if replica else None
+                await _obey(messages, supervisor, cache, patience)
                 beating.cancel()
                 working.cancel()
         finally:
             await supervisor.stop()
+
+
+async def _obey(
+    messages: AsyncIterator[object],
+    supervisor: Supervisor,
+    cache: CacheWriter,
+    patience: float | None,
+) -> None:
+    """Until the pipe closes, or has been silent for that many seconds."""
+    try:
+        while message := await asyncio.wait_for(anext(messages, None), patience):
+            match message:
+                case Settings():
+                    supervisor.settings = message
+                case Findings():
+                    cache.committer.take(message)
+    except TimeoutError:
+        log.warning("the serving process does not answer, so this replica stands down")
 
 
 async def _work(pipe: Pipe, supervisor: Supervisor, replica: "Replica | None") -> NoReturn:

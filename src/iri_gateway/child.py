@@ -50,7 +50,7 @@ class PollingProcess:
         self._postgres_url = url.get_secret_value() if (url := settings.postgres_url) else None
         self._pipe: Pipe | None = None
         self._write_error: str | None = None  # its writer's latest
-        self._silence = 0.0
+        self._silence, self._patience = 0.0, KILLED_AFTER_SECONDS
         cache.on_findings = self._send
 
     def configure(self, settings: Settings) -> None:
@@ -59,6 +59,7 @@ class PollingProcess:
         self._track_polls()
 
     async def run(self) -> NoReturn:
+        """Raises CacheError if the file is no longer the one that we read."""
         pause = 0.0
         while True:
             began = time.monotonic()
@@ -71,10 +72,12 @@ class PollingProcess:
             log.error("the polling process ended (%s); it restarts in %gs", cause, pause)
             self._take_role(_NO_ROLE)
             self._cache.show_error(_ENDED)
-            with suppress(CacheError):  # the next one will say so
-                self._cache.reload()
+            with suppress(CacheError):
+                self._file.require_in_place()
+                self._cache.reload()  # if this fails, the next one will say why
             self.has_started = True
             await asyncio.sleep(pause)
+            self._file.require_in_place()
             self.restarts += 1
 
     async def _run_once(self) -> int:
@@ -120,7 +123,7 @@ class PollingProcess:
 
     async def _watch(self, process: subprocess.Popen[bytes]) -> None:
         """Counts its own ticks: time for which the whole machine stood still is no silence."""
-        while self._silence < KILLED_AFTER_SECONDS:
+        while self._silence < self._patience:
             await asyncio.sleep(HEARTBEAT_SECONDS)
             self._send(self.role)  # as our own sign of life
             self._silence += HEARTBEAT_SECONDS
@@ -128,6 +131,7 @@ class PollingProcess:
                 log.warning(_SILENT)
                 self._cache.show_error(_SILENT)
                 self.has_started = True
+        self._patience *= 2  # it may have been at one long commit, which must get through
         process.kill()
 
     def _take_role(self, role: Heartbeat) -> None:

@@ -158,3 +158,22 @@ async def test_the_cost_of_many_ids_does_not_grow_with_the_facilities(gateway, m
     ids = ",".join(["cpu", "unlisted", *map(str, range(5000))])
     assert await gateway.ids("/status/events", resource_id=ids) == ["e"] * 5
     assert await gateway.ids("/status/events", resource_id=ids, facility="f1") == ["e"]
+
+
+async def test_a_purged_resources_events_are_found_while_they_wait_in_the_backlog(
+    gateway, clock, monkeypatch
+):
+    alpha = gateway.add("alpha", retention="1h")
+    for id in ("a", "b"):
+        alpha.resource(id)
+        for n in range(3):
+            alpha.event(f"{id}{n}", id)
+    await gateway.poll()
+    del alpha.resources["a"], alpha.resources["b"]
+    await gateway.poll()
+    await gateway.poll()
+    monkeypatch.setattr("iri_gateway.cache.writing.table.Table.rows_per_commit", 2)
+    clock.advance(hours=1)
+    await gateway.scan()
+    assert await gateway.ids("/status/resources") == ["cpu"]
+    assert len(await gateway.ids("/status/events", resource_id="a,b")) == 6

@@ -15,6 +15,12 @@ from iri_gateway import child, cli
 child.REPORTED_AFTER_SECONDS, child.KILLED_AFTER_SECONDS = 2, {}
 cli.main()
 """
+STUCK = """
+import os, threading
+from iri_gateway.cache.writing.committer import Committer
+finish = Committer._finish
+Committer._finish = lambda *a: threading.Event().wait() if os.path.exists("stuck") else finish(*a)
+"""
 
 
 @pytest.fixture
@@ -27,6 +33,12 @@ async def wire(process, wires):
 def child_of(process):
     (child,) = psutil.Process(process.process.pid).children()
     return child
+
+
+def stuck(process):
+    """An environment in which commits hang once a file of that name exists."""
+    (process.folder / "sitecustomize.py").write_text(STUCK)
+    return {"PYTHONPATH": str(process.folder)}
 
 
 def has_ended(child):
@@ -104,3 +116,21 @@ async def test_a_signal_to_the_whole_group_ends_both_in_order(process, wire, num
     os.killpg(process.process.pid, number)
     assert (await process.process.wait(), has_ended(child)) == (0, True)
     assert ("ERROR" in process.output, list(process.folder.glob("*.db-*"))) == (False, [])
+
+
+async def test_one_whose_write_hangs_is_replaced(process, wire):
+    await process.serve(command=(sys.executable, "-c", IMPATIENT.format(4)), env=stuck(process))
+    (process.folder / "stuck").touch()
+    await process.logged("does not answer")
+    (process.folder / "stuck").unlink()
+    await arrives(process, wire, "later")
+    assert (await process.samples())[RESTARTS] >= 1
+
+
+async def test_the_gateway_ends_rather_than_write_another_file_than_it_reads(process, wire):
+    await process.serve()
+    for file in process.folder.glob("*.db*"):
+        file.unlink()
+    child_of(process).kill()
+    assert await process.process.wait() == 1
+    assert process.output.endswith("the cache file was moved or replaced; start again\n")

@@ -22,7 +22,8 @@ from iri_gateway.model.records import Kind
 
 _MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
 _RESOURCES_KEPT = 50_000
-_MOST_INCIDENTS_KEPT = 50  # of one resource's outlook
+_INCIDENTS_KEPT_PER_RESOURCE = 5
+_MOST_SPANS_KEPT = 20  # in one resource's outlook
 
 
 class _Judged(NamedTuple):
@@ -42,6 +43,18 @@ class _Facility:
     resources: list[KnownResource]
     judged: dict[str, _Judged] = field(default_factory=dict)  # by resource
     names: tuple[int, Names] | None = None  # with the number of resources that it knows
+    incidents_held: int = 0  # each read makes its own copies
+
+    def make_room_for(self, evidence: list[Evidence]) -> bool:
+        """Returns whether it may be kept."""
+        own = {id(incident) for each in evidence for incident in each.incidents}
+        count = len(own) + len(evidence[0].facility.incidents)
+        room = _INCIDENTS_KEPT_PER_RESOURCE * (len(self.resources) + 40)
+        if self.incidents_held + count > room:
+            self.judged, self.incidents_held = {}, 0
+        if count <= room:
+            self.incidents_held += count
+        return count <= room
 
 
 class Verdicts:
@@ -90,9 +103,12 @@ class Verdicts:
         if len(judged) < len(resources):
             known = {each.evidence.resource.id for each in judged}
             others = [resource for resource in resources if resource.id not in known]
-            async for some in batches(await self._evidence(view, others, now, None), 25):
+            evidence = await self._evidence(view, others, now, None)
+            has_room = facility.make_room_for(evidence)
+            async for some in batches(evidence, 25):
                 judged += (new := {e.resource.id: _judge(e, now) for e in some}).values()
-                facility.judged |= new
+                if has_room:
+                    facility.judged |= new
         async for batch in batches(judged, 100):
             yield [each.outlook or outlook_of(each.evidence, start, now) for each in batch]
 
@@ -125,7 +141,7 @@ class Verdicts:
 
 def _judge(evidence: Evidence, now: datetime) -> _Judged:
     until = Present(evidence, now, now).holds_until()
-    if len(evidence.incidents) + len(evidence.facility.incidents) > _MOST_INCIDENTS_KEPT:
+    if len(evidence.incidents) + len(evidence.facility.incidents) > _MOST_SPANS_KEPT:
         return _Judged(now, until, evidence, None)
     outlook = outlook_of(evidence, now, now)
     return _Judged(now, until, evidence, None if outlook.is_dated(now) else outlook)

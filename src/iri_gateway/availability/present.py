@@ -44,7 +44,7 @@ class Present:
 
     def holds_until(self) -> datetime:
         """The next moment at which time alone may change the evidence, or which rules apply."""
-        moments = [self._facility.next_event_at]
+        moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
         for incident in (*self._evidence.incidents, *self._facility.incidents):
             moments += incident.start, incident.end, _forgotten_at(incident)
         return min((moment for moment in moments if moment >= self._now), default=LATEST)

@@ -1,6 +1,7 @@
 """The cache file: its lock, its migration, and connections to it."""
 
 import fcntl
+import os
 import sqlite3
 import time
 from contextlib import ExitStack, closing
@@ -34,6 +35,7 @@ class CacheFile:
                 db = stack.enter_context(closing(connect_writer(self.path)))
                 _migrate(db, version)
                 read_states(db)
+                self._identity = self.path.stat()
                 self.close = stack.pop_all().close
                 return
         except OSError as error:
@@ -43,6 +45,15 @@ class CacheFile:
         except CacheError as error:
             cause = str(error)
         raise CacheError(f"{path}: {cause}")
+
+    def require_in_place(self) -> None:
+        """Raises CacheError if a new connection would open another file, or none."""
+        try:
+            is_in_place = os.path.samestat(self._identity, self.path.stat())
+        except OSError:
+            is_in_place = False
+        if not is_in_place:
+            raise CacheError(f"{self.path}: the cache file was moved or replaced; start again")
 
 
 def connect_reader(path: Path) -> sqlite3.Connection:

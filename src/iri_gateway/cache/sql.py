@@ -29,11 +29,13 @@ def listed(values: Iterable[str | int]) -> str:
     return orjson.dumps(list(values)).decode()
 
 
-def in_chunks(sized: Iterable[tuple[T, int]], most_bytes: int) -> Iterator[list[T]]:
+def in_chunks(
+    sized: Iterable[tuple[T, int]], most_bytes: int, most_items: int | None = None
+) -> Iterator[list[T]]:
     """Takes items with their sizes. One that is larger than a chunk is a chunk by itself."""
     chunk, total = list[T](), 0
     for item, size in sized:
-        if chunk and total + size > most_bytes:
+        if chunk and (total + size > most_bytes or len(chunk) == most_items):
             yield chunk
             chunk, total = [], 0
         chunk.append(item)

@@ -51,6 +51,9 @@ log_level_option = click.option(
 def plain_failures() -> Iterator[None]:
     try:
         yield
-    except (ConfigError, CacheError, server.ListenError) as error:
-        click.echo(error, err=True)
-        sys.exit(1)
+    except* (ConfigError, CacheError, server.ListenError) as errors:
+        failure = errors.exceptions[0]
+    else:
+        return
+    click.echo(failure, err=True)
+    sys.exit(1)

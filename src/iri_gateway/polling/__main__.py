@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("iri_gateway.polling")
 
 _PR_SET_PDEATHSIG = 1
+_USUAL_WRITE_SECONDS = 2
 _REPLICAS_PATIENCE_SECONDS = 5  # with a frozen serving process, which would apply no reload
 
 
@@ -44,7 +45,7 @@ async def run(end: socket.socket) -> None:
         try:
             # In a group, so that a fault ends the process rather than leaving it half alive.
             async with asyncio.TaskGroup() as group:
-                beating = group.create_task(_beat(pipe, replica))
+                beating = group.create_task(_beat(pipe, cache, replica))
                 working = group.create_task(_work(pipe, supervisor, replica))
                 patience = _REPLICAS_PATIENCE_SECONDS if replica else None
                 await _obey(messages, supervisor, cache, patience)
@@ -81,10 +82,12 @@ async def _work(pipe: Pipe, supervisor: Supervisor, replica: "Replica | None") -
     await supervisor.run()
 
 
-async def _beat(pipe: Pipe, replica: "Replica | None") -> NoReturn:
+async def _beat(pipe: Pipe, cache: CacheWriter, replica: "Replica | None") -> NoReturn:
+    """It stops while the writer's thread is stuck, since that is a hang too."""
     while True:
         is_polling = not replica or replica.is_leading
-        pipe.send(Heartbeat(is_polling, is_connected=bool(replica and replica.is_connected)))
+        if cache.committer.busy_seconds < _USUAL_WRITE_SECONDS:
+            pipe.send(Heartbeat(is_polling, is_connected=bool(replica and replica.is_connected)))
         await asyncio.sleep(HEARTBEAT_SECONDS)
 
 

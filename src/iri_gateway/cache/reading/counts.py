@@ -10,7 +10,7 @@ from typing import Any
 from cachetools import LRUCache
 
 from iri_gateway.cache.reading.matching import matching
-from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
@@ -45,7 +45,7 @@ class Counts:
             counts = {id: known[id][1] for id in tallies}
         else:
             counts = {id: tally.count for id, tally in tallies.items()}
-        if newer := _changed_since(db, selection):
+        if newer := changed_since_the_view(db, selection):
             counts |= _count(db, selection, kind, filters, newer)
         return {id: count for id, count in counts.items() if count}
 
@@ -60,12 +60,3 @@ def _count(
     source, values = matching(db, selection, kind, filters, facilities)
     rows = db.execute(f"SELECT facility, count(*) {source} GROUP BY 1", values)
     return dict.fromkeys(facilities, 0) | dict(rows)
-
-
-def _changed_since(db: sqlite3.Connection, selection: Selection) -> list[str]:
-    """The rows that a query sees may be a commit or more past its view."""
-    is_newer, seq = "json_extract(CAST(state AS TEXT), '$.seq') > ?", selection.view.head.seq
-    if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (seq,)).fetchone():
-        return []
-    sql = f"SELECT id FROM facilities WHERE id {ANY_OF} AND {is_newer}"
-    return [id for (id,) in db.execute(sql, (listed(selection.ids), seq))]

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from iri_gateway.cache.reading import incidents
+from iri_gateway.cache.reading.queries import changed_since_the_view
+from iri_gateway.cache.reading.resources import known_resources
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import Evidence, KnownFacility, KnownResource, Report
@@ -25,6 +27,10 @@ def evidence_for(
 ) -> list[Evidence]:
     """For resources of one facility: the present and the future, and with `past` back to then."""
     state = view.states[resources[0].facility]
+    if changed_since_the_view(db, selection := view.only({state.id})):
+        # An old status beside new incidents could make a yes that neither commit gives.
+        newer = {resource.id: resource for resource in known_resources(db, selection)}
+        resources = [newer.get(resource.id, resource) for resource in resources]
     own = incidents.by_resource(db, state.id, [r.id for r in resources], past or now, now)
     begun = {r.id: [i for i in own[r.id] if i.start <= now] for r in resources}
     begun_ids = {incident.id for some in begun.values() for incident in some}

@@ -1,4 +1,4 @@
-"""Reads single objects."""
+"""Small queries: single objects, ids, and what has just changed."""
 
 import sqlite3
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 
 from iri_gateway.cache.reading.matching import matching, possible_ids
 from iri_gateway.cache.reading.staleness import table_of
+from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
@@ -49,3 +50,12 @@ def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | N
 def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[str]:
     source, values = matching(db, selection, kind, {})
     return [id for (id,) in db.execute(f"SELECT id {source} ORDER BY id", values)]
+
+
+def changed_since_the_view(db: sqlite3.Connection, selection: Selection) -> list[str]:
+    """Facilities whose rows, as a query sees them, are a commit or more past its view."""
+    is_newer, seq = "json_extract(CAST(state AS TEXT), '$.seq') > ?", selection.view.head.seq
+    if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (seq,)).fetchone():
+        return []
+    sql = f"SELECT id FROM facilities WHERE id {ANY_OF} AND {is_newer}"
+    return [id for (id,) in db.execute(sql, (listed(selection.ids), seq))]

@@ -85,8 +85,11 @@ class CacheReader:
             self.show_error(self._view.write_error)
 
     def _stored(self) -> tuple[Head, dict[str, FacilityState]]:
-        with closing(connect_reader(self._path)) as db:
-            return read_states(db)
+        try:
+            with closing(connect_reader(self._path)) as db:
+                return read_states(db)
+        except sqlite3.Error as error:
+            raise explain(error, "opened") from error
 
     def _publish(
         self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]

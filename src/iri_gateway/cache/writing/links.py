@@ -45,10 +45,10 @@ def owners_of(db: sqlite3.Connection, targets: set[str]) -> list[str]:
 
 def note_unlisted(
     db: sqlite3.Connection, facility: str, kind: Kind, source_ids: Mapping[str, str]
-) -> None:
-    """By our ids."""
+) -> bool:
+    """By our ids. Returns whether any is new."""
     rows = [(id, facility, kind.value, source_id) for id, source_id in source_ids.items()]
-    insert(db, "INSERT OR IGNORE INTO unlisted", rows)
+    return insert(db, "INSERT OR IGNORE INTO unlisted", rows) > 0
 
 
 def purge_unlisted(db: sqlite3.Connection, facility: str) -> None:

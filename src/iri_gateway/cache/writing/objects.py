@@ -168,7 +168,9 @@ class Objects:
     ) -> None:
         named = {table.id_of(source_id): source_id for source_id in source_ids if source_id}
         unlisted = {id: source_id for id, source_id in named.items() if id not in known}
-        links.note_unlisted(self._tx.db, self._state.id, table.kind, unlisted)
+        if links.note_unlisted(self._tx.db, self._state.id, table.kind, unlisted):
+            for kind in (Kind.EVENT, Kind.INCIDENT):  # their filters may now match more
+                self._state.tallies[kind].changed_at = self._tx.stamp
 
     def _events_naming(self, column: str, ids: Iterable[str]) -> list[str]:
         return [id for (id,) in self._events.select_by("id", column, ids)]

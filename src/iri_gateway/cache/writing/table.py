@@ -172,6 +172,9 @@ class Table(Generic[R]):
         if not ids:
             return
         db, at = self._tx.db, to_micros(self._tx.now)
+        # Rows that refer to them may wait in the backlog, and filters must find those meanwhile.
+        named = dict(self.select_by("id, source_id", "id", ids))
+        links.note_unlisted(db, self._facility, self.kind, named)
         delete_rows(db, self.kind, ids)
         numbered = zip(self._tx.next_seqs(self._state, len(ids)), ids, strict=True)
         rows = [(seq, id, self._facility, self.kind.value, at) for seq, id in numbered]

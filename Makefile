@@ -4,13 +4,13 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	&& echo $$python && break; done)
 HOST ?= 127.0.0.1
 PORT ?= 8000
-# One more than the cores, since many tests wait on real processes.
-WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+# Twice the cores, since many tests wait on real processes.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 2)
 
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
 # A file stays with one worker, so few of them start a PostgreSQL.
-PARALLEL = --numprocesses $(WORKERS) --dist loadfile
+PARALLEL = --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests/api/test_routes.py \
 	tests/config tests/process/test_secrets.py tests/replicas/test_following.py \
 	tests/sources/test_wire.py tests/test_logs.py tests/test_server.py tests/test_terminal.py
@@ -24,7 +24,9 @@ serve: .venv/runtime
 	@test -n "$(CONFIG)" || { echo "Name your list: make serve CONFIG=facilities.yaml" >&2; exit 2; }
 	@$(BIN)/iri-gateway serve --config "$(CONFIG)" --host $(HOST) --port $(PORT)
 
+# Compiled first, since hundreds of processes import it, and they may not write bytecode.
 test: .venv/dev
+	@$(BIN)/python -m compileall -q src
 	$(BIN)/pytest $(PARALLEL)
 
 # Needs wrk on the PATH. For example: make bench ARGS='--events 1000000 --peer URL'

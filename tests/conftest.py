@@ -18,6 +18,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SLOW = ("tests/replicas", "tests/test_benchmark", "tests/upgrade", "tests/process", "tests/browser")
+
+
+def pytest_collection_modifyitems(items):
+    """The slow ones first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
+
 
 @pytest.fixture
 def clock():

@@ -32,13 +32,23 @@ def _key(text: str | None) -> str:
     return (text or "").strip().casefold()
 
 
+def _in_service(resources: list[KnownResource]) -> list[KnownResource]:
+    return [resource for resource in resources if not resource.out_of_service]
+
+
 class Names:
     """The names of one facility's resources. `sites` has each site's names, by its id."""
 
     def __init__(
-        self, facility: str, resources: Sequence[KnownResource], sites: Mapping[str, Sequence[str]]
+        self,
+        facility: str,
+        resources: Sequence[KnownResource],
+        sites: Mapping[str, Sequence[str]],
+        *,
+        is_federation: bool,
     ) -> None:
         self._facility, self._sites = facility, sites
+        self._is_federation = is_federation
         # One that went missing still counts, or its going would turn a no into a yes.
         listed = {(_key(r.name), _key(r.group)) for r in resources if not r.is_missing}
         self._resources = [
@@ -59,14 +69,14 @@ class Names:
         """`name` begins with this facility's id. Raises NoSuchName or SharedName."""
         _, slash, text = name.partition("/")
         if not slash:
-            return self._resources
+            return _in_service(self._resources)
         found, must_be_one = self._match(text)
         if not found:
             raise NoSuchName(f"{self._facility} has no resource '{text}'.", self._near(text))
         if must_be_one and len(found) > 1:
             message = f"'{name}' is ambiguous: {len(found)} resources share it."
             raise SharedName(message, self.spellings(text))
-        return found
+        return found if must_be_one else _in_service(found)
 
     def spellings(self, text: str) -> list[str]:
         """Whole names for what this text means here, if anything."""
@@ -79,7 +89,8 @@ class Names:
         """The plainest name that means this resource alone."""
         places = filter(None, [resource.group, *self._sites.get(resource.site_id, ())])
         texts = resource.name, *(f"{place}/{resource.name}" for place in places), resource.source_id
-        own = (text for text in texts if text.isprintable() and self._match(text)[0] == [resource])
+        alone = [resource], True
+        own = (text for text in texts if text.isprintable() and self._match(text) == alone)
         return f"{self._facility}/{next(own, resource.id)}"
 
     def _match(self, text: str) -> tuple[list[KnownResource], bool]:
@@ -88,6 +99,9 @@ class Names:
             return [], True
         if resource := self._by_id.get(key) or self._by_source_id.get(text):
             return [resource], True
+        # There a site, a group and a resource often share a name.
+        if self._is_federation and (found := self._by_site.get(key) or self._by_group.get(key)):
+            return found, False
         if found := self._by_name.get(key) or self._by_folded_source_id.get(key):
             return found, True
         if found := self._by_group.get(key) or self._by_site.get(key):

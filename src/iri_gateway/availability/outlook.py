@@ -9,11 +9,10 @@ from iri_gateway.availability import windows
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
-from iri_gateway.model.evidence import Evidence, KnownResource
+from iri_gateway.model.evidence import RECENT, Evidence, KnownResource
+from iri_gateway.model.kinds import DECLARING
 from iri_gateway.model.times import LATEST
 
-# The present begins this long ago, so that a client may send its own "now".
-RECENT = timedelta(minutes=1)
 _NEEDS_FORECAST_AFTER = timedelta(hours=1)
 
 _KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.REJECTED_INCIDENTS)
@@ -41,8 +40,8 @@ class Outlook:
         return windows.worst(span.verdict for span in windows.touching(self.reasons, start, end))
 
     def next_outage(self, now: datetime) -> Span | None:
-        """The first reason that has yet to begin."""
-        ahead = (span for span in self.reasons if span.start > now)
+        """The first reason whose incident has yet to begin."""
+        ahead = (span for span in self.reasons if span.incident and span.incident.start > now)
         return min(ahead, key=lambda span: span.start, default=None)
 
 
@@ -59,7 +58,7 @@ def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     """It holds from `start` on."""
     since = min(max(start, now - RECENT), now)
     spans: Iterable[Span] = Present(evidence, since, now).spans()
-    if reaches_the_past(start, now):
+    if reaches_the_past(start, now) and evidence.facility.kind not in DECLARING:
         spans = _joined(spans_before(evidence, since), spans, at=since)
     lasting = [span for span in spans if span.start < span.end]
     return Outlook(

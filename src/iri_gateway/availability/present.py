@@ -7,14 +7,17 @@ Where that leaves a doubt, the answer is unknown rather than a wrong yes.
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+from iri_gateway.availability.declared import declared_spans, downtime_spans
 from iri_gateway.availability.reports import is_better, reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident
-from iri_gateway.model.records import IncidentType, Resolution, Status
+from iri_gateway.model.kinds import DECLARING
+from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _FORGOTTEN_AFTER = timedelta(days=7)
 _LONGEST_MAINTENANCE = timedelta(days=7)  # on Statuspage, a longer one is a standing notice
+_HORIZON_MOVES_AFTER = timedelta(minutes=15)  # a calendar's, with polls that change no object
 _EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, Status.DOWN]}
 
 
@@ -31,13 +34,18 @@ class Present:
         self._resource, self._facility = evidence.resource, evidence.facility
 
     def spans(self) -> Iterator[Span]:
-        for incident in filter(self._still_counts, self._evidence.incidents):
-            yield from self._of_own(incident)
+        is_declared = self._facility.kind in DECLARING
+        if is_declared:
+            yield from declared_spans(self._evidence, self._since, self._now)
+        else:
+            for incident in filter(self._still_counts, self._evidence.incidents):
+                yield from self._of_own(incident)
         for incident in filter(self._still_counts, self._facility.incidents):
-            yield from self._of_facility(incident)
+            if not is_declared or incident.added_by is AddedBy.MAINTENANCE:
+                yield from self._of_facility(incident)
         if self._resource.is_missing or self._facility.blind_since:
             yield from self._of_silence()
-        else:
+        elif not is_declared:
             yield self._of_current_status()
         if self._facility.has_rejected_incidents:
             yield Span(EARLIEST, LATEST, None, Cause.REJECTED_INCIDENTS)
@@ -45,6 +53,8 @@ class Present:
     def holds_until(self) -> datetime:
         """The next moment at which time alone may change the evidence, or which rules apply."""
         moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
+        if self._facility.read_until < LATEST:
+            moments.append(self._now + _HORIZON_MOVES_AFTER)
         for incident in (*self._evidence.incidents, *self._facility.incidents):
             moments += incident.start, incident.end, _forgotten_at(incident)
         return min((moment for moment in moments if moment >= self._now), default=LATEST)
@@ -78,6 +88,8 @@ class Present:
         start, end = incident.start, incident.end
         if incident.unreadable_start:
             yield self._unreadable(incident)
+        elif incident.added_by:
+            yield from downtime_spans(incident, self._since, self._now)
         elif self._is_forgotten(incident):
             yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
         elif self._is_scheduled(incident):
@@ -119,6 +131,7 @@ class Present:
     def _is_standing_notice(self, incident: KnownIncident) -> bool:
         return (
             self._facility.kind == "statuspage"
+            and not incident.added_by
             and incident.type is IncidentType.PLANNED
             and incident.end < LATEST
             and incident.end - incident.start > _LONGEST_MAINTENANCE
@@ -138,6 +151,7 @@ class Present:
         is_ahead = incident.resolution is Resolution.PENDING or self._now < incident.start
         return (
             self._facility.kind == "iri"
+            and not incident.added_by
             and incident.type is not IncidentType.UNPLANNED
             and incident.status is Status.UP
             and is_ahead

@@ -24,6 +24,12 @@ def sentence(span: Span) -> str:
             return "Its facility has never been read successfully."
         case Cause.MISSING:
             return "Its facility no longer lists it."
+        case Cause.OUT_OF_SERVICE:
+            return "Its source marks it as out of service."
+        case Cause.BEYOND_FORECAST:
+            return f"Its calendar has been read only up to {_time(span.start)}."
+        case Cause.DECLARED_ONLY:
+            return "Its source has no live status, so up means that no downtime is declared."
         case Cause.NO_FORECAST:
             return "Its facility lists no planned work, past or future, so it may give no notice."
         case Cause.REJECTED_INCIDENTS:

@@ -37,10 +37,13 @@ class Cause(StrEnum):
     STALE = "stale"
     PENDING = "pending"
     MISSING = "missing"
+    OUT_OF_SERVICE = "out_of_service"
+    BEYOND_FORECAST = "beyond_forecast"
     NO_MATCH = "no_match"
     OPEN_INCIDENT = "open_incident"
     NO_FORECAST = "no_forecast"
     REJECTED_INCIDENTS = "rejected_incidents"
+    DECLARED_ONLY = "declared_only"
 
 
 VERDICTS = {

@@ -5,13 +5,6 @@ from iri_gateway.config.settings import DEFAULT_PATHS, Facility
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, Unreachable, Unusable
 from iri_gateway.sources.kinds.registry import SOURCES
-from iri_gateway.sources.translation.items import read_object, read_objects
-
-_USUAL_URLS = {
-    "astra": "ends in /accounts/ID/core/v1",
-    "statuspage": "is the status page's own address",
-    **{kind: f"ends in {path}" for kind, path in DEFAULT_PATHS.items()},
-}
 
 
 async def advise(facility: Facility, clock: Clock) -> str | None:
@@ -42,7 +35,7 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
                 )
     return (
         "Found no known API at or near this address. "
-        f"For kind {facility.kind}, the url {_USUAL_URLS[facility.kind]}."
+        f"For kind {facility.kind}, the url {SOURCES[facility.kind].usual_url}."
     )
 
 
@@ -59,9 +52,5 @@ def _guesses(facility: Facility, kind: str) -> list[Facility]:
 
 
 async def _answers_as_its_kind(guess: Facility, clock: Clock) -> bool:
-    source = SOURCES[guess.kind]
     async with Client(guess, clock) as client:
-        answer = await client.get(
-            source.landmark, {"limit": 1} if source.landmark == "/events" else {}
-        )
-    return any(source.key in item for item in (read_object(answer), *read_objects(answer)))
+        return await SOURCES[guess.kind].answers_as_it(client)

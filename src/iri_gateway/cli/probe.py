@@ -37,7 +37,7 @@ async def _probe(facility: Facility) -> Finding:
         return Finding(True, f"{facility.id}: disabled, so not read")
     client = Client(facility, Clock())
     reading = await read_facility(client, facility, {}, full=True)
-    warnings = "".join(f"\n  {warning}" for warning in reading.warnings)
+    warnings = "".join(f"\n  {warning}" for warning in reading.warnings + reading.unmatched)
     if reading.error:
         failure = f"{facility.id}: failed at {facility.address}: {reading.error}{warnings}"
         advice = None if reading.retry_at or warnings else await advise(facility, Clock())
@@ -50,4 +50,5 @@ async def _probe(facility: Facility) -> Finding:
             text += f"; rejected {kind.plural} {len(listing.rejected):,} ({reasons})"
     undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
-    return Finding(True, f"{facility.id}: ok: {text}{warnings}")
+    outcome = "read, but a name matches nothing" if reading.unmatched else "ok"
+    return Finding(not reading.unmatched, f"{facility.id}: {outcome}: {text}{warnings}")

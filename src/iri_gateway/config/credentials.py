@@ -47,6 +47,14 @@ class KeystoneAuth(Section):
         return f"{self.url.removesuffix('/auth/tokens').removesuffix('/v3')}/v3/auth/tokens"
 
 
+class SlurmAuth(Section):
+    """A user's token from `scontrol token`, for slurmrestd."""
+
+    type: Literal["slurm"]
+    username: HeaderValue
+    token: HeaderValue
+
+
 def _fold_type(auth: Any) -> Any:
     if isinstance(auth, dict) and "type" in auth:
         return {**auth, "type": fold_case(auth["type"])}
@@ -54,7 +62,7 @@ def _fold_type(auth: Any) -> Any:
 
 
 Auth = Annotated[
-    BearerAuth | BasicAuth | HeaderAuth | KeystoneAuth,
+    BearerAuth | BasicAuth | HeaderAuth | KeystoneAuth | SlurmAuth,
     Field(discriminator="type"),
     BeforeValidator(_fold_type),
 ]

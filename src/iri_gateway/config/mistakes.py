@@ -8,7 +8,14 @@ from pathlib import Path
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
-from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, KeystoneAuth, Tls
+from iri_gateway.config.credentials import (
+    BasicAuth,
+    BearerAuth,
+    HeaderAuth,
+    KeystoneAuth,
+    SlurmAuth,
+    Tls,
+)
 from iri_gateway.config.settings import Facility, Reader, Settings, Timing
 
 KeyPath = tuple[str | int, ...]
@@ -18,6 +25,7 @@ _AUTH_TYPES: dict[str, type[BaseModel]] = {
     "basic": BasicAuth,
     "header": HeaderAuth,
     "keystone": KeystoneAuth,
+    "slurm": SlurmAuth,
 }
 _SECTIONS: dict[str, type[BaseModel]] = {
     "facilities": Facility,

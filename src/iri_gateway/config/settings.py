@@ -17,28 +17,65 @@ from iri_gateway.config.values import (
     HeaderValue,
     Interval,
     LocalPath,
+    Names,
     Network,
     PlainUrl,
     PostgresUrl,
     ProxyUrl,
+    Share,
     Slug,
     Zone,
     fold_case,
 )
+from iri_gateway.model.kinds import FEDERATIONS
 from iri_gateway.model.records import Status
 
 _AnyCase = BeforeValidator(fold_case)
 
-KindName = Literal["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]
+KindName = Literal[
+    "iri",
+    "stashboard",
+    "hermes",
+    "astra",
+    "onapi",
+    "statuspage",
+    "osg",
+    "gocdb",
+    "access",
+    "ical",
+    "slurm",
+]
 
 # What a bare host means. Astra's path names an account, so it has no default.
-DEFAULT_PATHS = {"iri": "/api/v1", "stashboard": "/api/v1", "hermes": "/v1", "onapi": "/onapi/2.4"}
+DEFAULT_PATHS = {
+    "iri": "/api/v1",
+    "stashboard": "/api/v1",
+    "hermes": "/v1",
+    "onapi": "/onapi/2.4",
+    "gocdb": "/gocdbpi/public",
+    "access": "/wh2",
+}
 _PRIVATE_KINDS = ("hermes", "astra", "onapi")
+_KINDS_WITH_KEY = {"sites": sorted(FEDERATIONS), "resources": ["ical"], "degraded_at": ["slurm"]}
+
+# Where a kind's defaults differ from Timing's. A federation may take a minute over an answer.
+_FEDERATION_TIMING = {"interval": "5m", "full_scan_interval": "6h", "timeout": "60s"}
+_KIND_TIMING = {
+    "osg": _FEDERATION_TIMING,
+    "gocdb": _FEDERATION_TIMING,
+    "access": _FEDERATION_TIMING | {"interval": "10m"},
+    "ical": {"interval": "15m"},
+    "slurm": {"interval": "1m"},
+}
 
 
 def _default(text: str) -> Any:
     """A default as the file would spell it, which is how the JSON Schema should show it."""
     return text
+
+
+def _usual_freshness(interval: timedelta) -> timedelta:
+    return max(timedelta(minutes=5), 3 * interval)
 
 
 class Timing(Section):
@@ -57,7 +94,7 @@ class Timing(Section):
 
     @property
     def freshness(self) -> timedelta:
-        return self.stale_after or max(timedelta(minutes=5), 3 * self.interval)
+        return self.stale_after or _usual_freshness(self.interval)
 
 
 class Facility(Timing):
@@ -85,6 +122,20 @@ class Facility(Timing):
     """A private authority, or a client certificate."""
     proxy: ProxyUrl | None = Field(None, repr=False)
     """An HTTP proxy. By default HTTPS_PROXY, HTTP_PROXY and NO_PROXY apply."""
+    sites: Names | None = None
+    """For osg, gocdb and access: keep only these sites."""
+    resources: Names | None = None
+    """For ical: the resources that its entries may name. By default one, named as the facility."""
+    degraded_at: Share | None = None
+    """For slurm: the share of unusable nodes from which a partition is degraded. By default 0.1."""
+
+    @field_validator(*_KINDS_WITH_KEY)
+    @classmethod
+    def _suits_the_kind(cls, value: object, info: ValidationInfo) -> object:
+        kinds, kind = _KINDS_WITH_KEY[info.field_name or ""], info.data.get("kind")
+        if value is not None and kind and kind not in kinds:
+            raise ValueError(f"is only for kind {', '.join(kinds)}, and this facility is {kind}")
+        return value
 
     @field_validator("url")
     @classmethod
@@ -119,6 +170,19 @@ class Facility(Timing):
             path = re.sub(r"/api/v2(/[\w-]+\.json)?$", "", path)
         path = path or DEFAULT_PATHS.get(self.kind, "")
         return f"{self.url.scheme}://{self.url.netloc.decode()}{path}"
+
+    def with_defaults(self, defaults: Timing) -> "Facility":
+        """Each timing is its own, or else from `defaults`, or else its kind's."""
+        usual = Timing.model_validate(_KIND_TIMING.get(self.kind, {}))
+        timing = dict(usual) | {key: getattr(defaults, key) for key in defaults.model_fields_set}
+        if self.kind in FEDERATIONS:  # a pace meant for one's own servers must not reach these
+            for key in ("interval", "full_scan_interval"):
+                timing[key] = max(timing[key], getattr(usual, key))
+            interval = self.interval if "interval" in self.model_fields_set else timing["interval"]
+            if (timing["stale_after"] or timedelta()) < _usual_freshness(interval):
+                timing["stale_after"] = None
+        unset = {key: value for key, value in timing.items() if key not in self.model_fields_set}
+        return self.model_copy(update=unset)
 
     def mapped(self, *words: str | None) -> Status | None:
         """What status_map makes of the first of these words that it has."""
@@ -178,10 +242,5 @@ class Settings(Section):
     @field_validator("facilities")
     @classmethod
     def _apply_defaults(cls, facilities: list[Facility], info: ValidationInfo) -> list[Facility]:
-        defaults = dict(info.data.get("defaults", ()))
-        return [
-            facility.model_copy(
-                update={k: v for k, v in defaults.items() if k not in facility.model_fields_set}
-            )
-            for facility in facilities
-        ]
+        defaults = info.data.get("defaults") or Timing()
+        return [facility.with_defaults(defaults) for facility in facilities]

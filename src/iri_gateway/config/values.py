@@ -1,6 +1,7 @@
 """The kinds of value in the configuration. Errors never repeat a value: it may be a secret."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
@@ -12,6 +13,7 @@ import httpx
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Field,
     PlainValidator,
     SecretStr,
     ValidationInfo,
@@ -137,6 +139,19 @@ def _header_value(secret: SecretStr) -> SecretStr:
     return SecretStr(value)
 
 
+def _name(name: str) -> str:
+    if not name.strip():
+        raise ValueError("must not be empty")
+    return name.strip()
+
+
+def _share(value: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if 0 < float(value) <= 1:
+            return float(value)
+    raise ValueError("must be a number above 0 and at most 1, such as 0.1")
+
+
 Duration = Annotated[
     timedelta, PlainValidator(_duration), WithJsonSchema({"type": ["string", "number"]})
 ]
@@ -154,5 +169,7 @@ PostgresUrl = Annotated[SecretStr, AfterValidator(_postgres_url)]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone), _TEXT]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), _TEXT]
 LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+Names = Annotated[list[Annotated[str, AfterValidator(_name)]], Field(min_length=1)]
+Share = Annotated[float, PlainValidator(_share), WithJsonSchema({"type": "number"})]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
 HeaderValue = Annotated[SecretStr, AfterValidator(_header_value)]

@@ -1,10 +1,13 @@
 """What a verdict is judged by: all that the cache knows of one resource."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from iri_gateway.model.records import IncidentType, Resolution, Status
+from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
+
+# The present begins this long ago, so that a client may send its own "now".
+RECENT = timedelta(minutes=1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +24,7 @@ class KnownResource:
     last_known_status: Status
     is_missing: bool  # withdrawn, or lacking from the latest reads
     withdrawn_at: datetime | None
+    out_of_service: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +40,7 @@ class KnownIncident:
     end: datetime  # LATEST if it has none
     source_last_modified: datetime | None
     unreadable_start: str | None
+    added_by: AddedBy | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +55,8 @@ class KnownFacility:
     next_event_at: datetime  # LATEST, unless it has dated one in the future
     # On Statuspage: incidents of which no component is, or ever was said to be, anything but up.
     unconfirmed: set[str]
+    read_from: datetime  # for a source that only declares downtime: the span that it was read for
+    read_until: datetime
 
 
 class Report(NamedTuple):

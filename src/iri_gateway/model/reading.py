@@ -23,6 +23,8 @@ class Listing:
     # It lists only what is recent or still open. Other events and incidents are then not
     # withdrawn for being absent, but purged once they have not been seen for the retention.
     recent_only: bool = False
+    # For events: it has all those of the listed incidents, so they go when their incident does.
+    follows_incidents: bool = False
 
     def of(self, record_type: type[R]) -> list[R]:
         return [record for record in self.records.values() if isinstance(record, record_type)]
@@ -38,6 +40,8 @@ class Reading:
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # none means a full success
     warnings: list[str] = field(default_factory=list)  # for the admin; the poll still succeeds
+    # Warnings of configured names that match nothing. These also fail `check --probe`.
+    unmatched: list[str] = field(default_factory=list)
     retry_at: datetime | None = None  # the facility asked to be left alone until then
 
     def shows_all(self, kind: Kind) -> bool:

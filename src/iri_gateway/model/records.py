@@ -59,6 +59,13 @@ class Resolution(StrEnum):
         return self not in (Resolution.CANCELLED, Resolution.COMPLETED)
 
 
+class AddedBy(StrEnum):
+    """The configuration key that gave a facility an incident."""
+
+    CALENDAR = "calendar"
+    MAINTENANCE = "maintenance"
+
+
 class ResourceType(StrEnum):
     WEBSITE = "website"
     SERVICE = "service"
@@ -109,6 +116,7 @@ class Incident(Described):
     end: datetime | None = None
     resources: list[str] = field(default_factory=list)
     events: list[str] = field(default_factory=list)
+    added_by: AddedBy | None = None  # None: the facility lists it itself
 
     @property
     def has_impossible_end(self) -> bool:
@@ -133,6 +141,7 @@ class Resource(Described):
     group: str | None = None
     site: str | None = None
     capabilities: dict[str, str] = field(default_factory=dict)  # id: link to the facility
+    out_of_service: bool = False  # retired or not yet open, and so no member of its group or site
 
 
 @dataclass(kw_only=True, slots=True)

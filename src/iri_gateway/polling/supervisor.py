@@ -12,6 +12,7 @@ from iri_gateway.cache.state import Identity, Member
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
+from iri_gateway.model.kinds import READ_FROM_RETENTION
 from iri_gateway.model.polls import PollResult
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
@@ -39,15 +40,21 @@ def _member(facility: Facility) -> Member:
         name=facility.name,
         kind=facility.kind,
         address=facility.address,
-        interpretation=repr(
-            (facility.timezone.key, sorted((k, v.value) for k, v in facility.status_map.items()))
-        ),
+        interpretation=_interpretation(facility),
         enabled=facility.enabled,
         restricted=not facility.is_public,
         redacted=facility.is_public and SOURCES[facility.kind].redacts,
         stale_after=facility.freshness,
         retention=facility.retention,
     )
+
+
+def _interpretation(facility: Facility) -> str:
+    """Later keys join only where they are set, so that stored checkpoints stay good."""
+    status_map = sorted((word, status.value) for word, status in facility.status_map.items())
+    reach = facility.retention if facility.kind in READ_FROM_RETENTION else None
+    later = facility.sites, facility.resources, facility.degraded_at, reach
+    return repr((facility.timezone.key, status_map, *filter(None, later)))
 
 
 class Supervisor:

@@ -9,10 +9,12 @@ from iri_gateway.cache.reading import incidents
 from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.reading.resources import known_resources
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
+from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import View
-from iri_gateway.model.evidence import Evidence, KnownFacility, KnownResource, Report
+from iri_gateway.model.evidence import RECENT, Evidence, KnownFacility, KnownResource, Report
+from iri_gateway.model.kinds import CALENDAR_HORIZON, DECLARING, READ_FROM_RETENTION
 from iri_gateway.model.records import Status
-from iri_gateway.model.times import LATEST, from_micros, to_micros
+from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
 
 _LONGEST_QUOTE = 1000
 _SO_FAR = "occurred_at <= :now AND withdrawn_at IS NULL"
@@ -31,8 +33,11 @@ def evidence_for(
         # An old status beside new incidents could make a yes that neither commit gives.
         newer = {resource.id: resource for resource in known_resources(db, selection)}
         resources = [newer.get(resource.id, resource) for resource in resources]
-    own = incidents.by_resource(db, state.id, [r.id for r in resources], past or now, now)
-    begun = {r.id: [i for i in own[r.id] if i.start <= now] for r in resources}
+    declared = state.member.kind in DECLARING  # then only its incidents count
+    after = past or (now - RECENT if declared else now)
+    ids = [resource.id for resource in resources]
+    own = incidents.by_resource(db, state.id, ids, after, now, declared=declared)
+    begun = {id: [] if declared else [i for i in own[id] if i.start <= now] for id in ids}
     begun_ids = {incident.id for some in begun.values() for incident in some}
     is_statuspage = state.member.kind == "statuspage"
     facility = KnownFacility(
@@ -43,12 +48,14 @@ def evidence_for(
         has_rejected_incidents=incidents.any_was_rejected(db, state.id),
         next_event_at=_next_event_at(db, state.id, now),
         unconfirmed=incidents.unconfirmed(db, begun_ids) if is_statuspage else set(),
+        read_from=_read_from(state),
+        read_until=_read_until(state),
     )
     changes = _changes(db, (id for id in begun if begun[id]))
     latest = {} if past else _latest_events(db, begun_ids, now)
 
     def events_of(id: str) -> list[Report]:
-        if past:
+        if past and not declared:
             return _history(db, id, min([past, *(i.start for i in begun[id])]), now)
         return latest.get(id, []) + _latest_of_no_incident(db, id, now) if begun[id] else []
 
@@ -56,6 +63,19 @@ def evidence_for(
         Evidence(r, facility, own[r.id], events_of(r.id), changes[r.id], _explanation(db, r, now))
         for r in resources
     ]
+
+
+def _read_from(state: FacilityState) -> datetime:
+    read_at = state.last_full_scan or state.last_success
+    if read_at is None or state.member.kind not in READ_FROM_RETENTION:
+        return EARLIEST
+    return read_at - min(state.member.retention, read_at - EARLIEST)
+
+
+def _read_until(state: FacilityState) -> datetime:
+    if state.last_success is None or state.member.kind != "ical":
+        return LATEST
+    return state.last_success + CALENDAR_HORIZON
 
 
 def _next_event_at(db: sqlite3.Connection, facility: str, now: datetime) -> datetime:

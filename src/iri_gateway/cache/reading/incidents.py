@@ -14,14 +14,14 @@ import orjson
 from iri_gateway.cache.schema import IS_ANNOUNCEMENT, IS_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, IS_OPEN, listed, of_record
 from iri_gateway.model.evidence import KnownIncident
-from iri_gateway.model.records import BORROWED_LENGTH, IncidentType, Resolution, Status
+from iri_gateway.model.records import BORROWED_LENGTH, AddedBy, IncidentType, Resolution, Status
 from iri_gateway.model.times import LATEST, from_micros, parse_time_or_none, to_micros
 
 _LISTS = "SELECT target FROM links WHERE owner = incidents.id AND relation = 'resource'"
 _OF_EVENTS = "SELECT resource_id FROM events WHERE incident_id = incidents.id"
 _COLUMNS = (
     f"id, source_id, status, type, resolution, starts, ends, {IS_ENDLESS}, withdrawn_at,"
-    f" {of_record('name', 'start', 'source_last_modified', 'unreadable_start')}"
+    f" {of_record('name', 'start', 'source_last_modified', 'unreadable_start', 'added_by')}"
 )
 _COUNTS_AFTER = f"(ends > :after OR ({IS_ENDLESS})) AND resolution != 'cancelled'"
 _RESOURCES = "IN (SELECT value FROM json_each(:resources))"
@@ -44,7 +44,13 @@ CONCERNS_NO_RESOURCE = f"NOT {concerns('IN (SELECT id FROM resources)')}"
 
 
 def by_resource(
-    db: sqlite3.Connection, facility: str, resource_ids: list[str], after: datetime, now: datetime
+    db: sqlite3.Connection,
+    facility: str,
+    resource_ids: list[str],
+    after: datetime,
+    now: datetime,
+    *,
+    declared: bool,
 ) -> dict[str, list[KnownIncident]]:
     """Those that are not cancelled, and had not ended by `after`."""
     rows = db.execute(
@@ -60,7 +66,7 @@ def by_resource(
         """,
         {"resources": listed(resource_ids), "facility": facility, "after": to_micros(after)},
     )
-    known = [(_known(columns, now), resources) for resources, *columns in rows]
+    known = [(_known(columns, now, declared), resources) for resources, *columns in rows]
     found = defaultdict(list)
     for incident, resources in sorted(known, key=lambda pair: _order(pair[0])):
         for resource in orjson.loads(resources):
@@ -119,12 +125,14 @@ def _order(incident: KnownIncident) -> tuple[datetime, str]:
     return incident.start, incident.id
 
 
-def _known(columns: Sequence[Any], now: datetime) -> KnownIncident:
+def _known(columns: Sequence[Any], now: datetime, declared: bool = False) -> KnownIncident:
     id, source_id, status, type, resolution, starts, ends, is_endless, withdrawn_at, told = columns
-    name, stated_start, source_last_modified, unreadable_start = orjson.loads(told)
+    name, stated_start, source_last_modified, unreadable_start, added_by = orjson.loads(told)
     start = from_micros(starts)
-    # A start that the gateway filled in casts no doubt on the facility's end.
-    end = LATEST if is_endless and stated_start else from_micros(ends)
+    # A start that the gateway filled in casts no doubt on the facility's end, and a declared
+    # downtime may really have no length.
+    doubts_end = is_endless and stated_start and not (declared or added_by)
+    end = LATEST if doubts_end else from_micros(ends)
     # The gateway's own dates are never ahead, unless its clock was wrong when it gave them.
     if not (stated_start or source_last_modified):
         start = min(start, now)
@@ -140,4 +148,5 @@ def _known(columns: Sequence[Any], now: datetime) -> KnownIncident:
         end=end,
         source_last_modified=parse_time_or_none(source_last_modified),
         unreadable_start=unreadable_start,
+        added_by=added_by and AddedBy(added_by),
     )

@@ -15,19 +15,20 @@ from iri_gateway.model.records import Kind, Status
 from iri_gateway.model.times import from_micros
 
 _LONGEST_NAME = 1000  # these are all held in memory
+_TOLD = of_record("name", "group", "current_status", "out_of_service")
 
 
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
     """Withdrawn ones too, in the order of their ids."""
     source, values = matching(db, selection, Kind.RESOURCE, {})
     rows = db.execute(
-        f"SELECT id, facility, source_id, {of_record('name', 'group', 'current_status')},"
+        f"SELECT id, facility, source_id, {_TOLD},"
         f" site_id, current_status, missed, withdrawn_at {source} ORDER BY id",
         values,
     )
     found = []
     for id, facility, source_id, told, site_id, status, missed, withdrawn_at in rows:
-        name, group, last_known_status = orjson.loads(told)
+        name, group, last_known_status, out_of_service = orjson.loads(told)
         found.append(
             KnownResource(
                 id=id,
@@ -40,6 +41,7 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
                 last_known_status=Status(last_known_status),
                 is_missing=missed >= MISSES_TO_BE_GONE,
                 withdrawn_at=None if withdrawn_at is None else from_micros(withdrawn_at),
+                out_of_service=bool(out_of_service),
             )
         )
     return found

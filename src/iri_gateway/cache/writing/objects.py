@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache.sql import IS_OPEN, NAME, listed, of_record
+from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAME, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.writing import links, rendering
 from iri_gateway.cache.writing.rendering import Row
@@ -61,6 +61,12 @@ class Objects:
             listed_ids = listed_ids.union(*made)
         only_open = recent_only and kind is Kind.INCIDENT
         self.tables[kind].note_absences(listed_ids, IS_OPEN if only_open else "1")
+
+    def note_absent_events(self, listed_ids: set[str], incidents: Iterable[str]) -> None:
+        """Among the events of these incidents, and of those that are missing."""
+        missing = "SELECT id FROM incidents WHERE facility = ?1 AND missed"
+        among = f"(+incident_id {ANY_OF} OR +incident_id IN ({missing}))"
+        self._events.note_absences(listed_ids, among, listed(map(self._incidents.id_of, incidents)))
 
     def set_fresh(self, fresh: bool) -> None:
         """Readers may have seen it stale before any commit said so, and must see what follows."""

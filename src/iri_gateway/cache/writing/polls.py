@@ -95,9 +95,7 @@ def store_rest(
         if emptied and objects.has_listed_resources():
             errors.append("resources: the list has become empty")
         elif not _none_is_absent(state, kind, listing):
-            objects.note_absences(
-                kind, _still_listed(kind, listing), recent_only=listing.recent_only
-            )
+            _note_absences(objects, reading, kind)
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
         _purge(tx, state, objects, set() if errors else _recent_only_kinds(reading))
@@ -110,8 +108,8 @@ def store_rest(
             "which is the limit; shorten its retention"
         )
     state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
-    if reading.warnings or not errors:
-        state.warning = "; ".join(reading.warnings) or None
+    if (warnings := reading.warnings + reading.unmatched) or not errors:
+        state.warning = "; ".join(warnings) or None
     if reading.profile and reading.profile != old.profile:
         state.profile, state.described_at = reading.profile, tx.stamp
     if not errors:
@@ -164,6 +162,14 @@ def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
     """Once its records are stored, equal counts show this without a search."""
     had_room = state.object_count < MAX_OBJECTS_PER_FACILITY
     return had_room and state.tallies[kind].count == len(listing.records)
+
+
+def _note_absences(objects: Objects, reading: Reading, kind: Kind) -> None:
+    listing = reading.listings[kind]
+    if listing.follows_incidents:
+        objects.note_absent_events(set(listing.records), reading.listings[Kind.INCIDENT].records)
+    else:
+        objects.note_absences(kind, _still_listed(kind, listing), recent_only=listing.recent_only)
 
 
 def _recent_only_kinds(reading: Reading) -> set[Kind]:

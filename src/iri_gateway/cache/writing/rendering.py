@@ -81,6 +81,7 @@ def render_incident(
         "start": start,
         "unreadable_start": incident.unreadable_start,
         "end": incident.end,
+        "added_by": incident.added_by,
         "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_names],
         "event_uris": [object_link(Kind.EVENT, id) for id in event_ids],
     }
@@ -118,6 +119,7 @@ def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row
         "resource_type": resource.resource_type,
         "group": resource.group,
         "current_status": status,
+        "out_of_service": resource.out_of_service or None,
         "site_uri": object_link(Kind.SITE, site_id),
         "located_at_uri": object_link(Kind.SITE, site_id),
         "member_of_uri": bodies.facility_link(entry.facility, "/facility"),

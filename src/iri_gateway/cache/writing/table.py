@@ -145,14 +145,14 @@ class Table(Generic[R]):
             self.revisit((id for flag, id in rows if flag == restamp), restamp=restamp)
 
     def note_absences(
-        self, listed_ids: Collection[str], among: str = "1", *, withdraw: bool = True
+        self, listed_ids: Collection[str], among: str = "1", *values: object, withdraw: bool = True
     ) -> None:
         """After a scan that listed these source ids, and was complete for the rows in `among`."""
         if not withdraw:
             among += f" AND missed < {MISSES_TO_BE_GONE}"
         unlisted = f"withdrawn_at IS NULL AND {among} AND source_id NOT {ANY_OF}"
         plain = (id for id in listed_ids if "\0" not in id)  # SQLite's JSON ends text at a NUL
-        rows = self.select("id, source_id, missed", unlisted, listed(plain))
+        rows = self.select("id, source_id, missed", unlisted, *values, listed(plain))
         absent = {id: missed + 1 for id, source_id, missed in rows if source_id not in listed_ids}
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = missed + 1,"

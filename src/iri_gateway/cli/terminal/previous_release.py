@@ -105,7 +105,7 @@ def _names_at(remote: Remote, facility: str) -> Names:
     }
     since = datetime.now(UTC) - _MISSED_FOR
     lately = (r for r in listed if "withdrawn_at" not in r or parse_time(r["withdrawn_at"]) > since)
-    return Names(facility, list(map(_known, lately)), sites)
+    return Names(facility, list(map(_known, lately)), sites, is_federation=False)
 
 
 def _known(resource: dict[str, Any]) -> KnownResource:

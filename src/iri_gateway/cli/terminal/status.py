@@ -1,6 +1,6 @@
 """`iri-gateway status`: facilities, and their resources' verdicts, problems first."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from rich.console import Console
@@ -25,9 +25,7 @@ def read_status(remote: Remote, names: tuple[str, ...]) -> dict[str, Any]:
     ahead = read_availability(remote, Question(names, SEARCHED))
     now = max(parse_time(present["from"]), parse_time(ahead["from"]))
     outages = {
-        each["id"]: next(
-            (r for r in each["reasons"] if r["start"] and parse_time(r["start"]) > now), None
-        )
+        each["id"]: next((r for r in each["reasons"] if _is_announced(r, now)), None)
         for each in ahead["resources"]
     }
     judged = {each["id"]: each for each in present["resources"]}
@@ -49,6 +47,11 @@ def read_status(remote: Remote, names: tuple[str, ...]) -> dict[str, Any]:
         "facilities": remote.get("/facilities", chosen),
         "resources": resources,
     }
+
+
+def _is_announced(reason: dict[str, Any], now: datetime) -> bool:
+    start = reason.get("incident_start", reason["start"]) if "incident_uri" in reason else None
+    return start is not None and parse_time(start) > now
 
 
 def show_status(status: dict[str, Any], console: Console, *, show_all: bool) -> None:

@@ -60,6 +60,8 @@ class Client:
         self.bytes_received = 0
         self.largest_body = 0  # in this poll, decompressed
         self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
+        # What a source keeps between polls and can read again: too large for a checkpoint.
+        self.memory: object = None
         self._facility = facility
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
         self._asked_in_poll: set[str] = set()
@@ -115,17 +117,11 @@ class Client:
         With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
         returns the remembered JSON. With `lazy`, a large list comes as a LazyList.
         """
-        parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
-        query = "&".join(filter(None, parts))
-        url = f"{self._facility.address}{path}{'?' if query else ''}{query}"
+        url = self._url(path, params)
         self._asked_in_poll.add(url)
         known = self._tagged.get(url) if revalidate else None
         condition = {"If-None-Match": known.etag} if known else {}
-        self._asked_at.append(asked_at := time.monotonic())
-        try:
-            response, body = await self._authenticated(url, {**(headers or {}), **condition})
-        finally:
-            self._asked_at.remove(asked_at)
+        response, body = await self._ask(url, {**(headers or {}), **condition})
         if response.status_code == 304:
             if not known:
                 return Reply(NOT_MODIFIED, response.headers)
@@ -138,6 +134,26 @@ class Client:
         else:
             self._tagged.pop(url, None)
         return reply
+
+    async def download(
+        self, path: str, params: Mapping[str, object] | None = None, *, accept: str
+    ) -> bytearray:
+        """A body that is not JSON. Raises SourceError. The caller scrubs what it keeps of it."""
+        _, body = await self._ask(self._url(path, params), {"Accept": accept})
+        self.largest_body = max(self.largest_body, len(body))
+        return body
+
+    def _url(self, path: str, params: Mapping[str, object] | None) -> str:
+        parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
+        query = "&".join(filter(None, parts))
+        return f"{self._facility.address}{path}{'?' if query else ''}{query}"
+
+    async def _ask(self, url: str, headers: dict[str, str]) -> Exchange:
+        self._asked_at.append(asked_at := time.monotonic())
+        try:
+            return await self._authenticated(url, headers)
+        finally:
+            self._asked_at.remove(asked_at)
 
     def _parse(self, body: bytearray, lazy: bool) -> Any:
         scrubbed = self.credentials.scrubbed

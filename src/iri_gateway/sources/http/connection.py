@@ -110,7 +110,7 @@ class Connection:
         detail = self._credentials.quote(_problem_detail(body))
         if detail and detail not in message:
             message += f" ({detail})"
-        if status in (401, 403):
+        if status in (401, 403, 511):
             message += ": check the facility's auth"
         wait = _retry_after(response, now)
         if wait:
@@ -125,9 +125,12 @@ def _keeps_credentials_at_home(url: httpx.URL, target: httpx.URL) -> bool:
 
 
 def _problem_detail(body: bytearray) -> str:
+    """RFC 9457's `detail`, or the first of slurmrestd's `errors`."""
     try:
-        detail = parse(body)["detail"]
-    except (Unusable, LookupError, TypeError):
+        problem = parse(body)
+        if not (detail := problem.get("detail")):
+            detail = problem["errors"][0].get("description") or problem["errors"][0]["error"]
+    except (Unusable, LookupError, TypeError, AttributeError):
         return ""
     return detail if isinstance(detail, str) else ""
 

@@ -7,7 +7,13 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
-from iri_gateway.config.credentials import BasicAuth, BearerAuth, HeaderAuth, KeystoneAuth
+from iri_gateway.config.credentials import (
+    BasicAuth,
+    BearerAuth,
+    HeaderAuth,
+    KeystoneAuth,
+    SlurmAuth,
+)
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.proxies import UnusableProxy, proxy_for
 
@@ -37,6 +43,10 @@ class Credentials:
                 secrets += [value.get_secret_value(), value.get_secret_value().split()[-1]]
             case KeystoneAuth(secret=secret):
                 secrets.append(secret.get_secret_value())
+            case SlurmAuth(username=user, token=token):
+                self.headers["X-SLURM-USER-NAME"] = user.get_secret_value()
+                self.headers["X-SLURM-USER-TOKEN"] = token.get_secret_value()
+                secrets.append(token.get_secret_value())
         if facility.proxy:
             secrets.append(facility.proxy.password)
         else:

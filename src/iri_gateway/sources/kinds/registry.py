@@ -1,11 +1,12 @@
 """The kinds of source. A new kind is one module and one line in the table."""
 
 import logging
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from iri_gateway.config.settings import Facility
+from iri_gateway.config.settings import DEFAULT_PATHS, Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Incident
 from iri_gateway.sources.http.client import Client
@@ -15,6 +16,7 @@ from iri_gateway.sources.kinds.iri.source import read_iri
 from iri_gateway.sources.kinds.onapi import read_onapi
 from iri_gateway.sources.kinds.stashboard import read_stashboard
 from iri_gateway.sources.kinds.statuspage import read_statuspage
+from iri_gateway.sources.translation.items import read_object, read_objects
 
 log = logging.getLogger(__name__)
 
@@ -37,31 +39,56 @@ class SourceKind:
     """A kind's source, and what the rest of the gateway needs to know of it."""
 
     read: Source
-    # How `check --probe` knows this kind: a path, and a key in what it answers or in its items.
-    landmark: str
-    key: str
+    # How `check --probe` knows this kind. It may raise SourceError.
+    answers_as_it: Callable[[Client], Awaitable[bool]]
+    usual_url: str  # completes "the url ..."
     redacts: bool = False  # it reads less for a public facility than for a restricted one
     # A poll that lists every incident, where the usual one would not show that an open one is gone.
     read_all_incidents: Source | None = None
 
 
+def _landmark(path: str, key: str, **params: object) -> Callable[[Client], Awaitable[bool]]:
+    """A kind is known by a key in the JSON at this path, or in its items."""
+
+    async def is_there(client: Client) -> bool:
+        answer = await client.get(path, params)
+        return any(key in item for item in (read_object(answer), *read_objects(answer)))
+
+    return is_there
+
+
+def _usual_path(kind: str) -> str:
+    return f"ends in {DEFAULT_PATHS[kind]}"
+
+
 SOURCES = {
     "iri": SourceKind(
         read_iri,
-        "/status/resources",
-        "current_status",
+        _landmark("/status/resources", "current_status"),
+        _usual_path("iri"),
         read_all_incidents=partial(read_iri, all_incidents=True),
     ),
     "stashboard": SourceKind(
         read_stashboard,
-        "/services",
-        "services",
+        _landmark("/services", "services"),
+        _usual_path("stashboard"),
         read_all_incidents=partial(read_stashboard, all_incidents=True),
     ),
-    "hermes": SourceKind(read_hermes, "/events", "total"),
-    "astra": SourceKind(read_astra, "/events", "items", redacts=True),
-    "onapi": SourceKind(read_onapi, "/events/", "objectType"),
-    "statuspage": SourceKind(read_statuspage, "/api/v2/summary.json", "components"),
+    "hermes": SourceKind(
+        read_hermes, _landmark("/events", "total", limit=1), _usual_path("hermes")
+    ),
+    "astra": SourceKind(
+        read_astra,
+        _landmark("/events", "items", limit=1),
+        "ends in /accounts/ID/core/v1",
+        redacts=True,
+    ),
+    "onapi": SourceKind(read_onapi, _landmark("/events/", "objectType"), _usual_path("onapi")),
+    "statuspage": SourceKind(
+        read_statuspage,
+        _landmark("/api/v2/summary.json", "components"),
+        "is the status page's own address",
+    ),
 }
 
 

@@ -1,0 +1,146 @@
+"""Turns declared downtimes into incidents, events and statuses, all of which follow the clock."""
+
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+
+from iri_gateway.model.kinds import TRUSTED_WITHOUT_END
+from iri_gateway.model.records import Event, Incident, Kind, Resolution, Resource, Status
+from iri_gateway.model.times import EARLIEST, LATEST
+from iri_gateway.sources.translation.budget import memory_of, poll_limit
+from iri_gateway.sources.translation.collector import Collector, yielding
+
+_WORST_FIRST = (Status.DOWN, Status.UNKNOWN, Status.DEGRADED, Status.UP)
+
+
+def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
+    """One incident for each status that it gives its resources. The worst keeps the source id."""
+    by_status = defaultdict(list)
+    for resource, status in statuses.items():
+        by_status[status].append(resource)
+    found = [status for status in _WORST_FIRST if status in by_status]
+    return [
+        replace(
+            downtime,
+            source_id=downtime.source_id + ("" if status is found[0] else f":{status}"),
+            status=status,
+            resources=by_status[status],
+        )
+        for status in found
+    ] or [downtime]
+
+
+def by_the_clock(downtime: Incident, now: datetime) -> Incident:
+    """With the resolution that its times give it, unless it is cancelled or completed already."""
+    if not downtime.resolution.is_open:
+        return downtime
+    if _end_of(downtime) <= now:
+        resolution = Resolution.COMPLETED
+    else:
+        is_ahead = downtime.start and now < downtime.start
+        resolution = Resolution.PENDING if is_ahead else Resolution.UNRESOLVED
+    if resolution is downtime.resolution:
+        return downtime
+    return replace(downtime, resolution=resolution)
+
+
+async def declare(collector: Collector, now: datetime, since: datetime = EARLIEST) -> None:
+    """Completes a reading that has all its resources, and its downtimes as incidents.
+
+    The downtimes are those that end after `since`. Records are replaced, never edited.
+    """
+    listings = collector.reading.listings
+    resources, incidents = listings[Kind.RESOURCE], listings[Kind.INCIDENT]
+    downtimes = [by_the_clock(each, now) async for each in yielding(incidents.of(Incident))]
+    incidents.records = {downtime.source_id: downtime for downtime in downtimes}
+
+    own = defaultdict(list)
+    async for downtime in yielding(downtimes):
+        for id in downtime.resources:
+            own[id].append(downtime)
+    histories = {}
+    async for resource in yielding(resources.of(Resource)):
+        history = histories[resource.source_id] = _History(resource, own[resource.source_id], now)
+        resources.records[resource.source_id] = replace(resource, current_status=history.at(now))
+
+    events, is_full = listings[Kind.EVENT], collector.budget.allowance()
+    events.complete, events.recent_only = incidents.complete, incidents.recent_only
+    events.follows_incidents = True
+    async for event in yielding(_events(downtimes, histories, now)):
+        if is_full():
+            events.complete = False
+            collector.reading.warnings.append(
+                f"the facility lists more than one poll can hold ({poll_limit()}), "
+                "so its oldest downtimes have no events"
+            )
+            break
+        collector.budget.spend(memory_of(event))
+        events.records[event.source_id] = event
+        if event.occurred_at < since:  # what else was in force then may no longer be listed
+            events.repeats.add(event.source_id)
+
+
+class _History:
+    """One resource's status at any time: the worst of the downtimes then in force."""
+
+    def __init__(self, resource: Resource, downtimes: list[Incident], now: datetime) -> None:
+        steps = defaultdict[datetime, Counter[Status]](Counter)
+        for downtime in downtimes:
+            for start, end, status in _spans(downtime, now):
+                steps[start][status] += 1
+                steps[end][status] -= 1
+        otherwise = Status.UNKNOWN if resource.out_of_service else Status.UP
+        self._times, self._statuses = sorted(steps), [otherwise]
+        in_force = Counter[Status]()
+        for time in self._times:
+            in_force.update(steps[time])
+            self._statuses.append(next((s for s in _WORST_FIRST[:-1] if in_force[s]), otherwise))
+
+    def at(self, time: datetime) -> Status:
+        return self._statuses[bisect_right(self._times, time)]
+
+
+def _end_of(downtime: Incident) -> datetime:
+    return LATEST if downtime.end is None or downtime.has_impossible_end else downtime.end
+
+
+def _spans(downtime: Incident, now: datetime) -> Iterable[tuple[datetime, datetime, Status]]:
+    """As availability/declared.py judges it."""
+    start, end, status = downtime.start, _end_of(downtime), downtime.status
+    if downtime.resolution is Resolution.CANCELLED:
+        return []
+    if start is None:
+        return [(now, end, Status.UNKNOWN)] if downtime.resolution.is_open else []
+    if not downtime.resolution.is_open:
+        return [(start, min(end, now), status)] if start < now else []
+    if end < LATEST or status is Status.UP:
+        return [(start, end, status)]
+    doubted_from = start + min(TRUSTED_WITHOUT_END, LATEST - start)
+    return [(start, doubted_from, status), (doubted_from, end, Status.UNKNOWN)]
+
+
+def _events(
+    downtimes: list[Incident], histories: Mapping[str, _History], now: datetime
+) -> Iterator[Event]:
+    """Newest first. An edit moves an edge, so an id has the edge's name and not its time."""
+    for downtime in sorted(downtimes, key=_end_of, reverse=True):
+        start, end = downtime.start, _end_of(downtime)
+        if start in (None, end) or downtime.resolution is Resolution.CANCELLED:
+            continue
+        for edge, time in (("start", start), ("end", end)):
+            if time and time <= now:
+                yield from (
+                    Event(
+                        source_id=f"{downtime.source_id}:{id}:{edge}",
+                        source_uri=downtime.source_uri,
+                        description=f"A declared downtime {edge}s.",
+                        status=histories[id].at(time),
+                        occurred_at=time,
+                        resource=id,
+                        incident=downtime.source_id,
+                    )
+                    for id in downtime.resources
+                    if id in histories
+                )

@@ -2,12 +2,14 @@
 
 import json
 from datetime import timedelta
+from xml.etree.ElementTree import SubElement, fromstring, tostring
 
 import jsonschema
+import orjson
 import pytest
 
 from iri_gateway.api.openapi.schemas import SCHEMAS
-from iri_gateway.demo.simulators.base import json_reply
+from iri_gateway.demo.simulators.base import Reply, json_reply
 from iri_gateway.model.polls import Outcome
 from iri_gateway.model.records import Kind
 from iri_gateway.sources.http.client import Client
@@ -18,6 +20,7 @@ from support.kinds import PERSON, SECRET
 @pytest.fixture(params=SOURCES)
 def upstream(request, attach, ago):
     upstream = attach(request.param)
+    upstream.reports = getattr(upstream, "reports", Kind.EVENT)
     upstream.reported = [upstream.report(ago(60 - n)) for n in range(5)]
     return upstream
 
@@ -34,7 +37,7 @@ def report(upstream, clock):
 
 
 async def has_everything(gateway, upstream):
-    return await gateway.ids("/status/events") == sorted(upstream.reported)
+    return await gateway.ids(upstream.reports.path) == sorted(upstream.reported)
 
 
 async def test_the_first_load_gives_whole_objects_whose_links_resolve(gateway, upstream):
@@ -52,10 +55,10 @@ async def test_the_first_load_gives_whole_objects_whose_links_resolve(gateway, u
 
 async def test_a_change_arrives_with_the_next_poll(gateway, upstream, report):
     await gateway.poll()
-    since = (await gateway.get("/status/events")).headers["Last-Modified"]
+    since = (await gateway.get(path := upstream.reports.path)).headers["Last-Modified"]
     report()
     assert await gateway.poll() is Outcome.CHANGED
-    assert await gateway.ids("/status/events", modified_since=since) == upstream.reported[-1:]
+    assert await gateway.ids(path, modified_since=since) == upstream.reported[-1:]
 
 
 async def test_a_quiet_poll_is_cheap_and_even_a_full_scan_changes_nothing(gateway, upstream, ago):
@@ -65,7 +68,8 @@ async def test_a_quiet_poll_is_cheap_and_even_a_full_scan_changes_nothing(gatewa
     first = sum(len(reply.body) for _, reply in upstream.log)
     upstream.log.clear()
     assert await gateway.poll() is Outcome.NOT_MODIFIED
-    assert sum(len(reply.body) for _, reply in upstream.log) < first / 100
+    share = 0.01 if getattr(upstream, "reads_only_news", True) else 1
+    assert sum(len(reply.body) for _, reply in upstream.log) <= first * share
     assert [await gateway.scan() for _ in range(2)] == [Outcome.NOT_MODIFIED] * 2
 
 
@@ -88,9 +92,8 @@ async def test_a_restart_loses_nothing_and_changes_nothing_else(gateway, upstrea
     report()
     await gateway.poll()
     changes, _ = await gateway.follow(cursor)
-    assert [c["object"]["source_id"] for c in changes if c["kind"] == "event"] == upstream.reported[
-        -1:
-    ]
+    news = [c["object"]["source_id"] for c in changes if c["kind"] == upstream.reports]
+    assert news == upstream.reported[-1:]
 
 
 async def test_a_bad_item_is_rejected_alone_and_counted_once(gateway, upstream, report, clock):
@@ -135,6 +138,10 @@ async def test_no_secret_and_no_person_reaches_the_cache(gateway, upstream):
         assert text.encode() not in stored
 
 
+def route(request):
+    return request.url.path, request.url.params.get("method")
+
+
 def damaged(value, replacement):
     """Each way to put `replacement` in place of one part of `value`."""
     yield replacement
@@ -146,23 +153,50 @@ def damaged(value, replacement):
                 yield copy
 
 
+def damaged_xml(body, replacement):
+    """Each way to give an element other content, or a twin. One item stands for all."""
+    paths = set()
+    for number in range(len(list(fromstring(body).iter()))):
+        root = fromstring(body)
+        parents = {child: parent for parent in root.iter() for child in parent}
+        part = list(root.iter())[number]
+        if (path := (parents.get(part, root).tag, part.tag)) not in paths:
+            paths.add(path)
+            if isinstance(replacement, list):
+                parents.get(part, root).append(fromstring(tostring(part)))
+            else:
+                part.clear()
+                part.text = replacement and str(replacement)
+                if isinstance(replacement, dict):
+                    SubElement(part, "ID")
+            yield tostring(root)
+
+
+def damaged_bodies(body, replacement):
+    if body.startswith(b"<"):
+        return damaged_xml(body, replacement)
+    if body.startswith((b"{", b"[")):
+        return map(orjson.dumps, damaged(json.loads(body), replacement))
+    return [body[: len(body) // 2], body.replace(b":", f":{replacement}".encode())]
+
+
 @pytest.mark.parametrize("replacement", [None, [[]], {"id": {}}, 7])
 async def test_no_answer_of_the_wrong_shape_is_a_fault(gateway, upstream, replacement):
     await gateway.poll()
     poller, usual = gateway.pollers["alpha"], {}
     for request, reply in upstream.log:
-        if reply.status == 200 and request.url.path not in usual:
-            usual[request.url.path] = json.loads(reply.body)
+        if reply.status == 200:
+            usual.setdefault(route(request), reply.body)
     for path, answer in usual.items():
-        for variant in damaged(answer, replacement):
-            reply = json_reply(variant)
-            upstream.fault = lambda r, path=path, reply=reply: reply if r.url.path == path else None
+        for variant in damaged_bodies(answer, replacement):
+            reply = Reply(200, variant)
+            upstream.fault = lambda r, path=path, reply=reply: reply if route(r) == path else None
             client = Client(poller.facility, gateway.clock)
             reading = await read_facility(client, poller.facility, {}, full=True)
             assert "fault in the gateway" not in (reading.error or ""), (path, variant)
 
 
-# The other two have no request that only a scan makes.
+# Statuspage and Stashboard have no request that only a scan makes. Federations have their own test.
 @pytest.mark.parametrize("upstream", ["iri", "hermes", "astra", "onapi"], indirect=True)
 async def test_a_full_scan_that_keeps_failing_does_not_hold_back_new_events(
     gateway, upstream, report, clock

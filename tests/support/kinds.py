@@ -1,7 +1,9 @@
 """A simulated facility of each kind, all with the same few verbs.
 
 `report(at)` adds an event and returns its source id, and `report_bad(at)` adds one that cannot be
-read. `settings` are what the facility's configuration needs beside its id and url.
+read. Where a kind has no log of events, `reports` is Kind.INCIDENT, and they add incidents.
+`reads_only_news` is false where each poll reads everything that is current.
+`settings` are what the facility's configuration needs beside its id and url.
 """
 
 from itertools import count
@@ -11,6 +13,7 @@ from iri_gateway.demo.simulators.hermes import HermesServer
 from iri_gateway.demo.simulators.onapi import OnApiServer
 from iri_gateway.demo.simulators.stashboard import StashboardServer
 from iri_gateway.demo.simulators.statuspage import StatuspageServer
+from support.federations import Access, Gocdb, Osg
 from support.simulated import Simulated
 from support.upstream import Upstream
 
@@ -126,6 +129,9 @@ KINDS = {
     "astra": Astra,
     "onapi": OnApi,
     "statuspage": Statuspage,
+    "osg": Osg,
+    "gocdb": Gocdb,
+    "access": Access,
 }
 
 

@@ -14,6 +14,7 @@ CODINGS = 5
 GZIP_MEMBERS = 100_000
 PARSED_AT_ONCE_BYTES = 2 * MB
 BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory of its text
+BODY_DEPTH = 1024  # orjson's, which XML shares
 ITEM_BYTES = 1 * MB
 ITEM_DEPTH = 32
 ITEM_LIST_ENTRIES = 50_000

@@ -11,6 +11,10 @@ from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Incident
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.astra import read_astra
+from iri_gateway.sources.kinds.federations.access import Access, answers_as_access
+from iri_gateway.sources.kinds.federations.gocdb import Gocdb, answers_as_gocdb
+from iri_gateway.sources.kinds.federations.osg import Osg, answers_as_osg
+from iri_gateway.sources.kinds.federations.source import read_federation
 from iri_gateway.sources.kinds.hermes import read_hermes
 from iri_gateway.sources.kinds.iri.source import read_iri
 from iri_gateway.sources.kinds.onapi import read_onapi
@@ -88,6 +92,11 @@ SOURCES = {
         read_statuspage,
         _landmark("/api/v2/summary.json", "components"),
         "is the status page's own address",
+    ),
+    "osg": SourceKind(partial(read_federation, Osg), answers_as_osg, "is the server's root"),
+    "gocdb": SourceKind(partial(read_federation, Gocdb), answers_as_gocdb, _usual_path("gocdb")),
+    "access": SourceKind(
+        partial(read_federation, Access), answers_as_access, _usual_path("access")
     ),
 }
 

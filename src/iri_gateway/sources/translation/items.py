@@ -49,6 +49,12 @@ def require_object(item: object) -> Item:
     return item
 
 
+def require_element(item: object) -> Item:
+    if not isinstance(item, dict):
+        raise BadItem("it is an XML element without fields")
+    return item
+
+
 def require_id(value: object, what: str = "id") -> str:
     if (id := read_id(value)) is None:
         raise BadItem(f"it has no usable {what}")

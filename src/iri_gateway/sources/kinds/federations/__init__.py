@@ -1,0 +1,1 @@
+"""The federations: one server declares the downtime of many sites."""

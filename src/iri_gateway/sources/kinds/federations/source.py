@@ -1,0 +1,138 @@
+"""Polls a federation gently: everything on a full scan, and between scans only recent downtimes.
+
+The rest is remembered, so that each poll can work out every status and event by the clock.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.kinds import READ_FROM_RETENTION
+from iri_gateway.model.reading import Checkpoint, Listing, Reading
+from iri_gateway.model.records import Incident, Kind
+from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.kinds.federations.base import Federation
+from iri_gateway.sources.kinds.federations.sites import keep_only
+from iri_gateway.sources.translation.collector import Collector
+from iri_gateway.sources.translation.downtimes import declare
+
+# Downtimes are declared, and lengthened, days after they have ended.
+_LOOK_BACK = timedelta(days=7)
+_CLOCK_SLACK = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class _Known:
+    """All that the federation is known to list."""
+
+    sites: Listing
+    resources: Listing
+    downtimes: Listing
+    read_at: datetime
+    # Something went or is unexplained. Only a second real read may withdraw it.
+    needs_scan: bool
+
+
+async def read_federation(
+    reader: type[Federation],
+    client: Client,
+    facility: Facility,
+    checkpoint: Checkpoint,
+    *,
+    full: bool,
+) -> Reading:
+    federation, now = reader(client, facility, checkpoint), client.clock.now()
+    poll = _Poll(federation, facility, now)
+    before = client.memory if isinstance(client.memory, _Known) else None
+    known = None
+    if full or before is None or before.needs_scan:
+        known = await poll.scan(before)
+    if before and not known:  # also after a failed scan, which must not hold back the news
+        known = await poll.update(before)
+    if known:
+        client.memory = known
+        await poll.publish(known)
+    return poll.reading
+
+
+class _Poll:
+    """One poll of a federation."""
+
+    def __init__(self, federation: Federation, facility: Facility, now: datetime) -> None:
+        self.reading = Reading(federation.checkpoint, now)
+        self._collector = Collector(self.reading)
+        self._federation, self._facility, self._now = federation, facility, now
+        self._retained_from = now - min(facility.retention, now - EPOCH)
+        self._history_from = self._retained_from if facility.kind in READ_FROM_RETENTION else None
+
+    async def scan(self, before: _Known | None) -> _Known | None:
+        found = Collector(Reading({}, self._now))
+        sites, resources, downtimes = (
+            found.reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
+        )
+        with self._collector.noting_failure("resources"):
+            await self._federation.read_inventory(found)
+            if not resources.records:
+                reasons = "; ".join(sorted(set(resources.rejected.values())))
+                raise Unusable(f"none can be read ({reasons})" if reasons else "the list is empty")
+        if not self.reading.errors:
+            with self._collector.noting_failure("downtimes"):
+                await self._federation.read_downtimes(found, self._history_from, resources.records)
+        if self.reading.errors:
+            return None
+        is_any_gone = before is not None and (
+            self._carry_over(before.downtimes, downtimes, self._history_from or EARLIEST)
+            or not before.resources.records.keys() <= resources.records.keys()
+            or not before.sites.records.keys() <= sites.records.keys()
+        )
+        return _Known(sites, resources, downtimes, self._now, needs_scan=is_any_gone)
+
+    async def update(self, before: _Known) -> _Known | None:
+        found, resources = Collector(Reading({}, self._now)), before.resources.records
+        downtimes = found.reading.listings[Kind.INCIDENT]
+        since = min(before.read_at, self._now) - _LOOK_BACK
+        with self._collector.noting_failure("downtimes"):
+            await self._federation.read_downtimes(found, since, resources)
+            new = (d for d in downtimes.of(Incident) if d.source_id not in before.downtimes.records)
+            names_a_new_resource = any(id not in resources for d in new for id in d.resources)
+            for id in before.downtimes.rejected.keys() - downtimes.records.keys():
+                downtimes.rejected.setdefault(id, before.downtimes.rejected[id])
+            is_any_gone = self._carry_over(before.downtimes, downtimes, since + _CLOCK_SLACK)
+            needs_scan = before.needs_scan or is_any_gone or names_a_new_resource
+            return replace(before, downtimes=downtimes, read_at=self._now, needs_scan=needs_scan)
+        return None
+
+    async def publish(self, known: _Known) -> None:
+        reading = self.reading
+        reading.checkpoint = self._federation.checkpoint
+        listed = {Kind.SITE: known.sites, Kind.RESOURCE: known.resources}
+        for kind, listing in (listed | {Kind.INCIDENT: known.downtimes}).items():
+            reading.listings[kind] = Listing(dict(listing.records), listing.rejected)
+        if self._facility.sites:
+            keep_only(self._facility.sites, reading)
+        for listing in reading.listings.values():
+            listing.complete = not reading.errors
+        reading.listings[Kind.INCIDENT].recent_only = not self._federation.keeps_history
+        await declare(self._collector, self._now, self._history_from or EARLIEST)
+
+    def _carry_over(self, before: Listing, found: Listing, since: datetime) -> bool:
+        """Adds those whose absence from a read back to `since` means nothing. Is any other gone?"""
+        listed = {id.partition(":degraded")[0] for id in found.records}
+        is_any_gone = False
+        for downtime in before.of(Incident):
+            id, end = downtime.source_id.partition(":degraded")[0], downtime.end or LATEST
+            if id in listed:
+                continue
+            if id in found.rejected:
+                is_kept = True
+            elif self._federation.keeps_history:
+                is_kept = end <= since
+                is_any_gone |= not is_kept
+            else:
+                is_kept = self._retained_from < end <= self._now
+                is_any_gone |= end > self._now
+            if is_kept:
+                found.records[downtime.source_id] = downtime
+        return is_any_gone

@@ -1,0 +1,51 @@
+"""A simulated federation of each kind, with the verbs of support/kinds.py."""
+
+from datetime import timedelta
+
+from iri_gateway.demo.simulators.access import AccessServer, urn
+from iri_gateway.demo.simulators.federation import Host, Place
+from iri_gateway.demo.simulators.gocdb import GocdbServer
+from iri_gateway.demo.simulators.osg import OsgServer
+from support.simulated import Simulated
+
+NORTH, SOUTH = Place("North", "Northern University"), Place("South", "Southern Laboratory")
+
+
+class Federation(Simulated):
+    """North has the hosts cpu and disk, and South has gpu."""
+
+    reads_only_news = False  # what is running is read on every poll
+
+    def __init__(self, id, clock):
+        super().__init__(clock)
+        self.place(id, clock)
+        self.settings = {"kind": self.kind, "full_scan_interval": "15m"}
+        for name, site in (("cpu", NORTH), ("disk", NORTH), ("gpu", SOUTH)):
+            self.add_host(Host(name, name, site, self.storage if name == "disk" else self.compute))
+
+    def id_of(self, downtime):
+        return str(downtime.id)
+
+    def report(self, at):
+        return f"{self.id_of(self.declare(['cpu'], at, at + timedelta(days=9)))}:cpu:start"
+
+    def report_bad(self, at):
+        self.declare(["cpu"], at, at + timedelta(days=9)).id = None
+
+
+class Osg(Federation, OsgServer):
+    kind, compute, storage, partial = "osg", "CE", "WebDAV", "Intermittent Outage"
+    inventory_at, downtimes_at = "rgsummary", "rgdowntime"
+
+
+class Gocdb(Federation, GocdbServer):
+    kind, compute, storage, partial = "gocdb", "ARC-CE", "SRM", "WARNING"
+    inventory_at, downtimes_at = "get_service_endpoint", "get_downtime"
+
+
+class Access(Federation, AccessServer):
+    kind, compute, storage, partial = "access", "Compute", "Storage", "Partial"
+    inventory_at, downtimes_at = "cider", "news"
+
+    def id_of(self, downtime):
+        return urn(downtime)

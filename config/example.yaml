@@ -61,6 +61,23 @@ facilities:
       name: X-Api-Key
       value: ${CENTRAL_KEY:-unset}
 
+  - id: grid
+    kind: osg                             # or gocdb, or access
+    url: https://topology.example.org
+    sites: [North-T2, South-T3]           # default: all
+
+  - id: cluster
+    kind: slurm
+    url: https://slurmrestd.example.org:6820
+    access: public
+    auth: {type: slurm, username: nobody, token: "${SLURM_JWT:-unset}"}
+    degraded_at: 0.1                      # the share of a partition's nodes that are unusable
+
+  - id: campus
+    kind: ical
+    url: https://calendar.example.org/maintenance.ics
+    resources: [Cluster, Storage]         # default: one, named as the facility
+
   - id: cloud
     kind: statuspage
     url: https://status.cloud.example.org # the page's own address

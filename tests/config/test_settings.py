@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 from iri_gateway.cli import main
 from iri_gateway.config.load import load_settings
+from iri_gateway.config.mistakes import ConfigError
 
 PROJECT = Path(__file__).resolve().parents[2]
 EXAMPLE = PROJECT / "config" / "example.yaml"
@@ -114,6 +115,70 @@ def test_the_shipped_files_pass_check_and_the_schema(path, schema):
     jsonschema.validate(YAML(typ="safe").load(path), schema)
 
 
+@pytest.mark.parametrize(
+    ("names", "kinds"),
+    [
+        ([], ["iri"] * 6 + ["osg", "gocdb", "access"]),
+        (["doe"], ["iri"] * 6),
+        (["osg"], ["osg"]),
+        (["ACCESS", "egi", "access"], ["access", "gocdb"]),
+    ],
+)
+def test_init_prints_a_configuration_whose_hints_work_too(load, schema, names, kinds):
+    text = CliRunner().invoke(main, ["init", *names]).stdout
+    jsonschema.validate(YAML(typ="safe").load(text), schema)
+    with_hints = re.sub(r"(?m)^    # (?=(sites|status_map):)", "    ", text)
+    for each in (text, with_hints):
+        assert [facility.kind for facility in load(each).facilities] == kinds
+
+
+def test_init_names_the_lists_when_it_lacks_one():
+    result = CliRunner().invoke(main, ["init", "wlcg"])
+    assert (result.exit_code, result.stdout, "'egi'" in result.stderr) == (2, "", True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "defaults", "own", "minutes"),
+    [
+        ("osg", "{}", "", (5, 360, 15)),
+        ("access", "{}", "", (10, 360, 30)),
+        ("gocdb", "{interval: 5s, full_scan_interval: 1m, stale_after: 1m}", "", (5, 360, 15)),
+        ("osg", "{interval: 1h, full_scan_interval: 1d}", "", (60, 1440, 180)),
+        ("osg", "{stale_after: 1h}", "", (5, 360, 60)),
+        (
+            "osg",
+            "{interval: 1h}",
+            "interval: 1m, full_scan_interval: 2m, stale_after: 3m",
+            (1, 2, 3),
+        ),
+        ("ical", "{}", "", (15, 15, 45)),
+        ("slurm", "{}", "", (1, 15, 5)),
+        ("ical", "{interval: 1m, stale_after: 2m}", "", (1, 15, 2)),
+    ],
+)
+def test_each_kind_has_its_pace_and_defaults_cannot_hurry_a_federation(
+    load, kind, defaults, own, minutes
+):
+    text = f"defaults: {defaults}\nfacilities: [{{id: a, url: a.example, kind: {kind}, {own}}}]"
+    (facility,) = load(text).facilities
+    timing = facility.interval, facility.full_scan_interval, facility.freshness
+    assert timing == tuple(timedelta(minutes=each) for each in minutes)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("sites: [a]", "sites: is only for kind access, gocdb, osg, and this facility is iri"),
+        ("kind: osg, resources: [a]", "resources: is only for kind ical"),
+        ("kind: osg, sites: []", "sites: must not be empty"),
+        ("kind: slurm, degraded_at: 10", "degraded_at: must be a number above 0 and at most 1"),
+    ],
+)
+def test_a_key_of_one_kind_is_refused_elsewhere_and_checked(load, keys, cause):
+    with pytest.raises(ConfigError, match=cause):
+        load(f"facilities: [{{id: a, url: a.example, {keys}}}]")
+
+
 def test_the_schema_refuses_an_unknown_key(schema):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(
@@ -133,7 +198,7 @@ def test_the_example_and_the_manual_have_every_key(schema):
 
 def test_the_environment_can_name_the_file():
     result = CliRunner().invoke(main, ["check"], env={"IRI_GATEWAY_CONFIG": str(EXAMPLE)})
-    assert result.stdout == f"{EXAMPLE}: valid, with 10 facilities\n"
+    assert result.stdout == f"{EXAMPLE}: valid, with 13 facilities\n"
 
 
 @pytest.mark.parametrize(
@@ -142,6 +207,8 @@ def test_the_environment_can_name_the_file():
         ("stashboard", "", "/api/v1"),
         ("hermes", "/", "/v1"),
         ("onapi", "", "/onapi/2.4"),
+        ("gocdb", "", "/gocdbpi/public"),
+        ("access", "/", "/wh2"),
         ("statuspage", "/", ""),
         ("statuspage", "/api/v2/summary.json", ""),
     ],

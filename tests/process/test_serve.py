@@ -28,8 +28,9 @@ async def test_the_demo_runs_its_own_curl_lines_and_changes(process):
     first, second = re.findall(r"curl '(.*)'", process.output)
     assert await process.json(first)
     assert len(await process.json(second)) == 3
-    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 6
-    assert len(await process.json("/status/incidents", resolution="pending")) == 15
+    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 7
+    assert len(await process.json("/status/incidents", resolution="pending")) > 15
+    assert len(await process.json("/facility/sites", facility="grid")) == 36
     since = (await process.get("/status/events")).headers["Last-Modified"]
     await until(lambda: process.answers(f"/status/events?modified_since={since}"))
     process.process.send_signal(signal.SIGINT)

@@ -4,6 +4,8 @@ from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
 from support.kinds import KINDS
 
+AT_THE_ROOT = ("statuspage", "osg", "slurm")  # where the settings refuse an Astra
+
 
 async def findings(gateway):
     (finding,) = await probe([Facility(**gateway.facilities["alpha"])])
@@ -24,7 +26,7 @@ def attach(attach, ago, monkeypatch, clock):
 
 @pytest.mark.parametrize(
     ("real", "written"),
-    [(a, b) for a in KINDS for b in KINDS if a != b and (a, b) != ("statuspage", "astra")],
+    [(a, b) for a in KINDS for b in KINDS if a != b and not (b == "astra" and a in AT_THE_ROOT)],
 )
 async def test_a_wrong_kind_is_recognised(gateway, attach, real, written):
     upstream = attach(real)
@@ -40,6 +42,9 @@ async def test_a_wrong_kind_is_recognised(gateway, attach, real, written):
         ("stashboard", "/api/v1/services"),
         ("hermes", "/v2"),
         ("onapi", "/onapi"),
+        ("osg", "/rgdowntime/xml"),
+        ("gocdb", "/portal"),
+        ("access", "/wh2/news"),
         ("statuspage", "/history"),
         ("astra", "/accounts/account-1/core/v1/events"),
     ],

@@ -18,6 +18,7 @@ from iri_gateway.cli.options import (
     port_option,
 )
 from iri_gateway.config.watch import ConfigFile
+from iri_gateway.demo.simulators.base import Server
 from iri_gateway.demo.world import World
 from iri_gateway.logs import LogOptions, configure_logging
 
@@ -46,13 +47,19 @@ def demo(port: int, log_format: str, log_level: str) -> None:
 async def _run(listener: socket.socket, logs: LogOptions) -> None:
     world = World()
     async with AsyncExitStack() as stack:
+
+        async def url_of(simulator: Server) -> str:
+            upstream = server.listen("127.0.0.1", 0)
+            await stack.enter_async_context(server.serving(simulator, upstream))
+            return server.url_of(upstream) + simulator.prefix
+
         entries = []
         for facility in world.facilities:
-            upstream = server.listen("127.0.0.1", 0)
-            kind, simulator = facility.publisher.kind, facility.publisher.server
-            await stack.enter_async_context(server.serving(simulator, upstream))
-            url = server.url_of(upstream) + simulator.prefix
+            kind, url = facility.publisher.kind, await url_of(facility.publisher.server)
             entries.append({"id": facility.id, "name": facility.name, "kind": kind, "url": url})
+        grid = world.federation
+        own = {"kind": grid.kind, "url": await url_of(grid.server), "interval": "5s"}
+        entries.append({"id": grid.id, "name": grid.name} | own)
         stack.callback(asyncio.create_task(world.run()).cancel)
 
         folder = stack.enter_context(TemporaryDirectory(prefix="iri-gateway-demo-"))

@@ -6,6 +6,7 @@ from typing import NoReturn
 from iri_gateway.clock import Clock
 from iri_gateway.demo.catalog import CENTRES, Centre
 from iri_gateway.demo.facility import HISTORY, DemoFacility, Publisher
+from iri_gateway.demo.federation import DemoFederation
 from iri_gateway.demo.iri_publisher import IriPublisher
 from iri_gateway.demo.publishers import StashboardPublisher, StatuspagePublisher
 
@@ -22,6 +23,7 @@ class World:
         self.facilities = [
             DemoFacility(centre, _publisher(centre, now - HISTORY), now) for centre in CENTRES
         ]
+        self.federation = DemoFederation(self._clock)
 
     async def run(self) -> NoReturn:
         while True:

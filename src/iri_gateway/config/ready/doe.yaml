@@ -1,6 +1,5 @@
 # The DOE facilities known to publish the IRI status API. docs/facilities.md has the names to ask for.
 # These notes come from the facilities' source code and validation logs, not from the live hosts.
-# `iri-gateway check --config config/doe-facilities.yaml --probe` shows which answer today.
 #
 # None sets `timezone`: it applies to timestamps that name no zone, and none is known to send those
 # in local time.
@@ -12,6 +11,7 @@ facilities:
   # A maintenance shows once it has begun, with its expected end only in the event's text.
   # Eagle, Home, Edith and Sirius have no status feed and are always unknown, so `alcf` as a whole
   # is never a yes. Ask for a machine, such as alcf/polaris.
+  # To give it a forecast, add `maintenance:` or `calendar:`; see docs/sources/calendars.md.
   - id: alcf
     name: Argonne Leadership Computing Facility
     url: https://api.alcf.anl.gov/api/v1

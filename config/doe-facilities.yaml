@@ -1,0 +1,1 @@
+../src/iri_gateway/config/ready/doe.yaml

@@ -38,6 +38,12 @@ def test_untidy_text_is_read(body, text):
     assert parse(body) == [text]
 
 
+def test_a_long_text_is_no_long_tag():
+    assert parse(b"<list><item>" + b"a" * 6 * limits.MB + b"</item></list>") == [
+        "a" * 6 * limits.MB
+    ]
+
+
 def test_a_large_answer_is_read_across_its_chunks():
     texts = [f"é{number}" * 200 for number in range(2000)]
     body = f"<list>{''.join(f'<item>{text}</item>' for text in texts)}</list>".encode()
@@ -54,6 +60,8 @@ def test_a_large_answer_is_read_across_its_chunks():
         (b"<list><item>cut</item>", "not valid XML"),
         (b"<other/>", "is <other>, not <list>"),
         (b"<error>No CANARY-4f1b</error>", r"is an error: No \*\*\*"),
+        (b'<list a="' + b"a" * 6 * limits.MB + b'"/>', "a tag of over 4 MB"),
+        (b"<list><item>" + b"<a/>" * limits.XML_ITEM_VALUES, "an item has more than 250,000"),
         (b"<list>" + b"<a>" * 2000, "nested too deeply"),
         (b"<list>" + b"<a/>" * (limits.BODY_VALUES + 1), "more than 2,000,000 XML values"),
         (b"<list " + b'a="" ' * (limits.BODY_VALUES + 1), "more than 2,000,000 XML values"),

@@ -37,9 +37,14 @@ def parse_xml(
     parser.StartDoctypeDeclHandler = _refuse_doctype  # only a DTD can declare entities
     parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
     parser.CharacterDataHandler = builder.text
+    fed = 0
     try:
         for chunk, is_last in _chunks(body, credentials.quote):
             parser.Parse(chunk, is_last)
+            if (fed := fed + len(chunk.encode())) - parser.CurrentByteIndex > limits.XML_TAG_BYTES:
+                raise Unusable(
+                    f"the answer has a tag of over {limits.XML_TAG_BYTES // limits.MB} MB"
+                )
             found, builder.found = builder.found, []
             yield from ((tag, credentials.scrubbed(item)) for tag, item in found)
     except expat.ExpatError as error:
@@ -79,7 +84,7 @@ class _Builder:
     def __init__(self, root: str, tags: Container[str], quote: Callable[[str], str]) -> None:
         self.found: list[tuple[str, Any]] = []
         self._root, self._tags, self._quote = root, tags, quote
-        self._depth, self._is_error = 0, False
+        self._depth, self._values_in_item, self._is_error = 0, 0, False
         self._open: list[tuple[dict[str, Any], list[str]]] = []  # each one's fields and text
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -92,6 +97,9 @@ class _Builder:
         if self._depth > limits.BODY_DEPTH:
             raise Unusable("the answer's XML is nested too deeply")
         if self._open or self._is_error or tag in self._tags:
+            self._values_in_item = 1 + len(attributes) + (self._values_in_item if self._open else 0)
+            if self._values_in_item > limits.XML_ITEM_VALUES:
+                raise Unusable(f"an item has more than {limits.XML_ITEM_VALUES:,} XML values")
             self._open.append(({f"@{name}": value for name, value in attributes.items()}, []))
 
     def text(self, text: str) -> None:

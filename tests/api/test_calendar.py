@@ -1,6 +1,10 @@
+import pytest
 from icalendar import Calendar
 
+from iri_gateway.api.routes import calendar
+from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.times import parse_time
+from support.gateway import ROOT
 
 
 async def entries(gateway, **params):
@@ -61,8 +65,8 @@ async def test_a_facilitys_text_stays_text(gateway, alpha):
 
 async def test_a_calendar_without_entries_still_has_a_component(gateway, alpha):
     await gateway.poll()
-    calendar = Calendar.from_ical((await gateway.get("/calendar.ics")).content)
-    assert [component.name for component in calendar.subcomponents] == ["VTIMEZONE"]
+    empty = Calendar.from_ical((await gateway.get("/calendar.ics")).content)
+    assert [component.name for component in empty.subcomponents] == ["VTIMEZONE"]
 
 
 async def test_a_flip_to_up_is_left_out_unless_asked_for(gateway, alpha, clock):
@@ -82,3 +86,69 @@ async def test_a_name_also_gives_its_facilitys_incidents_that_name_nothing(gatew
     await gateway.poll()
     found = await entries(gateway, resource="alpha/cpu")
     assert sorted(entry["summary"] for entry in found) == ["alpha: general", "alpha: own"]
+
+
+async def test_an_entry_tells_another_gateway_its_resources_and_status(gateway, alpha):
+    alpha.resource("disk", name="Disk, fast; new\x01")
+    alpha.incident("works", ["cpu", "disk"], type="planned", status="degraded")
+    await gateway.poll()
+    (entry,) = await entries(gateway)
+    assert sorted(entry.categories) == ["Disk, fast; new ", "resource cpu"]
+    assert entry["x-iri-status"] == "degraded"
+    assert entry["url"] == f"{ROOT}/?incident={gateway_id('alpha', 'incident', 'works')}"
+
+
+async def test_categories_follow_events_renames_and_withdrawn_resources(gateway, alpha):
+    alpha.resource("disk")
+    alpha.incident("works", [], type="planned")
+    await gateway.poll()
+    assert "categories" not in (await entries(gateway))[0]
+    alpha.event("began", "disk", "works")
+    await gateway.scan()
+    assert (await entries(gateway))[0].categories == ["resource disk"]
+    alpha.resource("disk", name="Scratch")
+    await gateway.scan()
+    del alpha.resources["disk"]
+    for _ in range(3):
+        await gateway.scan()
+    assert "withdrawn_at" in await gateway.json("/status/resources/disk")
+    assert (await entries(gateway))[0].categories == ["Scratch"]
+
+
+async def test_too_many_names_give_no_categories_rather_than_some(gateway, alpha):
+    ids = [alpha.resource(f"r{n}", name=f"{n:02}" * 1000)["id"] for n in range(51)]
+    alpha.incident("all", ids, name="all", type="planned")
+    alpha.incident("most", ids[:50], name="most", type="planned")
+    await gateway.poll()
+    counts = {entry["summary"]: len(entry.categories) for entry in await entries(gateway)}
+    assert counts == {"alpha: all": 0, "alpha: most": 50}
+
+
+async def test_a_calendar_that_is_too_large_keeps_its_latest(gateway, alpha, clock, monkeypatch):
+    monkeypatch.setattr(calendar, "MOST_BYTES", 10_000)
+    for n in range(3):
+        fields = {"start": clock.iso(days=n), "description": "x" * 4000}
+        alpha.incident(f"i{n}", name=f"day {n}", type="planned", **fields)
+    await gateway.poll()
+    assert [e["summary"] for e in await entries(gateway)] == ["alpha: day 1", "alpha: day 2"]
+
+
+@pytest.mark.parametrize(
+    ("hours", "resolution", "has_length", "open_ended"),
+    [
+        (1, "pending", True, None),
+        (None, "pending", False, "TRUE"),
+        (-1, "pending", False, "TRUE"),
+        (0, "pending", False, "TRUE"),
+        (0, "completed", False, None),
+        (None, "completed", False, None),
+    ],
+)
+async def test_an_entry_without_an_end_says_so(
+    gateway, alpha, clock, hours, resolution, has_length, open_ended
+):
+    end = None if hours is None else clock.iso(hours=hours)
+    alpha.incident("works", type="planned", end=end, resolution=resolution)
+    await gateway.poll()
+    (entry,) = await entries(gateway)
+    assert ("dtend" in entry, entry.get("x-iri-open-ended")) == (has_length, open_ended)

@@ -51,6 +51,8 @@ def every_path(gateway, facility, id):
             path += f"?duration=1h&resource_id={id(Kind.RESOURCE)}"
         elif path.endswith(".ics"):
             path += "?type=unplanned"
+        elif path.endswith(".svg"):
+            path += f"?resource={facility}/{id(Kind.RESOURCE)}"
         elif path.endswith("/stream"):
             path += f"?cursor={gateway.first_cursor}"
         yield ROOT + path.replace("{asset}", "favicon-32x32.png")

@@ -1,7 +1,7 @@
 """The route table below /api/v1. The router and /openapi.json are both made from it."""
 
 from collections.abc import Awaitable, Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from iri_gateway.api.call import Answer, Call
@@ -25,10 +25,12 @@ from iri_gateway.api.parameters import (
 )
 from iri_gateway.api.routes import (
     availability,
+    badge,
     calendar,
     changes,
     facilities,
     facility_list,
+    feed,
     objects,
 )
 from iri_gateway.cache.reading.filters import SORT_KEYS
@@ -49,7 +51,8 @@ class Operation:
     schema: str
     is_list: bool
     reads: tuple[Kind, ...]  # whose changes can alter the answer; none: the facilities' states
-    by_the_clock: bool = False  # then no cache or validator may keep its answer
+    by_the_clock: bool = False  # then no commit's version says that its answer still holds
+    tagged_by_body: bool = False  # it goes by the clock, but seldom changes: its body gives an ETag
     media_type: str = "application/json"
 
     @cached_property
@@ -142,6 +145,26 @@ def _state(schema: str, path: str, id: str, summary: str, handler: Handler) -> O
     return Operation(path, id, summary, handler, parameters, schema, is_list, reads=())
 
 
+def _document(
+    path: str, id: str, summary: str, handler: Handler, media_type: str, *parameters: Parameter
+) -> Operation:
+    """What calendar programs, feed readers and pages fetch again and again."""
+    return Operation(
+        path,
+        id,
+        summary,
+        handler,
+        parameters,
+        "Text",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
+        tagged_by_body=True,
+        media_type=media_type,
+    )
+
+
+_OF_ENTRIES = _FACILITY, _RESOURCE, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]
 _EVENT = "/status/events/{event_id}"
 _INCIDENT = "/status/incidents/{incident_id}"
 
@@ -285,16 +308,29 @@ OPERATIONS = (
         reads=(),
         by_the_clock=True,
     ),
-    Operation(
+    _document(
         "/calendar.ics",
         "getCalendar",
         "Get incidents as a calendar: by default the planned ones, from 30 days back",
         calendar.get_calendar,
-        (_FACILITY, _RESOURCE, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]),
-        "Text",
-        is_list=False,
-        reads=(),
-        by_the_clock=True,
-        media_type="text/calendar",
+        "text/calendar",
+        *_OF_ENTRIES,
+    ),
+    _document(
+        "/feed.atom",
+        "getFeed",
+        f"Get the latest {feed.MOST_ENTRIES} incidents of every type, as an Atom feed",
+        feed.get_feed,
+        "application/atom+xml",
+        *_OF_ENTRIES,
+    ),
+    _document(
+        "/badge.svg",
+        "getBadge",
+        "Get the present verdict of some resources, as an image",
+        badge.get_badge,
+        "image/svg+xml",
+        replace(_RESOURCE, required=True),
+        Parameter("label", TEXT, "The text on the left; by default the names in resource."),
     ),
 )

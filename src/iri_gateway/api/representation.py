@@ -64,9 +64,10 @@ class Representation:
             version,
             call.query.get("modified_since"),
             settings.modified_since_status,
-            dates_hold=call.access.is_committed(settings),
+            dates_hold=call.access.is_committed(settings) and not operation.by_the_clock,
         )
-        is_valid = call.selection.is_committed and not operation.by_the_clock
+        is_recorded = call.selection.is_committed and not operation.by_the_clock
+        is_valid = is_recorded or operation.tagged_by_body
         return cls(body, _raw(headers), _raw(shared), validators if is_valid else None)
 
     def size(self) -> float:
@@ -88,6 +89,8 @@ class Representation:
 
 
 def _version(call: Call, operation: Operation, answer: Answer, settings: Settings) -> Version:
+    if operation.tagged_by_body and isinstance(answer.body, bytes):
+        return Answer.of_one(answer.body, EPOCH).version
     identity = __version__, answer.version.tag, settings.public_url, call.path, call.pairs
     tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
     changed_at = max(answer.version.changed_at, call.access.reconfigured_at)
@@ -99,15 +102,15 @@ def _version(call: Call, operation: Operation, answer: Answer, settings: Setting
 
 def _validating_headers(call: Call, operation: Operation, version: Version) -> dict[str, str]:
     """Those that a 304 repeats."""
+    has_tag = operation.tagged_by_body or not operation.by_the_clock
     headers = {
         "Content-Location": call.url(call.pairs),
-        "Cache-Control": call.access.cache_control(
-            "no-store" if operation.by_the_clock else "no-cache"
-        ),
+        "Cache-Control": call.access.cache_control("no-cache" if has_tag else "no-store"),
         "Vary": "Accept-Encoding, Authorization",
     }
-    if not operation.by_the_clock:
+    if has_tag:
         headers["ETag"] = f'W/"{version.tag}"'  # weak, because the gzipped form has the same one
+    if not operation.by_the_clock:
         headers["Last-Modified"] = format_http_date(version.changed_at)
     if call.selection.stale:
         headers["X-Stale-Facilities"] = ",".join(call.selection.stale)

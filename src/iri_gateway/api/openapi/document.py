@@ -96,6 +96,12 @@ def _parameter(parameter: Parameter) -> dict[str, Any]:
 def _successes(operation: Operation) -> dict[str, Any]:
     schema = reference(operation.schema)
     content = {operation.media_type: {"schema": array(schema) if operation.is_list else schema}}
+    if operation.tagged_by_body:
+        headers = _headers({k: text for k, text in _VALIDATORS.items() if k != "Last-Modified"})
+        return {
+            "200": {"description": "OK.", "headers": headers, "content": content},
+            "304": {"description": "Not modified.", "headers": headers},
+        }
     if operation.by_the_clock:
         return {"200": {"description": "OK.", "content": content}}
     return {

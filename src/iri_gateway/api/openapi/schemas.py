@@ -102,6 +102,11 @@ SCHEMAS: dict[str, Schema] = {
         {
             "end": _TIME,
             "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
+            "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
+            "added_by": _noted(
+                _one_of(["calendar", "maintenance"]),
+                "The setting that gave it to its facility, which does not publish it.",
+            ),
         },
     ),
     "Resource": _listed(
@@ -117,6 +122,10 @@ SCHEMAS: dict[str, Schema] = {
         {
             "group": _TEXT,
             "last_known_status": _noted(_STATUS, "Present while the facility is stale or pending."),
+            "out_of_service": {
+                "type": "boolean",
+                "description": "Its source marks it so. A group, site or facility leaves it out.",
+            },
             "supported_endpoints": array(_one_of(["compute", "filesystem"])),
         },
     ),

@@ -1,69 +1,52 @@
 """The handler for /calendar.ics."""
 
 import re
-from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-import orjson
+from cachetools import LRUCache, cached
 from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
-from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.routes.objects import pieces_of
-from iri_gateway.api.routes.targets import named_targets
-from iri_gateway.cache.reading.filters import FILTERS
-from iri_gateway.cache.reading.pages import Page, Query, list_page
-from iri_gateway.model.records import IncidentType, Kind, Resolution
-from iri_gateway.model.times import EPOCH, parse_time
+from iri_gateway.api.routes.entries import Entry, entries_of, gateway_name
+from iri_gateway.model.records import IncidentType, Resolution
+from iri_gateway.model.times import EPOCH
 
 MOST_ENTRIES = 2000
+MOST_BYTES = 32 * 1024 * 1024
 
 _END = b"END:VCALENDAR\r\n"
-_LONGEST_TEXT = 5000  # the entry links to the whole
 _LOOKS_BACK = timedelta(days=30)
 # SEQUENCE must grow with each edit, and fit 31 bits: it counts last_modified's seconds from here.
 _SEQUENCE_EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
+_BYTES_KEPT = 16 * 1024 * 1024
 
 
 async def get_calendar(call: Call) -> Answer:
-    query = Query(Kind.INCIDENT, await _filters(call), sort=(("start", True),), limit=MOST_ENTRIES)
-    page = await call.cache.read(lambda db: list_page(db, call.cache.counts, call.selection, query))
-    listed = await call.verdicts.listed(call.selection.view, call.selection.ids)
-    names, entries = {resource.id: resource.name for resource in listed}, list[bytes]()
-    async for piece in _pieces(call, page):
-        async for incidents in batches(orjson.loads(call.finished(piece)), 4):
-            entries += (_entry(incident, names).to_ical() for incident in incidents)
+    events, size = list[bytes](), 0
+    async for entry in entries_of(call, _defaults(call), (("start", True),), MOST_ENTRIES):
+        event = _event(entry)
+        if (size := size + len(event)) > MOST_BYTES:
+            break
+        events.append(event)
 
-    identity = call.selection.view.head.identity
     calendar = Calendar()
     calendar.add("version", "2.0")
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
-    calendar.add("x-wr-calname", _Text(identity.name if identity else ""))
+    calendar.add("x-wr-calname", _Text(gateway_name(call)))
     calendar.add_component(_utc())  # a calendar must have a component, even without entries
-    body = b"".join([calendar.to_ical().removesuffix(_END), *reversed(entries), _END])
+    body = b"".join([calendar.to_ical().removesuffix(_END), *reversed(events), _END])
     return Answer(body, call.version)
 
 
-async def _pieces(call: Call, page: Page) -> AsyncIterator[bytes]:
-    if isinstance(page.contents, bytes):
-        yield page.contents
-    else:
-        async for piece in pieces_of(call, Kind.INCIDENT, page.contents):
-            yield piece
-
-
-async def _filters(call: Call) -> dict[str, Any]:
+def _defaults(call: Call) -> dict[str, Any]:
     filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
     if not call.query.keys() & {"time", "from"}:
         filters["counting_from"] = call.now - _LOOKS_BACK
     if not call.query.keys() & {"status", "resolution"}:
         filters["is_flip"] = False  # ALCF records each return to up as a planned incident
-    if "resource" in call.query:
-        targets = await named_targets(call)
-        filters["bearing_on"] = list({r.id for target in targets for r in target.resources})
-    return filters | {k: value for k, value in call.query.items() if k in FILTERS[Kind.INCIDENT]}
+    return filters
 
 
 def _utc() -> Timezone:
@@ -77,46 +60,45 @@ def _utc() -> Timezone:
     return zone
 
 
-def _entry(incident: dict[str, Any], names: dict[str, str]) -> Event:
-    start, modified = parse_time(incident["start"]), parse_time(incident["last_modified"])
-    end = incident.get("end")
-    if end is None and incident["resolution"] == Resolution.COMPLETED:
-        end = incident.get("source_last_modified", incident["start"])
-    elif end == incident["start"] and Resolution(incident["resolution"]).is_open:
-        end = None
-    unreadable_start = incident.get("unreadable_start")
-    ids = (link.rpartition("/")[2] for link in incident["resource_uris"])
-    resources = ", ".join(names[id] for id in ids if id in names)
-    lines = [
-        _shortened(incident.get("description", "")),
-        resources and f"{_shortened(resources)}: {incident['status']}.",
-        unreadable_start and f"This is not its start, which cannot be read: {unreadable_start}",
-        None if end else "No end has been announced.",
-    ]
-    entry = Event()
-    entry.add("uid", f"{incident['id']}@iri-gateway")
-    entry.add("dtstamp", modified)
-    entry.add("last-modified", modified)
-    entry.add("sequence", max(int((modified - _SEQUENCE_EPOCH).total_seconds()), 0))
-    entry.add("dtstart", start)
-    if end and not unreadable_start and parse_time(end).replace(microsecond=0) > start:
-        entry.add("dtend", parse_time(end))
-    entry.add("summary", _Text(f"{incident['facility']}: {_shortened(incident['name'])}"))
-    entry.add("description", _Text("\n".join(filter(None, lines))))
-    is_cancelled = incident["resolution"] == Resolution.CANCELLED
-    entry.add("status", "CANCELLED" if is_cancelled else "CONFIRMED")
-    entry.add("transp", "TRANSPARENT")  # a machine's downtime does not make its users busy
-    entry.add("url", incident["self_uri"])
-    return entry
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"
+# Writing an event is most of a calendar's cost. Its size counts its entry too, which is the key.
+@cached(LRUCache(_BYTES_KEPT, lambda event: 2 * len(event) + 1000))
+def _event(entry: Entry) -> bytes:
+    event = Event()
+    event.add("uid", f"{entry.id}@iri-gateway")
+    event.add("dtstamp", entry.modified)
+    event.add("last-modified", entry.modified)
+    event.add("sequence", max(int((entry.modified - _SEQUENCE_EPOCH).total_seconds()), 0))
+    event.add("dtstart", entry.start)
+    if entry.end is None:
+        event.add("x-iri-open-ended", "TRUE")
+    elif not entry.unreadable_start and entry.end.replace(microsecond=0) > entry.start:
+        event.add("dtend", entry.end)
+    event.add("summary", _Text(entry.title))
+    event.add("description", _Text("\n".join(entry.lines)))
+    # A gateway that read only some of the names would take the other resources for unaffected.
+    if entry.resources and entry.names_all_resources:
+        event["categories"] = _TextList(",".join(map(_escaped, entry.resources)))
+    event.add("x-iri-status", entry.status)
+    event.add("status", "CANCELLED" if entry.resolution is Resolution.CANCELLED else "CONFIRMED")
+    event.add("transp", "TRANSPARENT")  # a machine's downtime does not make its users busy
+    event.add("url", entry.page_url)
+    return event.to_ical()
 
 
 class _Text(vText):
     """Escaped text. The library's lets control characters by, and takes `\\N` for a line break."""
 
     def to_ical(self) -> bytes:
-        text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]", " ", self.replace("\r\n", "\n"))
-        return re.sub(r"[\\;,]", r"\\\g<0>", text).replace("\n", "\\n").encode()
+        return _escaped(self).encode()
+
+
+class _TextList(vText):
+    """Texts that are escaped already, so that the commas between them stay separators."""
+
+    def to_ical(self) -> bytes:
+        return self.encode()
+
+
+def _escaped(text: str) -> str:
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029]", " ", text.replace("\r\n", "\n"))
+    return re.sub(r"[\\;,]", r"\\\g<0>", text).replace("\n", "\\n")

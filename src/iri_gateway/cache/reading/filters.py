@@ -7,7 +7,7 @@ from typing import Any
 
 from iri_gateway.cache.reading.incidents import CONCERNS_NO_RESOURCE, concerns
 from iri_gateway.cache.schema import IS_ENDLESS
-from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import to_micros
 
@@ -42,6 +42,16 @@ def _new_to_an_incident(modified_since: str) -> Filter:
     """Takes the incident's id and a time. An old object may be a new link of the incident."""
     linked = "id IN (SELECT target FROM link_stamps WHERE owner = ? AND modified > ?)"
     return Filter(f"({linked} OR {modified_since})", lambda v: (v[0], *[to_micros(v[1])] * 2))
+
+
+def _bearing_on() -> Filter:
+    """Takes resources' ids, and the facilities that only declare downtime.
+
+    An incident that concerns no resource bears on all. At those facilities, only an added one does.
+    """
+    may_bear_on_all = f"(facility NOT {ANY_OF} OR {of_record('added_by')} IS NOT NULL)"
+    sql = f"({concerns(ANY_OF)} OR ({CONCERNS_NO_RESOURCE} AND {may_bear_on_all}))"
+    return Filter(sql, lambda v: (*[listed(v[0])] * 2, listed(v[1])))
 
 
 # Turning stale is a change, also before it is committed.
@@ -80,8 +90,8 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "from": _moment("ends >= ?"),
         "to": _moment("starts <= ?"),
         "time": _moment("starts <= ? AND ends > ?"),
-        # For the calendar.
-        "bearing_on": Filter(f"({concerns(ANY_OF)} OR {CONCERNS_NO_RESOURCE})"),
+        # For the calendar and the feed.
+        "bearing_on": _bearing_on(),
         "counting_from": _moment(f"(ends >= ? OR ({IS_ENDLESS}))"),
         "is_flip": Filter("(resolution = 'completed' AND status = 'up') = ?", int),
     },
@@ -129,3 +139,6 @@ SORT_KEYS: dict[Kind, dict[str, str]] = {
     },
     Kind.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
 }
+# For the feed. A stamp alone would put a new facility's whole history first, and a start alone
+# a year of recurring maintenance.
+INNER_SORT_KEYS = {"last_news": "min(modified, ends)"}

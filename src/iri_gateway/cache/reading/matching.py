@@ -11,8 +11,8 @@ from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 
 # Filters that leave few rows, and so should drive the query rather than the facility's index.
+# They may read other rows, so their counts cannot be kept by facility.
 NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "event_uris"}
-READ_OTHER_ROWS = NARROW | {"bearing_on"}  # so their counts cannot be kept by facility
 
 
 def matching(

@@ -12,8 +12,8 @@ from typing import Any
 import orjson
 
 from iri_gateway.cache.reading.counts import Counts
-from iri_gateway.cache.reading.filters import SORT_KEYS
-from iri_gateway.cache.reading.matching import READ_OTHER_ROWS, matching
+from iri_gateway.cache.reading.filters import INNER_SORT_KEYS, SORT_KEYS
+from iri_gateway.cache.reading.matching import NARROW, matching
 from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.sql import in_chunks, listed
 from iri_gateway.cache.view import Selection
@@ -53,7 +53,7 @@ class Page:
 
 def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, query: Query) -> Page:
     kind, filters = query.kind, query.filters
-    if READ_OTHER_ROWS.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.masked):
+    if NARROW.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.masked):
         found = counts.by_facility(db, selection, kind, filters)
         total, by_facility = sum(found.values()), not _is_common(selection, query, found)
         source, values = matching(
@@ -62,7 +62,7 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
     else:
         source, values = matching(db, selection, kind, filters)
         (total,) = db.execute(f"SELECT count(*) {source}", values).fetchone()
-    keys = [(SORT_KEYS[kind][name], down) for name, down in (*query.sort, ("id", False))]
+    keys = _keys(query)
     seqs = _seqs(db, source, values, keys, query)
     shown, position = seqs[: query.limit], None
     if shown and len(seqs) > query.limit:
@@ -70,6 +70,18 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
         sql = f"SELECT {', '.join(key for key, _ in keys)} FROM {table} WHERE seq = ?"
         position = db.execute(sql, (*values, shown[-1])).fetchone()
     return Page(_contents(db, selection, kind, shown), total, position)
+
+
+def first_page(db: sqlite3.Connection, selection: Selection, query: Query) -> bytes | Pieces:
+    """Only its contents, which spares counting the matches."""
+    source, values = matching(db, selection, query.kind, query.filters)
+    seqs = _seqs(db, source, values, _keys(query), query)
+    return _contents(db, selection, query.kind, seqs[: query.limit])
+
+
+def _keys(query: Query) -> list[tuple[str, bool]]:
+    known = SORT_KEYS[query.kind] | INNER_SORT_KEYS
+    return [(known[name], down) for name, down in (*query.sort, ("id", False))]
 
 
 def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> bool:

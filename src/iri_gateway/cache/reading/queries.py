@@ -1,16 +1,20 @@
 """Small queries: single objects, ids, and what has just changed."""
 
 import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache.reading.matching import matching, possible_ids
 from iri_gateway.cache.reading.staleness import table_of
-from iri_gateway.cache.sql import ANY_OF, listed
+from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
+
+_LONGEST_NAME = 1000
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,24 @@ def body_of(db: sqlite3.Connection, selection: Selection, kind: Kind, found: Fou
 def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | None:
     (id,) = db.execute(f"SELECT {kind}_id FROM events WHERE id = ?", (event_id,)).fetchone()
     return str(id) if id else None
+
+
+def resource_names(db: sqlite3.Connection, ids: Iterable[str]) -> dict[str, str]:
+    """By id, of withdrawn resources too."""
+    columns = f"id, substr({NAME}, 1, {_LONGEST_NAME})"
+    return dict(fetch(db, columns, f"FROM resources WHERE id {ANY_OF}", listed(ids)))
+
+
+def resources_by_events(db: sqlite3.Connection, incident_ids: list[str]) -> dict[str, list[str]]:
+    """For those of these incidents that list no resource, the ids of their events' resources."""
+    source = f"""
+        FROM events WHERE incident_id {ANY_OF}
+        AND NOT EXISTS (SELECT 1 FROM links WHERE owner = incident_id AND relation = 'resource')
+        GROUP BY incident_id, resource_id"""
+    found = defaultdict(list)
+    for incident, resource in fetch(db, "incident_id, resource_id", source, listed(incident_ids)):
+        found[incident].append(resource)
+    return found
 
 
 def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[str]:

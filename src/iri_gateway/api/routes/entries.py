@@ -1,0 +1,144 @@
+"""Incidents as the calendar and the feed show them."""
+
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import orjson
+
+from iri_gateway.api.batches import batches
+from iri_gateway.api.call import Call
+from iri_gateway.api.routes.objects import pieces_of
+from iri_gateway.api.routes.targets import named_targets
+from iri_gateway.cache.reading.filters import FILTERS
+from iri_gateway.cache.reading.pages import Query, Sort, first_page
+from iri_gateway.cache.reading.queries import resource_names, resources_by_events
+from iri_gateway.model.kinds import DECLARING
+from iri_gateway.model.records import Kind, Resolution
+from iri_gateway.model.times import parse_time
+
+_LONGEST_TEXT = 5000  # the entry links to the whole
+_LONGEST_LIST_OF_NAMES = 50_000
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One incident, of bounded size. Its texts are still the facility's, and need escaping."""
+
+    id: str
+    facility: str
+    name: str
+    description: str
+    type: str
+    status: str
+    resolution: Resolution
+    start: datetime
+    unreadable_start: str | None
+    end: datetime | None  # None: it is open-ended
+    modified: datetime
+    resources: tuple[str, ...]  # their names
+    names_all_resources: bool
+    api_url: str
+    page_url: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.facility}: {self.name}"
+
+    @property
+    def lines(self) -> list[str]:
+        """What it says beside its title and its times."""
+        lines = [
+            self.description,
+            self.resources and f"{_shortened(', '.join(self.resources))}: {self.status}.",
+            self.unreadable_start
+            and f"This is not its start, which cannot be read: {self.unreadable_start}",
+            None if self.end else "No end has been announced.",
+        ]
+        return [line for line in lines if line]
+
+
+def gateway_name(call: Call) -> str:
+    identity = call.selection.view.head.identity
+    return identity.name if identity else ""
+
+
+async def entries_of(
+    call: Call, defaults: dict[str, Any], sort: Sort, limit: int
+) -> AsyncIterator[Entry]:
+    """The first that pass the request's filters and the `defaults`. Raises a Problem."""
+    query = Query(Kind.INCIDENT, defaults | await _filters(call), sort, limit=limit)
+    page = await call.cache.read(partial(first_page, selection=call.selection, query=query))
+    pieces = _only(page) if isinstance(page, bytes) else pieces_of(call, Kind.INCIDENT, page)
+    async for piece in pieces:
+        incidents = orjson.loads(call.finished(piece))
+        concerned = await _resource_ids(call, incidents)
+        names = await call.cache.read(partial(resource_names, ids=set().union(*concerned.values())))
+        async for batch in batches(incidents, 4):
+            for incident in batch:
+                own = (names[id] for id in concerned[incident["id"]] if id in names)
+                yield _entry(call, incident, own)
+
+
+async def _filters(call: Call) -> dict[str, Any]:
+    filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.INCIDENT]}
+    if "resource" in call.query:
+        filters["bearing_on"] = (
+            {resource.id for target in await named_targets(call) for resource in target.resources},
+            [state.id for state in call.selection.facilities if state.member.kind in DECLARING],
+        )
+    return filters
+
+
+async def _only(piece: bytes) -> AsyncIterator[bytes]:
+    yield piece
+
+
+async def _resource_ids(call: Call, incidents: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """By incident: those that it lists, or else those of its events."""
+    listed = {i["id"]: [link.rpartition("/")[2] for link in i["resource_uris"]] for i in incidents}
+    silent = [id for id, resources in listed.items() if not resources]
+    return listed | await call.cache.read(partial(resources_by_events, incident_ids=silent))
+
+
+def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> Entry:
+    member = call.selection.view.states[incident["facility"]].member
+    names = list(dict.fromkeys(resources))
+    fitting = sum(size <= _LONGEST_LIST_OF_NAMES for size in accumulate(map(len, names)))
+    dashboard = f"{call.root_url}/?incident={incident['id']}"
+    return Entry(
+        id=incident["id"],
+        facility=incident["facility"],
+        name=_shortened(incident["name"]),
+        description=_shortened(incident.get("description", "")),
+        type=incident["type"],
+        status=incident["status"],
+        resolution=Resolution(incident["resolution"]),
+        start=parse_time(incident["start"]),
+        unreadable_start=incident.get("unreadable_start"),
+        end=_end(incident, is_declared=member.kind in DECLARING or "added_by" in incident),
+        modified=parse_time(incident["last_modified"]),
+        resources=tuple(names[:fitting]),
+        names_all_resources=fitting == len(names),
+        api_url=incident["self_uri"],
+        # The dashboard shows no restricted facility.
+        page_url=incident["self_uri"] if member.restricted else dashboard,
+    )
+
+
+def _end(incident: dict[str, Any], *, is_declared: bool) -> datetime | None:
+    """Live sources write "no end yet" as an end equal to the start. A declared one means it."""
+    start, end = incident["start"], incident.get("end")
+    resolution = Resolution(incident["resolution"])
+    if end is None and resolution is Resolution.COMPLETED:
+        end = incident.get("source_last_modified", start)
+    if end is None or (end == start and resolution.is_open and not is_declared):
+        return None
+    return max(parse_time(start), parse_time(end))
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…"

@@ -5,7 +5,7 @@ from typing import Any
 
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.cache.view import Health
-from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
+from iri_gateway.model.records import AddedBy, IncidentType, Kind, Resolution, ResourceType, Status
 
 Schema = dict[str, Any]
 
@@ -104,7 +104,7 @@ SCHEMAS: dict[str, Schema] = {
             "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
             "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
             "added_by": _noted(
-                _one_of(["calendar", "maintenance"]),
+                _one_of(AddedBy),
                 "The setting that gave it to its facility, which does not publish it.",
             ),
         },

@@ -82,7 +82,7 @@ def _event(entry: Entry) -> bytes:
     event.add("status", "CANCELLED" if entry.resolution is Resolution.CANCELLED else "CONFIRMED")
     event.add("transp", "TRANSPARENT")  # a machine's downtime does not make its users busy
     event.add("url", entry.page_url)
-    return event.to_ical()
+    return bytes(event.to_ical())
 
 
 class _Text(vText):

@@ -152,3 +152,21 @@ async def test_an_entry_without_an_end_says_so(
     await gateway.poll()
     (entry,) = await entries(gateway)
     assert ("dtend" in entry, entry.get("x-iri-open-ended")) == (has_length, open_ended)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "resolution", "status", "verdict"),
+    [
+        (60, "unresolved", "unknown", "unknown"),
+        (-60, "pending", "unknown", "unknown"),
+        (-60, "unresolved", "up", "available"),
+    ],
+)
+async def test_work_that_says_up_before_it_begins_is_unknown_as_in_verdicts(
+    gateway, alpha, clock, minutes, resolution, status, verdict
+):
+    period = {"start": clock.iso(minutes=minutes), "end": clock.iso(hours=2)}
+    alpha.incident("works", type="planned", status="up", resolution=resolution, **period)
+    await gateway.poll()
+    assert (await entries(gateway))[0]["x-iri-status"] == status
+    assert (await gateway.json("/availability", duration="2h"))["verdict"] == verdict

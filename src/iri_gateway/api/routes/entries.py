@@ -17,7 +17,7 @@ from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
 from iri_gateway.cache.reading.queries import resource_names, resources_by_events
 from iri_gateway.model.kinds import DECLARING
-from iri_gateway.model.records import Kind, Resolution
+from iri_gateway.model.records import IncidentType, Kind, Resolution, Status
 from iri_gateway.model.times import parse_time
 
 _LONGEST_TEXT = 5000  # the entry links to the whole
@@ -115,7 +115,9 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         name=_shortened(incident["name"]),
         description=_shortened(incident.get("description", "")),
         type=incident["type"],
-        status=incident["status"],
+        status=Status.UNKNOWN
+        if _has_yet_to_tell(incident, member.kind, call.now)
+        else incident["status"],
         resolution=Resolution(incident["resolution"]),
         start=parse_time(incident["start"]),
         unreadable_start=incident.get("unreadable_start"),
@@ -126,6 +128,19 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         api_url=incident["self_uri"],
         # The dashboard shows no restricted facility.
         page_url=incident["self_uri"] if member.restricted else dashboard,
+    )
+
+
+def _has_yet_to_tell(incident: dict[str, Any], kind: str, now: datetime) -> bool:
+    """As in verdicts: IRI's status is only the present effect, which is none until work begins."""
+    resolution = Resolution(incident["resolution"])
+    return (
+        kind == "iri"
+        and incident["status"] == Status.UP
+        and incident["type"] != IncidentType.UNPLANNED
+        and "added_by" not in incident
+        and resolution.is_open
+        and (resolution is Resolution.PENDING or now < parse_time(incident["start"]))
     )
 
 

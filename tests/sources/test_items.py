@@ -216,3 +216,11 @@ async def test_items_that_are_not_objects_are_rejected(gateway, alpha):
         "resources": 1,
         "rejected": 4,
     }
+
+
+async def test_another_gateways_marks_are_kept_only_where_they_still_hold(gateway, alpha):
+    alpha.resource("old", current_status="unknown", out_of_service=True)
+    alpha.incident("works", [], status="up", added_by="calendar")
+    await gateway.poll()
+    assert (await gateway.json("/availability", resource="alpha"))["ok"]
+    assert "added_by" not in (await gateway.json("/status/incidents"))[0]

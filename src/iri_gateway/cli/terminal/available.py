@@ -17,6 +17,7 @@ from iri_gateway.cli.terminal.verdicts import read_availability, read_first_wind
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.times import parse_time
 
+_ABOUT_THE_FACILITY = ("declared_only", "no_forecast", "rejected_incidents")
 _ASK_AGAIN_SECONDS = 3.0
 
 
@@ -101,7 +102,13 @@ def _obstacle(report: Report) -> str:
 
 
 def report_lines(report: Report, question: Question) -> Iterator[Text]:
-    yield from _target_lines(report, question) if question.needs_any else _resource_lines(report)
+    shared = _notes_of_several(report["resources"])
+    own = {"resources": [_without(shared, resource) for resource in report["resources"]]}
+    if question.needs_any:
+        yield from _target_lines(report | own, question)
+    else:
+        yield from _resource_lines(report | own)
+    yield from (Text(plain(f"Note on {facility}: {text}"), "dim") for facility, text in shared)
     start, end = to_the_second(report["from"]), to_the_second(report["to"])
     if question.duration:
         yield Text(f"Checked {format_duration(question.duration)}, from {start} to {end}.")
@@ -113,6 +120,22 @@ def report_lines(report: Report, question: Question) -> Iterator[Text]:
         yield Text(f"Next {kind}: {start} to {end}")
     elif "next_window" in report:
         yield Text(f"No {kind} is known within a year.")
+
+
+def _notes_of_several(resources: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    """Facilities' notes, which would otherwise stand under each of their resources."""
+    uses = Counter(
+        (resource["facility"], note["message"])
+        for resource in resources
+        for note in resource["notes"]
+        if note["code"] in _ABOUT_THE_FACILITY
+    )
+    return sorted(note for note, count in uses.items() if count > 1)
+
+
+def _without(shared: list[tuple[str, str]], resource: dict[str, Any]) -> dict[str, Any]:
+    notes = (n for n in resource["notes"] if (resource["facility"], n["message"]) not in shared)
+    return resource | {"notes": list(notes)}
 
 
 def _resource_lines(report: Report) -> Iterator[Text]:

@@ -40,7 +40,7 @@ _RESERVED = frozenset(
     {"facility", "source_id", "source_uri", "source_last_modified", "withdrawn_at"}
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
-    | {"unreadable_start", "_links"}
+    | {"unreadable_start", "added_by", "out_of_service", "_links"}
 )
 _CACHED_LINKS, _CACHED_LINK_LENGTH = 10_000, 256
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}
@@ -128,6 +128,7 @@ class Translator:
             site=self._reference(fields, "site_uri", Kind.SITE)
             or self._reference(fields, "located_at_uri", Kind.SITE),
             capabilities=capabilities,
+            out_of_service=fields.get("out_of_service") is True,  # from another gateway
             extra=self._extra(fields),
         )
 

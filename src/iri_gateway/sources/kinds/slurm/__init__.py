@@ -1,0 +1,1 @@
+"""The source for a Slurm cluster, read through slurmrestd."""

@@ -1,0 +1,37 @@
+"""A simulated Slurm cluster, with the verbs of support.kinds."""
+
+from datetime import timedelta
+
+from iri_gateway.demo.simulators.slurm import SlurmServer
+from iri_gateway.model.records import Kind
+from iri_gateway.model.times import format_time
+from support.simulated import Simulated
+
+TOKEN = "CANARY-4f1b"  # the SECRET of support.kinds, which imports this module
+
+
+class Slurm(Simulated, SlurmServer):
+    """`batch` has the nodes n01 to n20, and `gpu` has n19 to n22."""
+
+    reports = Kind.INCIDENT
+    reads_only_news = False
+
+    def __init__(self, id, clock):
+        super().__init__(clock, "gateway", TOKEN)
+        self.place(id, clock)
+        auth = {"type": "slurm", "username": "gateway", "token": TOKEN}
+        self.settings = {"kind": "slurm", "access": "public", "auth": auth}
+        self.add_partition("batch", hosts(1, 20))
+        self.add_partition("gpu", hosts(19, 22))
+
+    def report(self, at):
+        name, start = f"work{len(self.reservations)}", at.replace(microsecond=0)
+        self.reserve(name, start, start + timedelta(days=30))
+        return f"{name}:{format_time(start)}"
+
+    def report_bad(self, at):
+        self.reserve("bad", at, at + timedelta(days=30)).fields["start_time"] = "soon"
+
+
+def hosts(first, last):
+    return [f"n{number:02}" for number in range(first, last + 1)]

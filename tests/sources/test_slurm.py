@@ -360,6 +360,17 @@ async def test_an_incident_that_a_lost_checkpoint_orphans_is_withdrawn(gateway, 
     assert await verdict(duration="1d") == "available"
 
 
+async def test_a_new_degraded_at_applies_to_the_same_incident(gateway, slurm, served):
+    work = slurm.reserve("work", at(hours=1), at(hours=3), ["n18", "n22"])
+    await gateway.poll()
+    work.start = at(hours=2)
+    gateway.facilities["alpha"]["degraded_at"] = 0.05
+    await gateway.apply()
+    await gateway.poll()
+    ((id, resources),) = await served("incidents", "source_id", "resource_uris")
+    assert (id, len(resources)) == (f"work:{iso(hours=1)}", 2)
+
+
 async def test_a_reservation_that_turns_unreadable_still_counts(gateway, slurm, verdict):
     work = slurm.reserve("work", at(hours=1), at(hours=2))
     await gateway.poll()
@@ -414,8 +425,8 @@ ERRORS = {"reservations": [], "errors": [{"description": "Unable to query", "err
 @pytest.mark.parametrize(
     ("slurm", "trouble", "cause"),
     [
-        ("v0.0.38", {"token": "other"}, "either slurmctld is down, or it refuses the token"),
-        ("v0.0.38", {"controller_is_up": False}, "either slurmctld is down"),
+        ("v0.0.38", {"token": "other"}, "slurmctld is down, or refuses the token"),
+        ("v0.0.38", {"controller_is_up": False}, "slurmctld is down"),
         ("v0.0.44", {"token": "other"}, "authentication error): check the facility's auth"),
         ("v0.0.44", {"controller_is_up": False}, "Unable to contact slurm controller"),
         ("v0.0.44", {"fault": time_out}, "timeout of 10s: slurmctld may be down"),

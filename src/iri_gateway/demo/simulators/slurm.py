@@ -71,7 +71,7 @@ class SlurmServer(Server):
             case _:
                 return Reply(404, b"Unable find requested URL.", {"Content-Type": "text/plain"})
         meta: Item = {"slurm": {"cluster": "hpc"}, "client": {"user": _PERSON}}
-        answer = {"meta": {"Slurm": {"release": "22.05.8"}} if is_old else meta, "errors": []}
+        answer: Item = {"meta": {} if is_old else meta, "errors": []}
         if failure := self._failure(ask, name):
             status, error = (500, "Unspecified error") if is_old else failure
             return json_reply(answer | {key: [], "errors": [{"error": error}]}, status)

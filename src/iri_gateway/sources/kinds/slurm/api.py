@@ -94,7 +94,7 @@ def likely_cause(failure: SourceError, part: str, facility: Facility, now: datet
         return None
     if part == "nodes":  # the same token has just read the partitions
         return "with PrivateData=nodes, the token's user must be an operator"
-    return "either slurmctld is down, or it refuses the token"
+    return f"slurmctld is down, or refuses the token, or has PrivateData={part}"
 
 
 def _expiry(facility: Facility) -> datetime | None:

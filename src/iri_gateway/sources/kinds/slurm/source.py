@@ -13,6 +13,7 @@ from iri_gateway.model.records import (
     Event,
     Incident,
     Kind,
+    Record,
     Resolution,
     Resource,
     ResourceType,
@@ -135,7 +136,8 @@ class _Poll:
         }
         resources = [self._resource(*entry) for entry in saved.changes.items()]
         events = [self._event(*entry) for entry in saved.changes.items()]
-        for record in (*self._sites(), *resources, *incidents, *events):
+        records: list[Record] = [*self._sites(), *resources, *incidents, *events]
+        for record in records:
             reading.listings[record.kind].records[record.source_id] = record
         for kind, listing in reading.listings.items():
             listing.complete, listing.recent_only = True, kind in (Kind.INCIDENT, Kind.EVENT)

@@ -1,7 +1,7 @@
 """Turns Slurm's host lists, such as `rack[1-2]n[01-16,20],login`, into sets of nodes."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import product
 from math import prod
 
@@ -28,21 +28,33 @@ def expand(hostlist: str) -> list[str]:
         raise BadItem(_TOO_LONG)
     if not re.fullmatch(rf"(?:{_ENTRY.pattern}|[,\s])*+", hostlist):
         raise BadItem(_UNREADABLE)
-    names: list[str] = []
-    for entry in _ENTRY.finditer(hostlist):
-        parts = _BRACKETS.split(entry[0], maxsplit=_LONGEST_NAME)
-        texts, brackets = parts[::2], [_ranges(part) for part in parts[1::2]]
-        widest = (max(max(width, len(str(run[-1]))) for run, width in each) for each in brackets)
-        if sum(map(len, texts)) + sum(widest) > _LONGEST_NAME:
-            raise BadItem(_UNREADABLE)
-        if len(names) + prod(sum(len(run) for run, _ in each) for each in brackets) > MOST_NODES:
+    entries, count = [], 0
+    for found in _ENTRY.finditer(hostlist):
+        entries.append(entry := _Entry(found[0]))
+        if (count := count + entry.count) > MOST_NODES:
             raise BadItem(_TOO_LONG)
+    return [name for entry in entries for name in entry.names()]
+
+
+class _Entry:
+    """One of a list's patterns: texts, with ranges of numbers between them."""
+
+    __slots__ = ("_brackets", "_texts", "count")
+
+    def __init__(self, pattern: str) -> None:
+        parts = _BRACKETS.split(pattern, maxsplit=_LONGEST_NAME)
+        self._texts, self._brackets = parts[::2], [_ranges(part) for part in parts[1::2]]
+        digits = (max(len(f"{run[-1]:0{width}}") for run, width in b) for b in self._brackets)
+        if sum(map(len, self._texts)) + sum(digits) > _LONGEST_NAME:
+            raise BadItem(_UNREADABLE)
+        self.count = prod(sum(len(run) for run, _ in bracket) for bracket in self._brackets)
+
+    def names(self) -> Iterator[str]:
         endings = (
-            [f"{number:0{width}}{text}" for run, width in each for number in run]
-            for each, text in zip(brackets, texts[1:], strict=True)
+            [f"{number:0{width}}{text}" for run, width in bracket for number in run]
+            for bracket, text in zip(self._brackets, self._texts[1:], strict=True)
         )
-        names += map("".join, product(texts[:1], *endings))
-    return names
+        return map("".join, product(self._texts[:1], *endings))
 
 
 def _ranges(text: str) -> list[tuple[range, int]]:

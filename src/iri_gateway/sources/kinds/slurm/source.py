@@ -10,7 +10,6 @@ from pydantic import BaseModel
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import (
-    Event,
     Incident,
     Kind,
     Record,
@@ -18,12 +17,12 @@ from iri_gateway.model.records import (
     Resource,
     ResourceType,
     Site,
-    Status,
 )
-from iri_gateway.model.times import LATEST, format_time
+from iri_gateway.model.times import LATEST
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError, Unusable
 from iri_gateway.sources.kinds.slurm.api import Slurmrestd, likely_cause
+from iri_gateway.sources.kinds.slurm.changes import Change
 from iri_gateway.sources.kinds.slurm.hostlists import NodeIndex, NodeSet
 from iri_gateway.sources.kinds.slurm.maintenance import HORIZON, MOST_LINKS, Maintenance, Schedule
 from iri_gateway.sources.kinds.slurm.nodes import NodeStates, read_nodes
@@ -49,22 +48,13 @@ _NO_NODES = "Slurm lists no nodes, so the partitions are unknown; see PrivateDat
 _SERIES_CUT = f"there are too many recurring reservations to repeat each for {HORIZON.days} days"
 
 
-class _Change(BaseModel):
-    """A partition's latest change of status."""
-
-    status: Status
-    at: datetime
-    why: str
-    incident: str | None
-
-
 class _Saved(BaseModel):
     """The checkpoint."""
 
     version: str | None = None
     maintenance: dict[str, Maintenance] = {}
     reserved_until: dict[str, datetime] = {}  # by host list, for maintenance that has begun
-    changes: dict[str, _Change] = {}
+    changes: dict[str, Change] = {}
 
 
 async def read_slurm(
@@ -135,13 +125,16 @@ class _Poll:
             async for partition in yielding(self._partitions)
         }
         resources = [self._resource(*entry) for entry in saved.changes.items()]
-        events = [self._event(*entry) for entry in saved.changes.items()]
+        events = [saved.changes[r.source_id].event(r.source_id, r.source_uri) for r in resources]
         records: list[Record] = [*self._sites(), *resources, *incidents, *events]
         for record in records:
             reading.listings[record.kind].records[record.source_id] = record
         for kind, listing in reading.listings.items():
             listing.complete, listing.recent_only = True, kind in (Kind.INCIDENT, Kind.EVENT)
-        reading.warnings += [_NO_NODES] * (not nodes.count) + [_SERIES_CUT] * self._schedule.is_cut
+        if not nodes.count:
+            reading.warnings.append(_NO_NODES)
+        if self._schedule.is_cut:
+            reading.warnings.append(_SERIES_CUT)
         saved.version, saved.maintenance = self._api.version, self._schedule.listed
         reading.checkpoint = saved.model_dump(mode="json")
         return reading
@@ -165,17 +158,13 @@ class _Poll:
 
     def _latest_change(
         self, partition: Partition, out: NodeSet, nodes: NodeStates, running: list[Incident]
-    ) -> _Change:
+    ) -> Change:
         status, why = partition.judge(out, self._facility, sees_nodes=bool(nodes.count))
+        own = [incident for incident in running if partition.name in incident.resources]
         last = self._saved.changes.get(partition.name)
-        if last and last.status is status:
-            return last
-        causes = (i for i in running if i.status is status and partition.name in i.resources)
-        ended = last.incident if last and status is Status.UP else None
-        incident = next((cause.source_id for cause in causes), ended)
-        return _Change(status=status, at=self.now, why=why, incident=incident)
+        return Change(status=status, at=self.now, why=why).after(last, own)
 
-    def _resource(self, name: str, change: _Change) -> Resource:
+    def _resource(self, name: str, change: Change) -> Resource:
         return Resource(
             source_id=name,
             source_uri=self._uri(f"partition/{items.segment(name)}"),
@@ -183,18 +172,6 @@ class _Poll:
             resource_type=ResourceType.COMPUTE,
             current_status=change.status,
             site=self._api.cluster,
-        )
-
-    def _event(self, name: str, change: _Change) -> Event:
-        """Every poll lists it again, so that it outlasts the retention while it is the latest."""
-        return Event(
-            source_id=f"{name}:{format_time(change.at)}:{change.status}",
-            source_uri=self._uri(f"partition/{items.segment(name)}"),
-            description=change.why,
-            status=change.status,
-            occurred_at=change.at,
-            resource=name,
-            incident=change.incident,
         )
 
     def _sites(self) -> list[Site]:

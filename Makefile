@@ -15,7 +15,7 @@ BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests
 	tests/config tests/process/test_secrets.py tests/replicas/test_following.py \
 	tests/sources/test_wire.py tests/test_logs.py tests/test_server.py tests/test_terminal.py
 
-.PHONY: demo serve test bench lint format conformance packaging deployment oldest lock clean
+.PHONY: demo serve test bench lint format conformance packaging deployment slurm oldest lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -53,6 +53,10 @@ packaging: .venv/dev
 # Needs promtool, from Prometheus, on the PATH.
 deployment: .venv/dev .venv-deployment/tools
 	$(BIN)/pytest tests/deployment
+
+# Needs root, and the Slurm packages that .ci/run installs.
+slurm: .venv/dev
+	tests/slurm/with-cluster.sh $(BIN)/pytest tests/slurm
 
 # The lower bounds in pyproject.toml, with tests that between them use every dependency.
 oldest: .venv-oldest/dev

@@ -5,6 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from support.clock import START
+from support.federations import Osg
 from support.terminal import terminal_of
 
 PAGE = Path(__file__).parents[1] / "docs/schedulers.md"
@@ -38,6 +39,8 @@ def add_examples(gateway):
     cloud.incident("1", [], name="Network outage", start=at(hours=-1))
     cloud.incident("2", [], start=at(days=-9), end=at(days=-8), type="planned")
     facility("quiet", "Oak")
+    grid = gateway.attach(Osg("grid", gateway.clock), kind="osg")
+    grid.declare(["cpu"], START + timedelta(hours=6), START + timedelta(hours=10))
     return facility("far", "Yew")
 
 

@@ -10,7 +10,9 @@ from iri_gateway.polling import poller
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds import astra, hermes
-from iri_gateway.sources.kinds.registry import SOURCES, read_facility
+from iri_gateway.sources.kinds.registry import read_facility
+
+READ_IN_PARTS = ["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +50,7 @@ def fill(upstream, count, ago):
     return [upstream.add_event(f"s{n % 10}", "up", ago(n + 5), "Old")["sid"] for n in range(count)]
 
 
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize("kind", READ_IN_PARTS)
 async def test_it_arrives_whole_stays_fresh_and_news_does_not_wait(
     gateway, attach, ago, clock, readings, kind
 ):
@@ -65,7 +67,7 @@ async def test_it_arrives_whole_stays_fresh_and_news_does_not_wait(
     assert all("more than one poll can hold" in r.warnings[0] for r in readings)
 
 
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize("kind", READ_IN_PARTS)
 async def test_a_flood_of_news_arrives_whole_and_the_warning_ends_with_its_cause(
     gateway, attach, ago, clock, readings, monkeypatch, kind
 ):
@@ -198,7 +200,7 @@ RELEASED = {
 }
 
 
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize("kind", READ_IN_PARTS)
 async def test_a_checkpoint_without_bookmarks_loads(gateway, attach, ago, clock, kind):
     id = attach(kind).report(ago(5))
     (facility,) = Settings(facilities=[gateway.facilities["alpha"]]).facilities

@@ -15,6 +15,7 @@ from iri_gateway.demo.simulators.stashboard import StashboardServer
 from iri_gateway.demo.simulators.statuspage import StatuspageServer
 from support.federations import Access, Gocdb, Osg
 from support.simulated import Simulated
+from support.slurm import Slurm
 from support.upstream import Upstream
 
 SECRET = "CANARY-4f1b"
@@ -132,7 +133,9 @@ KINDS = {
     "osg": Osg,
     "gocdb": Gocdb,
     "access": Access,
+    "slurm": Slurm,
 }
+RELEASED_KINDS = ["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]  # in format 1
 
 
 def settings_on(wire):

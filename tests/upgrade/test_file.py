@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 import pytest_asyncio
 
-from support.kinds import KINDS, Iri, settings_on
+from support.kinds import KINDS, RELEASED_KINDS, Iri, settings_on
 from support.process import Process, RealClock, until
 from support.released import killed_at, released
 from support.wire import Wire, cut
@@ -40,7 +40,7 @@ def ago(**duration):
 
 
 def simulated_facilities():
-    facilities = {id: kind(id, CLOCK) for id, kind in KINDS.items()}
+    facilities = {id: KINDS[id](id, CLOCK) for id in RELEASED_KINDS}
     facilities["paused"] = Iri("paused", CLOCK)
     for facility in facilities.values():
         for hours in (30, 20, 10):
@@ -280,7 +280,7 @@ def applied(changes, objects):
 
 
 async def test_everything_is_served_with_only_the_intended_corrections(release, upgraded):
-    assert {each["facility"] for each in release.objects.values()} >= set(KINDS)
+    assert {each["facility"] for each in release.objects.values()} >= set(RELEASED_KINDS)
     assert sum("withdrawn_at" in each for each in release.objects.values()) == 3
     assert unstamped(upgraded.objects) == unstamped(corrected(release.objects))
 

@@ -53,7 +53,7 @@ def _interpretation(facility: Facility) -> str:
     """Later keys join only where they are set, so that stored checkpoints stay good."""
     status_map = sorted((word, status.value) for word, status in facility.status_map.items())
     reach = facility.retention if facility.kind in READ_FROM_RETENTION else None
-    later = facility.sites, facility.resources, facility.degraded_at, reach
+    later = facility.sites, facility.resources, reach
     return repr((facility.timezone.key, status_map, *filter(None, later)))
 
 

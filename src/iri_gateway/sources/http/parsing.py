@@ -5,7 +5,7 @@ import json
 import math
 import re
 from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -54,6 +54,11 @@ def parse_lazily(body: bytearray, finish: Callable[[Any], Any]) -> Any:
     if _is_large(text) and _first_byte(text) == b"[":
         return LazyList(text, _cuts(text), finish)
     return finish(_parse(text))
+
+
+def parse_keeping(body: bytearray, keys: Collection[str]) -> Any:
+    """As `parse`, but each object, however deep, drops its other keys as soon as it is read."""
+    return _parse_leniently(_checked(body), lambda whole: {k: whole[k] for k in keys if k in whole})
 
 
 def _checked(body: bytearray) -> memoryview:
@@ -123,12 +128,13 @@ def _parse_whole(text: memoryview) -> Any:
     return _parse_leniently(text)
 
 
-def _parse_leniently(text: memoryview) -> Any:
+def _parse_leniently(text: memoryview, object_hook: Callable[[Any], Any] | None = None) -> Any:
     """One NaN, stray byte or half an emoji must not cost the page its other items."""
     try:
         value = json.loads(
             str(text, _encoding(text), errors="replace"),
             strict=False,
+            object_hook=object_hook,
             parse_constant=lambda _: None,
             parse_int=lambda text: int(text) if len(text) < 300 else None,
             parse_float=lambda text: float(text) if math.isfinite(float(text)) else None,

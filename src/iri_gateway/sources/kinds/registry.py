@@ -18,6 +18,8 @@ from iri_gateway.sources.kinds.federations.source import read_federation
 from iri_gateway.sources.kinds.hermes import read_hermes
 from iri_gateway.sources.kinds.iri.source import read_iri
 from iri_gateway.sources.kinds.onapi import read_onapi
+from iri_gateway.sources.kinds.slurm.api import answers_as_slurm
+from iri_gateway.sources.kinds.slurm.source import read_slurm
 from iri_gateway.sources.kinds.stashboard import read_stashboard
 from iri_gateway.sources.kinds.statuspage import read_statuspage
 from iri_gateway.sources.translation.items import read_object, read_objects
@@ -98,6 +100,7 @@ SOURCES = {
     "access": SourceKind(
         partial(read_federation, Access), answers_as_access, _usual_path("access")
     ),
+    "slurm": SourceKind(read_slurm, answers_as_slurm, "is slurmrestd's root, without /slurm"),
 }
 
 

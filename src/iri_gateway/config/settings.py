@@ -7,11 +7,13 @@ from hashlib import sha256
 from typing import Annotated, Any, Literal
 
 import httpx
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator
 
 from iri_gateway.config.credentials import Auth, Tls
+from iri_gateway.config.maintenance import Maintenance
 from iri_gateway.config.section import Section
 from iri_gateway.config.values import (
+    CalendarUrl,
     Duration,
     FacilityUrl,
     HeaderValue,
@@ -31,6 +33,7 @@ from iri_gateway.model.kinds import FEDERATIONS
 from iri_gateway.model.records import Status
 
 _AnyCase = BeforeValidator(fold_case)
+_MAINTENANCE = TypeAdapter(list[Maintenance])
 
 KindName = Literal[
     "iri",
@@ -107,7 +110,10 @@ class Facility(Timing):
     kind: Annotated[KindName, _AnyCase] = "iri"
     """The API that the facility speaks."""
     url: FacilityUrl = Field(repr=False)
-    """The API's root. A bare host means the kind's usual path, such as /api/v1."""
+    """The API's root. A bare host means the kind's usual path, such as /api/v1.
+
+    For ical, the calendar's address, whose path is kept secret.
+    """
     enabled: bool = True
     """False stops polling and hides the facility, but keeps its history."""
     timezone: Zone = _default("UTC")
@@ -128,6 +134,15 @@ class Facility(Timing):
     """For ical: the resources that its entries may name. By default one, named as the facility."""
     degraded_at: Share | None = None
     """For slurm: the share of unusable nodes from which a partition is degraded. By default 0.1."""
+    calendar: CalendarUrl | None = Field(None, repr=False)
+    """The address of an iCalendar feed of the facility's maintenance. It is kept secret."""
+    maintenance: list[Maintenance] = Field([])
+    """Maintenance that the facility does not publish itself."""
+
+    @field_validator("maintenance", mode="before")
+    @classmethod
+    def _in_local_time(cls, entries: object, info: ValidationInfo) -> list[Maintenance]:
+        return _MAINTENANCE.validate_python(entries, context=info.data)
 
     @field_validator(*_KINDS_WITH_KEY)
     @classmethod
@@ -164,12 +179,32 @@ class Facility(Timing):
 
     @property
     def address(self) -> str:
-        """The API's root without credentials, fit for links and logs."""
-        path = self.url.raw_path.partition(b"?")[0].decode().rstrip("/")
+        """The API's root without credentials or a secret path, fit for links and logs."""
+        path = "" if self.secret_path else self._path.rstrip("/")
         if self.kind == "statuspage":
             path = re.sub(r"/api/v2(/[\w-]+\.json)?$", "", path)
         path = path or DEFAULT_PATHS.get(self.kind, "")
         return f"{self.url.scheme}://{self.url.netloc.decode()}{path}"
+
+    @property
+    def secret_path(self) -> str:
+        """Whoever knows a calendar's path can read it."""
+        return self._path if self.kind == "ical" else ""
+
+    @property
+    def _path(self) -> str:
+        return self.url.raw_path.partition(b"?")[0].decode()
+
+    @property
+    def calendar_feed(self) -> "Facility | None":
+        """Its `calendar` as a facility of kind ical, with none of its credentials."""
+        if self.calendar is None:
+            return None
+        tls = None
+        if self.tls and self.tls.ca_file and self.calendar.host == self.url.host:
+            tls = self.tls.model_copy(update={"cert_file": None, "key_file": None})
+        own = {"kind": "ical", "url": self.calendar, "auth": None, "tls": tls}
+        return self.model_copy(update=own | {"calendar": None, "maintenance": []})
 
     def with_defaults(self, defaults: Timing) -> "Facility":
         """Each timing is its own, or else from `defaults`, or else its kind's."""

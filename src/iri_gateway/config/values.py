@@ -48,7 +48,7 @@ def _slug(value: str) -> str:
     return value
 
 
-def _http_url(value: Any, default_scheme: str) -> httpx.URL:
+def _http_url(value: Any, default_scheme: str, *, may_hold_at: bool = False) -> httpx.URL:
     text = str(value).strip()
     try:
         url = httpx.URL(text if "://" in text else f"{default_scheme}://{text}")
@@ -63,12 +63,22 @@ def _http_url(value: Any, default_scheme: str) -> httpx.URL:
         usable = False
     if not usable:
         raise ValueError("must be an http or https address, such as https://example.org")
-    if b"@" in url.raw_path or "@" in url.fragment:
+    if (b"@" in url.raw_path and not may_hold_at) or "@" in url.fragment:
         raise ValueError("has an @ after its host; in a password, write / ? # as %2F %3F %23")
     return url
 
 
-def _facility_url(value: Any) -> httpx.URL:
+def _calendar_url(value: Any) -> httpx.URL:
+    if isinstance(value, str):
+        value = re.sub(r"(?i)^\s*webcals?://", "https://", value)
+    return _http_url(value, "https", may_hold_at=True)  # Outlook's paths have a mailbox
+
+
+def _facility_url(value: Any, info: ValidationInfo) -> httpx.URL:
+    if info.data.get("kind") == "ical":
+        return _calendar_url(value)
+    if str(value).strip().lower().startswith("webcal://"):
+        raise ValueError("is a calendar's address, so it needs 'kind: ical'")
     url = _http_url(value, "https")
     if re.search(r"/api/v[12]/(status|facility)(/\w+)?/?$", url.path):
         raise ValueError("must be the API's root, so end it at /api/v1 or /api/v2")
@@ -163,6 +173,7 @@ Slug = Annotated[
     WithJsonSchema({"type": ["string", "integer"]}),
 ]
 FacilityUrl = Annotated[httpx.URL, PlainValidator(_facility_url), _TEXT]
+CalendarUrl = Annotated[httpx.URL, PlainValidator(_calendar_url), _TEXT]
 ProxyUrl = Annotated[httpx.URL, PlainValidator(_proxy_url), _TEXT]
 PlainUrl = Annotated[str, PlainValidator(_plain_url), _TEXT]
 PostgresUrl = Annotated[SecretStr, AfterValidator(_postgres_url)]

@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from iri_gateway.model.records import Kind, Profile, Record, Resource, Status
+from iri_gateway.model.records import AddedBy, Kind, Profile, Record, Resource, Status
 
 R = TypeVar("R", bound=Record)
 
 Checkpoint = dict[str, Any]  # JSON that only the source that wrote it understands
+
+
+class ResourceName(NamedTuple):
+    """What a calendar may call a resource."""
+
+    source_id: str
+    name: str | None
+    group: str | None
 
 
 @dataclass
@@ -25,6 +33,7 @@ class Listing:
     recent_only: bool = False
     # For events: it has all those of the listed incidents, so they go when their incident does.
     follows_incidents: bool = False
+    has_all_rejected: bool = False  # though it is recent_only, and this is no full scan
 
     def of(self, record_type: type[R]) -> list[R]:
         return [record for record in self.records.values() if isinstance(record, record_type)]
@@ -43,6 +52,9 @@ class Reading:
     # Warnings of configured names that match nothing. These also fail `check --probe`.
     unmatched: list[str] = field(default_factory=list)
     retry_at: datetime | None = None  # the facility asked to be left alone until then
+    # Incidents that the configuration gives the facility, and why its `calendar` was not read.
+    added: dict[AddedBy, Listing] = field(default_factory=dict)
+    calendar_error: str | None = None
 
     def shows_all(self, kind: Kind) -> bool:
         """Some servers turn a backend failure into empty lists and unknown resources."""
@@ -56,4 +68,4 @@ class Reading:
 
     @property
     def error(self) -> str | None:
-        return "; ".join(self.errors) or None
+        return "; ".join(filter(None, [*self.errors, self.calendar_error])) or None

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
+from iri_gateway.cache.writing.holdings import holdings_of
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
@@ -18,6 +19,7 @@ from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
 from iri_gateway.polling.scan_slots import ScanSlots
+from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility, report_fault, unreadable_start
@@ -41,6 +43,8 @@ class Poller:
         self.facility = facility
         self._cache, self._clock, self._on_poll = cache, clock, on_poll
         self._client = Client(facility, clock)
+        self._additions = Additions(facility, clock)
+        self._clients = list(filter(None, [self._client, self._additions.client]))
         self._unreadable_starts: dict[str, str | None] = {}  # as logged, by incident
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
 
@@ -66,26 +70,45 @@ class Poller:
             self._scans_put_off += 1
             return await self._poll(full=False)
         self._scans_put_off = 0
-        async with self._slots.take(self._client.waited_seconds):
+        async with self._slots.take(lambda: max(c.waited_seconds() for c in self._clients)):
             return await self._poll(full=True)
 
     async def _poll(self, *, full: bool) -> Outcome:
         before = self._state
-        began, received = time.monotonic(), self._client.bytes_received
-        reading = await read_facility(
-            self._client,
-            self.facility,
-            before.checkpoint,
-            full=full,
-            all_incidents=before.incident_reads_owed > 0,
-        )
+        began, received = time.monotonic(), self._bytes_received
+        has_additions = self.facility.calendar or self.facility.maintenance
+        reading = await (self._read_with_additions if has_additions else self._read)(before, full)
         seconds = time.monotonic() - began
         outcome = await self._store(reading, full)
         self._report(before, reading, outcome)
         self._report_unreadable_starts(reading)
-        received = self._client.bytes_received - received
+        received = self._bytes_received - received
         self._on_poll(PollResult(self.facility.id, outcome, seconds, received))
         return outcome
+
+    async def _read(self, state: FacilityState, full: bool) -> Reading:
+        owed = state.incident_reads_owed > 0
+        return await read_facility(
+            self._client, self.facility, state.checkpoint, full=full, all_incidents=owed
+        )
+
+    async def _read_with_additions(self, state: FacilityState, full: bool) -> Reading:
+        try:
+            held = await holdings_of(self._cache.committer, self.facility.id)
+            async with asyncio.TaskGroup() as group:
+                is_due = full or held.calendar_lacked_some
+                group.create_task(self._additions.read_calendar(is_due=is_due))
+                reading = await self._read(state, full)
+            await self._additions.add_to(reading, held.resources)
+        except Exception as fault:
+            is_ours = not isinstance(fault, CacheError)
+            errors = [report_fault(self.facility, fault) if is_ours else str(fault)]
+            return Reading(state.checkpoint, self._clock.now(), errors=errors)
+        return reading
+
+    @property
+    def _bytes_received(self) -> int:
+        return sum(client.bytes_received for client in self._clients)
 
     @property
     def _state(self) -> FacilityState:
@@ -125,7 +148,8 @@ class Poller:
         if state.warning and state.warning != before.warning:
             self._log.warning("%s", state.warning)
         if state.rejected > before.rejected:
-            for kind, listing in reading.listings.items():
+            added = ((Kind.INCIDENT, listing) for listing in reading.added.values())
+            for kind, listing in (*reading.listings.items(), *added):
                 for key, reason in islice(listing.rejected.items(), _REJECTIONS_LOGGED):
                     name = self._client.credentials.quote(key)
                     self._log.warning("rejected %s %s: %s", kind, name, reason)

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from hashlib import sha256
 from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
@@ -14,6 +15,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.kinds import READ_FROM_RETENTION
 from iri_gateway.model.polls import PollResult
+from iri_gateway.polling.maintenance import apply_maintenance
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.kinds.registry import SOURCES
@@ -24,7 +26,9 @@ _TICK_SECONDS = 0.25
 _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
-async def configure_cache(cache: CacheWriter, settings: Settings) -> None:
+async def configure_cache(
+    cache: CacheWriter, settings: Settings, unchanged: Collection[str] = ()
+) -> None:
     identity = Identity(
         name=settings.name,
         public_url=settings.public_url,
@@ -32,6 +36,8 @@ async def configure_cache(cache: CacheWriter, settings: Settings) -> None:
         token_marks=settings.token_marks,
     )
     await cache.configure(identity, [_member(facility) for facility in settings.facilities])
+    changed = (f for f in settings.facilities if f.enabled and f.id not in unchanged)
+    await apply_maintenance(cache, changed)
 
 
 def _member(facility: Facility) -> Member:
@@ -40,6 +46,7 @@ def _member(facility: Facility) -> Member:
         name=facility.name,
         kind=facility.kind,
         address=facility.address,
+        path_mark=_path_mark(facility),
         interpretation=_interpretation(facility),
         enabled=facility.enabled,
         restricted=not facility.is_public,
@@ -47,6 +54,10 @@ def _member(facility: Facility) -> Member:
         stale_after=facility.freshness,
         retention=facility.retention,
     )
+
+
+def _path_mark(facility: Facility) -> str:
+    return sha256(facility.url.raw_path).hexdigest()[:8] if facility.secret_path else ""
 
 
 def _interpretation(facility: Facility) -> str:
@@ -112,7 +123,7 @@ class Supervisor:
         wanted = {facility.id: facility for facility in settings.facilities if facility.enabled}
         ended = [id for id, (facility, _) in self._loops.items() if wanted.get(id) != facility]
         await self._stop(ended)
-        await configure_cache(self._cache, settings)
+        await configure_cache(self._cache, settings, unchanged=self._loops)
         new = {id: facility for id, facility in wanted.items() if id not in self._loops}
         for id, facility in new.items():
             poller = Poller(facility, self._cache, self._clock, self._on_poll, self._slots)

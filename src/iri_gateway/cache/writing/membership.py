@@ -51,7 +51,7 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     )
     if reinterpreted or moved:
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
-    if (state.member.kind, state.member.address) != (old.member.kind, old.member.address):
+    if _server(state.member) != _server(old.member):
         _forget_statuses(tx, state)
     if state.member.restricted and not old.member.restricted:
         state.concealed = Mark(at=tx.stamp, seq=tx.next_seq(state))
@@ -83,5 +83,9 @@ def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> No
         table.revisit(table.all_ids(), restamp=True)
 
 
+def _server(member: Member) -> tuple[object, ...]:
+    return member.kind, member.address, member.path_mark
+
+
 def _origin(member: Member) -> tuple[object, ...]:
-    return member.kind, member.address, member.redacted
+    return *_server(member), member.redacted

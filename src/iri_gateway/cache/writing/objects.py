@@ -16,9 +16,22 @@ from iri_gateway.cache.writing.rendering import Row
 from iri_gateway.cache.writing.sites import Sites
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
-from iri_gateway.model.records import BORROWED_LENGTH, Event, Incident, Kind, Record, Resource, Site
+from iri_gateway.model.reading import Listing
+from iri_gateway.model.records import (
+    BORROWED_LENGTH,
+    AddedBy,
+    Event,
+    Incident,
+    Kind,
+    Record,
+    Resource,
+    Site,
+    Status,
+)
 from iri_gateway.model.times import to_micros
 
+_IS_OWN = f"{of_record('added_by')} IS NULL"
+_SERIES = f"coalesce({of_record('extra.series')}, '')"
 _WITHDRAWN = "withdrawn_at <= ?2"
 _UNSEEN = "coalesce((SELECT seen_at FROM sightings s WHERE s.id = {}.id), first_seen) <= ?2"
 
@@ -53,14 +66,32 @@ class Objects:
             (to_micros(self._tx.now), listed(ids)),
         )
 
-    def note_absences(self, kind: Kind, listed_ids: set[str], *, recent_only: bool) -> None:
-        if recent_only and kind is Kind.EVENT:
-            return
+    def note_absences(self, kind: Kind, listing: Listing) -> None:
+        """An unreadable item keeps its last good copy, but a resource's status must not linger."""
+        listed_ids = {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
         if kind is Kind.SITE:  # no facility lists the stand-in
-            made = self._sites.select("source_id", of_record("stand_in"))
-            listed_ids = listed_ids.union(*made)
-        only_open = recent_only and kind is Kind.INCIDENT
-        self.tables[kind].note_absences(listed_ids, IS_OPEN if only_open else "1")
+            listed_ids.update(*self._sites.select("source_id", of_record("stand_in")))
+        if kind is Kind.INCIDENT:
+            self._note_absent_incidents(listing, _IS_OWN)
+        elif not (listing.recent_only and kind is Kind.EVENT):
+            self.tables[kind].note_absences(listed_ids)
+
+    def note_absent_additions(self, by: AddedBy, listing: Listing, *, at_once: bool) -> None:
+        """Those that ended over the retention ago have only aged, and so are not withdrawn."""
+        own, table = f"{of_record('added_by')} = '{by}'", self._incidents
+        before = to_micros(self._tx.now - self._state.member.retention)
+        aged = table.select("id, source_id", f"ends < ? AND {own}", before)
+        table.delete([id for id, source_id in aged if source_id not in listing.records])
+        self._note_absent_incidents(listing, own, at_once=at_once)
+
+    def _note_absent_incidents(
+        self, listing: Listing, among: str, *, at_once: bool = False
+    ) -> None:
+        """A rejected item stands for all that was made of it: its parts, and its series."""
+        parts = (f"{key}:{status}" for key in listing.rejected for status in Status)
+        among += f" AND {IS_OPEN if listing.recent_only else 1} AND {_SERIES} NOT {ANY_OF}"
+        listed_ids = {*listing.records, *listing.rejected, *parts}
+        self._incidents.note_absences(listed_ids, among, listed(listing.rejected), at_once=at_once)
 
     def note_absent_events(self, listed_ids: set[str], incidents: Iterable[str]) -> None:
         """Among the events of these incidents, and of those that are missing."""
@@ -88,7 +119,7 @@ class Objects:
         for kind, table in self.tables.items():
             due = _WITHDRAWN
             if kind in recent_only:
-                due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)})"
+                due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)} AND {_IS_OWN})"
             rows = table.select("id", f"({due}) LIMIT ?3", to_micros(before), Table.rows_per_commit)
             expired[kind] = [id for (id,) in rows if id not in table.pending]  # else just restored
         self._revisit_incidents_named_by(expired[Kind.EVENT])

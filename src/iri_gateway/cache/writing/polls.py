@@ -16,7 +16,7 @@ from iri_gateway.cache.writing import links, status_changes
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import Event, Incident, Kind, Record, Status
+from iri_gateway.model.records import AddedBy, Event, Incident, Kind, Record, Status
 from iri_gateway.model.times import to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
@@ -41,8 +41,9 @@ def writes_of(
 def _slices(reading: Reading) -> list[list[Record]]:
     """An incident stays with its events where it can, or each slice would render it again."""
     listings, by_incident = reading.listings, defaultdict[str | None, list[Record]](list)
-    for incident in listings[Kind.INCIDENT].of(Incident):
-        by_incident[incident.source_id].append(incident)
+    for listing in (listings[Kind.INCIDENT], *reading.added.values()):
+        for incident in listing.of(Incident):
+            by_incident[incident.source_id].append(incident)
     for event in listings[Kind.EVENT].of(Event):
         by_incident[event.incident].append(event)
     places = (listings[kind].records.values() for kind in (Kind.SITE, Kind.RESOURCE))
@@ -84,9 +85,8 @@ def store_rest(
     recovered = _note_statuses(tx, objects, reading)
     errors = list(reading.errors)
     for kind, listing in reading.listings.items():
-        _count_rejections(
-            tx, state, kind, listing, whole=listing.complete and (full or not listing.recent_only)
-        )
+        whole = listing.complete and (full or listing.has_all_rejected or not listing.recent_only)
+        _count_rejections(tx, state, kind, listing, whole=whole)
         if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
             objects.tables[kind].note_absences(listing.records, withdraw=False)
         if not reading.shows_all(kind):
@@ -96,6 +96,8 @@ def store_rest(
             errors.append("resources: the list has become empty")
         elif not _none_is_absent(state, kind, listing):
             _note_absences(objects, reading, kind)
+    for by, listing in reading.added.items():
+        _settle_additions(tx, state, objects, by, listing)
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
         _purge(tx, state, objects, set() if errors else _recent_only_kinds(reading))
@@ -107,6 +109,9 @@ def store_rest(
             f"the cache holds {MAX_OBJECTS_PER_FACILITY:,} of this facility's objects, "
             "which is the limit; shorten its retention"
         )
+    if full and not errors:  # so a calendar that fails does not make every poll a full scan
+        state.last_full_scan = max(tx.now, reading.as_of)
+    errors += filter(None, [reading.calendar_error])
     state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
     if (warnings := reading.warnings + reading.unmatched) or not errors:
         state.warning = "; ".join(warnings) or None
@@ -114,7 +119,6 @@ def store_rest(
         state.profile, state.described_at = reading.profile, tx.stamp
     if not errors:
         state.last_success = reading.as_of
-        state.last_full_scan = max(tx.now, reading.as_of) if full else old.last_full_scan
     objects.set_fresh(not errors or (old.fresh and facility not in tx.overdue))
     objects.write(refresh_resources=state.name != old.name)
     if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
@@ -125,6 +129,27 @@ def store_rest(
     visible = (other for other in tx.states.values() if other.visible)
     tx.head.ready = tx.head.ready or all(s.last_success or s.last_error for s in visible)
     return objects.changed
+
+
+def store_additions(tx: Transaction, facility: str, added: dict[AddedBy, Listing]) -> None:
+    """Without a poll, when the configuration has changed. It says nothing of freshness."""
+    objects = Objects(tx, state := tx.edit(facility))
+    for by, listing in added.items():
+        objects.tables[Kind.INCIDENT].put(listing.records.values())
+        _settle_additions(tx, state, objects, by, listing)
+    objects.write()
+    tx.save(state)
+
+
+def _settle_additions(
+    tx: Transaction, state: FacilityState, objects: Objects, by: AddedBy, listing: Listing
+) -> None:
+    """A feed may lack something for a moment, but the configuration means what it says."""
+    if not listing.complete:
+        return
+    if by is AddedBy.CALENDAR:
+        _count_rejections(tx, state, Kind.INCIDENT, listing, whole=True, of_calendar=True)
+    objects.note_absent_additions(by, listing, at_once=not listing.recent_only)
 
 
 def _put(
@@ -169,26 +194,29 @@ def _note_absences(objects: Objects, reading: Reading, kind: Kind) -> None:
     if listing.follows_incidents:
         objects.note_absent_events(set(listing.records), reading.listings[Kind.INCIDENT].records)
     else:
-        objects.note_absences(kind, _still_listed(kind, listing), recent_only=listing.recent_only)
+        objects.note_absences(kind, listing)
 
 
 def _recent_only_kinds(reading: Reading) -> set[Kind]:
     return {kind for kind in (Kind.EVENT, Kind.INCIDENT) if reading.listings[kind].recent_only}
 
 
-def _still_listed(kind: Kind, listing: Listing) -> set[str]:
-    """An unreadable item keeps its last good copy, but a resource's status must not linger."""
-    return {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
-
-
 def _count_rejections(
-    tx: Transaction, state: FacilityState, kind: Kind, listing: Listing, *, whole: bool
+    tx: Transaction,
+    state: FacilityState,
+    kind: Kind,
+    listing: Listing,
+    *,
+    whole: bool,
+    of_calendar: bool = False,
 ) -> None:
     """Counts items, not sightings: one that is read on every poll is still one."""
     if not (state.rejected or listing.rejected):
         return
     scope, sql = (state.id, kind.value), "DELETE FROM rejections WHERE facility = ? AND kind = ?"
     if whole:
+        if kind is Kind.INCIDENT:
+            sql += f" AND key {'' if of_calendar else 'NOT'} GLOB '{AddedBy.CALENDAR}:*'"
         gone = tx.db.execute(sql, scope)
     else:
         gone = tx.db.execute(f"{sql} AND key {ANY_OF}", (*scope, listed(listing.records)))

@@ -145,7 +145,12 @@ class Table(Generic[R]):
             self.revisit((id for flag, id in rows if flag == restamp), restamp=restamp)
 
     def note_absences(
-        self, listed_ids: Collection[str], among: str = "1", *values: object, withdraw: bool = True
+        self,
+        listed_ids: Collection[str],
+        among: str = "1",
+        *values: object,
+        withdraw: bool = True,
+        at_once: bool = False,
     ) -> None:
         """After a scan that listed these source ids, and was complete for the rows in `among`."""
         if not withdraw:
@@ -153,10 +158,13 @@ class Table(Generic[R]):
         unlisted = f"withdrawn_at IS NULL AND {among} AND source_id NOT {ANY_OF}"
         plain = (id for id in listed_ids if "\0" not in id)  # SQLite's JSON ends text at a NUL
         rows = self.select("id, source_id, missed", unlisted, *values, listed(plain))
-        absent = {id: missed + 1 for id, source_id, missed in rows if source_id not in listed_ids}
+        step = MISSES_TO_BE_GONE if at_once else 1
+        absent = {
+            id: missed + step for id, source_id, missed in rows if source_id not in listed_ids
+        }
         self._tx.db.execute(
-            f"UPDATE {self._name} SET missed = missed + 1,"
-            f" withdrawn_at = CASE WHEN missed + 1 >= ? THEN ? END WHERE id {ANY_OF}",
+            f"UPDATE {self._name} SET missed = missed + {step},"
+            f" withdrawn_at = CASE WHEN missed + {step} >= ? THEN ? END WHERE id {ANY_OF}",
             (MISSES_TO_BE_GONE, to_micros(self._tx.now) if withdraw else None, listed(absent)),
         )
         self.revisit([id for id, missed in absent.items() if missed >= MISSES_TO_BE_GONE])

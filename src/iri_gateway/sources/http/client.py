@@ -3,7 +3,8 @@
 import re
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -98,6 +99,15 @@ class Client:
         """For how long the facility has owed an answer."""
         return time.monotonic() - self._asked_at[0] if self._asked_at else 0
 
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Counts the time within as the facility's delay."""
+        self._asked_at.append(asked_at := time.monotonic())
+        try:
+            yield
+        finally:
+            self._asked_at.remove(asked_at)
+
     async def get(
         self, path: str, params: Mapping[str, object] | None = None, *, revalidate: bool = False
     ) -> Any:
@@ -128,32 +138,48 @@ class Client:
             return Reply(self._parse(known.body, lazy), response.headers)
         self.largest_body = max(self.largest_body, len(body))
         reply = Reply(self._parse(body, lazy), response.headers)
+        self._remember(url, reply, body)
+        return reply
+
+    async def download(
+        self,
+        path: str,
+        params: Mapping[str, object] | None = None,
+        *,
+        accept: str,
+        revalidate: bool | None = None,
+    ) -> bytearray:
+        """A body that is not JSON. Raises SourceError. The caller scrubs what it keeps of it.
+
+        `revalidate` is as for `fetch`. Unless it is given, the body is not remembered.
+        """
+        self._asked_in_poll.add(url := self._url(path, params))
+        known = self._tagged.get(url) if revalidate else None
+        condition = {"If-None-Match": known.etag} if known else {}
+        response, body = await self._ask(url, {"Accept": accept, **condition})
+        if known and response.status_code == 304:
+            return known.body
+        self.largest_body = max(self.largest_body, len(body))
+        if revalidate is not None:
+            self._remember(url, Reply(None, response.headers), body)
+        return body
+
+    def _remember(self, url: str, reply: Reply, body: bytearray) -> None:
         tagged = _Tagged(reply.header("ETag") or "", body)
         if tagged.etag and tagged.size() <= _TAGGED_BYTES:
             self._tagged[url] = tagged
         else:
             self._tagged.pop(url, None)
-        return reply
-
-    async def download(
-        self, path: str, params: Mapping[str, object] | None = None, *, accept: str
-    ) -> bytearray:
-        """A body that is not JSON. Raises SourceError. The caller scrubs what it keeps of it."""
-        _, body = await self._ask(self._url(path, params), {"Accept": accept})
-        self.largest_body = max(self.largest_body, len(body))
-        return body
 
     def _url(self, path: str, params: Mapping[str, object] | None) -> str:
         parts = self.credentials.query, urlencode(params or {}, quote_via=quote)
         query = "&".join(filter(None, parts))
-        return f"{self._facility.address}{path}{'?' if query else ''}{query}"
+        root = self._facility.address + self._facility.secret_path
+        return f"{root}{path}{'?' if query else ''}{query}"
 
     async def _ask(self, url: str, headers: dict[str, str]) -> Exchange:
-        self._asked_at.append(asked_at := time.monotonic())
-        try:
+        with self.waiting():
             return await self._authenticated(url, headers)
-        finally:
-            self._asked_at.remove(asked_at)
 
     def _parse(self, body: bytearray, lazy: bool) -> Any:
         scrubbed = self.credentials.scrubbed

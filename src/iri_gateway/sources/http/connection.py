@@ -34,6 +34,8 @@ class Connection:
         self.bytes_received = 0
         self._timeout = facility.timeout.total_seconds()
         self._credentials, self._clock = credentials, clock
+        # Its server may repeat the path, or a part of it, or another as secret: so quote nothing.
+        self._path_is_secret = bool(facility.secret_path)
         self._pool = transport.open_pool(facility, tls)
         self._request_semaphore = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
         self._large_body_lock = asyncio.Lock()
@@ -99,6 +101,10 @@ class Connection:
                 return response, body
             target = response.next_request.url.copy_with(userinfo=b"")
             if not _keeps_credentials_at_home(url, target):
+                if self._path_is_secret:
+                    raise Unusable(
+                        "redirected to another origin; give the address that it leads to"
+                    )
                 place = self._credentials.quote(str(target.copy_with(query=None, fragment=None)))
                 raise Unusable(f"redirected to {place}, which is another origin")
             url = target
@@ -107,11 +113,12 @@ class Connection:
     def _refusal(self, response: httpx.Response, body: bytearray, now: datetime) -> Refused:
         status = response.status_code
         message = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
-        detail = self._credentials.quote(_problem_detail(body))
+        detail = "" if self._path_is_secret else self._credentials.quote(_problem_detail(body))
         if detail and detail not in message:
             message += f" ({detail})"
         if status in (401, 403, 511):
-            message += ": check the facility's auth"
+            doubted = "who may read it" if self._path_is_secret else "the facility's auth"
+            message += f": check {doubted}"
         wait = _retry_after(response, now)
         if wait:
             message += f", asked to wait {wait:.0f}s"

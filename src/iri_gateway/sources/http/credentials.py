@@ -47,6 +47,7 @@ class Credentials:
                 self.headers["X-SLURM-USER-NAME"] = user.get_secret_value()
                 self.headers["X-SLURM-USER-TOKEN"] = token.get_secret_value()
                 secrets.append(token.get_secret_value())
+        secrets += _secrets_in(facility.secret_path)
         if facility.proxy:
             secrets.append(facility.proxy.password)
         else:
@@ -95,6 +96,15 @@ class Credentials:
                 elif isinstance(value, dict | list):
                     waiting.append(value)
         return root[0]
+
+
+def _secrets_in(path: str) -> list[str]:
+    """A secret path, and those of its segments that are not plain words."""
+    segments = (segment.removesuffix(".ics") for segment in path.split("/"))
+    odd = [
+        s for s in segments if len(s) >= _UNMISTAKABLE and not re.fullmatch("[A-Z]?[a-z]{1,15}", s)
+    ]
+    return [path, *odd] if len(path) >= _UNMISTAKABLE else []
 
 
 def _any_spelling(secrets: Iterable[str]) -> re.Pattern[str] | None:

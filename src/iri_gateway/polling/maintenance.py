@@ -1,0 +1,31 @@
+"""Stores a changed `maintenance`, or a removed `calendar`, without waiting for a poll."""
+
+import asyncio
+from collections.abc import Iterable
+from functools import partial
+
+from iri_gateway.cache.writing.holdings import facilities_with, holdings_of
+from iri_gateway.cache.writing.polls import store_additions
+from iri_gateway.cache.writing.writer import CacheWriter
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Listing
+from iri_gateway.model.records import AddedBy
+from iri_gateway.sources.calendars.maintenance import Schedule
+from iri_gateway.sources.calendars.names import Names
+
+
+async def apply_maintenance(cache: CacheWriter, facilities: Iterable[Facility]) -> None:
+    """Of facilities that are not being polled, all in one commit. Raises CacheError."""
+    committer, writes = cache.committer, []
+    having = {by: await facilities_with(committer, by) for by in AddedBy}
+    for facility in facilities:
+        added = {}
+        if facility.maintenance or facility.id in having[AddedBy.MAINTENANCE]:
+            names = Names((await holdings_of(committer, facility.id)).resources)
+            now = committer.steady_clock.now()
+            added[AddedBy.MAINTENANCE] = await Schedule(facility).listing(names, now)
+        if not facility.calendar and facility.id in having[AddedBy.CALENDAR]:
+            added[AddedBy.CALENDAR] = Listing(complete=True)
+        if added:
+            writes.append(partial(store_additions, facility=facility.id, added=added))
+    await asyncio.gather(*map(committer.commit, writes))

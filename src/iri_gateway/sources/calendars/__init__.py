@@ -1,0 +1,1 @@
+"""Calendars and declared maintenance: read, expanded, and turned into incidents."""

@@ -1,0 +1,69 @@
+"""Adds a facility's `calendar` and `maintenance` to what its own source has read."""
+
+from collections.abc import Iterable
+
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Reading, ResourceName
+from iri_gateway.model.records import AddedBy, Kind, Resource
+from iri_gateway.sources.calendars.contents import Contents, Window
+from iri_gateway.sources.calendars.feed import read_feed
+from iri_gateway.sources.calendars.incidents import Translator
+from iri_gateway.sources.calendars.maintenance import Schedule
+from iri_gateway.sources.calendars.names import Names
+from iri_gateway.sources.http import limits
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import SourceError
+from iri_gateway.sources.translation.budget import Budget
+
+
+class Additions:
+    """One facility's added incidents. Each poll matches them anew, since resources come and go."""
+
+    def __init__(self, facility: Facility, clock: Clock) -> None:
+        self._facility, self._clock = facility, clock
+        self._schedule = Schedule(facility)
+        self._feed = facility.calendar_feed
+        self.client = self._feed and Client(self._feed, clock)
+        self._contents: Contents | None = None  # as last read
+        self._is_news = False  # they were read in this poll
+        self._error: str | None = None
+
+    async def read_calendar(self, *, is_due: bool) -> None:
+        """It is also read while it fails, and until it has been read once."""
+        self._is_news = False
+        if not (self._feed and self.client) or self._is_asked_to_wait(self.client):
+            return
+        if is_due or self._error or self._contents is None:
+            window = Window.around(self._clock.now(), self._feed.retention)
+            try:
+                async with self.client:
+                    self._contents = await read_feed(self.client, self._feed, window, full=is_due)
+                self._error, self._is_news = None, True
+            except SourceError as failure:
+                self._error = str(failure)
+
+    def _is_asked_to_wait(self, client: Client) -> bool:
+        left = (client.retry_at - self._clock.now()).total_seconds() if client.retry_at else 0
+        return bool(self._error) and 0 < left <= limits.RETRY_AFTER_SECONDS
+
+    async def add_to(self, reading: Reading, stored: Iterable[ResourceName] = ()) -> None:
+        """`stored` are the resources that the cache has, since a poll need not list any."""
+        resources = {each.source_id: each for each in stored}
+        for new in reading.listings[Kind.RESOURCE].of(Resource):
+            resources[new.source_id] = ResourceName(new.source_id, new.name, new.group)
+        names, now = Names(resources.values()), self._clock.now()
+        if self._facility.maintenance:
+            reading.added[AddedBy.MAINTENANCE] = await self._schedule.listing(names, now)
+            if resources or not reading.errors:
+                reading.unmatched += self._schedule.unmatched(names)
+        if self.client and self._contents is not None:
+            scrubbed = self.client.credentials.scrubbed
+            translator = Translator(self._facility, names, scrubbed, AddedBy.CALENDAR)
+            try:
+                listing = await translator.listing(self._contents, now, Budget())
+                listing.complete = self._is_news
+                reading.added[AddedBy.CALENDAR] = listing
+            except SourceError as failure:
+                self._error = str(failure)
+        reading.calendar_error = self._error and f"calendar: {self._error}"

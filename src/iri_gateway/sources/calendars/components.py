@@ -1,0 +1,145 @@
+"""Cuts a calendar into its components, and parses each alone so that a bad one spoils no other.
+
+Only for the expanding process: icalendar keeps each zone that it meets for the process's life.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from hashlib import sha256
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from icalendar import Calendar, Event
+
+from iri_gateway.sources.calendars import limits
+from iri_gateway.sources.calendars.contents import Entry
+from iri_gateway.sources.translation.items import BadItem
+from iri_gateway.sources.translation.markup import plain_text
+
+_TIMES = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
+_TEXTS = (
+    "UID|SEQUENCE|SUMMARY|DESCRIPTION|LOCATION|CATEGORIES|STATUS|X-IRI-STATUS|X-IRI-OPEN-ENDED"
+    "|X-MAINTNOTE-(?:PROVIDER|MAINTENANCE-ID|OBJECT-ID|IMPACT|STATUS)"
+)
+# No other property is read, so neither people nor a fault in one that we do not need get further.
+_WANTED = re.compile(rf"({'|'.join(_TIMES)}|{_TEXTS})(?![\w-])", re.IGNORECASE)
+_LONGEST_UID = 900
+
+
+class Components:
+    """A calendar's VEVENTs as lines of text. Making one teaches icalendar its VTIMEZONEs."""
+
+    def __init__(self, body: bytes) -> None:
+        self.events: list[list[str]] = []
+        self.zone: ZoneInfo | None = None  # X-WR-TIMEZONE
+        # A line may be folded within a character, so it is unfolded before it is decoded.
+        text = re.sub(rb"\r?\n[ \t]", b"", body).decode("utf-8-sig", "replace").replace("\0", "")
+        lines = iter(re.split(r"[\r\n]+", text))
+        for line in lines:
+            match line.rstrip().upper():
+                case "BEGIN:VEVENT":
+                    self.events += _events(lines)
+                case "BEGIN:VTIMEZONE":
+                    _learn_zone([line, *iter(lambda: _next_of_zone(lines), "")])
+                case other if other.startswith("X-WR-TIMEZONE"):
+                    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+                        self.zone = ZoneInfo(line.rpartition(":")[2].strip())
+
+
+def _events(lines: Iterator[str]) -> list[list[str]]:
+    """One, and those that follow it for as long as END:VEVENT is missing. Without alarms."""
+    events, is_within_another = list[list[str]]([[]]), False
+    for line in lines:
+        match line.rstrip().upper().partition(":"):
+            case ("END", _, "VEVENT" | "VCALENDAR"):
+                break
+            case ("BEGIN", _, "VEVENT"):
+                events.append([])
+                is_within_another = False
+            case ("BEGIN" | "END" as edge, _, _):
+                is_within_another = edge == "BEGIN"
+            case _ if not is_within_another and _WANTED.match(line):
+                events[-1].append(line)
+    return events
+
+
+def _next_of_zone(lines: Iterator[str]) -> str:
+    line = next(lines, "")
+    return "" if line.rstrip().upper() == "END:VTIMEZONE" else line
+
+
+def _learn_zone(lines: list[str]) -> None:
+    text = "\r\n".join(["BEGIN:VCALENDAR", *lines, "END:VTIMEZONE", "END:VCALENDAR", ""])
+    with suppress(Exception):  # its entries are then in an unknown zone
+        Calendar.from_ical(text.encode())
+
+
+def uid_of(lines: list[str]) -> str:
+    """Even of an entry that cannot be parsed. One without gets a digest of its name and start."""
+
+    def values(*names: str) -> list[str]:
+        own = (line for line in lines if line.upper().startswith(names))
+        return [line.partition(":")[2].strip() for line in own]
+
+    uid = next(iter(values("UID:", "UID;")), "")
+    if uid and len(uid) <= _LONGEST_UID:
+        return uid
+    return sha256((uid or repr(sorted(values("SUMMARY", "DTSTART")))).encode()).hexdigest()[:16]
+
+
+def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
+    """Raises BadItem."""
+    event = Event.from_ical("\r\n".join(["BEGIN:VEVENT", *lines, "END:VEVENT", ""]).encode())
+    assert isinstance(event, Event)
+    for name, _ in event.errors:
+        if name is None or name.upper() in _TIMES:
+            raise BadItem(f"its {name.upper() if name else 'text'} cannot be read")
+    if "DTSTART" not in event:
+        raise BadItem("it has no DTSTART")
+    if not may_guess_zone and any(_is_in_unknown_zone(v) for n in _TIMES for v in _all(event, n)):
+        raise BadItem("its time zone is unknown; set the facility's timezone")
+    if not isinstance(event.get("SEQUENCE"), int):
+        event.pop("SEQUENCE", None)
+    return event
+
+
+def _is_in_unknown_zone(value: Any) -> bool:
+    times = (getattr(each, "dt", None) for each in getattr(value, "dts", [value]))
+    return "TZID" in value.params and any(isinstance(t, datetime) and not t.tzinfo for t in times)
+
+
+def is_open_ended(event: Event) -> bool:
+    return _text(event, "X-IRI-OPEN-ENDED").upper() == "TRUE"
+
+
+def entry_of(event: Event) -> Entry:
+    categories = (name for line in _all(event, "CATEGORIES") for name in getattr(line, "cats", ()))
+    objects = (
+        (str(each).strip(), str(each.params.get("X-MAINTNOTE-OBJECT-IMPACT", "")).lower())
+        for each in _all(event, "X-MAINTNOTE-OBJECT-ID")
+    )
+    is_cancelled = _text(event, "STATUS").upper() == "CANCELLED"
+    status = _text(event, "X-MAINTNOTE-STATUS") or _text(event, "STATUS") or "confirmed"
+    return Entry(
+        summary=_text(event, "SUMMARY"),
+        description=(plain_text(_text(event, "DESCRIPTION")) or "")[: limits.DESCRIPTION] or None,
+        location=_text(event, "LOCATION"),
+        categories=tuple(filter(None, (str(name).strip() for name in categories))),
+        status="cancelled" if is_cancelled else status.lower(),
+        impact=(_text(event, "X-IRI-STATUS") or _text(event, "X-MAINTNOTE-IMPACT")).lower(),
+        objects=tuple(objects),
+        provider=_text(event, "X-MAINTNOTE-PROVIDER")[: limits.SUMMARY],
+        maintenance_id=_text(event, "X-MAINTNOTE-MAINTENANCE-ID")[: limits.SUMMARY],
+        is_from_a_gateway="X-IRI-STATUS" in event or is_open_ended(event),
+    )
+
+
+def _all(event: Event, name: str) -> list[Any]:
+    value = event.get(name, [])
+    return value if isinstance(value, list) else [value]
+
+
+def _text(event: Event, name: str) -> str:
+    return str(next(iter(_all(event, name)), "")).strip()[: limits.NAMING_TEXT]

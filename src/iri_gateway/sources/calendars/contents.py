@@ -1,0 +1,66 @@
+"""What the process that expands a calendar is asked, and what it answers."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, time, timedelta
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+from iri_gateway.model.kinds import CALENDAR_HORIZON
+
+
+class Window(NamedTuple):
+    """The span for which recurring entries are expanded."""
+
+    since: datetime
+    until: datetime
+
+    @classmethod
+    def around(cls, now: datetime, retention: timedelta) -> Self:
+        """In whole days, so that an expansion stays good for a day."""
+        today = datetime.combine(now.astimezone(UTC), time(), UTC)
+        return cls(today - retention, today + timedelta(days=1) + CALENDAR_HORIZON)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A calendar, and how to read it."""
+
+    body: bytes
+    window: Window
+    zone: ZoneInfo  # the facility's
+    zone_is_stated: bool  # and so may stand in for one that the calendar fails to define
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What a VEVENT says, but for its times. Its status words are in lower case."""
+
+    summary: str
+    description: str | None
+    location: str
+    categories: tuple[str, ...]
+    status: str  # X-MAINTNOTE-STATUS, or else STATUS
+    impact: str  # X-IRI-STATUS, or else X-MAINTNOTE-IMPACT
+    objects: tuple[tuple[str, str], ...]  # each X-MAINTNOTE-OBJECT-ID, and its own impact
+    provider: str
+    maintenance_id: str
+    is_from_a_gateway: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Occurrence:
+    """One span of an entry."""
+
+    id: str
+    series: str | None
+    start: datetime
+    end: datetime | None
+    entry: Entry
+
+
+@dataclass
+class Contents:
+    """A calendar, expanded."""
+
+    occurrences: list[Occurrence] = field(default_factory=list)
+    rejected: dict[str, str] = field(default_factory=dict)  # UID: the reason

@@ -1,0 +1,70 @@
+"""Downloads a calendar, and has it expanded unless it is as it was."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from hashlib import sha256
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.sources.calendars import limits
+from iri_gateway.sources.calendars.contents import Contents, Request, Window
+from iri_gateway.sources.calendars.expansion import expand
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.http.limits import MB
+
+_ACCEPT = "text/calendar, */*;q=0.5"
+_BEGINNING = re.compile(rb"(\xef\xbb\xbf)?\s*BEGIN:VCALENDAR", re.IGNORECASE)
+# Some servers write the time of the download in these, and neither is read.
+_STAMPS = re.compile(rb"\n(?:DTSTAMP|LAST-MODIFIED)[:;][0-9A-Z:=-]*\r?(?=\n\S)")
+_FAILURE_IS_KEPT = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class _Expanded:
+    """The last expansion, which the client remembers."""
+
+    of: tuple[bytes, Window]
+    at: datetime
+    outcome: Contents | Unusable
+
+    def holds(self, of: tuple[bytes, Window], now: datetime) -> bool:
+        may_mend = isinstance(self.outcome, Unusable) and abs(now - self.at) > _FAILURE_IS_KEPT
+        return of == self.of and not may_mend
+
+
+async def read_feed(client: Client, feed: Facility, window: Window, *, full: bool) -> Contents:
+    """Raises SourceError."""
+    body = bytes(await client.download("", accept=_ACCEPT, revalidate=not full))
+    _check(body)
+    known, of, now = client.memory, (_digest(body), window), client.clock.now()
+    if not (isinstance(known, _Expanded) and known.holds(of, now)):
+        request = Request(body, window, feed.timezone, "timezone" in feed.model_fields_set)
+        try:
+            with client.waiting():
+                known = _Expanded(of, now, await expand(request, feed.timeout.total_seconds()))
+        except Unusable as failure:
+            known = _Expanded(of, now, failure.bare())
+        client.memory = known
+    if isinstance(known.outcome, Unusable):
+        raise known.outcome.bare()
+    return known.outcome
+
+
+async def is_feed(client: Client) -> bool:
+    return bool(_BEGINNING.match(await client.download("", accept=_ACCEPT)))
+
+
+def _check(body: bytes) -> None:
+    if not _BEGINNING.match(body):
+        what = "a web page" if body[:1024].lstrip().startswith(b"<") else "something else"
+        raise Unusable(f"the answer is not iCalendar, but {what if body else 'empty'}")
+    if len(body) > limits.BODY_BYTES:
+        raise Unusable(f"it is larger than {limits.BODY_BYTES // MB} MB")
+    _, end, rest = body[-4096:].upper().rpartition(b"END:VCALENDAR")
+    if not end or b"BEGIN:" in rest:
+        raise Unusable("it is cut short: END:VCALENDAR is missing")
+
+
+def _digest(body: bytes) -> bytes:
+    return sha256(_STAMPS.sub(b"", body)).digest()

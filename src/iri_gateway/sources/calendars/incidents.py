@@ -1,0 +1,116 @@
+"""Turns a calendar's occurrences into planned incidents."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Listing
+from iri_gateway.model.records import AddedBy, Incident, IncidentType, Resolution, Status
+from iri_gateway.sources.calendars import limits
+from iri_gateway.sources.calendars.contents import Contents, Entry
+from iri_gateway.sources.calendars.names import Names, words
+from iri_gateway.sources.http.errors import Unusable
+from iri_gateway.sources.translation.budget import Budget, memory_of, poll_limit
+from iri_gateway.sources.translation.collector import yielding
+from iri_gateway.sources.translation.downtimes import by_the_clock, split
+from iri_gateway.sources.translation.items import present
+
+_IMPACTS = {
+    "no-impact": Status.UP,
+    "reduced-redundancy": Status.DEGRADED,
+    **{status.value: status for status in Status},
+}
+_RESOLUTIONS = {"cancelled": Resolution.CANCELLED, "completed": Resolution.COMPLETED}
+_BEST_FIRST = (Status.UP, Status.DEGRADED, Status.UNKNOWN, Status.DOWN)
+
+
+class Translator:
+    """Gives a calendar's entries to one facility's resources."""
+
+    def __init__(
+        self,
+        facility: Facility,
+        names: Names,
+        scrubbed: Callable[[str], str],
+        added_by: AddedBy | None = None,
+    ) -> None:
+        self._facility, self._names, self._scrubbed = facility, names, scrubbed
+        self._added_by = added_by
+
+    async def listing(self, contents: Contents, now: datetime, budget: Budget) -> Listing:
+        """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
+        listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
+        listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
+        entry, blanks = None, list[Incident]()
+        async for occurrence in yielding(contents.occurrences):
+            if occurrence.entry is not entry:
+                entry = occurrence.entry
+                blanks = self._blanks(entry)
+            series = present(series=occurrence.series and self._id(occurrence.series))
+            for blank in blanks:
+                incident = replace(
+                    blank,
+                    source_id=self._id(occurrence.id) + blank.source_id,
+                    start=occurrence.start,
+                    end=occurrence.end,
+                    extra=blank.extra | series,
+                )
+                listing.records[incident.source_id] = by_the_clock(incident, now)
+                budget.spend(memory_of(incident))
+            if budget.used > 1:
+                raise Unusable(f"it has more than one poll can hold ({poll_limit()})")
+        return listing
+
+    def _id(self, uid: str) -> str:
+        return f"{self._added_by}:{self._scrubbed(uid)}" if self._added_by else self._scrubbed(uid)
+
+    def _blanks(self, entry: Entry) -> list[Incident]:
+        """Its incidents without their times, and with only the ends of their source ids."""
+        statuses = self._statuses_of(entry)
+        if self._names.all and not statuses:
+            return []
+        scrubbed = self._scrubbed
+        blank = Incident(
+            source_id="",
+            source_uri=self._facility.address,
+            name=scrubbed(entry.summary)[: limits.SUMMARY] or "Maintenance",
+            description=entry.description and scrubbed(entry.description),
+            status=self._status(entry, entry.impact),
+            type=IncidentType.PLANNED,
+            resolution=_RESOLUTIONS.get(entry.status, Resolution.PENDING),
+            start=None,
+            added_by=self._added_by,
+            extra=present(
+                provider=scrubbed(entry.provider), maintenance_id=scrubbed(entry.maintenance_id)
+            ),
+        )
+        return split(blank, dict(sorted(statuses.items())))
+
+    def _statuses_of(self, entry: Entry) -> dict[str, Status]:
+        own: dict[str, Status] = {}
+        for name, impact in entry.objects:
+            status = self._status(entry, impact or entry.impact)
+            for id in self._names.named(name) or self._names.within(name):
+                own[id] = max(status, own.get(id, status), key=_BEST_FIRST.index)
+        concerned = self._concerned(entry, has_objects=bool(own))
+        return dict.fromkeys(concerned, self._status(entry, entry.impact)) | own
+
+    def _concerned(self, entry: Entry, *, has_objects: bool) -> set[str]:
+        names = self._names
+        if entry.is_from_a_gateway:
+            # Its categories are exact, so one that is not ours is another resource's.
+            stands_for_all = self._facility.kind == "ical" and not self._facility.resources
+            if stands_for_all or not entry.categories:
+                return names.all
+            return set().union(*(names.named(c) or names.within(c) for c in entry.categories))
+        if "all" in words(entry.summary):
+            return names.all
+        named = names.within(entry.summary, entry.location, *entry.categories)
+        return named if named or has_objects else names.all
+
+    def _status(self, entry: Entry, impact: str) -> Status:
+        mapped = self._facility.mapped
+        if impact:
+            return mapped(impact) or _IMPACTS.get(impact, Status.DOWN)
+        return mapped(*entry.categories, entry.status) or Status.DOWN

@@ -1,0 +1,17 @@
+"""Bounds on what one calendar can make the gateway do. docs/sources/calendars.md states them."""
+
+from iri_gateway.sources.http.limits import MB
+
+BODY_BYTES = 16 * MB
+OCCURRENCES = 20_000  # rejected entries included
+NAMING_TEXT = 10_000  # characters of a summary or a location that are searched for names
+SUMMARY = 1_000
+DESCRIPTION = 5_000
+
+# Of one process that expands a calendar.
+MEMORY_BYTES = 512 * MB
+OUTPUT_BYTES = 64 * MB
+PROCESSOR_SECONDS = 10  # or the facility's timeout, if that is longer
+FIRST_TRY_SECONDS = 2
+PATIENCE = 4  # on a busy machine, it may take so many times as long by the clock
+PROCESSES_PER_LANE = 2

@@ -89,6 +89,25 @@ def test_times_are_in_the_facilitys_zone(entry, spans):
     assert [f"{start:%m-%d %H:%M} {end:%m-%d %H:%M}" for start, end in found] == spans
 
 
+@given(
+    st.sampled_from(["YEARLY", "MONTHLY", "WEEKLY", "DAILY", "HOURLY"]),
+    st.dictionaries(
+        st.sampled_from(["INTERVAL", "BYDAY", "BYMONTH", "BYWEEKNO", "BYHOUR", "BYSETPOS"]),
+        st.sampled_from([-53, -5, -1, 0, 1, 2, 5, 12, 23, 24, 53, 366]),
+        max_size=3,
+    ),
+)
+def test_a_rule_is_refused_in_our_words_or_can_be_expanded(frequency, numbers):
+    parts = (f"{name}={n}{'FR' if name == 'BYDAY' else ''}" for name, n in numbers.items())
+    rule, start = ";".join([f"FREQ={frequency}", *parts]), datetime(2027, 1, 11, 8, tzinfo=UTC)
+    try:
+        recurrence.check_rule(rule, start)
+    except ValueError as refusal:
+        assert str(refusal).startswith(("must ", "cannot have", "gives no date"))  # noqa: PT017
+    else:
+        assert recurrence.starts(rule, start, FAR)[0] == start
+
+
 @settings(max_examples=60)
 @given(
     st.datetimes(datetime(1971, 1, 1), datetime(2199, 1, 1)),  # noqa: DTZ001

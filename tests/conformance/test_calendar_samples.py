@@ -77,6 +77,43 @@ async def test_second_tuesday(read):
 
 
 @pytest.mark.parametrize(
+    ("name", "now", "present", "absent"),
+    [
+        (
+            "issue_18_cancel_status",
+            "2020-01-01",
+            ["01-28T21:00 01-28T22:00", "01-29T21:00 01-29T22:00 cancelled"],
+            "01-31",
+        ),
+        ("issue_27_t1", "2020-04-01", ["04-28T12:00 04-28T12:30"], "04-27"),
+        ("issue_28_rrule_with_UTC_endinginZ", "2020-04-01", ["04-17T00:00 04-18T00:00"], "04-16"),
+        (
+            "issue_62_moved_event_2",
+            "2023-08-01",
+            ["08-14T04:00 08-14T05:00", "08-15T14:00 08-16T14:00"],
+            "08-15T04",
+        ),
+        (
+            "issue_75_range_parameter",
+            "2024-09-01",
+            ["09-15T17:00 09-15T19:00", "09-17T09:00 09-17T16:00", "09-24T14:22 09-24T16:13"],
+            "09-17T12",
+        ),
+        (
+            "x_wr_timezone_simple_events_issue_59",
+            "2021-12-01",
+            ["12-22T17:00 12-22T18:00"],
+            "12-24",
+        ),
+    ],
+)
+async def test_exported_calendars(read, name, now, present, absent):
+    spans, rejected = await read(f"ical/exported/{name}.ics", now)
+    assert (set(present) - set(spans), rejected) == (set(), 0), spans
+    assert not any(span.startswith(absent) for span in spans)
+
+
+@pytest.mark.parametrize(
     ("number", "resolution"),
     [(1, "pending"), (2, "pending"), (3, "cancelled"), (4, "pending"), (5, "completed")],
 )

@@ -154,6 +154,7 @@ async def test_each_bad_entry_is_rejected_alone_and_counted(gateway, feed, caplo
         event("zone", "DTSTART;TZID=Campus:20260305T000000"),
         event("twice", start, start),
         event("backwards", start, "DTEND:20260304T000000Z", "RRULE:FREQ=YEARLY"),
+        event("huge", start, "CATEGORIES:" + "a," * 100_000),
         event(None, "DTSTART:25"),
     ]
     alarm = "BEGIN:VALARM\nSUMMARY:Birch\nDURATION:PT5M\nEND:VALARM"

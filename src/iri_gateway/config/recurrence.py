@@ -10,7 +10,7 @@ from itertools import islice
 
 from dateutil.rrule import rrulestr
 
-from iri_gateway.model.times import LATEST, parse_time
+from iri_gateway.model.times import LATEST, parse_time, parse_time_or_none
 
 MOST_PER_YEAR = 1_000
 
@@ -34,6 +34,17 @@ _PARTS = {
     "BYSETPOS": _NUMBERS,
     "WKST": _DAY,
 }
+_BOUNDS = {
+    "BYDAY": (-53, 53),
+    "BYMONTH": (1, 12),
+    "BYMONTHDAY": (-31, 31),
+    "BYYEARDAY": (-366, 366),
+    "BYWEEKNO": (-53, 53),
+    "BYHOUR": (0, 23),
+    "BYMINUTE": (0, 59),
+    "BYSECOND": (0, 59),
+    "BYSETPOS": (-366, 366),
+}
 _EXAMPLE = "must be an RRULE, such as FREQ=WEEKLY;INTERVAL=2 or FREQ=MONTHLY;BYDAY=2TU"
 
 
@@ -43,10 +54,7 @@ def check_rule(rule: str, start: datetime | None) -> None:
     if start is None:
         return
     until = start + timedelta(days=366 * _YEARS_CHECKED)
-    try:
-        found = list(islice(_matches(parts, start, until), MOST_PER_YEAR * _YEARS_CHECKED + 2_001))
-    except (ValueError, IndexError):
-        raise ValueError(f"{_EXAMPLE}; one of its numbers is out of range") from None
+    found = list(islice(_matches(parts, start, until), MOST_PER_YEAR * (_YEARS_CHECKED + 2)))
     if not found:
         raise ValueError(f"gives no date in the {_YEARS_CHECKED} years from start")
     if max(Counter(time.year for time in found).values()) > MOST_PER_YEAR:
@@ -72,6 +80,13 @@ def _parts(rule: str) -> dict[str, str]:
         parts[name] = value
     if "FREQ" not in parts:
         raise ValueError(f"{_EXAMPLE}; it has no FREQ")
+    is_by_month = parts["FREQ"] != "YEARLY" or "BYMONTH" in parts
+    for name, (least, most) in (_BOUNDS | ({"BYDAY": (-5, 5)} if is_by_month else {})).items():
+        numbers = map(int, re.findall(r"-?\d+", parts.get(name, "")))
+        if not all(least <= number <= most and (number or not least) for number in numbers):
+            raise ValueError(f"{_EXAMPLE}; its {name} is out of range")
+    if "UNTIL" in parts and not parse_time_or_none(parts["UNTIL"]):
+        raise ValueError(f"{_EXAMPLE}; its UNTIL is out of range")
     # These would have the library search hour by hour, or second by second.
     slow = {"HOURLY": "BYSETPOS", "MINUTELY": "BY", "SECONDLY": "BY"}.get(parts["FREQ"])
     if slow and (found := [name for name in parts if name.startswith(slow)]):
@@ -89,9 +104,8 @@ def _matches(parts: dict[str, str], start: datetime, until: datetime) -> Iterato
         return
     shift = _years_to_the_last_twin(range(start.year - 1, until.year + 3))
     text = ";".join(f"{name}={value}" for name, value in parts.items() if name != "UNTIL")
-    rule = rrulestr(text, dtstart=start.replace(year=start.year + shift, tzinfo=None))
-    with suppress(ValueError):  # a week that reaches into the year 10000
-        for match in rule:
+    with suppress(ValueError):  # no hour fits, or a week reaches into the year 10000
+        for match in rrulestr(text, dtstart=start.replace(year=start.year + shift, tzinfo=None)):
             if match.year - shift > until.year + 1:
                 return
             local = match.replace(year=match.year - shift, tzinfo=start.tzinfo)

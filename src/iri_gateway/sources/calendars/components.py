@@ -25,6 +25,7 @@ _TEXTS = (
 )
 # No other property is read, so neither people nor a fault in one that we do not need get further.
 _WANTED = re.compile(rf"({'|'.join(_TIMES)}|{_TEXTS})(?![\w-])", re.IGNORECASE)
+_LISTS = re.compile("CATEGORIES|X-MAINTNOTE-OBJECT-ID", re.IGNORECASE)
 _LONGEST_UID = 900
 
 
@@ -91,6 +92,8 @@ def uid_of(lines: list[str]) -> str:
 
 def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
     """Raises BadItem."""
+    if sum(len(line) for line in lines if _LISTS.match(line)) > limits.LISTED_TEXT:
+        raise BadItem("it has too many categories or objects")
     event = Event.from_ical("\r\n".join(["BEGIN:VEVENT", *lines, "END:VEVENT", ""]).encode())
     assert isinstance(event, Event)
     for name, _ in event.errors:

@@ -42,13 +42,12 @@ class Translator:
         """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
-        entry, blanks = None, list[Incident]()
+        blanks: dict[int, list[Incident]] = {}  # by identity, since an entry is slow to hash
         async for occurrence in yielding(contents.occurrences):
-            if occurrence.entry is not entry:
-                entry = occurrence.entry
-                blanks = self._blanks(entry)
+            if (key := id(occurrence.entry)) not in blanks:
+                blanks[key] = self._blanks(occurrence.entry)
             series = present(series=occurrence.series and self._id(occurrence.series))
-            for blank in blanks:
+            for blank in blanks[key]:
                 incident = replace(
                     blank,
                     source_id=self._id(occurrence.id) + blank.source_id,
@@ -88,13 +87,13 @@ class Translator:
         return split(blank, dict(sorted(statuses.items())))
 
     def _statuses_of(self, entry: Entry) -> dict[str, Status]:
-        own: dict[str, Status] = {}
+        usual, own = self._status(entry, entry.impact), dict[str, Status]()
         for name, impact in entry.objects:
-            status = self._status(entry, impact or entry.impact)
+            status = self._status(entry, impact) if impact else usual
             for id in self._names.named(name) or self._names.within(name):
                 own[id] = max(status, own.get(id, status), key=_BEST_FIRST.index)
         concerned = self._concerned(entry, has_objects=bool(own))
-        return dict.fromkeys(concerned, self._status(entry, entry.impact)) | own
+        return dict.fromkeys(concerned, usual) | own
 
     def _concerned(self, entry: Entry, *, has_objects: bool) -> set[str]:
         names = self._names

@@ -91,7 +91,7 @@ class Expander:
             if end < start:  # the library would swap them
                 raise BadItem("it ends before it starts")
             event["UID"] = id
-            _include_last_day(event, self._zone)
+            _include_last_day(event, self._calendar.zone)
             calendar.add_component(event)
         since, until = self._since.astimezone(self._zone), self._until.astimezone(self._zone)
         for series in recurring_ical_events.of(calendar).series:
@@ -113,13 +113,11 @@ class Expander:
         return moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
 
 
-def _include_last_day(event: Event, zone: tzinfo) -> None:
+def _include_last_day(event: Event, zone: tzinfo | None) -> None:
     """To the library, an UNTIL that is only a date is midnight in UTC, before that day's turn."""
     rule, start = event.get("RRULE"), event["DTSTART"].dt
     if isinstance(rule, dict) and isinstance(start, datetime):
         for until in rule.get("UNTIL", ()):
             if not isinstance(until, datetime) and until.year < date.max.year:
                 last = datetime.combine(until, time(23, 59, 59), start.tzinfo or zone)
-                rule["UNTIL"] = [
-                    last.astimezone(UTC) if start.tzinfo else last.replace(tzinfo=None)
-                ]
+                rule["UNTIL"] = [last.astimezone(UTC) if last.tzinfo else last]

@@ -203,6 +203,7 @@ async def test_a_failing_calendar_fails_each_poll_and_keeps_what_it_said(
     gateway, alpha, configure, calendar
 ):
     calendar.plan("Aspen", 5)
+    alpha.event("old")
     await configure(calendar=calendar.url)
     await gateway.poll()
     calendar.fail(404)
@@ -212,9 +213,9 @@ async def test_a_failing_calendar_fails_each_poll_and_keeps_what_it_said(
     alpha.event("news")
     alpha.log.clear()
     assert [await gateway.poll() for _ in range(2)] == [Outcome.FAILED] * 2
-    assert all("modified_since" in str(r.url) for r in alpha.requests("events")[1:])
+    assert all("modified_since" in str(r.url) for r in alpha.requests("events"))
     assert (await gateway.state())["last_error"] == "calendar: HTTP 404 Not Found"
-    assert (await gateway.ids("/status/events"), len(calendar.requests())) == (["news"], 4)
+    assert (await gateway.ids("/status/events"), len(calendar.requests())) == (["news", "old"], 4)
     assert await verdicts(gateway, march(5)) == GPU
     (finding,) = await probe([Facility(**gateway.facilities["alpha"])])
     assert (finding.ok, finding.text) == (False, "alpha: failed: calendar: HTTP 404 Not Found")

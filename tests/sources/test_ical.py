@@ -316,11 +316,12 @@ def test_webcal_means_https_and_a_path_may_name_a_mailbox(url):
 async def test_another_gateways_calendar_gives_the_same_verdicts(gateway, attach, clock):
     origin = gateway.add("origin", stale_after="1h")
     origin.resources.clear()
-    for name in [*NAMES, "Elsewhere"]:
-        origin.resource(name.replace(" ", ""), name=name)
+    names = [*NAMES, "Tape, old; slow"]
+    for name in [*names, "Elsewhere"]:
+        origin.resource(name.replace(" ", "").partition(",")[0], name=name)
     plans = [
         (["AspenScratch"], {"name": "Birch and all else stay up"}),
-        (["Aspen", "gpu-1"], {"status": "degraded"}),
+        (["Aspen", "Tape"], {"status": "degraded"}),
         (["Birch"], {"resolution": "cancelled"}),
         (["Elsewhere"], {}),
         ([], {"name": "Power work near Birch"}),
@@ -329,16 +330,16 @@ async def test_another_gateways_calendar_gives_the_same_verdicts(gateway, attach
     for day, (ids, fields) in enumerate(plans, 2):
         usual = {"type": "planned", "resolution": "pending", "end": march(day, 6)}
         origin.incident(str(day), ids, start=march(day), **usual | fields)
-    feed = attach("ical", resources=NAMES)
-    await gateway.poll("origin")
-    feed.reply_with(Reply(200, (await gateway.get("/calendar.ics")).content))
+    feed = attach("ical", resources=names)
+    await gateway.poll()
+    feed.reply_with(Reply(200, (await gateway.get("/calendar.ics")).raise_for_status().content))
     await gateway.poll("alpha")
     assert [await verdicts(gateway, march(day)) for day in (2, 3, 4, 5, 6, 7, 20)] == [
         {"Aspen Scratch": "unavailable"},
-        {"Aspen": "degraded", "gpu-1": "degraded"},
+        {"Aspen": "degraded", "Tape, old; slow": "degraded"},
         {},
         {},
-        ALL_DOWN,
+        dict.fromkeys(names, "unavailable"),
         {"Birch": "unavailable"},
         {"Birch": "unavailable"},
     ]

@@ -24,7 +24,7 @@ class Additions:
         self._facility, self._clock = facility, clock
         self._schedule = Schedule(facility)
         self._feed = facility.calendar_feed
-        self.client = self._feed and Client(self._feed, clock)
+        self.client = Client(self._feed, clock) if self._feed else None
         self._contents: Contents | None = None  # as last read
         self._is_news = False  # they were read in this poll
         self._error: str | None = None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, tzinfo
 from itertools import islice
+from typing import cast
 
 import recurring_ical_events
 from icalendar import Calendar, Event
@@ -96,8 +97,8 @@ class Expander:
         since, until = self._since.astimezone(self._zone), self._until.astimezone(self._zone)
         for series in recurring_ical_events.of(calendar).series:
             for occurrence in series.between(since, until):
-                event = occurrence.as_component(keep_recurrence_attributes=False)
-                original = format_time(self._instant(event["RECURRENCE-ID"].dt))
+                event = cast(Event, occurrence.as_component(keep_recurrence_attributes=False))
+                original = format_time(self._instant(event.decoded("RECURRENCE-ID")))
                 yield Occurrence(f"{id}:{original}", id, *self._span(event), self._entry(event))
 
     def _entry(self, event: Event) -> Entry:
@@ -115,7 +116,7 @@ class Expander:
 
 def _include_last_day(event: Event, zone: tzinfo | None) -> None:
     """To the library, an UNTIL that is only a date is midnight in UTC, before that day's turn."""
-    rule, start = event.get("RRULE"), event["DTSTART"].dt
+    rule, start = event.get("RRULE"), event.decoded("DTSTART")
     if isinstance(rule, dict) and isinstance(start, datetime):
         for until in rule.get("UNTIL", ()):
             if not isinstance(until, datetime) and until.year < date.max.year:

@@ -1,6 +1,9 @@
 """`calendar` and `maintenance` on a facility of any kind."""
 
+import ssl
+
 import pytest
+import trustme
 
 from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
@@ -262,3 +265,27 @@ async def test_rejections_are_counted_beside_the_facilitys_own(
         assert (await gateway.state())["counts"]["rejected"] == 2
     await configure(calendar=None)
     assert (await gateway.state())["counts"]["rejected"] == 1
+
+
+async def test_the_calendar_is_trusted_as_its_facility_is_but_sees_no_certificate(
+    gateway, wires, clock, tmp_path
+):
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.configure_trust(tls)
+    tls.verify_mode = ssl.CERT_OPTIONAL
+    files = {"ca_file": tmp_path / "ca.pem", "cert_file": tmp_path / "client.pem"}
+    authority.cert_pem.write_to_path(files["ca_file"])
+    authority.issue_cert("gateway").private_key_and_cert_chain_pem.write_to_path(files["cert_file"])
+    own, calendar = await wires(tls=tls), await wires(Ical("calendar", clock), tls=tls)
+    shown = set()
+
+    async def note(request, writer):
+        shown.add((request.url.port, bool(writer.get_extra_info("peercert"))))
+        return False
+
+    own.misbehave = calendar.misbehave = note
+    address = calendar.url.replace("https", "webcal")
+    gateway.facilities["alpha"] = {"id": "alpha", "url": own.url, "tls": files, "calendar": address}
+    assert await gateway.poll() is Outcome.CHANGED
+    assert shown == {(own.port, True), (calendar.port, False)}

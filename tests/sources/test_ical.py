@@ -272,7 +272,7 @@ async def test_an_etag_is_sent_back(gateway, feed):
 
 async def test_the_path_and_the_query_show_nowhere(gateway, attach, caplog):
     caplog.set_level(logging.DEBUG, "iri_gateway")
-    feed = attach("ical", access="public")
+    feed = attach("ical")
     url = gateway.facilities["alpha"]["url"] = f"{feed.url}?key=QUERY-0123456789abcdef"
     feed.plan(f"See {url}", 5, description=f"private-{PATH_SECRET}")
     feed.serve(event(feed.path, "DTSTART:soon"))

@@ -163,8 +163,10 @@ class Facility(Timing):
     @classmethod
     def _stated_where_it_matters(cls, access: str | None, info: ValidationInfo) -> str | None:
         url, kind = info.data.get("url"), info.data.get("kind")
+        # A calendar's query, like its path, only says which calendar it is.
+        in_url = url and (url.userinfo or (url.query and kind != "ical"))
         # A key is missing from info.data when it was given, but is invalid.
-        has_credentials = info.data.get("auth", True) or (url and (url.userinfo or url.query))
+        has_credentials = info.data.get("auth", True) or in_url
         if access is None and (has_credentials or kind in _PRIVATE_KINDS):
             reason = "has credentials" if has_credentials else f"is of kind {kind}"
             raise ValueError(

@@ -149,6 +149,7 @@ async def test_each_bad_entry_is_rejected_alone_and_counted(gateway, feed, caplo
         event("date", "DTSTART:soon"),
         event("end", start, "DTEND:later"),
         event("rule", start, "RRULE:FREQ=MONTHLY;BYDAY=XX"),
+        event("standstill", start, "RRULE:FREQ=DAILY;INTERVAL=0"),
         event("no-frequency", start, "RRULE:COUNT=2"),
         event("exception", start, "RRULE:FREQ=YEARLY", "EXDATE:never"),
         event("zone", "DTSTART;TZID=Campus:20260305T000000"),

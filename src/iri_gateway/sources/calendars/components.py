@@ -101,6 +101,8 @@ def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
             raise BadItem(f"its {name.upper() if name else 'text'} cannot be read")
     if "DTSTART" not in event:
         raise BadItem("it has no DTSTART")
+    if any(step < 1 for rule in _all(event, "RRULE") for step in rule.get("INTERVAL", ())):
+        raise BadItem("its RRULE never moves on")
     if not may_guess_zone and any(_is_in_unknown_zone(v) for n in _TIMES for v in _all(event, n)):
         raise BadItem("its time zone is unknown; set the facility's timezone")
     if not isinstance(event.get("SEQUENCE"), int):

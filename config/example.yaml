@@ -37,6 +37,17 @@ facilities:
     #   ca_file: south-ca.pem             # trusted in place of the system's authorities
     #   cert_file: gateway.pem            # a client certificate
     #   key_file: gateway.key
+    calendar: https://calendar.example.org/south.ics  # its maintenance, in iCalendar; a secret
+    maintenance:                          # what it announces nowhere
+      - name: Preventive maintenance
+        resources: [Cluster]              # names or groups; default: all
+        start: 2027-01-11 08:00           # in the facility's timezone
+        duration: 8h
+        repeat: FREQ=WEEKLY;INTERVAL=2    # an RRULE; default: once
+      - name: Cooling work
+        start: 2027-02-01 06:00
+        end: 2027-02-03 18:00             # in place of duration
+        status: degraded                  # default: down
 
   - id: east
     url: https://api.east.example.org/api/v1

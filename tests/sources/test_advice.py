@@ -32,6 +32,8 @@ async def test_a_wrong_kind_is_recognised(gateway, attach, real, written):
     upstream = attach(real)
     gateway.facilities["alpha"] |= {"kind": written, "access": "public"}
     advice = f"  Found {real} at {upstream.url}. Try 'kind: {real}' and 'url: {upstream.url}'."
+    if real == "ical":
+        advice = "  Found a calendar at this address. Try 'kind: ical'."
     assert await findings(gateway) == (False, [advice])
 
 

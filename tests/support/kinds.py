@@ -13,6 +13,7 @@ from iri_gateway.demo.simulators.hermes import HermesServer
 from iri_gateway.demo.simulators.onapi import OnApiServer
 from iri_gateway.demo.simulators.stashboard import StashboardServer
 from iri_gateway.demo.simulators.statuspage import StatuspageServer
+from support.calendars import Ical
 from support.federations import Access, Gocdb, Osg
 from support.simulated import Simulated
 from support.slurm import Slurm
@@ -134,6 +135,7 @@ KINDS = {
     "gocdb": Gocdb,
     "access": Access,
     "slurm": Slurm,
+    "ical": Ical,
 }
 RELEASED_KINDS = ["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]  # in format 1
 

@@ -91,6 +91,7 @@ class Member(BaseModel, frozen=True):
     name: str | None
     kind: str
     address: str
+    path_mark: str = ""  # of a secret path: enough to notice a new one, not to find it
     interpretation: str  # the other settings on which a checkpoint depends
     enabled: bool
     restricted: bool

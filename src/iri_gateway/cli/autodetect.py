@@ -28,6 +28,8 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
         else:
             if found and number == 0:
                 return None
+            if found and guess.kind == "ical":  # its address is a secret
+                return "Found a calendar at this address. Try 'kind: ical'."
             if found:
                 return (
                     f"Found {guess.kind} at {guess.address}. "
@@ -41,7 +43,9 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
 
 def _guesses(facility: Facility, kind: str) -> list[Facility]:
     """The configured path first, then those above it, then the kind's usual ones."""
-    parts = facility.address.split("/")[3:]
+    if kind == "ical":
+        return [facility.model_copy(update={"kind": kind})]
+    parts = (facility.address + facility.secret_path.rstrip("/")).split("/")[3:]
     above = ["/".join(["", *parts[:end]]) for end in range(len(parts), -1, -1)]
     usual = [DEFAULT_PATHS.get(kind, ""), *(["/api/v2"] if kind == "iri" else [])]
     paths = [*above, *(base + path for base in ("", above[0]) for path in usual)]

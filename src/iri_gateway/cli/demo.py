@@ -17,7 +17,9 @@ from iri_gateway.cli.options import (
     plain_failures,
     port_option,
 )
+from iri_gateway.clock import Clock
 from iri_gateway.config.watch import ConfigFile
+from iri_gateway.demo import calendar
 from iri_gateway.demo.simulators.base import Server
 from iri_gateway.demo.world import World
 from iri_gateway.logs import LogOptions, configure_logging
@@ -57,6 +59,9 @@ async def _run(listener: socket.socket, logs: LogOptions) -> None:
         for facility in world.facilities:
             kind, url = facility.publisher.kind, await url_of(facility.publisher.server)
             entries.append({"id": facility.id, "name": facility.name, "kind": kind, "url": url})
+            if facility.id == calendar.FACILITY:
+                feed = calendar.maintenance_calendar(Clock())
+                entries[-1]["calendar"] = await url_of(feed) + feed.path
         grid = world.federation
         own = {"kind": grid.kind, "url": await url_of(grid.server), "interval": "5s"}
         entries.append({"id": grid.id, "name": grid.name} | own)

@@ -7,6 +7,7 @@ from iri_gateway.cli.autodetect import advise
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import Incident, Kind
+from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility, unreadable_start
 
@@ -37,17 +38,23 @@ async def _probe(facility: Facility) -> Finding:
         return Finding(True, f"{facility.id}: disabled, so not read")
     client = Client(facility, Clock())
     reading = await read_facility(client, facility, {}, full=True)
+    additions = Additions(facility, client.clock)
+    await additions.read_calendar(is_due=True)
+    await additions.add_to(reading)
     warnings = "".join(f"\n  {warning}" for warning in reading.warnings + reading.unmatched)
+    if reading.calendar_error and not reading.errors:
+        return Finding(False, f"{facility.id}: failed: {reading.calendar_error}{warnings}")
     if reading.error:
         failure = f"{facility.id}: failed at {facility.address}: {reading.error}{warnings}"
         advice = None if reading.retry_at or warnings else await advise(facility, Clock())
         return Finding(False, f"{failure}\n  {advice}" if advice else failure)
-    listings = [(kind, reading.listings[kind]) for kind in reversed(Kind)]
-    text = ", ".join(f"{kind.plural} {len(listing.records):,}" for kind, listing in listings)
-    for kind, listing in listings:
+    listings = [(kind.plural, reading.listings[kind]) for kind in reversed(Kind)]
+    listings += [(f"{by} incidents", listing) for by, listing in reading.added.items()]
+    text = ", ".join(f"{what} {len(listing.records):,}" for what, listing in listings)
+    for what, listing in listings:
         if listing.rejected:
             reasons = "; ".join(sorted(set(listing.rejected.values())))
-            text += f"; rejected {kind.plural} {len(listing.rejected):,} ({reasons})"
+            text += f"; rejected {what} {len(listing.rejected):,} ({reasons})"
     undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
     outcome = "read, but a name matches nothing" if reading.unmatched else "ok"

@@ -16,6 +16,7 @@ from iri_gateway.config.credentials import (
     SlurmAuth,
     Tls,
 )
+from iri_gateway.config.maintenance import Maintenance
 from iri_gateway.config.settings import Facility, Reader, Settings, Timing
 
 KeyPath = tuple[str | int, ...]
@@ -31,6 +32,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "facilities": Facility,
     "defaults": Timing,
     "readers": Reader,
+    "maintenance": Maintenance,
     "tls": Tls,
     **_AUTH_TYPES,
 }

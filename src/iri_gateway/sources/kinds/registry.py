@@ -16,6 +16,7 @@ from iri_gateway.sources.kinds.federations.gocdb import Gocdb, answers_as_gocdb
 from iri_gateway.sources.kinds.federations.osg import Osg, answers_as_osg
 from iri_gateway.sources.kinds.federations.source import read_federation
 from iri_gateway.sources.kinds.hermes import read_hermes
+from iri_gateway.sources.kinds.ical import answers_as_ical, read_ical
 from iri_gateway.sources.kinds.iri.source import read_iri
 from iri_gateway.sources.kinds.onapi import read_onapi
 from iri_gateway.sources.kinds.slurm.api import answers_as_slurm
@@ -101,6 +102,7 @@ SOURCES = {
         partial(read_federation, Access), answers_as_access, _usual_path("access")
     ),
     "slurm": SourceKind(read_slurm, answers_as_slurm, "is slurmrestd's root, without /slurm"),
+    "ical": SourceKind(read_ical, answers_as_ical, "is the address of the calendar's .ics file"),
 }
 
 

@@ -255,6 +255,45 @@ async def test_only_a_second_real_read_withdraws_a_host(gateway, server, statuse
     assert (await statuses())["disk"] == "unknown"
 
 
+async def test_one_short_list_after_a_restart_withdraws_nothing(gateway, server, served):
+    await gateway.poll()
+    host = server.hosts.pop("disk")
+    await gateway.restart()
+    await gateway.poll()
+    server.add_host(host)
+    await gateway.poll()
+    assert await served("resources", "withdrawn_at") == [None] * 3
+
+
+@only("gocdb", "access")
+async def test_a_downtime_that_ends_and_goes_during_a_restart_is_completed(
+    gateway, server, clock, at, served, history
+):
+    server.declare(["cpu"], at(-1), at(2))
+    await gateway.poll()
+    server.downtimes.clear()
+    clock.advance(hours=3)
+    await gateway.restart()
+    for _ in range(3):
+        await gateway.poll()
+    assert await served("incidents", "resolution", "withdrawn_at") == [("completed", None)]
+    assert await history() == [(-1, "down"), (2, "up")]
+
+
+async def test_a_site_that_is_no_longer_wanted_takes_its_past_along(gateway, server, at, history):
+    server.declare(["cpu"], at(-9), at(-8))
+    server.declare(["gpu"], at(-3), at(-2))
+    await gateway.poll()
+    gateway.facilities["alpha"]["sites"] = ["South"]
+    await gateway.apply()
+    assert [await gateway.poll() for _ in range(3)][-1] is Outcome.NOT_MODIFIED
+    assert await history() == [(-3, "down"), (-2, "up")]
+    del gateway.facilities["alpha"]["sites"]
+    await gateway.apply()
+    await gateway.poll()
+    assert len(await history()) == 4
+
+
 async def test_a_scan_that_keeps_failing_does_not_hold_back_the_news(gateway, server, at, verdict):
     await gateway.poll()
     server.fail(500, server.inventory_at)

@@ -1,6 +1,7 @@
 """Kind ical: what a calendar's entries become."""
 
 import logging
+from textwrap import indent
 
 import pytest
 
@@ -8,6 +9,7 @@ from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
 from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.model.polls import Outcome
+from iri_gateway.model.times import LATEST, format_time
 from support.calendars import PATH_SECRET, event, march, verdicts
 
 NAMES = ["Aspen", "Aspen Scratch", "Birch", "gpu-1"]
@@ -103,6 +105,16 @@ async def test_untidy_times(gateway, attach):
         event("no-zone", "DTSTART;TZID=Campus:20260305T090000", "DURATION:PT2H"),
         event("windows", "DTSTART;TZID=Central Standard Time:20260305T090000", "DURATION:PT1H"),
         event("day", "DTSTART;VALUE=DATE:20260306"),
+        event("same-day", "DTSTART;VALUE=DATE:20260313", "DTEND;VALUE=DATE:20260313"),
+        event("zoned-day", f"DTSTART;{CHICAGO};VALUE=DATE:20260314"),
+        event("spaces", "DTSTART:20260316T000000Z ", "DURATION:PT1H\t"),
+        event("for-good", "DTSTART:20260321T000000Z", f"DTEND;{CHICAGO}:99991231T235959"),
+        event(
+            "until",
+            f"DTSTART;{CHICAGO}:20260317T090000",
+            "DURATION:PT1H",
+            "RRULE:FREQ=DAILY;UNTIL=20260318T090000",
+        ),
         event("instant", "DTSTART:20260307T000000Z"),
         event("backwards", "DTSTART:20260320T000000Z", "DTEND:20260319T000000Z"),
         event("edited", "SEQUENCE:2", "DTSTART:20260309T000000Z", "DURATION:PT1H"),
@@ -116,6 +128,12 @@ async def test_untidy_times(gateway, attach):
         "no-zone": (march(5), march(5, 2)),
         "windows": (march(5, 15), march(5, 16)),
         "day": (march(5, 15), march(6, 15)),
+        "same-day": (march(12, 15), march(13, 15)),
+        "zoned-day": (march(14, 5), march(15, 5)),
+        "spaces": (march(16), march(16, 1)),
+        "for-good": (march(21), format_time(LATEST)),
+        f"until:{march(17, 14)}": (march(17, 14), march(17, 15)),
+        f"until:{march(18, 14)}": (march(18, 14), march(18, 15)),
         "instant": (march(7), march(7)),
         "backwards": (march(20), None),
         "edited": (march(9), march(9, 1)),
@@ -198,6 +216,56 @@ async def test_a_deleted_entry_is_cancelled_if_it_is_ahead_and_stays_if_it_is_pa
     assert await served("events", "withdrawn_at") == [None] * 8
     assert await verdicts(gateway, march(5)) == {}
     assert await verdicts(gateway, "2026-02-23T01:00:00Z") == ALL_DOWN
+
+
+@pytest.mark.parametrize("hours_to_last_sight", [0, 13], ids=["ahead", "running"])
+async def test_an_entry_that_goes_as_it_ends_is_completed(
+    gateway, feed, clock, served, hours_to_last_sight
+):
+    feed.plan("Birch", 2)
+    clock.advance(hours=hours_to_last_sight)
+    await gateway.poll()
+    feed.entries.clear()
+    clock.advance(days=1)
+    await gateway.restart()
+    assert [await gateway.poll() for _ in range(3)][1:] == [Outcome.NOT_MODIFIED] * 2
+    assert await served("incidents", "resolution", "withdrawn_at") == [("completed", None)]
+    assert await served("events", "status", "withdrawn_at") == [("down", None), ("up", None)]
+
+
+@pytest.mark.parametrize("series", [{}, {"rrule": "FREQ=WEEKLY"}])
+async def test_the_last_good_copy_follows_the_clock(gateway, feed, clock, served, series):
+    uid = feed.plan("Birch", 2, **series)
+    await gateway.poll()
+    feed.entries[uid]["DTEND"] = "late"
+    await gateway.restart()
+    for hours, status in ((13, "down"), (6, "up")):
+        clock.advance(hours=hours)
+        await gateway.poll()
+        assert dict(await served("resources", "name", "current_status"))["Birch"] == status
+    assert await served("events", "status") == ["down", "up"]
+
+
+@pytest.mark.parametrize("uid", ["shared", None])
+async def test_entries_of_one_uid_and_start_that_name_different_things_all_count(
+    gateway, feed, uid
+):
+    times = "SUMMARY:Upgrade", "DTSTART:20260305T000000Z", "DURATION:PT1H"
+    places = ["Aspen", "Birch", "gpu-1"]
+    feed.serve(*(event(uid, *times, f"LOCATION:{place}") for place in places * 2))
+    await gateway.poll()
+    assert await verdicts(gateway, march(5)) == dict.fromkeys(places, "unavailable")
+    assert len(await spans(gateway)) == 3
+
+
+async def test_a_broken_frame_does_not_read_as_no_downtime(gateway, feed):
+    work = event("work", "DTSTART:20260305T000000Z", "DURATION:PT1H")
+    feed.serve("BEGIN:VTIMEZONE", "TZID:Never ended", work)
+    await gateway.poll()
+    assert await verdicts(gateway, march(5)) == ALL_DOWN
+    feed.serve(indent(work, "  "))
+    assert await gateway.poll() is Outcome.FAILED
+    assert "are its lines indented?" in (await gateway.state())["last_error"]
 
 
 async def test_maintnote_gives_each_object_its_impact(gateway, feed):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
-from iri_gateway.model.records import AddedBy, Kind, Profile, Record, Resource, Status
+from iri_gateway.model.records import AddedBy, Incident, Kind, Profile, Record, Resource, Status
 
 R = TypeVar("R", bound=Record)
 
@@ -17,6 +17,18 @@ class ResourceName(NamedTuple):
     source_id: str
     name: str | None
     group: str | None
+
+
+class Stored:
+    """What a source that follows the clock may ask of the cache. This one has nothing."""
+
+    async def begun_incidents(self, added_by: AddedBy | None = None) -> list[Incident]:
+        """Those whose start has passed, and that were open and listed when last stored."""
+        return []
+
+    async def is_any_missing(self) -> bool:
+        """Whether the last poll lacked a site, resource or incident, which the next withdraws."""
+        return False
 
 
 @dataclass
@@ -33,6 +45,7 @@ class Listing:
     recent_only: bool = False
     # For events: it has all those of the listed incidents, so they go when their incident does.
     follows_incidents: bool = False
+    left_out: set[str] = field(default_factory=set)  # by the configuration: absent, even if ended
     has_all_rejected: bool = False  # though it is recent_only, and this is no full scan
 
     def of(self, record_type: type[R]) -> list[R]:

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing.holdings import holdings_of
+from iri_gateway.cache.writing.holdings import StoredOfFacility, holdings_of
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
@@ -42,8 +42,9 @@ class Poller:
         self._slots, self._scans_put_off = slots, 0
         self.facility = facility
         self._cache, self._clock, self._on_poll = cache, clock, on_poll
-        self._client = Client(facility, clock)
-        self._additions = Additions(facility, clock)
+        stored = StoredOfFacility(cache.committer, facility.id)
+        self._client = Client(facility, clock, stored)
+        self._additions = Additions(facility, clock, stored)
         self._clients = list(filter(None, [self._client, self._additions.client]))
         self._unreadable_starts: dict[str, str | None] = {}  # as logged, by incident
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})

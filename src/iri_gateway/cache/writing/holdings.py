@@ -1,12 +1,19 @@
-"""What the cache holds that a facility's `calendar` and `maintenance` depend on."""
+"""What the cache holds that a facility's declared downtime depends on."""
 
 import sqlite3
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from iri_gateway.cache.sql import fetch, of_record
+from pydantic import TypeAdapter
+
+from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.sql import IS_OPEN, fetch, of_record
 from iri_gateway.cache.writing.committer import Committer
-from iri_gateway.model.reading import ResourceName
-from iri_gateway.model.records import AddedBy
+from iri_gateway.cache.writing.objects import IS_OWN
+from iri_gateway.model.reading import ResourceName, Stored
+from iri_gateway.model.records import AddedBy, Incident
+from iri_gateway.model.times import to_micros
 
 # An added incident's source id begins with its key and a colon, so the index finds them.
 _ADDED = (
@@ -14,6 +21,38 @@ _ADDED = (
     f" AND source_id < ?1 || ';' AND withdrawn_at IS NULL AND {of_record('added_by')} = ?1"
 )
 _REJECTED = "SELECT facility FROM rejections WHERE kind = 'incident' AND key GLOB ?1 || ':*'"
+_MOST_BEGUN = 2_000  # they are in memory beside a whole reading
+_INCIDENT = TypeAdapter(Incident)
+
+
+class StoredOfFacility(Stored):
+    """Answers from the cache. If that fails it has nothing, and storing the poll tells why."""
+
+    def __init__(self, committer: Committer, facility: str) -> None:
+        self._committer, self._facility = committer, facility
+
+    async def begun_incidents(self, added_by: AddedBy | None = None) -> list[Incident]:
+        rows = await self._select(
+            f"SELECT record FROM incidents WHERE facility = ? AND starts <= ? AND {IS_OPEN}"
+            f" AND NOT missed AND {of_record('added_by')} IS ? ORDER BY ends LIMIT {_MOST_BEGUN}",
+            to_micros(self._committer.steady_clock.now()),
+            added_by and added_by.value,
+        )
+        return [_INCIDENT.validate_json(record) for (record,) in rows]
+
+    async def is_any_missing(self) -> bool:
+        missing = f"WHERE facility = ?1 AND missed AND withdrawn_at IS NULL AND {IS_OWN}"
+        tables = (f"SELECT 1 FROM {name} {missing}" for name in ("sites", "resources", "incidents"))
+        return bool(await self._select(f"{' UNION ALL '.join(tables)} LIMIT 1"))
+
+    async def _select(self, sql: str, *values: object) -> list[Any]:
+        committer, values = self._committer, (self._facility, *values)
+        with suppress(CacheError):
+            async with committer.writing():
+                return await committer.on_thread(
+                    lambda: committer.db.execute(sql, values).fetchall()
+                )
+        return []
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ from iri_gateway.model.records import (
 )
 from iri_gateway.model.times import to_micros
 
-_IS_OWN = f"{of_record('added_by')} IS NULL"
+IS_OWN = f"{of_record('added_by')} IS NULL"
 _SERIES = f"coalesce({of_record('extra.series')}, '')"
 _WITHDRAWN = "withdrawn_at <= ?2"
 _UNSEEN = "coalesce((SELECT seen_at FROM sightings s WHERE s.id = {}.id), first_seen) <= ?2"
@@ -72,7 +72,7 @@ class Objects:
         if kind is Kind.SITE:  # no facility lists the stand-in
             listed_ids.update(*self._sites.select("source_id", of_record("stand_in")))
         if kind is Kind.INCIDENT:
-            self._note_absent_incidents(listing, _IS_OWN)
+            self._note_absent_incidents(listing, IS_OWN)
         elif not (listing.recent_only and kind is Kind.EVENT):
             self.tables[kind].note_absences(listed_ids)
 
@@ -89,9 +89,11 @@ class Objects:
     ) -> None:
         """A rejected item stands for all that was made of it: its parts, and its series."""
         parts = (f"{key}:{status}" for key in listing.rejected for status in Status)
-        among += f" AND {IS_OPEN if listing.recent_only else 1} AND {_SERIES} NOT {ANY_OF}"
+        among += f" AND ({IS_OPEN if listing.recent_only else 1} OR missed OR source_id {ANY_OF})"
+        among += f" AND {_SERIES} NOT {ANY_OF}"
+        values = listed(listing.left_out), listed(listing.rejected)
         listed_ids = {*listing.records, *listing.rejected, *parts}
-        self._incidents.note_absences(listed_ids, among, listed(listing.rejected), at_once=at_once)
+        self._incidents.note_absences(listed_ids, among, *values, at_once=at_once)
 
     def note_absent_events(self, listed_ids: set[str], incidents: Iterable[str]) -> None:
         """Among the events of these incidents, and of those that are missing."""
@@ -119,7 +121,7 @@ class Objects:
         for kind, table in self.tables.items():
             due = _WITHDRAWN
             if kind in recent_only:
-                due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)} AND {_IS_OWN})"
+                due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)} AND {IS_OWN})"
             rows = table.select("id", f"({due}) LIMIT ?3", to_micros(before), Table.rows_per_commit)
             expired[kind] = [id for (id,) in rows if id not in table.pending]  # else just restored
         self._revisit_incidents_named_by(expired[Kind.EVENT])

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Reading, ResourceName
+from iri_gateway.model.reading import Reading, ResourceName, Stored
 from iri_gateway.model.records import AddedBy, Kind, Resource
 from iri_gateway.sources.calendars.contents import Contents, Window
 from iri_gateway.sources.calendars.feed import read_feed
@@ -20,11 +20,11 @@ from iri_gateway.sources.translation.budget import Budget
 class Additions:
     """One facility's added incidents. Each poll matches them anew, since resources come and go."""
 
-    def __init__(self, facility: Facility, clock: Clock) -> None:
+    def __init__(self, facility: Facility, clock: Clock, stored: Stored | None = None) -> None:
         self._facility, self._clock = facility, clock
         self._schedule = Schedule(facility)
         self._feed = facility.calendar_feed
-        self.client = Client(self._feed, clock) if self._feed else None
+        self.client = Client(self._feed, clock, stored) if self._feed else None
         self._contents: Contents | None = None  # as last read
         self._is_news = False  # they were read in this poll
         self._error: str | None = None
@@ -60,8 +60,9 @@ class Additions:
         if self.client and self._contents is not None:
             scrubbed = self.client.credentials.scrubbed
             translator = Translator(self._facility, names, scrubbed, AddedBy.CALENDAR)
+            begun = await self.client.stored.begun_incidents(AddedBy.CALENDAR)
             try:
-                listing = await translator.listing(self._contents, now, Budget())
+                listing = await translator.listing(self._contents, begun, now, Budget())
                 listing.complete = self._is_news
                 reading.added[AddedBy.CALENDAR] = listing
             except SourceError as failure:

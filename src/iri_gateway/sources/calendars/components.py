@@ -6,7 +6,7 @@ Only for the expanding process: icalendar keeps each zone that it meets for the 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from hashlib import sha256
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -15,6 +15,7 @@ from icalendar import Calendar, Event
 
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.contents import Entry
+from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.items import BadItem
 from iri_gateway.sources.translation.markup import plain_text
 
@@ -33,27 +34,36 @@ class Components:
     """A calendar's VEVENTs as lines of text. Making one teaches icalendar its VTIMEZONEs."""
 
     def __init__(self, body: bytes) -> None:
+        """Raises Unusable."""
         self.events: list[list[str]] = []
         self.zone: ZoneInfo | None = None  # X-WR-TIMEZONE
         # A line may be folded within a character, so it is unfolded before it is decoded.
         text = re.sub(rb"\r?\n[ \t]", b"", body).decode("utf-8-sig", "replace").replace("\0", "")
-        lines = iter(re.split(r"[\r\n]+", text))
+        lines = (line[0].rstrip() for line in re.finditer(r"[^\r\n]+", text))
+        zone: list[str] = []  # the lines of a VTIMEZONE, whose END may be missing
         for line in lines:
-            match line.rstrip().upper():
+            match line.upper():
                 case "BEGIN:VEVENT":
                     self.events += _events(lines)
                 case "BEGIN:VTIMEZONE":
-                    _learn_zone([line, *iter(lambda: _next_of_zone(lines), "")])
+                    zone = [line]
+                case "END:VTIMEZONE":
+                    _learn_zone([*zone, line])
+                    zone = []
                 case other if other.startswith("X-WR-TIMEZONE"):
                     with suppress(ZoneInfoNotFoundError, ValueError, OSError):
                         self.zone = ZoneInfo(line.rpartition(":")[2].strip())
+                case _ if zone:
+                    zone.append(line)
+        if not self.events and re.search("BEGIN:VEVENT", text, re.IGNORECASE):
+            raise Unusable("none of its entries begins a line; are its lines indented?")
 
 
 def _events(lines: Iterator[str]) -> list[list[str]]:
     """One, and those that follow it for as long as END:VEVENT is missing. Without alarms."""
     events, is_within_another = list[list[str]]([[]]), False
     for line in lines:
-        match line.rstrip().upper().partition(":"):
+        match line.upper().partition(":"):
             case ("END", _, "VEVENT" | "VCALENDAR"):
                 break
             case ("BEGIN", _, "VEVENT"):
@@ -66,13 +76,8 @@ def _events(lines: Iterator[str]) -> list[list[str]]:
     return events
 
 
-def _next_of_zone(lines: Iterator[str]) -> str:
-    line = next(lines, "")
-    return "" if line.rstrip().upper() == "END:VTIMEZONE" else line
-
-
 def _learn_zone(lines: list[str]) -> None:
-    text = "\r\n".join(["BEGIN:VCALENDAR", *lines, "END:VTIMEZONE", "END:VCALENDAR", ""])
+    text = "\r\n".join(["BEGIN:VCALENDAR", *lines, "END:VCALENDAR", ""])
     with suppress(Exception):  # its entries are then in an unknown zone
         Calendar.from_ical(text.encode())
 
@@ -107,7 +112,17 @@ def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
         raise BadItem("its time zone is unknown; set the facility's timezone")
     if not isinstance(event.get("SEQUENCE"), int):
         event.pop("SEQUENCE", None)
+    _give_a_date_its_day(event)
     return event
+
+
+def _give_a_date_its_day(event: Event) -> None:
+    """Some feeds end a day on that same date, or give it a zone, and it would have no length."""
+    start = event["DTSTART"]
+    is_date = not isinstance(start.dt, datetime) or start.params.get("VALUE") == "DATE"
+    if is_date and "DURATION" not in event and event.get("DTEND", start).dt == start.dt:
+        event.pop("DTEND", None)
+        event.add("DURATION", timedelta(days=1))
 
 
 def _is_in_unknown_zone(value: Any) -> bool:

@@ -46,6 +46,11 @@ class Entry:
     maintenance_id: str
     is_from_a_gateway: bool
 
+    @property
+    def subject(self) -> tuple[str, ...]:
+        """All that may name its resources."""
+        return self.summary, self.location, *self.categories, *(name for name, _ in self.objects)
+
 
 @dataclass(frozen=True, slots=True)
 class Occurrence:

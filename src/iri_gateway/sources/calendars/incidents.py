@@ -7,13 +7,14 @@ from datetime import datetime
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import AddedBy, Incident, IncidentType, Resolution, Status
+from iri_gateway.model.times import LATEST
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.contents import Contents, Entry
 from iri_gateway.sources.calendars.names import Names, words
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.budget import Budget, memory_of, poll_limit
 from iri_gateway.sources.translation.collector import yielding
-from iri_gateway.sources.translation.downtimes import by_the_clock, split
+from iri_gateway.sources.translation.downtimes import by_the_clock, split, whole_id
 from iri_gateway.sources.translation.items import present
 
 _IMPACTS = {
@@ -38,7 +39,9 @@ class Translator:
         self._facility, self._names, self._scrubbed = facility, names, scrubbed
         self._added_by = added_by
 
-    async def listing(self, contents: Contents, now: datetime, budget: Budget) -> Listing:
+    async def listing(
+        self, contents: Contents, begun: list[Incident], now: datetime, budget: Budget
+    ) -> Listing:
         """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
@@ -59,6 +62,11 @@ class Translator:
                 budget.spend(memory_of(incident))
             if budget.used > 1:
                 raise Unusable(f"it has more than one poll can hold ({poll_limit()})")
+        # One that ended as it went was not deleted, and one that turned unreadable still counts.
+        for incident in begun:
+            keys = {incident.source_id, whole_id(incident), incident.extra.get("series")}
+            if (incident.end or LATEST) <= now or keys & listing.rejected.keys():
+                listing.records.setdefault(incident.source_id, by_the_clock(incident, now))
         return listing
 
     def _id(self, uid: str) -> str:

@@ -10,7 +10,7 @@ SUMMARY = 1_000
 DESCRIPTION = 5_000
 
 # Of one process that expands a calendar.
-MEMORY_BYTES = 512 * MB
+MEMORY_BYTES = 320 * MB  # the gateway's other two processes need theirs meanwhile
 OUTPUT_BYTES = 64 * MB
 PROCESSOR_SECONDS = 10  # or the facility's timeout, if that is longer
 FIRST_TRY_SECONDS = 2

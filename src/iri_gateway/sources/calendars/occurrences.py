@@ -1,6 +1,6 @@
 """Works out a calendar's occurrences. Only for the expanding process: a rule may never return."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, tzinfo
@@ -10,7 +10,7 @@ from typing import cast
 import recurring_ical_events
 from icalendar import Calendar, Event
 
-from iri_gateway.model.times import format_time
+from iri_gateway.model.times import EARLIEST, LATEST, format_time
 from iri_gateway.sources.calendars import components, limits
 from iri_gateway.sources.calendars.components import Components
 from iri_gateway.sources.calendars.contents import Contents, Entry, Occurrence, Request
@@ -63,18 +63,25 @@ class Expander:
         changes = [event for event in events if "RECURRENCE-ID" in event]
         latest = self._latest([event for event in events if "RECURRENCE-ID" not in event])
         # Some feeds give unrelated entries one UID. The library would keep only one of them.
+        seen = Counter[str]()
         for number, group in enumerate([latest[:1] + changes, *([each] for each in latest[1:])]):
             id = f"{uid}:{format_time(self._span(group[0])[0])}" if number else uid
+            seen[id] += 1
+            id += f"#{seen[id]}" if seen[id] > 1 else ""
             if any(name in event for event in group for name in _OF_A_SERIES):
                 yield from self._of_series(id, group)
             elif group:
                 yield from self._of_single(id, group[0])
 
     def _latest(self, events: list[Event]) -> list[Event]:
-        """Those of the highest SEQUENCE, one for each start."""
+        """Those of the highest SEQUENCE, one for each start and subject."""
         highest = max((event.get("SEQUENCE", 0) for event in events), default=0)
-        by_start = {self._span(e)[0]: e for e in events if e.get("SEQUENCE", 0) == highest}
-        return [by_start[start] for start in sorted(by_start)]
+        distinct = {
+            (self._span(event)[0], self._entry(event).subject): event
+            for event in events
+            if event.get("SEQUENCE", 0) == highest
+        }
+        return [distinct[key] for key in sorted(distinct)]
 
     def _of_single(self, id: str, event: Event) -> Iterator[Occurrence]:
         start, end = self._span(event)
@@ -92,7 +99,7 @@ class Expander:
             if end < start:  # the library would swap them
                 raise BadItem("it ends before it starts")
             event["UID"] = id
-            _include_last_day(event, self._calendar.zone)
+            _localize_until(event, self._calendar.zone)
             calendar.add_component(event)
         since, until = self._since.astimezone(self._zone), self._until.astimezone(self._zone)
         for series in recurring_ical_events.of(calendar).series:
@@ -111,14 +118,18 @@ class Expander:
 
     def _instant(self, value: date) -> datetime:
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        return moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
+        try:
+            return moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
+        except OverflowError:  # "until further notice", as the last second of the year 9999
+            return LATEST if moment.year == date.max.year else EARLIEST
 
 
-def _include_last_day(event: Event, zone: tzinfo | None) -> None:
-    """To the library, an UNTIL that is only a date is midnight in UTC, before that day's turn."""
+def _localize_until(event: Event, zone: tzinfo | None) -> None:
+    """The library takes an UNTIL without a zone for UTC, and a date for that day's beginning."""
     rule, start = event.get("RRULE"), event.decoded("DTSTART")
     if isinstance(rule, dict) and isinstance(start, datetime):
         for until in rule.get("UNTIL", ()):
-            if not isinstance(until, datetime) and until.year < date.max.year:
-                last = datetime.combine(until, time(23, 59, 59), start.tzinfo or zone)
+            if not getattr(until, "tzinfo", None) and until.year < date.max.year:
+                hour = until.time() if isinstance(until, datetime) else time(23, 59, 59)
+                last = datetime.combine(until, hour, start.tzinfo or zone)
                 rule["UNTIL"] = [last.astimezone(UTC) if last.tzinfo else last]

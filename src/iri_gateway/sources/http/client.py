@@ -17,6 +17,7 @@ from cachetools import LRUCache
 from iri_gateway.clock import Clock
 from iri_gateway.config.credentials import KeystoneAuth
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Stored
 from iri_gateway.sources.http import limits, transport
 from iri_gateway.sources.http.connection import Connection, Exchange
 from iri_gateway.sources.http.credentials import Credentials
@@ -55,8 +56,9 @@ class _Tagged:
 class Client:
     """One facility's client. Enter it once per poll: each poll has its own connections."""
 
-    def __init__(self, facility: Facility, clock: Clock) -> None:
+    def __init__(self, facility: Facility, clock: Clock, stored: Stored | None = None) -> None:
         self.clock = clock
+        self.stored = stored or Stored()
         self.credentials = Credentials(facility)
         self.bytes_received = 0
         self.largest_body = 0  # in this poll, decompressed

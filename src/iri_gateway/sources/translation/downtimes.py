@@ -32,6 +32,11 @@ def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
     ] or [downtime]
 
 
+def whole_id(part: Incident) -> str:
+    """The source id of the downtime that it was split from, or else its own."""
+    return part.source_id.removesuffix(f":{part.status}")
+
+
 def by_the_clock(downtime: Incident, now: datetime) -> Incident:
     """With the resolution that its times give it, unless it is cancelled or completed already."""
     if not downtime.resolution.is_open:

@@ -16,11 +16,13 @@ def keep_only(names: list[str], reading: Reading) -> None:
     everywhere, wanted = sites.of(Site), {name.casefold() for name in names}
     sites.records = {site.source_id: site for site in everywhere if wanted & _keys(site)}
     resources.records = {r.source_id: r for r in resources.of(Resource) if r.site in sites.records}
+    all_ids = set(incidents.records)
     incidents.records = {
         incident.source_id: replace(incident, resources=own)
         for incident in incidents.of(Incident)
         if (own := [id for id in incident.resources if id in resources.records])
     }
+    incidents.left_out = all_ids - incidents.records.keys()
     matched = set[str]().union(*map(_keys, sites.of(Site)))
     unmatched = [_no_site(name, everywhere) for name in names if name.casefold() not in matched]
     if resources.records:

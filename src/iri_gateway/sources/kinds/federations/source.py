@@ -16,7 +16,7 @@ from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.kinds.federations.base import Federation
 from iri_gateway.sources.kinds.federations.sites import keep_only
 from iri_gateway.sources.translation.collector import Collector
-from iri_gateway.sources.translation.downtimes import declare
+from iri_gateway.sources.translation.downtimes import declare, whole_id
 
 # Downtimes are declared, and lengthened, days after they have ended.
 _LOOK_BACK = timedelta(days=7)
@@ -31,8 +31,7 @@ class _Known:
     resources: Listing
     downtimes: Listing
     read_at: datetime
-    # Something went or is unexplained. Only a second real read may withdraw it.
-    needs_scan: bool
+    needs_scan: bool = False  # a downtime names a resource that is not among these
 
 
 async def read_federation(
@@ -47,8 +46,11 @@ async def read_federation(
     poll = _Poll(federation, facility, now)
     before = client.memory if isinstance(client.memory, _Known) else None
     known = None
-    if full or before is None or before.needs_scan:
-        known = await poll.scan(before)
+    if before is None:
+        known = await poll.scan(await client.stored.begun_incidents())
+    # Only a second real read may withdraw what has gone.
+    elif full or before.needs_scan or await client.stored.is_any_missing():
+        known = await poll.scan(before.downtimes.of(Incident))
     if before and not known:  # also after a failed scan, which must not hold back the news
         known = await poll.update(before)
     if known:
@@ -67,7 +69,7 @@ class _Poll:
         self._retained_from = now - min(facility.retention, now - EPOCH)
         self._history_from = self._retained_from if facility.kind in READ_FROM_RETENTION else None
 
-    async def scan(self, before: _Known | None) -> _Known | None:
+    async def scan(self, before: list[Incident]) -> _Known | None:
         found = Collector(Reading({}, self._now))
         sites, resources, downtimes = (
             found.reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
@@ -82,12 +84,8 @@ class _Poll:
                 await self._federation.read_downtimes(found, self._history_from, resources.records)
         if self.reading.errors:
             return None
-        is_any_gone = before is not None and (
-            self._carry_over(before.downtimes, downtimes, self._history_from or EARLIEST)
-            or not before.resources.records.keys() <= resources.records.keys()
-            or not before.sites.records.keys() <= sites.records.keys()
-        )
-        return _Known(sites, resources, downtimes, self._now, needs_scan=is_any_gone)
+        self._carry_over(before, downtimes, self._history_from or EARLIEST)
+        return _Known(sites, resources, downtimes, self._now)
 
     async def update(self, before: _Known) -> _Known | None:
         found, resources = Collector(Reading({}, self._now)), before.resources.records
@@ -99,8 +97,8 @@ class _Poll:
             names_a_new_resource = any(id not in resources for d in new for id in d.resources)
             for id in before.downtimes.rejected.keys() - downtimes.records.keys():
                 downtimes.rejected.setdefault(id, before.downtimes.rejected[id])
-            is_any_gone = self._carry_over(before.downtimes, downtimes, since + _CLOCK_SLACK)
-            needs_scan = before.needs_scan or is_any_gone or names_a_new_resource
+            self._carry_over(before.downtimes.of(Incident), downtimes, since + _CLOCK_SLACK)
+            needs_scan = before.needs_scan or names_a_new_resource
             return replace(before, downtimes=downtimes, read_at=self._now, needs_scan=needs_scan)
         return None
 
@@ -117,22 +115,18 @@ class _Poll:
         reading.listings[Kind.INCIDENT].recent_only = not self._federation.keeps_history
         await declare(self._collector, self._now, self._history_from or EARLIEST)
 
-    def _carry_over(self, before: Listing, found: Listing, since: datetime) -> bool:
-        """Adds those whose absence from a read back to `since` means nothing. Is any other gone?"""
-        listed = {id.partition(":degraded")[0] for id in found.records}
-        is_any_gone = False
-        for downtime in before.of(Incident):
-            id, end = downtime.source_id.partition(":degraded")[0], downtime.end or LATEST
+    def _carry_over(self, before: list[Incident], found: Listing, since: datetime) -> None:
+        """Adds those whose absence from a read back to `since` means nothing."""
+        listed = set(map(whole_id, found.of(Incident)))
+        for downtime in before:
+            id, end = whole_id(downtime), downtime.end or LATEST
             if id in listed:
                 continue
             if id in found.rejected:
                 is_kept = True
             elif self._federation.keeps_history:
                 is_kept = end <= since
-                is_any_gone |= not is_kept
             else:
                 is_kept = self._retained_from < end <= self._now
-                is_any_gone |= end > self._now
             if is_kept:
                 found.records[downtime.source_id] = downtime
-        return is_any_gone

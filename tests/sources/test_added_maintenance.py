@@ -254,6 +254,20 @@ async def test_an_entry_deleted_from_the_calendar_goes_with_the_poll_after_the_s
     assert len(calendar.requests()) == 3
 
 
+async def test_an_entry_that_leaves_the_calendar_as_it_ends_is_completed(
+    gateway, alpha, configure, calendar, clock
+):
+    calendar.plan("Aspen", 2)
+    await configure(calendar=calendar.url)
+    await gateway.poll()
+    calendar.entries.clear()
+    clock.advance(days=1)
+    for _ in range(3):
+        await gateway.scan()
+    (incident,) = await added(gateway)
+    assert (incident["resolution"], incident.get("withdrawn_at")) == ("completed", None)
+
+
 async def test_rejections_are_counted_beside_the_facilitys_own(
     gateway, alpha, configure, calendar, clock
 ):

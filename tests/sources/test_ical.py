@@ -10,6 +10,7 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.model.polls import Outcome
 from iri_gateway.model.times import LATEST, format_time
+from iri_gateway.sources.translation import downtimes
 from support.calendars import PATH_SECRET, event, march, verdicts
 
 NAMES = ["Aspen", "Aspen Scratch", "Birch", "gpu-1"]
@@ -266,6 +267,23 @@ async def test_a_broken_frame_does_not_read_as_no_downtime(gateway, feed):
     feed.serve(indent(work, "  "))
     assert await gateway.poll() is Outcome.FAILED
     assert "are its lines indented?" in (await gateway.state())["last_error"]
+
+
+async def test_too_many_pairs_of_occurrence_and_resource_fail_the_poll(gateway, attach):
+    feed = attach("ical", resources=[f"node{number}" for number in range(201)], timeout="1m")
+    feed.plan("Work", 5, rrule="FREQ=HOURLY;COUNT=1000")
+    assert await gateway.poll() is Outcome.FAILED
+    assert "more than 200,000 pairs" in (await gateway.state())["last_error"]
+
+
+async def test_of_too_many_events_the_newest_are_made(gateway, feed, served, monkeypatch):
+    monkeypatch.setattr(downtimes, "MOST_EVENTS", 2)
+    feed.plan("Birch", -5)
+    feed.plan("Birch", 1)
+    await gateway.poll()
+    assert await served("events", "occurred_at") == [march(1), march(1, 6)]
+    assert "its oldest downtimes have none" in (await gateway.state())["warning"]
+    assert await verdicts(gateway, "2026-02-23T01:00:00Z") == {"Birch": "unavailable"}
 
 
 async def test_maintnote_gives_each_object_its_impact(gateway, feed):

@@ -44,6 +44,10 @@ def test_a_long_text_is_no_long_tag():
     ]
 
 
+def test_the_limit_on_characters_is_for_each_item():
+    assert len(parse(b"<list>" + b"<item>%s</item>" % (b"a" * limits.MB) * 9 + b"</list>")) == 9
+
+
 def test_a_large_answer_is_read_across_its_chunks():
     texts = [f"é{number}" * 200 for number in range(2000)]
     body = f"<list>{''.join(f'<item>{text}</item>' for text in texts)}</list>".encode()
@@ -62,6 +66,7 @@ def test_a_large_answer_is_read_across_its_chunks():
         (b"<error>No CANARY-4f1b</error>", r"is an error: No \*\*\*"),
         (b'<list a="' + b"a" * 6 * limits.MB + b'"/>', "a tag of over 4 MB"),
         (b"<list><item>" + b"<a/>" * limits.XML_ITEM_VALUES, "an item has more than 250,000"),
+        (b"<list><item>" + b"<a>%s</a>" % (b"a" * limits.MB) * 8, "8,000,000 characters"),
         (b"<list>" + b"<a>" * 2000, "nested too deeply"),
         (b"<list>" + b"<a/>" * (limits.BODY_VALUES + 1), "more than 2,000,000 XML values"),
         (b"<list " + b'a="" ' * (limits.BODY_VALUES + 1), "more than 2,000,000 XML values"),

@@ -46,6 +46,7 @@ class Translator:
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
         blanks: dict[int, list[Incident]] = {}  # by identity, since an entry is slow to hash
+        links = 0
         async for occurrence in yielding(contents.occurrences):
             if (key := id(occurrence.entry)) not in blanks:
                 blanks[key] = self._blanks(occurrence.entry)
@@ -60,12 +61,18 @@ class Translator:
                 )
                 listing.records[incident.source_id] = by_the_clock(incident, now)
                 budget.spend(memory_of(incident))
+                links += len(incident.resources)
+            if links > limits.LINKS:
+                raise Unusable(
+                    f"it has more than {limits.LINKS:,} pairs of occurrence and resource"
+                )
             if budget.used > 1:
                 raise Unusable(f"it has more than one poll can hold ({poll_limit()})")
         # One that ended as it went was not deleted, and one that turned unreadable still counts.
         for incident in begun:
             keys = {incident.source_id, whole_id(incident), incident.extra.get("series")}
-            if (incident.end or LATEST) <= now or keys & listing.rejected.keys():
+            has_ended = now - self._facility.retention < (incident.end or LATEST) <= now
+            if has_ended or keys & listing.rejected.keys():
                 listing.records.setdefault(incident.source_id, by_the_clock(incident, now))
         return listing
 

@@ -4,6 +4,7 @@ from iri_gateway.sources.http.limits import MB
 
 BODY_BYTES = 16 * MB
 OCCURRENCES = 20_000  # rejected entries included
+LINKS = 200_000  # from an occurrence to a resource
 NAMING_TEXT = 10_000  # characters of a summary or a location that are searched for names
 LISTED_TEXT = 200_000  # characters of one entry's categories and objects
 SUMMARY = 1_000

@@ -17,6 +17,7 @@ BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory o
 BODY_DEPTH = 1024  # orjson's, which XML shares
 XML_TAG_BYTES = 4 * MB  # expat holds one whole, with all its attributes
 XML_ITEM_VALUES = 250_000
+XML_ITEM_CHARACTERS = 8_000_000  # one emoji makes each take four bytes, in each copy
 ITEM_BYTES = 1 * MB
 ITEM_DEPTH = 32
 ITEM_LIST_ENTRIES = 50_000

@@ -85,6 +85,7 @@ class _Builder:
         self.found: list[tuple[str, Any]] = []
         self._root, self._tags, self._quote = root, tags, quote
         self._depth, self._values_in_item, self._is_error = 0, 0, False
+        self._characters_in_item = 0
         self._open: list[tuple[dict[str, Any], list[str]]] = []  # each one's fields and text
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -104,6 +105,9 @@ class _Builder:
 
     def text(self, text: str) -> None:
         if self._open:
+            self._characters_in_item += len(text)
+            if self._characters_in_item > limits.XML_ITEM_CHARACTERS:
+                raise Unusable(f"an item has more than {limits.XML_ITEM_CHARACTERS:,} characters")
             self._open[-1][1].append(text)
 
     def end(self, tag: str) -> None:
@@ -116,6 +120,7 @@ class _Builder:
             raise Unusable(f"the answer is an error: {self._quote(text)}")
         if not self._open:
             self.found.append((tag, fields or text))
+            self._characters_in_item = 0
         elif tag not in (siblings := self._open[-1][0]):
             siblings[tag] = fields or text
         elif isinstance(siblings[tag], list):

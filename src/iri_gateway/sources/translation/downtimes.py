@@ -9,8 +9,10 @@ from datetime import datetime
 from iri_gateway.model.kinds import TRUSTED_WITHOUT_END
 from iri_gateway.model.records import Event, Incident, Kind, Resolution, Resource, Status
 from iri_gateway.model.times import EARLIEST, LATEST
-from iri_gateway.sources.translation.budget import memory_of, poll_limit
+from iri_gateway.sources.translation.budget import memory_of
 from iri_gateway.sources.translation.collector import Collector, yielding
+
+MOST_EVENTS = 100_000  # every poll makes them all, and a few lines of a calendar can ask for more
 
 _WORST_FIRST = (Status.DOWN, Status.UNKNOWN, Status.DEGRADED, Status.UP)
 
@@ -74,11 +76,11 @@ async def declare(collector: Collector, now: datetime, since: datetime = EARLIES
     events.complete, events.recent_only = incidents.complete, incidents.recent_only
     events.follows_incidents = True
     async for event in yielding(_events(downtimes, histories, now)):
-        if is_full():
+        if is_full() or len(events.records) >= MOST_EVENTS:
             events.complete = False
             collector.reading.warnings.append(
-                f"the facility lists more than one poll can hold ({poll_limit()}), "
-                "so its oldest downtimes have no events"
+                f"one poll can hold only {len(events.records):,} of its events, "
+                "so its oldest downtimes have none"
             )
             break
         collector.budget.spend(memory_of(event))

@@ -118,7 +118,7 @@ def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
 
 def _give_a_date_its_day(event: Event) -> None:
     """Some feeds end a day on that same date, or give it a zone, and it would have no length."""
-    start = event["DTSTART"]
+    start: Any = event["DTSTART"]
     is_date = not isinstance(start.dt, datetime) or start.params.get("VALUE") == "DATE"
     if is_date and "DURATION" not in event and event.get("DTEND", start).dt == start.dt:
         event.pop("DTEND", None)

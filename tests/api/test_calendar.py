@@ -124,13 +124,13 @@ async def test_too_many_names_give_no_categories_rather_than_some(gateway, alpha
     assert counts == {"alpha: all": 0, "alpha: most": 50}
 
 
-async def test_a_calendar_that_is_too_large_keeps_its_latest(gateway, alpha, clock, monkeypatch):
+async def test_a_calendar_that_is_too_large_keeps_its_soonest(gateway, alpha, clock, monkeypatch):
     monkeypatch.setattr(calendar, "MOST_BYTES", 10_000)
     for n in range(3):
         fields = {"start": clock.iso(days=n), "description": "x" * 4000}
         alpha.incident(f"i{n}", name=f"day {n}", type="planned", **fields)
     await gateway.poll()
-    assert [e["summary"] for e in await entries(gateway)] == ["alpha: day 1", "alpha: day 2"]
+    assert [e["summary"] for e in await entries(gateway)] == ["alpha: day 0", "alpha: day 1"]
 
 
 @pytest.mark.parametrize(
@@ -170,3 +170,16 @@ async def test_work_that_says_up_before_it_begins_is_unknown_as_in_verdicts(
     await gateway.poll()
     assert (await entries(gateway))[0]["x-iri-status"] == status
     assert (await gateway.json("/availability", duration="2h"))["verdict"] == verdict
+
+
+@pytest.mark.parametrize(("most", "days"), [(2, [0, 1]), (5, [-1, 0, 1, 2, 3])])
+async def test_of_too_many_it_has_the_soonest_and_then_the_latest_past(
+    gateway, alpha, clock, monkeypatch, most, days
+):
+    monkeypatch.setattr(calendar, "MOST_ENTRIES", most)
+    for day in range(-3, 4):
+        period = {"start": clock.iso(days=day), "end": clock.iso(days=day, hours=1)}
+        alpha.incident(f"day{day}", name=str(day), type="planned", **period)
+    await gateway.poll()
+    lines = (await gateway.get("/calendar.ics")).text.splitlines()
+    assert [line for line in lines if "SUMMARY" in line] == [f"SUMMARY:alpha: {d}" for d in days]

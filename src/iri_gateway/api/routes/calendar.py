@@ -10,6 +10,7 @@ from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.entries import Entry, entries_of, gateway_name
+from iri_gateway.cache.reading.pages import Sort
 from iri_gateway.model.records import IncidentType, Resolution
 from iri_gateway.model.times import EPOCH
 
@@ -24,20 +25,33 @@ _BYTES_KEPT = 16 * 1024 * 1024
 
 
 async def get_calendar(call: Call) -> Answer:
-    events, size = list[bytes](), 0
-    async for entry in entries_of(call, _defaults(call), (("start", True),), MOST_ENTRIES):
-        event = _event(entry)
-        if (size := size + len(event)) > MOST_BYTES:
-            break
-        events.append(event)
+    defaults = _defaults(call)
+    latest = defaults, (("start", True),)
+    events, is_cut = await _events(call, latest)
+    if is_cut:  # what is running or near matters more than what is far ahead
+        nearest = defaults | {"counting_from": call.now}, (("start", False),)
+        events, _ = await _events(call, nearest, latest)
 
     calendar = Calendar()
     calendar.add("version", "2.0")
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
     calendar.add("x-wr-calname", _Text(gateway_name(call)))
     calendar.add_component(_utc())  # a calendar must have a component, even without entries
-    body = b"".join([calendar.to_ical().removesuffix(_END), *reversed(events), _END])
+    body = b"".join([calendar.to_ical().removesuffix(_END), *events, _END])
     return Answer(body, call.version)
+
+
+async def _events(call: Call, *queries: tuple[dict[str, Any], Sort]) -> tuple[list[bytes], bool]:
+    """As many as fit of each query in turn, sorted by start; and whether any was left out."""
+    found, size = dict[str, tuple[datetime, bytes]](), 0
+    for filters, sort in queries:
+        async for entry in entries_of(call, filters, sort, MOST_ENTRIES + 1):
+            if entry.id not in found:
+                event = _event(entry)
+                if (size := size + len(event)) > MOST_BYTES or len(found) == MOST_ENTRIES:
+                    return [event for _, event in sorted(found.values())], True
+                found[entry.id] = entry.start, event
+    return [event for _, event in sorted(found.values())], False
 
 
 def _defaults(call: Call) -> dict[str, Any]:

@@ -96,10 +96,10 @@ async def test_no_route_lets_an_outsider_notice_it_change_come_or_go(gateway, va
             if "metrics" not in url
         )
         seen = {url: everything_in(await gateway.get(url)) for url in urls}
-        # Availability repeats the time, which has moved on.
+        # Verdicts repeat the time, which has moved on.
         return {
             url: re.sub(r"\d\d:\d\d:[\d.]+Z|.content-length., .\d+", "", s)
-            if "availab" in url
+            if re.search("availab|overview|history", url)
             else s
             for url, s in seen.items()
         }

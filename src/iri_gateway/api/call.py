@@ -11,6 +11,7 @@ from urllib.parse import quote
 import orjson
 
 from iri_gateway.api.access import Access
+from iri_gateway.api.overviews import Overviews
 from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.bodies import with_addresses
 from iri_gateway.cache.reading.reader import CacheReader
@@ -25,6 +26,7 @@ class Call:
 
     cache: CacheReader
     verdicts: Verdicts
+    overviews: Overviews
     access: Access
     selection: Selection
     version: Version

@@ -12,6 +12,7 @@ from iri_gateway.api.access import Access
 from iri_gateway.api.call import Call
 from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import Operation
+from iri_gateway.api.overviews import Overviews
 from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
@@ -42,6 +43,7 @@ class Endpoint:
     ) -> None:
         self._cache, self._settings = cache, settings
         self._verdicts, self._responses = verdicts, responses
+        self._overviews = Overviews(cache, verdicts)
         self._streams = Streams(cache, closing)
 
     async def __call__(
@@ -87,6 +89,7 @@ class Endpoint:
         return Call(
             cache=self._cache,
             verdicts=self._verdicts,
+            overviews=self._overviews,
             access=access,
             selection=selection,
             version=selection.version(operation.reads)

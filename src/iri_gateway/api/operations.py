@@ -31,7 +31,9 @@ from iri_gateway.api.routes import (
     facilities,
     facility_list,
     feed,
+    history,
     objects,
+    overview,
 )
 from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
@@ -266,6 +268,39 @@ OPERATIONS = (
         reads=tuple(Kind),
         by_the_clock=True,
         media_type="text/event-stream",
+    ),
+    Operation(
+        "/overview",
+        "getOverview",
+        "Get every resource's present verdict in short, and later only what has changed",
+        overview.get_overview,
+        (_FACILITY, Parameter("cursor", TEXT, "The last answer's. Without one, everything.")),
+        "Overview",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
+    ),
+    Operation(
+        "/history",
+        "getHistory",
+        f"Get the verdicts of up to {history.MOST_RESOURCES} resources over time, past and future",
+        history.get_history,
+        (
+            _FACILITY,
+            _RESOURCE,
+            _EXISTING_IDS,
+            Parameter("from", TIME, "The start; by default 7 days ago."),
+            Parameter("to", END_TIME, "The end; by default in 7 days, and at most a year later."),
+            Parameter(
+                "limit",
+                whole_number(history.USUAL_STRETCHES, history.MOST_STRETCHES, minimum=1),
+                "A resource with more stretches gets them rounded to this many equal steps.",
+            ),
+        ),
+        "History",
+        is_list=False,
+        reads=(),
+        by_the_clock=True,
     ),
     Operation(
         "/availability",

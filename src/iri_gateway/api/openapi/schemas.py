@@ -76,6 +76,12 @@ def _listed(description: str, required: Schema, optional: Schema) -> Schema:
     return _object(description, _NAMED | required | _SOURCE, optional | _OPTIONAL | withdrawn)
 
 
+_BRIEF = {
+    "code": _one_of(Cause),
+    "verdict": _VERDICT,
+    "summary": _noted(_TEXT, "Its incident's name, or else a sentence."),
+}
+_BRIEF_INCIDENT = {"incident_id": _TEXT, "incident_type": _one_of(IncidentType)}
 _PLACE = ["country_name", "state_or_province_name", "locality_name", "street_address", "unlocode"]
 
 SCHEMAS: dict[str, Schema] = {
@@ -243,6 +249,80 @@ SCHEMAS: dict[str, Schema] = {
             "notes": _noted(array(reference("Reason")), "Facilities that may give no notice."),
         },
         {},
+    ),
+    "Overview": _object(
+        "Every listed resource's present verdict, in parts.",
+        {
+            "name": _noted(_TEXT, "The gateway's."),
+            "now": _TIME,
+            "cursor": _TEXT,
+            "parts": array(
+                _object(
+                    "A part that differs from the cursor's. It replaces the one of its number.",
+                    {"number": _COUNT, "resources": array(reference("BriefVerdict"))},
+                    {},
+                )
+            ),
+        },
+        {
+            "facilities": array(
+                _object(
+                    "All are listed, unless they are as at the cursor.",
+                    {"id": _TEXT, "name": _TEXT, "state": _one_of(Health)},
+                    {
+                        "support_uri": _LINK,
+                        "last_success": _noted(_or_null(_TIME), "Unless its state is ok."),
+                        "last_error": _noted(_or_null(_TEXT), "Unless its state is ok."),
+                    },
+                )
+            )
+        },
+    ),
+    "BriefVerdict": _object(
+        "One resource, as it is now.",
+        {
+            **dict.fromkeys(["id", "facility", "name"], _TEXT),
+            "verdict": _VERDICT,
+            "reported": _noted(_STATUS, "The status that its facility last gave it."),
+        },
+        {
+            **dict.fromkeys(["group", "site", "site_short_name"], _TEXT),
+            "full_name": _noted(_TEXT, "A name for it alone, where FACILITY/NAME is none."),
+            "out_of_service": {"type": "boolean"},
+            "reason": reference("BriefReason"),
+            "upcoming": _noted(
+                array(reference("BriefReason")), "The next incident, and later ones that are worse."
+            ),
+        },
+    ),
+    "BriefReason": _object(
+        "The reason that decides a verdict.",
+        _BRIEF | {"start": _or_null(_TIME), "end": _or_null(_TIME)},
+        _BRIEF_INCIDENT,
+    ),
+    "History": _object(
+        "Resources' verdicts over a period.",
+        {
+            "from": _TIME,
+            "to": _TIME,
+            "resources": array(
+                _object(
+                    "One resource. Between its stretches it is available.",
+                    {
+                        "id": _TEXT,
+                        "rounded": {"type": "boolean"},
+                        "stretches": array(reference("Stretch")),
+                    },
+                    {},
+                )
+            ),
+        },
+        {},
+    ),
+    "Stretch": _object(
+        "A time, within the period, in which one reason decides the verdict.",
+        _BRIEF | {"start": _TIME, "end": _TIME, "open_ended": {"type": "boolean"}},
+        _BRIEF_INCIDENT,
     ),
     "Text": _TEXT,
     "Problem": _object(

@@ -126,7 +126,7 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         resources=tuple(names[:fitting]),
         names_all_resources=fitting == len(names),
         api_url=incident["self_uri"],
-        # The dashboard shows no restricted facility.
+        # The dashboard shows a restricted facility only in a tab that has been given a token.
         page_url=incident["self_uri"] if member.restricted else dashboard,
     )
 

@@ -9,6 +9,8 @@ from iri_gateway.cache import bodies
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EARLIEST, LATEST
 
+_LONGEST_SUMMARY = 200
+
 
 def reason_fields(span: Span) -> dict[str, Any]:
     fields = {
@@ -26,6 +28,16 @@ def reason_fields(span: Span) -> dict[str, Any]:
         "incident_start": incident.start,
         "incident_end": _unless_open(incident.end),
     }
+
+
+def brief_fields(span: Span) -> dict[str, Any]:
+    """A reason in short, for answers about thousands. None of it moves with the clock."""
+    fields: dict[str, Any] = {"code": span.cause, "verdict": span.verdict}
+    if incident := span.incident:
+        fields |= {"incident_id": incident.id, "incident_type": incident.type}
+    text = incident.name if incident else span.quote or sentence(span)
+    is_long = len(text) > _LONGEST_SUMMARY
+    return fields | {"summary": f"{text[:_LONGEST_SUMMARY]}…" if is_long else text}
 
 
 def _unless_open(moment: datetime) -> datetime | None:

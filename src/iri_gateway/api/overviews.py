@@ -1,0 +1,161 @@
+"""Every resource's present verdict in short, kept ready for /overview.
+
+Resources are dealt into parts by their ids, and each part has a checksum. A client's cursor is
+those checksums, so any replica can tell which parts the client lacks, and keeps nothing for it.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import partial
+from hashlib import blake2b
+from itertools import count
+from typing import Any
+from weakref import WeakValueDictionary
+
+import orjson
+from cachetools import LRUCache
+
+from iri_gateway.api.routes.reasons import brief_fields
+from iri_gateway.api.verdicts import Verdicts
+from iri_gateway.availability.names import Names
+from iri_gateway.availability.outlook import Outlook
+from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.availability.stretches import weight
+from iri_gateway.availability.windows import touching
+from iri_gateway.cache.reading.reader import CacheReader
+from iri_gateway.cache.reading.resources import site_names
+from iri_gateway.cache.view import View
+from iri_gateway.model.evidence import KnownResource
+from iri_gateway.model.records import Kind
+from iri_gateway.model.times import LATEST
+
+PARTS = 64
+CHECKSUM_BYTES = 6
+
+# Time alone can also change a verdict where no reason begins or ends, as when an incident ages.
+_KEPT_FOR = timedelta(seconds=10)
+_BYTES_KEPT = 32 * 1024 * 1024
+
+
+def checksum(text: bytes) -> int:
+    return int.from_bytes(blake2b(text, digest_size=CHECKSUM_BYTES).digest())
+
+
+@dataclass
+class Part:
+    """Some resources' JSON. Its checksum does not depend on their order."""
+
+    entries: list[bytes] = field(default_factory=list)
+    checksum: int = 0
+
+
+@dataclass
+class Overview:
+    """One facility's parts by their numbers, and how long they hold."""
+
+    version: str
+    begun: int  # its turn among requests and makings
+    since: datetime
+    until: datetime
+    parts: defaultdict[int, Part] = field(default_factory=lambda: defaultdict(Part))
+    size: int = 1000
+
+    def add(self, id: str, entry: dict[str, Any]) -> None:
+        # A copy, since orjson's bytes keep a kilobyte of slack.
+        text = bytes(memoryview(orjson.dumps(entry, option=orjson.OPT_UTC_Z)))
+        part = self.parts[int(id[:2], 16) % PARTS]
+        part.entries.append(text)
+        part.checksum ^= checksum(text)
+        self.size += len(text) + 100
+
+
+class Overviews:
+    """Makes each facility's overview once for all who ask, until a commit or the time alters it."""
+
+    def __init__(self, cache: CacheReader, verdicts: Verdicts) -> None:
+        self._cache, self._verdicts = cache, verdicts
+        self._kept: LRUCache[str, Overview] = LRUCache(
+            _BYTES_KEPT, lambda overview: min(overview.size, _BYTES_KEPT)
+        )
+        self._making = WeakValueDictionary[str, asyncio.Lock]()
+        self._turns = count()
+
+    async def of(self, facility: str, view: View) -> Overview:
+        """As of this view or a later one, so that all who wait can share the next that is made."""
+        asked = next(self._turns)
+        if overview := self._fitting(facility, view, asked):
+            return overview
+        async with self._making.setdefault(facility, asyncio.Lock()):
+            if not (overview := self._fitting(facility, view, asked)):
+                view = latest if facility in (latest := self._cache.view).visible else view
+                overview = self._kept[facility] = await self._make(facility, view)
+                await asyncio.sleep(0)  # a request may have hundreds of these to make
+            return overview
+
+    def _fitting(self, facility: str, view: View, asked: int) -> Overview | None:
+        if (kept := self._kept.get(facility)) is None or kept.begun > asked:
+            return kept
+        is_current = kept.since <= self._cache.clock.now() < kept.until
+        return kept if is_current and kept.version == _version(facility, view) else None
+
+    async def _make(self, facility: str, view: View) -> Overview:
+        now = self._cache.clock.now()
+        overview = Overview(_version(facility, view), next(self._turns), now, now + _KEPT_FOR)
+        resources = await self._verdicts.listed(view, [facility])
+        names = await self._verdicts.names(view, facility, now)
+        sites = await self._cache.read(partial(site_names, facility=facility))
+        async for outlooks in self._verdicts.outlooks(view, resources, now, now):
+            for outlook in outlooks:
+                resource = outlook.resource
+                identity = _identity(resource, names, sites.get(resource.site_id, []))
+                overview.add(resource.id, identity | _standing(outlook, now))
+                edges = (edge for span in outlook.reasons for edge in (span.start, span.end))
+                overview.until = min([overview.until, *(edge for edge in edges if edge > now)])
+        return overview
+
+
+def _version(facility: str, view: View) -> str:
+    return view.only({facility}).version(tuple(Kind)).tag
+
+
+def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[str, Any]:
+    full_name = next(iter(names.spellings(resource.id)), f"{resource.facility}/{resource.id}")
+    optional = {
+        "full_name": full_name != f"{resource.facility}/{resource.name}" and full_name,
+        "group": resource.group,
+        "site": site and site[-1],
+        "site_short_name": site and site[0] != site[-1] and site[0],
+        "out_of_service": resource.out_of_service,
+    }
+    fields = {"id": resource.id, "facility": resource.facility, "name": resource.name}
+    return fields | {name: value for name, value in optional.items() if value}
+
+
+def _standing(outlook: Outlook, now: datetime) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "verdict": outlook.verdict(now, now),
+        "reported": outlook.resource.last_known_status,
+    }
+    if reasons := touching(outlook.reasons, now, now):
+        reason = max(reasons, key=weight)
+        fields["reason"] = _brief(reason, reason.incident.start if reason.incident else None)
+    if upcoming := [_brief(span, span.start) for span in _upcoming(outlook.reasons, now)]:
+        fields["upcoming"] = upcoming
+    return fields
+
+
+def _upcoming(reasons: Iterable[Span], now: datetime) -> Iterator[Span]:
+    """The next incident, and each later one that is worse than all before it."""
+    ahead = (span for span in reasons if span.incident and span.incident.start > now)
+    worst = Verdict.AVAILABLE
+    for span in sorted(ahead, key=lambda span: (span.start, -span.verdict.badness)):
+        if span.verdict.badness > worst.badness:
+            worst = span.verdict
+            yield span
+
+
+def _brief(span: Span, start: datetime | None) -> dict[str, Any]:
+    return brief_fields(span) | {"start": start, "end": None if span.end == LATEST else span.end}

@@ -1,0 +1,70 @@
+"""Flattens a resource's reasons, which overlap, into one verdict for each stretch of time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from heapq import heappop, heappush
+from itertools import pairwise
+
+from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.availability.windows import touching
+
+
+@dataclass(slots=True)
+class Stretch:
+    """A time in which one reason decides the verdict."""
+
+    start: datetime
+    end: datetime
+    reason: Span
+
+
+def weight(reason: Span) -> tuple[int, bool, bool, datetime]:
+    """The heaviest reason decides: the worst, and of those the one that explains the most."""
+    is_incident = reason.cause is Cause.INCIDENT
+    return reason.verdict.badness, bool(reason.incident), is_incident, reason.start
+
+
+def stretches(reasons: list[Span], start: datetime, end: datetime) -> list[Stretch]:
+    """Earliest first. Between them the resource is available."""
+    found = touching(reasons, start, end)
+    return _flattened([Stretch(max(r.start, start), min(r.end, end), r) for r in found])
+
+
+def rounded(exact: list[Stretch], start: datetime, end: datetime, steps: int) -> list[Stretch]:
+    """At most `steps` of them: each equal step of the period has the worst that touches it."""
+    length = end - start
+
+    def widened() -> Iterator[Stretch]:
+        for each in exact:
+            first = (each.start - start) * steps // length
+            last = -((start - each.end) * steps // length)
+            yield Stretch(
+                start + length * first / steps, start + length * last / steps, each.reason
+            )
+
+    return _flattened(list(widened()))
+
+
+def _flattened(pieces: list[Stretch]) -> list[Stretch]:
+    pieces.sort(key=lambda piece: weight(piece.reason), reverse=True)
+    waiting = sorted(range(len(pieces)), key=lambda rank: pieces[rank].start, reverse=True)
+    begun: list[int] = []  # a heap of ranks
+    flat: list[Stretch] = []
+    for start, end in pairwise(sorted({edge for p in pieces for edge in (p.start, p.end)})):
+        while waiting and pieces[waiting[-1]].start <= start:
+            heappush(begun, waiting.pop())
+        while begun and pieces[begun[0]].end <= start:
+            heappop(begun)
+        if not begun:
+            continue
+        reason = pieces[begun[0]].reason
+        if flat and flat[-1].end == start and _reads_alike(flat[-1].reason, reason):
+            flat[-1].end, flat[-1].reason = end, reason
+        else:
+            flat.append(Stretch(start, end, reason))
+    return flat
+
+
+def _reads_alike(one: Span, other: Span) -> bool:
+    return (one.verdict, one.cause, one.incident) == (other.verdict, other.cause, other.incident)

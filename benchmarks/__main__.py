@@ -15,6 +15,7 @@ import psutil
 import uvloop
 
 from benchmarks import processes
+from benchmarks.dashboard import measure_dashboard
 from benchmarks.failure import Failure
 from benchmarks.processes import Build
 from benchmarks.report import Column, table
@@ -32,7 +33,8 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
         verdicts = await measure_verdicts(
             folder, simulator, builds, plan.judged_resources, plan.rounds
         )
-        click.echo("\n".join(verdicts), err=True)
+        dashboard = await measure_dashboard(folder, simulator, plan.judged_resources, plan.rounds)
+        click.echo("\n".join([*verdicts, dashboard]), err=True)
         for size, build in product(plan.sizes, builds):
             smaller = next((c for c in reversed(columns) if c.build == build.name), None)
             bench = Bench(plan, folder, build, simulator, ceiling, peers)
@@ -42,7 +44,7 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}."
     )
     beside = f" The peer served {peers:,.0f} pages a second." if peers else ""
-    return "\n\n".join([table(columns), *verdicts, machine + beside])
+    return "\n\n".join([table(columns), *verdicts, dashboard, machine + beside])
 
 
 @click.command()

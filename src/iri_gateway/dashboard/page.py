@@ -1,5 +1,6 @@
 """Serves the dashboard's files."""
 
+from hashlib import blake2b
 from html import escape
 from pathlib import Path
 
@@ -11,10 +12,14 @@ _FOLDER = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _ASSETS = {
     file.name: (file.read_bytes(), _TYPES[file.suffix])
-    for file in _FOLDER.iterdir()
+    for file in sorted(_FOLDER.iterdir())
     if file.suffix in _TYPES
 }
-_PAGE = (_FOLDER / "index.html").read_text("utf-8")
+# Or the browser would learn of the modules one round trip at a time.
+_PRELOADS = "\n  ".join(
+    f'<link rel="modulepreload" href="dashboard/{name}">' for name in _ASSETS if name[-3:] == ".js"
+)
+_PAGE = (_FOLDER / "index.html").read_text("utf-8").replace("{preloads}", _PRELOADS)
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -37,4 +42,9 @@ async def dashboard_page(request: Request) -> Response:
 async def dashboard_asset(request: Request) -> Response:
     if (asset := _ASSETS.get(request.path_params["asset"])) is None:
         raise HTTPException(404)
-    return Response(asset[0], headers=_HEADERS, media_type=asset[1])
+    content, media_type = asset
+    tag = f'"{blake2b(content, digest_size=12).hexdigest()}"'
+    headers = _HEADERS | {"ETag": f"W/{tag}"}
+    if tag in request.headers.get("If-None-Match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(content, headers=headers, media_type=media_type)

@@ -1,17 +1,37 @@
 // Builds elements, and updates them in place. Text only ever becomes text nodes.
 
-export function element(tag, attributes = {}, ...children) {
-  const node = document.createElement(tag);
+const SVG = "http://www.w3.org/2000/svg";
+
+export const byId = (id) => document.getElementById(id);
+
+/** Asks for the page to be drawn again, from the data and the choices as they then are. */
+export const redraw = () => window.dispatchEvent(new Event("redraw"));
+
+let timer = null;
+
+/** For answers, which tend to arrive together. */
+export function redrawSoon() {
+  timer ??= setTimeout(() => {
+    timer = null;
+    redraw();
+  }, 30);
+}
+
+export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
+
+export function element(tag, { vars = {}, onclick = null, ...attributes } = {}, ...children) {
+  const node = tag === "svg" || tag === "path" ? document.createElementNS(SVG, tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(vars)) node.style.setProperty(`--${name}`, value);
   for (const [name, value] of Object.entries(attributes)) {
-    if (name === "vars") {
-      for (const [key, text] of Object.entries(value)) node.style.setProperty(`--${key}`, text);
-    } else if (value !== false && value != null) {
-      node.setAttribute(name, value);
-    }
+    if (value !== false && value != null) node.setAttribute(name, value);
   }
+  node.onclick = onclick;
   node.append(...shown(children));
   return node;
 }
+
+export const button = (attributes, ...children) => element("button", { type: "button", ...attributes }, ...children);
+export const remark = (...children) => element("p", { class: "soft" }, ...children);
 
 export function outsideLink(address, text) {
   const isWeb = /^https?:\/\//i.test(address ?? "");
@@ -53,14 +73,15 @@ function landmarksInView() {
     .filter(([node, top]) => node.offsetParent && top >= 0 && top < window.innerHeight);
 }
 
-const shown = (children) => children.flat(3).filter((child) => child || child === 0);
+const shown = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 const identity = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
 
 function updated(old, wanted) {
-  if (old.isEqualNode(wanted)) return old;
-  if (old instanceof Text) return Object.assign(old, { data: wanted.data });
+  if (old instanceof Text) return old.data === wanted.data ? old : Object.assign(old, { data: wanted.data });
+  old.onclick = wanted.onclick;
   for (const name of new Set([...old.getAttributeNames(), ...wanted.getAttributeNames()])) {
     if (name === "open") continue; // the reader's own choice
+    if (old.getAttribute(name) === wanted.getAttribute(name)) continue;
     if (name === "style") old.style.cssText = wanted.style.cssText; // the policy forbids the attribute
     else if (wanted.hasAttribute(name)) old.setAttribute(name, wanted.getAttribute(name));
     else old.removeAttribute(name);

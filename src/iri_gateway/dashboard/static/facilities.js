@@ -1,118 +1,98 @@
-// Every facility and its resources, problems first.
+// A card for each facility: its resources by group, or a federation's sites. One that is out of date is a banner.
 
-import { idIn } from "./api.js";
-import { chosen } from "./choices.js";
-import { isBlind, judged, listed, passes, shownStatus } from "./data.js";
-import { element, outsideLink } from "./dom.js";
-import { AS_STATUS, length, moment, status, WORST_FIRST } from "./words.js";
+import { chosen, detailsLink } from "./choices.js";
+import { element, outsideLink, remark } from "./dom.js";
+import { isFiltered } from "./filter.js";
+import { now, statusOf, tally } from "./gateway.js";
+import { capped, ranked, steady } from "./lists.js";
+import { pinButton } from "./pins.js";
+import { rows, soonOf, urgency, warning } from "./rows.js";
+import { counted, dotted, length, plural } from "./words.js";
 
-const CROWDED = 12; // with more facilities, resources that are up are folded away
+// These keep the page under 3,000 elements.
+const MOST_BANNERS = 6;
+const MOST_CARDS = 30;
+const LINES_IN_ALL = 130;
+const MOST_ROWS = 10;
+const MOST_TILES = 24;
 
-let places = new Map(); // of the cards and the rows, as last shown
+const mostUrgent = (resources) => resources.reduce((least, resource) => Math.min(least, urgency(resource)), Infinity);
 
-export function totals(data) {
-  const counts = Map.groupBy(listed(data), (resource) => shownStatus(resource, data));
-  const blind = data.blind.size;
+export function facilityCards({ facilities, byFacility }) {
+  if (!facilities.length) return remark(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
+  const own = (facility) => byFacility.get(facility.id) ?? [];
+  const rank = (facility) => Math.min(mostUrgent(own(facility)), 9) - (facility.state === "failing" ? 0.75 : 0);
+  const read = steady("facilities", ranked(facilities.filter((facility) => !facility.isBlind), rank));
+  const [banners, moreBanners] = capped("banners", facilities.filter((f) => f.isBlind), MOST_BANNERS, { noun: "facilities" });
+  const [cards, moreCards] = capped("cards", read, MOST_CARDS, { step: MOST_CARDS, noun: "facilities" });
+  const share = Math.floor(LINES_IN_ALL / Math.min(facilities.length, MOST_CARDS));
+  const grid = (key, some, draw) => some.length > 0 && element("div", { class: `cards ${key}`, "data-key": key }, some.map(draw));
   return [
-    WORST_FIRST.map((word) => counts.has(word) && status(word, `${counts.get(word).length} ${word}`)),
-    blind > 0 && status("unknown", `${blind} ${blind > 1 ? "facilities" : "facility"} out of date`),
+    grid("banners", banners, (f) => card(f, own(f), rows(f.id, own(f), chosen("q") ? Math.min(share, 3) : 0))),
+    moreBanners,
+    grid("centres", cards.filter((f) => !f.isFederation), (f) => card(f, own(f), centre(f, own(f), share, cards.length))),
+    grid("federations", cards.filter((f) => f.isFederation), (f) => card(f, own(f), federation(f, own(f), share))),
+    moreCards,
   ];
 }
 
-/** With `holdOrder`, cards and rows keep their places, because somebody is reading them. */
-export function facilities(data, holdOrder) {
-  const rank = (resource) => WORST_FIRST.indexOf(shownStatus(resource, data));
-  const byFacility = Map.groupBy(listed(data), (resource) => resource.facility);
-  const cards = data.facilities.map((facility) => {
-    const all = (byFacility.get(facility.id) ?? []).sort((a, b) => rank(a) - rank(b));
-    const worst = all.length ? shownStatus(all[0], data) : "unknown";
-    const shown = all.filter((r) => passes(data, facility.id, shownStatus(r, data), r.name, r.group));
-    const urgency = isBlind(facility) ? -1 : WORST_FIRST.indexOf(worst) - (facility.state === "failing") / 2;
-    return { facility, worst, all, shown, urgency };
-  });
-  cards.sort((a, b) => a.urgency - b.urgency);
-  if (holdOrder) {
-    const place = (id) => places.get(id) ?? places.size;
-    cards.sort((a, b) => place(a.facility.id) - place(b.facility.id));
-    for (const { shown } of cards) shown.sort((a, b) => place(a.id) - place(b.id));
-  }
-  const ids = cards.flatMap(({ facility, all }) => [facility.id, ...all.map((resource) => resource.id)]);
-  if (!holdOrder || !places.size) places = new Map(ids.map((id, place) => [id, place]));
-
-  const visible = cards.filter(
-    ({ facility, all, shown }) => shown.length || (!all.length && passes(data, facility.id, "unknown")),
-  );
-  const fold = visible.length > CROWDED && !chosen("q") && !chosen("status");
-  if (!visible.length) return element("p", { class: "soft" }, "No resource matches these filters.");
-  return visible.map((each) => card(each, data, fold));
+function centre(facility, resources, share, cards) {
+  if (!resources.length) return remark("It lists no resource.");
+  return rows(facility.id, resources, cards === 1 ? 60 : Math.min(share, MOST_ROWS));
 }
 
-function card({ facility, worst, shown }, data, fold) {
-  const rowOf = (resource) => row(resource, data);
-  const folded = shown.filter((resource) => fold && shownStatus(resource, data) === "up");
+function federation(facility, resources, share) {
+  const room = share >= 15 ? MOST_TILES : share;
+  if (resources.length <= room) return rows(facility.id, resources, room);
+  const sites = [...Map.groupBy(resources, (resource) => resource.site ?? "")].sort(([a], [b]) => a.localeCompare(b));
+  const key = `${facility.id} sites`;
+  const inOrder = steady(key, ranked(sites, ([, own]) => mostUrgent(own)), ([name]) => name);
+  const [shown, more] = capped(key, inOrder, room, { step: 96, noun: "sites" });
+  return [element("ul", { class: "tiles" }, shown.map(([name, own]) => tile(facility, name, own))), more];
+}
+
+function tile(facility, name, resources) {
+  const [worst] = ranked(resources, urgency);
+  const [soonest] = ranked(resources.flatMap(soonOf), ({ start }) => Date.parse(start));
+  return element(
+    "li",
+    { class: statusOf(worst), "data-key": name },
+    detailsLink({ site: `${facility.id}/${name}` }, {}, name || "No site"),
+    element("p", { class: "tally" }, counts(resources), soonest && warning(soonest)),
+  );
+}
+
+/** Those out of service are counted only where there is nothing else. */
+function counts(resources) {
+  return tally(resources).filter(([word], place) => word !== "out_of_service" || !place).map((each) => counted(...each));
+}
+
+function card(facility, resources, contents) {
+  const { id, name, isBlind, isFederation, sites } = facility;
   const support = outsideLink(facility.support_uri, "support");
+  const look = isBlind ? "unknown blind" : `${tally(resources)[0]?.[0] ?? "unknown"} ${isFederation ? "federation" : ""}`;
   return element(
     "article",
-    { class: `facility ${worst} ${isBlind(facility) ? "blind" : ""}`, "data-key": facility.id },
+    { class: `facility ${look}`, "data-key": id },
     element(
       "div",
-      {},
-      element("h2", {}, facility.name),
-      element("p", { class: "soft" }, facility.id, support && [" · ", support]),
+      { class: "top" },
+      pinButton(id),
+      element("h3", {}, name),
+      remark(dotted(id, isFederation && plural(sites.size, "site")), support && [" · ", support]),
+      !isBlind && element("p", { class: "tally" }, counts(resources)),
     ),
     notice(facility),
-    element("ul", {}, shown.filter((resource) => !folded.includes(resource)).map(rowOf)),
-    folded.length > 0 &&
-      element(
-        "details",
-        {},
-        element("summary", {}, status("up", `${folded.length} up`)),
-        element("ul", {}, folded.map(rowOf)),
-      ),
+    contents,
   );
 }
 
-function notice(facility) {
-  const age = facility.last_success && length(Date.now() - Date.parse(facility.last_success));
+function notice({ state, last_success: lastSuccess, last_error: error }) {
+  const age = lastSuccess && length(now() - Date.parse(lastSuccess));
   const heading = {
     pending: "Pending: never read",
     stale: `Stale: last read ${age} ago`,
     failing: `Failing: last read ${age} ago`,
-  }[facility.state];
-  const reason = facility.last_error ?? "No poll has ended since.";
-  return heading && element("p", { class: "notice" }, element("strong", {}, heading), reason);
-}
-
-/** The reason's incident in a few words, without repeating the resource's name. */
-function cause({ code, incident_name: name, incident_uri: link }, resource, data) {
-  if (code === "facility_incident") return `May be affected: ${name}`;
-  const incident = name === resource.name && data.incidents.find(({ id }) => id === idIn(link));
-  if (incident) return (incident.description ?? incident.type).slice(0, 120);
-  const prefix = `${resource.name}: `;
-  return name.startsWith(prefix) ? name.slice(prefix.length) : name;
-}
-
-/** One line on why it is not up. Its details have every reason. */
-function why(resource, data) {
-  const { verdict, reasons } = judged(resource, data);
-  const { current_status: reported, last_known_status: was } = resource;
-  if (data.isLost) return `was ${was ?? AS_STATUS[verdict]}`;
-  const deciding = reasons.filter((reason) => reason.verdict === verdict);
-  const reason = deciding.find((each) => each.incident_uri);
-  if (!reason) return was ? `was ${was}` : deciding.find(({ code }) => code !== "current_status")?.message;
-  const until = reason.end ? `, until ${moment(reason.end)}` : "";
-  const own = was || reported === AS_STATUS[verdict] ? "" : ` (reports ${reported})`;
-  return `${cause(reason, resource, data)}${until}${own}`;
-}
-
-function row(resource, data) {
-  const word = shownStatus(resource, data);
-  const note = why(resource, data);
-  return element(
-    "li",
-    { class: word, "data-key": resource.id },
-    element("button", { type: "button", "data-action": "resource", value: resource.id }, resource.name),
-    status(word),
-    note && element("span", { class: "soft" }, note),
-  );
+  }[state];
+  return heading && element("p", { class: "notice" }, element("strong", {}, heading), error ?? "No poll has ended since.");
 }

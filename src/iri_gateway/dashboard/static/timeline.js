@@ -1,84 +1,164 @@
-// Outages and maintenance across facilities, as bars around a line for now.
+// The timeline: each facility's incidents, and once it is opened its resources' verdicts.
 
-import { isFiltered } from "./choices.js";
-import { DAYS_AHEAD, DAYS_BACK, passes } from "./data.js";
-import { element } from "./dom.js";
-import { incidentEntry, list } from "./entries.js";
-import { DAY, day, midnightBefore, period } from "./words.js";
+import { answerTo, excuse } from "./answers.js";
+import { chart, legend, track } from "./chart.js";
+import { choose, chosen, chosenList, detailsLink } from "./choices.js";
+import { button, byId, element, rem, remark } from "./dom.js";
+import { isFiltered, namesOf } from "./filter.js";
+import { gateway, now, tally } from "./gateway.js";
+import { historyOf } from "./history.js";
+import { dated, entries, INCIDENT_FIELDS, incidentEntry, PHASES } from "./incidents.js";
+import { capped, ranked } from "./lists.js";
+import { revisionOf } from "./revisions.js";
+import { byPlace, urgency } from "./rows.js";
+import { counted, DAY, iso, period, status } from "./words.js";
 
-const MOST_LANES = 4;
-const SHORTEST_BAR = DAY / 4; // as drawn, so that brief outages do not hide each other
-const OPEN_TAIL = 2 * DAY; // over which a bar without an end fades
-const ROWS_PER_AXIS = 10;
-const LISTED = 8;
+const ZOOMS = { day: DAY, week: 7 * DAY, month: 28 * DAY, quarter: 91 * DAY };
+const BEFORE_NOW = 1 / 7; // of the chart
+const LABELS = { width: 16, stackedBelow: 44 }; // in rem, as in chart.css
+const MOST_LOADED = 1000; // on each side of now
+// These keep the page under 3,000 elements.
+const MOST_FACILITIES = 30;
+const LANES_IN_ALL = 36;
+const BARS_IN_ALL = 400;
+const RESOURCES_IN_ALL = 24;
 
-export function timeline(data) {
-  const now = Date.now();
-  const [start, end] = [now - DAYS_BACK * DAY, now + DAYS_AHEAD * DAY];
-  const share = (duration) => `${((100 * duration) / (end - start)).toFixed(2)}%`;
-  const names = (incident) => incident.resourceIds.map((id) => data.resources.get(id)?.name);
-  const shown = data.incidents.filter(
-    (i) => i.until >= start && i.from < end && passes(data, i.facility, i.status, i.name, i.description, ...names(i)),
-  );
-  const nothing = (words) => (isFiltered() ? "Nothing matches these filters." : words);
-  if (!shown.length) return element("p", { class: "soft" }, nothing("Nothing in the last week or the next three."));
+const streamed = new Map(); // incidents that changed since their lists were loaded
 
-  const rows = [...Map.groupBy(shown, (incident) => incident.facility)].sort(([a], [b]) => a.localeCompare(b));
-  const charts = [];
-  for (let first = 0; first < rows.length; first += ROWS_PER_AXIS) {
-    const bars = rows.slice(first, first + ROWS_PER_AXIS).map(([id, own]) => row(id, own, start, end, share));
-    charts.push(element("div", { class: "chart" }, axis(start, now, share), bars));
-  }
-  const ahead = shown.filter((incident) => incident.until > now).map(incidentEntry);
+export function noteIncident({ kind, id, object }) {
+  if (kind !== "incident" || !object) return;
+  streamed.delete(id);
+  streamed.set(id, object);
+  if (streamed.size > MOST_LOADED) streamed.delete(streamed.keys().next().value);
+}
+
+export function timeline(filter) {
+  const range = chosenRange();
+  const answers = incidentAnswers(range, filter);
+  const waiting = answers.find((answer) => !answer.body);
+  if (waiting) return [controls(range), remark(excuse(waiting))];
+  const incidents = latestOf(answers).map(dated).filter((incident) => {
+    const { facility, name, resources, phase, from, until } = incident;
+    const texts = () => [name, ...resources.flatMap(namesOf)];
+    const isRetired = resources.length > 0 && resources.every((resource) => resource.out_of_service);
+    if (phase === "cancelled" || (isRetired && !chosen("q"))) return false;
+    return until >= range.from && from < range.until && filter.passes(facility, incident.status, texts);
+  });
+  const isCut = answers.some(({ headers }) => Number(headers.get("X-Total-Count")) > MOST_LOADED);
   return [
-    element("div", { class: "scroller" }, charts),
-    legend(),
-    element("h3", {}, "Running and ahead"),
-    list(ahead.slice(0, LISTED), nothing("Nothing is running or planned.")),
-    ahead.length > LISTED &&
-      element("details", {}, element("summary", {}, `${ahead.length - LISTED} more`), list(ahead.slice(LISTED))),
+    controls(range),
+    isCut && remark("There are too many incidents to draw, so those furthest from now are left out. Zoom in, or choose a facility."),
+    facilityLines(incidents, range, filter),
+    element("h3", {}, "In this period"),
+    listOf(incidents),
   ];
 }
 
-function axis(start, now, share) {
-  const marks = [];
-  for (let days = 1; days < DAYS_BACK + DAYS_AHEAD; days += 2) {
-    const midnight = midnightBefore(start + days * DAY);
-    marks.push(element("span", { vars: { at: share(midnight - start) } }, day(midnight)));
-  }
-  marks.push(element("span", { class: "now", vars: { at: share(now - start) } }, "now"));
-  const heading = element("div", { class: "row" }, element("span"), element("div", { class: "track" }));
-  return [heading, element("div", { class: "grid" }, marks)];
+function chosenRange() {
+  const zoom = Object.hasOwn(ZOOMS, chosen("zoom")) ? chosen("zoom") : "month";
+  const asked = Date.parse(chosen("at"));
+  const at = Math.abs(asked - now()) < 36_500 * DAY ? asked : now();
+  const [from, whole] = [at - BEFORE_NOW * ZOOMS[zoom], byId("timeline").clientWidth / rem()];
+  const width = whole - (document.documentElement.clientWidth / rem() < LABELS.stackedBelow ? 0 : LABELS.width);
+  return { key: `${zoom} ${chosen("at")}`, zoom, at, from, until: from + ZOOMS[zoom], width, limit: 120 };
 }
 
-function row(facility, incidents, start, end, share) {
-  const lanes = []; // where each one's last bar ends
-  const bars = incidents.map((incident) => {
-    const from = Math.max(incident.from, start);
-    const drawnUntil = incident.end ? incident.until : Math.max(from, Date.now()) + OPEN_TAIL;
-    const until = Math.min(Math.max(drawnUntil, from), end);
-    let lane = lanes.findIndex((busyUntil) => busyUntil <= from);
-    if (lane < 0) lane = lanes.length < MOST_LANES ? lanes.length : lanes.indexOf(Math.min(...lanes));
-    lanes[lane] = Math.max(until, from + SHORTEST_BAR, lanes[lane] ?? 0);
-    const label = `${incident.name}: ${incident.type}, ${incident.status}, ${period(incident.start, incident.end)}`;
-    return element("button", {
-      type: "button",
-      class: `bar ${incident.status} ${incident.type === "unplanned" ? "" : "planned"} ${incident.end ? "" : "open"}`,
-      tabindex: -1, // the list below, and each resource's history, lead to the same
-      title: label,
-      "aria-label": label,
-      "data-action": "incident",
-      "data-key": incident.id,
-      value: incident.id,
-      vars: { lane, at: share(from - start), length: share(until - from) },
-    });
+/** By whole days, so that the addresses stay the same and the browser can revalidate them. */
+function incidentAnswers({ from, until }, { facilityIds }) {
+  const date = (time) => iso(time).slice(0, 10);
+  const split = Math.min(Math.max(now(), from), until);
+  const ask = (params) =>
+    answerTo("/status/incidents", { facility: facilityIds.join(), ...params, limit: MOST_LOADED, fields: INCIDENT_FIELDS }, revisionOf());
+  return [
+    ask({ from: date(split), to: date(until), sort: "start" }),
+    ask({ from: date(from), to: date(split), sort: "-end" }),
+    // An open one whose end equals its start has none, though `from` takes it for over.
+    ask({ resolution: "unresolved,extended,pending", to: date(split), sort: "-start" }),
+  ];
+}
+
+function latestOf(answers) {
+  const all = [...answers.flatMap(({ body }) => body), ...streamed.values()];
+  return [...new Map(ranked(all, (each) => Date.parse(each.last_modified)).map((each) => [each.id, each])).values()];
+}
+
+function controls({ zoom, at, from, until }) {
+  const move = (text, time) => button({ class: "boxed", onclick: () => choose({ at: time && iso(time) }) }, text);
+  const zoomTo = (name) =>
+    button({ class: "boxed", "aria-pressed": `${name === zoom}`, onclick: () => choose({ zoom: name }) }, name[0].toUpperCase() + name.slice(1));
+  return element(
+    "div",
+    { class: "toolbar" },
+    element("div", { role: "group", "aria-label": "Zoom" }, Object.keys(ZOOMS).map(zoomTo)),
+    element("div", { role: "group", "aria-label": "Move" }, move("Earlier", at - ZOOMS[zoom] / 2), move("Now", null), move("Later", at + ZOOMS[zoom] / 2)),
+    remark(period(from, until)),
+  );
+}
+
+function facilityLines(incidents, range, filter) {
+  const byFacility = Map.groupBy(incidents, (incident) => incident.facility);
+  const matching = [...gateway.facilities.values()].filter(({ id }) => byFacility.has(id) || filter.byFacility.has(id));
+  if (!matching.length) return null;
+  const [shown, more] = capped("timeline", ranked(matching, ({ id }) => (byFacility.has(id) ? 0 : 1)), MOST_FACILITIES, { noun: "facilities" });
+  const opened = chosenList("open");
+  const openCount = shown.filter(({ id }) => opened.includes(id)).length;
+  const lanes = Math.min(Math.max(Math.floor(LANES_IN_ALL / byFacility.size), 3), 10);
+  const lines = shown.map((facility) => {
+    const { id, name, isBlind, state } = facility;
+    const [own, isOpen] = [byFacility.get(id) ?? [], opened.includes(id)];
+    const onclick = () => choose({ open: (isOpen ? opened.filter((other) => other !== id) : [...opened, id]).join() });
+    const [worst] = tally(filter.byFacility.get(id) ?? []);
+    const mark = isBlind ? status("unknown", state) : worst && counted(...worst);
+    return element(
+      "div",
+      { "data-key": id },
+      element(
+        "div",
+        { class: "line" },
+        button({ "aria-expanded": `${isOpen}`, title: name, onclick }, element("strong", {}, id), " ", mark),
+        track(facility.isFederation ? bySite(own) : own, range, { lanes, most: Math.floor(BARS_IN_ALL / shown.length) }),
+      ),
+      isOpen && resourceLines(facility, own, range, filter, Math.max(Math.floor(RESOURCES_IN_ALL / openCount), 1)),
+    );
   });
-  const track = element("div", { class: "track", vars: { lanes: lanes.length } }, bars);
-  return element("div", { class: "row", "data-key": facility }, element("span", {}, facility), track);
+  return [chart(range, lines), more, legend(), element("p", { class: "soft about-bands" }, "A thin band stands for more than fit. Zoom in, or open the facility.")];
 }
 
-function legend() {
-  const looks = { down: "down", degraded: "degraded", unknown: "unknown", "down planned": "planned or reserved" };
-  const keys = Object.entries(looks).map(([look, word]) => element("span", {}, element("i", { class: `swatch ${look}` }), word));
-  return element("p", { class: "legend soft" }, keys, element("span", {}, "A bar that fades has no announced end."));
+/** A federation declares a downtime for each resource, so those of a site at the same times make one bar. */
+function bySite(incidents) {
+  const together = Map.groupBy(incidents, (i) => [i.resources[0]?.site ?? i.id, i.from, i.until, i.status].join());
+  return [...together.values()].map(([first, ...others]) => {
+    if (!others.length) return first;
+    const [{ site, name, facility }] = first.resources;
+    return { ...first, name: `${site}: ${first.name.replace(`${name}: `, "")}`, site: `${facility}/${site}` };
+  });
+}
+
+/** Those with an incident in the period come first. */
+function resourceLines(facility, incidents, range, filter, first) {
+  const concerned = new Set(incidents.flatMap((incident) => incident.resources));
+  const passing = new Set(filter.byFacility.get(facility.id));
+  const resources = facility.resources.filter((r) => passing.has(r) || (concerned.has(r) && !chosen("q")));
+  const inOrder = ranked(resources.length ? resources : [...concerned], (r) => urgency(r) + (concerned.has(r) ? 0 : 10));
+  const [shown, more] = capped(`timeline ${facility.id}`, inOrder, first, { step: RESOURCES_IN_ALL, noun: "resources" });
+  const line = (resource) =>
+    element(
+      "div",
+      { class: "line of-resource", "data-key": resource.id },
+      detailsLink({ resource: resource.id }, { title: resource.name }, resource.name),
+      track(historyOf(resource, range) ?? [], range, { isHistory: true, most: 12 }),
+    );
+  const places = byPlace(shown).map(({ key, heading, members }, index) => [
+    (heading || index > 0) && element("div", { class: "place", "data-key": key }, heading || "Other"),
+    members.map(line),
+  ]);
+  return [places, more];
+}
+
+function listOf(incidents) {
+  if (!incidents.length) return remark(isFiltered() ? "Nothing matches these filters." : "No incident is listed.");
+  const phases = Object.keys(PHASES);
+  const byTime = ranked(incidents, ({ from, until }) => Math.abs((until <= now() ? until : from) - now()));
+  const [shown, more] = capped("incidents", ranked(byTime, ({ phase }) => phases.indexOf(phase)), 20);
+  return [entries(shown.map(incidentEntry)), more];
 }

@@ -1,0 +1,66 @@
+// Resources' verdicts over time, from /history. Those that one drawing needs are asked for together.
+
+import { get } from "./api.js";
+import { redrawSoon } from "./dom.js";
+import { asStatus, gateway, now } from "./gateway.js";
+import { revisionOf } from "./revisions.js";
+import { cause, HOUR, iso } from "./words.js";
+
+const PER_REQUEST = 50;
+const KEPT_FOR = 5 * 60_000;
+const RETRY_AFTER = 5000;
+const SILENCES = { no_history: "No history", beyond_forecast: "Beyond the forecast", out_of_service: "Out of service" };
+
+let [kept, inUse, wanted] = [new Map(), new Map(), []];
+
+/**
+ * The times in `range` at which it is not available, or nothing until they are known.
+ * A range has a `key` that stays the same as it moves with the clock, and a `limit` for the detail.
+ */
+export function historyOf(resource, range) {
+  const key = `${resource.id} ${range.key}`;
+  const entry = inUse.get(key) ?? kept.get(key) ?? { until: 0 };
+  inUse.set(key, entry);
+  if (gateway.trouble) return null;
+  const revision = revisionOf(resource.id);
+  if (!entry.isLoading && (entry.revision !== revision || performance.now() > entry.until)) {
+    Object.assign(entry, { isLoading: true, revision });
+    wanted.push({ id: resource.id, entry, range });
+  }
+  return entry.stretches && pieces(entry.stretches, resource).filter((p) => p.until > range.from && p.from < range.until);
+}
+
+/** After each drawing. */
+export function loadWantedHistories() {
+  for (const all of Map.groupBy(wanted, ({ range }) => range.key).values()) {
+    for (let first = 0; first < all.length; first += PER_REQUEST) load(all.slice(first, first + PER_REQUEST));
+  }
+  [kept, inUse, wanted] = [inUse, new Map(), []];
+}
+
+async function load(some) {
+  const { from, until, limit } = some[0].range;
+  const params = { resource_id: some.map(({ id }) => id).join(), from: iso(from), to: iso(until + HOUR), limit };
+  const answer = await get("/history", params).catch(() => null);
+  for (const { id, entry } of some) {
+    const stretches = answer?.resources.find((resource) => resource.id === id)?.stretches;
+    Object.assign(entry, { stretches, isLoading: false, until: performance.now() + (answer ? KEPT_FOR : RETRY_AFTER) });
+  }
+  redrawSoon();
+}
+
+/** As they are drawn. Trouble that has no end stops at now, since only what is scheduled belongs beyond it. */
+function pieces(stretches, resource) {
+  const present = now();
+  const begun = new Set(stretches.filter(({ start }) => Date.parse(start) <= present).map((s) => s.incident_id));
+  return stretches.flatMap((stretch) => {
+    const { code, incident_id: incident, open_ended: isEndless } = stretch;
+    const [from, end] = [Date.parse(stretch.start), Date.parse(stretch.end)];
+    if (code in SILENCES) return [{ from, until: end, status: "silent", name: SILENCES[code] }];
+    if (isEndless && from > present && (!incident || begun.has(incident))) return [];
+    const phase = end <= present ? "resolved" : from > present ? "scheduled" : "running";
+    const until = isEndless && phase === "running" ? present : end;
+    const name = code === "past_status" ? `Reported ${asStatus(stretch.verdict)}` : cause(stretch, resource.name);
+    return [{ from, until, isEndless, phase, status: asStatus(stretch.verdict), name, incident }];
+  });
+}

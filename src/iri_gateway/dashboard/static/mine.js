@@ -1,0 +1,98 @@
+// "My resources": what the reader has pinned, and the ways to follow it elsewhere.
+
+import { answerTo, excuse } from "./answers.js";
+import { addressOf, Refusal } from "./api.js";
+import { chosenNames, link } from "./choices.js";
+import { button, element, remark } from "./dom.js";
+import { facilityIn, gateway, statusOf } from "./gateway.js";
+import { capped, ranked } from "./lists.js";
+import { pinButton } from "./pins.js";
+import { revisionOf } from "./revisions.js";
+import { row, soonOf, titleOf, urgency } from "./rows.js";
+import { token } from "./token.js";
+import { plural, status } from "./words.js";
+
+const FIRST_PINS = 10;
+const MEMBERS_IN_ALL = 8;
+
+export function myResources() {
+  const names = chosenNames("mine");
+  if (!names.length) return remark("Press ☆ beside a resource, a group, a site or a facility to keep it here. Then bookmark the page.");
+  const [shown, more] = capped("mine", names, FIRST_PINS);
+  const room = Math.max(Math.floor(MEMBERS_IN_ALL / shown.length), 2);
+  // One wrong name would spoil the calendar and the rest.
+  const usable = names.filter((name) => !shown.includes(name) || !(answerFor(name).error instanceof Refusal));
+  return [shown.map((name) => pinned(name, room)), more, usable.length > 0 && waysToFollow(usable)];
+}
+
+/** The gateway says what a name means, and its verdict. */
+const answerFor = (name) => answerTo("/availability", { resource: name }, revisionOf(facilityIn(name)));
+
+function pinned(name, room) {
+  const answer = answerFor(name);
+  const resources = (answer.body?.resources ?? []).map(({ id }) => gateway.resources.get(id)).filter(Boolean);
+  const frame = (...children) => element("div", { class: "pinned", "data-key": name }, children);
+  if (resources.length === 1 && answer.body.resources.length === 1 && !answer.body.reasons.length) {
+    const [resource] = resources;
+    return frame(element("ul", {}, row(resource, { title: titleOf(resource), pin: pinButton(name), place: resource.facility })));
+  }
+  const gone = answer.body?.resources.length - resources.length;
+  const notes = answer.body ? answer.body.reasons.map(({ message }) => message) : [excuse(answer)];
+  if (gone) notes.push(`Its facility no longer lists ${plural(gone, "resource")} of it.`);
+  const notable = resources.filter((resource) => resource.reason || soonOf(resource).length).length;
+  const first = resources.length <= room ? room : Math.min(notable, room);
+  const [shown, more] = capped(`mine ${name}`, ranked(resources, urgency), first, { noun: first ? "" : "resources" });
+  return frame(
+    element(
+      "div",
+      { class: "row" },
+      pinButton(name),
+      element("strong", { class: "name" }, name),
+      status(answer.body ? statusOf(answer.body) : "unknown"),
+      notes.length > 0 && remark(notes.join(" ")),
+    ),
+    shown.length > 0 && element("ul", { class: "members" }, shown.map((resource) => row(resource, { pin: null }))),
+    more,
+  );
+}
+
+function waysToFollow(names) {
+  const address = (path) => addressOf(path, { resource: names });
+  const options = ["--url", document.baseURI.replace(/\/$/, ""), ...(names.some((name) => name.startsWith("-")) ? ["--"] : [])];
+  return element(
+    "details",
+    { class: "ways" },
+    element("summary", {}, "Calendar, feed, badge and command"),
+    copyable("Calendar", address("/calendar.ics")),
+    copyable("Feed", address("/feed.atom")),
+    copyable("Badge", address("/badge.svg")),
+    copyable("Command", ["iri-gateway", "available", ...options, ...names].map(quoted).join(" ")),
+    token && remark("None of these holds your token. For a restricted facility, send it as a bearer token, or set IRI_GATEWAY_TOKEN."),
+    element("p", {}, link({ view: "finder", job: names }, { class: "action" }, "Find a window for these")),
+  );
+}
+
+/** For a POSIX shell. No name has a control character, and a pasted one could act as a key. */
+function quoted(word) {
+  return /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replace(/\p{Cc}/gu, " ").replaceAll("'", "'\\''")}'`;
+}
+
+function copyable(label, text) {
+  return element(
+    "div",
+    { class: "copyable" },
+    element("label", {}, label, element("input", { readonly: "", value: text })),
+    button({ class: "boxed", "aria-label": `Copy the ${label.toLowerCase()}`, onclick: copy }, "Copy"),
+  );
+}
+
+async function copy({ currentTarget: pressed }) {
+  const field = pressed.parentElement.querySelector("input");
+  field.select();
+  // Over plain HTTP there is no navigator.clipboard.
+  const isCopied = await (navigator.clipboard?.writeText(field.value) ?? Promise.reject()).then(
+    () => true,
+    () => document.execCommand("copy"),
+  );
+  if (isCopied) pressed.textContent = "Copied";
+}

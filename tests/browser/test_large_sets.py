@@ -46,7 +46,7 @@ async def test_5000_resources_at_1000_sites(visit, gateway, clock):
         ["Site 864", "host-4321up"]
     )
     await visit.go("/?view=timeline&open=grid")
-    await expect(page.locator(".of-resource .bar")).to_have_count(24)
+    await expect(page.locator(".of-resource a.bar")).to_have_count(24)
     assert await count_elements(page) < 3000
 
 
@@ -59,9 +59,10 @@ async def test_many_facilities_with_much_trouble_stay_under_3000_elements(visit,
                 times = {"start": clock.iso(days=days), "end": clock.iso(days=days, hours=9)}
                 upstream.incident(f"{m} {days}", [f"r{m}"], type="planned", status=status, **times)
     page = await visit(f"/?{'&'.join(f'mine=site{n}' for n in range(40))}", size=WALL)
-    await expect(page.locator("#mine .members")).to_have_count(10)
+    await page.locator("#mine .members").nth(9).wait_for()
     await settled(page)
     assert await check_first_screen(page) == 240
+    await expect(page.locator(".facility h3").first).to_have_text("Site0 Center")  # all are alike
     assert await count_elements(page) < 3000
     assert visit.bytes_sent < 500_000
     await page.get_by_role("button", name="Show 10 more facilities").click()

@@ -175,3 +175,17 @@ async def test_time_alone_changes_it_and_without_the_gateway_nothing_is_healthy(
     await visit.start_gateway()
     await expect(page.get_by_role("alert")).to_be_empty()
     await expect(row(page, "resource cpu")).to_have_text("resource cpuup")
+
+
+async def test_it_waits_for_a_gateway_that_is_not_ready_and_for_a_pending_facility(visit, alpha):
+    alpha.fail(503)
+    page = await visit()
+    not_ready = {"status": 503, "json": {"detail": "It is loading."}}
+    await page.route("**/overview*", lambda route: route.fulfill(**not_ready))
+    await page.reload()
+    await expect(page.get_by_role("alert")).to_have_text("Waiting for the gateway. It is loading.")
+    await audit(page)
+    await page.unroute_all()
+    await page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+    await expect(card(page, "alpha")).to_contain_text("Pending: never read")
+    await expect(page.locator("#wrong")).to_contain_text("Nothing recent is known of 1 facility")

@@ -74,7 +74,7 @@ async def test_the_first_view_is_whole_and_small_and_a_change_is_smaller(
 async def test_every_view_is_small_and_passes_axe(visit):
     page = await visit()
     for query, last_to_come in (
-        ("view=timeline&zoom=quarter&open=osg,python-v1", ".of-resource .bar"),
+        ("view=timeline&zoom=quarter&open=osg,python-v1", ".of-resource a.bar"),
         ("view=finder&job=osg/AMNH&job=python-v1/perlmutter&need=any", "#finder .entries"),
         ("view=events", "#events li"),
         ("site=osg/AMNH&mine=osg", "#mine .members .strip[role]"),

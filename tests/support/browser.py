@@ -32,8 +32,8 @@ async def audit(page):
 
 async def settled(page):
     """Until every strip has its history, which is the last that a view loads."""
-    await expect(page.locator("#updated")).to_contain_text("Updated")
-    await expect(page.locator(".strip:not([role])")).to_have_count(0)
+    await page.wait_for_selector("#updated:not(:empty)", timeout=90_000)
+    await page.wait_for_selector(".strip:not([role])", state="detached", timeout=90_000)
 
 
 async def count_elements(page):

@@ -21,7 +21,9 @@ const shareOf = (time, range) => (time - range.from) / (range.until - range.from
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 export function chart(range, lines) {
-  const marks = ticks(range).map(([time, text]) => element("span", { vars: { at: percent(shareOf(time, range)) } }, text));
+  const marks = ticks(range).map(([time, text]) =>
+    element("span", { vars: { at: percent(shareOf(time, range)) } }, text),
+  );
   const present = shareOf(now(), range);
   const line = present >= 0 && present <= 1 && element("span", { class: "now", vars: { at: percent(present) } }, "now");
   const axis = element("div", { class: "axis" }, element("div", {}, marks, line));
@@ -34,7 +36,8 @@ function ticks({ from, until, width }) {
   // From noon, since a day on which the clocks change is not 24 hours long.
   for (let noon = midnightBefore(from) + DAY / 2; noon < until + DAY; noon += Math.max(step, DAY)) {
     const midnight = midnightBefore(noon);
-    for (let time = midnight; time < midnight + DAY; time += step) found.push([time, time === midnight ? day(time) : hour(time)]);
+    for (let time = midnight; time < midnight + DAY; time += step)
+      found.push([time, time === midnight ? day(time) : hour(time)]);
   }
   const last = until - ((until - from) * (BETWEEN_TICKS - 1)) / width; // room for its text
   return found.filter(([time]) => time >= from && time < last);
@@ -48,7 +51,8 @@ export function track(pieces, range, { lanes: mostLanes = 1, most = Infinity, is
   const [lanes, rest] = [[], []];
   for (const piece of ranked(pieces, ({ from, until }) => Math.min(Math.abs(from - now()), Math.abs(until - now())))) {
     const box = boxOf(piece, range);
-    const withRoom = (rems) => lanes.find((lane) => isHistory || lane.every((other) => areApart(box, other, rems / range.width)));
+    const withRoom = (rems) =>
+      lanes.find((lane) => isHistory || lane.every((other) => areApart(box, other, rems / range.width)));
     const another = (limit) => (lanes.length < Math.min(limit, mostLanes) ? lanes[lanes.push([]) - 1] : null);
     const lane = withRoom(ROOMY_LABEL) ?? another(ROOMY_LANES) ?? withRoom(0) ?? another(mostLanes);
     if (lane && most-- > 0) lane.push(box);
@@ -57,7 +61,12 @@ export function track(pieces, range, { lanes: mostLanes = 1, most = Infinity, is
   const bars = lanes.flatMap((lane, number) =>
     lane.sort((a, b) => a.left - b.left).map((box, place) => bar(box, lane[place + 1]?.left ?? 1, number, range)),
   );
-  const frame = { viewBox: "0 0 200 10", preserveAspectRatio: "none", role: "img", "aria-label": `${rest.length} more` };
+  const frame = {
+    viewBox: "0 0 200 10",
+    preserveAspectRatio: "none",
+    role: "img",
+    "aria-label": `${rest.length} more`,
+  };
   const band = rest.length > 0 && element("svg", { class: "band", ...frame }, paths(rest, range));
   const vars = { lanes: Math.max(lanes.length, 1) + (band ? 0.6 : 0) };
   return element("div", { class: "track", vars }, band, bars);

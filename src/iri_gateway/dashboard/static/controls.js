@@ -9,7 +9,9 @@ const dialog = byId("details");
 let shownDetails = "";
 
 for (const field of fields) {
-  field.addEventListener("input", () => choose({ [field.name]: field.type === "checkbox" && !field.checked ? "" : field.value }));
+  field.addEventListener("input", () =>
+    choose({ [field.name]: field.type === "checkbox" && !field.checked ? "" : field.value }),
+  );
 }
 document.addEventListener("submit", (event) => event.preventDefault());
 document.addEventListener("keydown", (event) => {
@@ -42,7 +44,8 @@ export function showFields() {
   for (const field of fields) {
     const value = chosen(field.name);
     // A URL may hold a list that is none of the choices.
-    if (field.name === "status" && ![...field.options].some((option) => option.value === value)) field.append(new Option(value));
+    if (field.name === "status" && ![...field.options].some((option) => option.value === value))
+      field.append(new Option(value));
     if (field.type === "checkbox") field.checked = Boolean(value);
     else if (field.value !== value) field.value = value;
   }

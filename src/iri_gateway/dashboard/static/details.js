@@ -24,35 +24,67 @@ const finderLink = (name) => detailsLink({ view: "finder", job: name }, { class:
 export function details() {
   if (chosen("site")) return aboutSite(chosen("site"));
   const [kind, about] = chosen("incident") ? ["incident", aboutIncident] : ["resource", aboutResource];
-  const answer = answerTo(`/status/${kind}s/${encodeURIComponent(chosen(kind))}`, {}, revisionOf(kind === "incident" ? kind : chosen(kind)));
-  if (answer.body && gateway.facilities.has(answer.body.facility)) return [heading(answer.body.name), about(answer.body)];
+  const answer = answerTo(
+    `/status/${kind}s/${encodeURIComponent(chosen(kind))}`,
+    {},
+    revisionOf(kind === "incident" ? kind : chosen(kind)),
+  );
+  if (answer.body && gateway.facilities.has(answer.body.facility))
+    return [heading(answer.body.name), about(answer.body)];
   const known = gateway.resources.get(chosen(kind));
   return [heading(known?.name ?? (answer.error ? "Not found" : "Details")), element("p", {}, excuse(answer))];
 }
 
-function aboutResource({ id, facility, resource_type: type, group, description, source_id: sourceId, withdrawn_at: withdrawnAt }) {
+function aboutResource({
+  id,
+  facility,
+  resource_type: type,
+  group,
+  description,
+  source_id: sourceId,
+  withdrawn_at: withdrawnAt,
+}) {
   const resource = gateway.resources.get(id);
   const ask = (path, params) => answerTo(path, { resource_id: id, ...params }, revisionOf(id));
   const incidents = ask("/status/incidents", { sort: "-start", limit: 50, fields: INCIDENT_FIELDS });
   const events = ask("/status/events", { ...LATEST_EVENTS, limit: 50 });
-  const site = resource?.site && detailsLink({ site: `${facility}/${resource.site}` }, { class: "action" }, resource.site);
+  const site =
+    resource?.site && detailsLink({ site: `${facility}/${resource.site}` }, { class: "action" }, resource.site);
   return [
-    element("p", { class: "tally" }, status(resource ? statusOf(resource) : "unknown"), resource && soonOf(resource).map(warning)),
+    element(
+      "p",
+      { class: "tally" },
+      status(resource ? statusOf(resource) : "unknown"),
+      resource && soonOf(resource).map(warning),
+    ),
     remark(dotted(gateway.facilities.get(facility).name, type, group && `group ${group}`), site && [" · ", site]),
     description && element("p", { class: "prose" }, description),
     withdrawnAt && element("p", {}, `Its facility has not listed it since ${moment(withdrawnAt)}.`),
     resource && [
-      element("p", { class: "naming" }, pinButton(fullName(resource)), element("code", {}, fullName(resource)), finderLink(fullName(resource))),
+      element(
+        "p",
+        { class: "naming" },
+        pinButton(fullName(resource)),
+        element("code", {}, fullName(resource)),
+        finderLink(fullName(resource)),
+      ),
       !gateway.trouble && whenAnswered(ask("/availability"), ({ resources: [judged] }) => judged && grounds(judged)),
       section("The last and the next 30 days", history(resource)),
     ],
-    section("Incidents", whenAnswered(incidents, (all) => listOf(`incidents ${id}`, all.map(dated), incidentEntry))),
-    section("Events", whenAnswered(events, (all) => listOf(`events ${id}`, all, ownEventEntry))),
+    section(
+      "Incidents",
+      whenAnswered(incidents, (all) => listOf(`incidents ${id}`, all.map(dated), incidentEntry)),
+    ),
+    section(
+      "Events",
+      whenAnswered(events, (all) => listOf(`events ${id}`, all, ownEventEntry)),
+    ),
     remark(`The facility's id for it: ${sourceId}`),
   ];
 }
 
-const ownEventEntry = (event) => entry(event.id, status(event.status), event.name, event.description, moment(event.occurred_at));
+const ownEventEntry = (event) =>
+  entry(event.id, status(event.status), event.name, event.description, moment(event.occurred_at));
 
 function listOf(key, items, draw) {
   const [shown, more] = capped(key, items, 5);
@@ -83,30 +115,48 @@ function history(resource) {
   const range = { key: "details", from: now() - REACH, until: now() + REACH, width, limit: 120 };
   const pieces = historyOf(resource, range);
   if (!pieces) return remark(excuse({}));
-  return element("div", { class: "history" }, chart(range, track(pieces, range, { isHistory: true, most: 60 })), legend());
+  return element(
+    "div",
+    { class: "history" },
+    chart(range, track(pieces, range, { isHistory: true, most: 60 })),
+    legend(),
+  );
 }
 
 function aboutIncident(stated) {
   const incident = dated(stated);
   const { id, facility, description, resources, start, end } = incident;
   const events = answerTo(`/status/incidents/${id}/events`, { ...LATEST_EVENTS, limit: 50 }, revisionOf(facility));
-  const times = incident.unreadable_start ? `Its start cannot be read: ${incident.unreadable_start}` : period(start, end);
+  const times = incident.unreadable_start
+    ? `Its start cannot be read: ${incident.unreadable_start}`
+    : period(start, end);
   return [
     element("p", { class: "tally" }, phaseMark(incident), times),
     remark(dotted(gateway.facilities.get(facility).name, effectOf(incident), !end && "no announced end")),
     description && element("p", { class: "prose" }, description),
-    section("Its resources, as they are now", resources.length ? rows(`incident ${id}`, resources, 10) : remark("It names none that is listed.")),
-    section("Events", whenAnswered(events, (all) => listOf(`events ${id}`, all, eventEntry))),
+    section(
+      "Its resources, as they are now",
+      resources.length ? rows(`incident ${id}`, resources, 10) : remark("It names none that is listed."),
+    ),
+    section(
+      "Events",
+      whenAnswered(events, (all) => listOf(`events ${id}`, all, eventEntry)),
+    ),
   ];
 }
 
 function aboutSite(name) {
   const [facility, text] = [gateway.facilities.get(facilityIn(name)), name.slice(name.indexOf("/") + 1)];
   const resources = facility?.resources.filter(({ site = "" }) => isSame(site, text)) ?? [];
-  if (!resources.length) return [heading("Not found"), element("p", {}, `No site with resources has the name ${name}.`)];
+  if (!resources.length)
+    return [heading("Not found"), element("p", {}, `No site with resources has the name ${name}.`)];
   return [
     heading(resources[0].site ?? facility.name),
-    element("p", { class: "tally" }, tally(resources).map((each) => counted(...each))),
+    element(
+      "p",
+      { class: "tally" },
+      tally(resources).map((each) => counted(...each)),
+    ),
     remark(`A site of ${facility.name}`),
     element("p", { class: "naming" }, placePinButton(name, resources), element("code", {}, name), finderLink(name)),
     rows(`site ${name}`, resources, 20, { withSites: false }),

@@ -82,7 +82,8 @@ function updated(old, wanted) {
   for (const name of new Set([...old.getAttributeNames(), ...wanted.getAttributeNames()])) {
     if (name === "open") continue; // the reader's own choice
     if (old.getAttribute(name) === wanted.getAttribute(name)) continue;
-    if (name === "style") old.style.cssText = wanted.style.cssText; // the policy forbids the attribute
+    if (name === "style")
+      old.style.cssText = wanted.style.cssText; // the policy forbids the attribute
     else if (wanted.hasAttribute(name)) old.setAttribute(name, wanted.getAttribute(name));
     else old.removeAttribute(name);
   }

@@ -14,18 +14,31 @@ import { dotted, moment, status } from "./words.js";
 
 const EVENT_STATUSES = ["down", "degraded", "unknown", "up"];
 
-export const LATEST_EVENTS = { sort: "-occurred_at", fields: "id,facility,name,description,status,occurred_at,resource_uri" };
+export const LATEST_EVENTS = {
+  sort: "-occurred_at",
+  fields: "id,facility,name,description,status,occurred_at,resource_uri",
+};
 
 export function recentEvents({ passes, facilityIds }) {
   const params = {
     ...LATEST_EVENTS,
     facility: facilityIds.join(),
-    status: chosenList("status").filter((word) => EVENT_STATUSES.includes(word)).join(),
+    status: chosenList("status")
+      .filter((word) => EVENT_STATUSES.includes(word))
+      .join(),
     limit: chosen("q") ? 1000 : 80,
   };
   return whenAnswered(answerTo("/status/events", params, revisionOf("event")), (events) => {
-    const textsOf = (event) => [event.name, event.description, ...(resourceOf(event) ? namesOf(resourceOf(event)) : [])];
-    const [shown, more] = capped("events", events.filter((e) => passes(e.facility, e.status, () => textsOf(e))), 30);
+    const textsOf = (event) => [
+      event.name,
+      event.description,
+      ...(resourceOf(event) ? namesOf(resourceOf(event)) : []),
+    ];
+    const [shown, more] = capped(
+      "events",
+      events.filter((e) => passes(e.facility, e.status, () => textsOf(e))),
+      30,
+    );
     return shown.length ? [entries(shown.map(eventEntry)), more] : remark("No recent event matches.");
   });
 }

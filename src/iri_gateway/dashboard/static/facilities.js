@@ -22,16 +22,36 @@ export function facilityCards({ facilities, byFacility }) {
   if (!facilities.length) return remark(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
   const own = (facility) => byFacility.get(facility.id) ?? [];
   const rank = (facility) => Math.min(mostUrgent(own(facility)), 9) - (facility.state === "failing" ? 0.75 : 0);
-  const read = steady("facilities", ranked(facilities.filter((facility) => !facility.isBlind), rank));
-  const [banners, moreBanners] = capped("banners", facilities.filter((f) => f.isBlind), MOST_BANNERS, { noun: "facilities" });
+  const read = steady(
+    "facilities",
+    ranked(
+      facilities.filter((facility) => !facility.isBlind),
+      rank,
+    ),
+  );
+  const [banners, moreBanners] = capped(
+    "banners",
+    facilities.filter((f) => f.isBlind),
+    MOST_BANNERS,
+    { noun: "facilities" },
+  );
   const [cards, moreCards] = capped("cards", read, MOST_CARDS, { step: MOST_CARDS, noun: "facilities" });
   const share = Math.floor(LINES_IN_ALL / Math.min(facilities.length, MOST_CARDS));
-  const grid = (key, some, draw) => some.length > 0 && element("div", { class: `cards ${key}`, "data-key": key }, some.map(draw));
+  const grid = (key, some, draw) =>
+    some.length > 0 && element("div", { class: `cards ${key}`, "data-key": key }, some.map(draw));
   return [
     grid("banners", banners, (f) => card(f, own(f), rows(f.id, own(f), chosen("q") ? Math.min(share, 3) : 0))),
     moreBanners,
-    grid("centres", cards.filter((f) => !f.isFederation), (f) => card(f, own(f), centre(f, own(f), share, cards.length))),
-    grid("federations", cards.filter((f) => f.isFederation), (f) => card(f, own(f), federation(f, own(f), share))),
+    grid(
+      "centres",
+      cards.filter((f) => !f.isFederation),
+      (f) => card(f, own(f), centre(f, own(f), share, cards.length)),
+    ),
+    grid(
+      "federations",
+      cards.filter((f) => f.isFederation),
+      (f) => card(f, own(f), federation(f, own(f), share)),
+    ),
     moreCards,
   ];
 }
@@ -46,9 +66,20 @@ function federation(facility, resources, share) {
   if (resources.length <= room) return rows(facility.id, resources, room);
   const sites = [...Map.groupBy(resources, (resource) => resource.site ?? "")].sort(([a], [b]) => a.localeCompare(b));
   const key = `${facility.id} sites`;
-  const inOrder = steady(key, ranked(sites, ([, own]) => mostUrgent(own)), ([name]) => name);
+  const inOrder = steady(
+    key,
+    ranked(sites, ([, own]) => mostUrgent(own)),
+    ([name]) => name,
+  );
   const [shown, more] = capped(key, inOrder, room, { step: 96, noun: "sites" });
-  return [element("ul", { class: "tiles" }, shown.map(([name, own]) => tile(facility, name, own))), more];
+  return [
+    element(
+      "ul",
+      { class: "tiles" },
+      shown.map(([name, own]) => tile(facility, name, own)),
+    ),
+    more,
+  ];
 }
 
 function tile(facility, name, resources) {
@@ -64,13 +95,17 @@ function tile(facility, name, resources) {
 
 /** Those out of service are counted only where there is nothing else. */
 function counts(resources) {
-  return tally(resources).filter(([word], place) => word !== "out_of_service" || !place).map((each) => counted(...each));
+  return tally(resources)
+    .filter(([word], place) => word !== "out_of_service" || !place)
+    .map((each) => counted(...each));
 }
 
 function card(facility, resources, contents) {
   const { id, name, isBlind, isFederation, sites } = facility;
   const support = outsideLink(facility.support_uri, "support");
-  const look = isBlind ? "unknown blind" : `${tally(resources)[0]?.[0] ?? "unknown"} ${isFederation ? "federation" : ""}`;
+  const look = isBlind
+    ? "unknown blind"
+    : `${tally(resources)[0]?.[0] ?? "unknown"} ${isFederation ? "federation" : ""}`;
   return element(
     "article",
     { class: `facility ${look}`, "data-key": id },
@@ -94,5 +129,7 @@ function notice({ state, last_success: lastSuccess, last_error: error }) {
     stale: `Stale: last read ${age} ago`,
     failing: `Failing: last read ${age} ago`,
   }[state];
-  return heading && element("p", { class: "notice" }, element("strong", {}, heading), error ?? "No poll has ended since.");
+  return (
+    heading && element("p", { class: "notice" }, element("strong", {}, heading), error ?? "No poll has ended since.")
+  );
 }

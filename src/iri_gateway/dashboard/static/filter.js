@@ -26,7 +26,11 @@ export function currentFilter() {
     return words.every((word) => text.includes(word));
   }
 
-  const textsOf = (r) => [...namesOf(r), r.reason?.incident_id && r.reason.summary, ...(r.upcoming ?? []).map((u) => u.summary)];
+  const textsOf = (r) => [
+    ...namesOf(r),
+    r.reason?.incident_id && r.reason.summary,
+    ...(r.upcoming ?? []).map((u) => u.summary),
+  ];
   const resources = [...gateway.resources.values()].filter((r) => passes(r.facility, statusOf(r), () => textsOf(r)));
   const byFacility = Map.groupBy(resources, (resource) => resource.facility);
   const facilities = [...gateway.facilities.values()].filter(

@@ -20,10 +20,13 @@ export const gateway = {
 
 const parts = new Map();
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
-let [cursor, listing, clockError] = ["", [], 0];
+let [cursor, listing, clockError, present] = ["", [], 0, 0];
 
 /** The gateway's time, by which it judged. A wall screen's own clock is often wrong. */
-export const now = () => Date.now() + clockError;
+export const now = () => present;
+
+/** Once for each drawing, so that what is equally far from now stays equal. */
+export const readClock = () => (present = Date.now() + clockError);
 
 export async function loadOverview() {
   try {
@@ -33,7 +36,7 @@ export async function loadOverview() {
     if (body.parts.length || body.facilities) index();
     [cursor, clockError] = [body.cursor, Date.parse(body.now) - Date.now()];
     const knowsToken = Boolean(headers.get("Cache-Control")?.includes("private"));
-    Object.assign(gateway, { name: body.name, loadedAt: now(), trouble: null, knowsToken });
+    Object.assign(gateway, { name: body.name, loadedAt: readClock(), trouble: null, knowsToken });
   } catch (error) {
     gateway.trouble = error;
   }

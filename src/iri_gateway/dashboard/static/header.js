@@ -9,7 +9,7 @@ import { token } from "./token.js";
 import { clock, counted, plural, status } from "./words.js";
 
 const VIEWS = { status: "Status", timeline: "Timeline", finder: "Find a window", events: "Events" };
-const MOST_OPTIONS = 150; // the search finds the others
+const MOST_OPTIONS = 100; // the search finds the others
 const LONGEST_ADDRESS = 6000; // proxies refuse more than 8 kB
 
 export function currentView() {
@@ -21,24 +21,35 @@ export function showHeader(filter) {
   const counts = tally(filter.resources);
   const blind = filter.facilities.filter((facility) => facility.isBlind).length;
   const outOfDate = blind > 0 && `${plural(blind, "facility", "facilities")} out of date`;
-  const troubles = counts.filter(([word]) => word === "down" || word === "degraded").map(([word, count]) => `${count} ${word}`);
+  const troubles = counts
+    .filter(([word]) => word === "down" || word === "degraded")
+    .map(([word, count]) => `${count} ${word}`);
   const news = gateway.trouble ? "Lost" : [...troubles, outOfDate].filter(Boolean).join(", ");
   document.title = news ? `${news} · ${gateway.name}` : gateway.name;
   show(byId("title"), gateway.name);
   show(
     byId("totals"),
-    counts.map(([word, count]) => link({ status: chosen("status") === word ? "" : word }, { "data-key": word }, counted(word, count))),
+    counts.map(([word, count]) =>
+      link({ status: chosen("status") === word ? "" : word }, { "data-key": word }, counted(word, count)),
+    ),
     outOfDate && button({ onclick: goToBanners }, status("unknown", outOfDate)),
-    isFiltered() && link({ q: "", facility: "", status: "" }, { class: "action", "data-key": "all" }, "Clear the filter"),
+    isFiltered() &&
+      link({ q: "", facility: "", status: "" }, { class: "action", "data-key": "all" }, "Clear the filter"),
   );
   const tab = ([view, text]) =>
     link({ view: view === "status" ? "" : view, pick: "" }, { "aria-current": view === currentView() && "page" }, text);
   show(byId("views"), Object.entries(VIEWS).map(tab));
   const ids = new Set(["", ...[...gateway.facilities.keys()].slice(0, MOST_OPTIONS), chosen("facility")]);
-  show(byId("facility-choice"), [...ids].map((id) => element("option", { value: id, "data-key": id }, id || "All facilities")));
+  show(
+    byId("facility-choice"),
+    [...ids].map((id) => element("option", { value: id, "data-key": id }, id || "All facilities")),
+  );
   const calendar = calendarOf(filter);
   show(byId("calendar"), calendar && element("a", { href: calendar.href }, calendar.text));
-  show(byId("coming-calendar"), calendar && element("a", { href: calendar.href, class: "action", title: calendar.text }, "Calendar"));
+  show(
+    byId("coming-calendar"),
+    calendar && element("a", { href: calendar.href, class: "action", title: calendar.text }, "Calendar"),
+  );
   show(byId("updated"), `Updated ${clock(gateway.loadedAt)}`);
 }
 
@@ -52,9 +63,16 @@ function goToBanners() {
 
 export function showAlerts() {
   const { trouble, loadedAt, knowsToken } = gateway;
-  const waiting = trouble && `Waiting for the gateway. ${(trouble.name === "Error" && trouble.message) || "It does not answer."}`;
-  show(byId("lost"), trouble && (loadedAt ? `Lost the gateway. Nothing here is newer than ${clock(loadedAt)}. Trying again.` : waiting));
-  show(byId("token-state"), token && loadedAt && !knowsToken && "The gateway does not know your token, so only public facilities are shown.");
+  const waiting =
+    trouble && `Waiting for the gateway. ${(trouble.name === "Error" && trouble.message) || "It does not answer."}`;
+  show(
+    byId("lost"),
+    trouble && (loadedAt ? `Lost the gateway. Nothing here is newer than ${clock(loadedAt)}. Trying again.` : waiting),
+  );
+  show(
+    byId("token-state"),
+    token && loadedAt && !knowsToken && "The gateway does not know your token, so only public facilities are shown.",
+  );
   show(byId("token-button"), token ? "Token in use" : "Token");
 }
 
@@ -64,9 +82,17 @@ function calendarOf({ facilities, byFacility, resources }) {
   if (!facilities.length) return null;
   const ids = facilities.map(({ id }) => id);
   const isWhole = (facility) => (byFacility.get(facility.id) ?? []).length === facility.resources.length;
-  const ofFacilities = to({ facility: ids.join() }, `Maintenance calendar of ${ids.length > 3 ? plural(ids.length, "facility", "facilities") : ids.join(", ")}`);
+  const ofFacilities = to(
+    { facility: ids.join() },
+    `Maintenance calendar of ${ids.length > 3 ? plural(ids.length, "facility", "facilities") : ids.join(", ")}`,
+  );
   if (facilities.every(isWhole)) return ofFacilities;
-  const names = facilities.flatMap((facility) => (isWhole(facility) ? facility.id : byFacility.get(facility.id).map(fullName)));
-  const ofResources = to({ resource: names }, `Maintenance calendar of ${resources.length > 1 ? `these ${resources.length} resources` : "this resource"}`);
+  const names = facilities.flatMap((facility) =>
+    isWhole(facility) ? facility.id : byFacility.get(facility.id).map(fullName),
+  );
+  const ofResources = to(
+    { resource: names },
+    `Maintenance calendar of ${resources.length > 1 ? `these ${resources.length} resources` : "this resource"}`,
+  );
   return ofResources.href.length <= LONGEST_ADDRESS ? ofResources : ofFacilities;
 }

@@ -27,7 +27,9 @@ export function historyOf(resource, range) {
     Object.assign(entry, { isLoading: true, revision });
     wanted.push({ id: resource.id, entry, range });
   }
-  return entry.stretches && pieces(entry.stretches, resource).filter((p) => p.until > range.from && p.from < range.until);
+  return (
+    entry.stretches && pieces(entry.stretches, resource).filter((p) => p.until > range.from && p.from < range.until)
+  );
 }
 
 /** After each drawing. */

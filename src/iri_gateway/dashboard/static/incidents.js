@@ -36,7 +36,8 @@ function phaseOf({ resolution, from, until, resources }) {
   if (until <= now()) return "ended";
   if (from > now()) return "scheduled";
   // Nobody closed it, and the gateway finds its resources available.
-  const isLeftOpen = until === Infinity && resources.length && resources.every(({ verdict }) => verdict === "available");
+  const isLeftOpen =
+    until === Infinity && resources.length && resources.every(({ verdict }) => verdict === "available");
   return isLeftOpen ? "open" : "running";
 }
 
@@ -59,7 +60,10 @@ export const entries = (lines) => element("ol", { class: "entries" }, lines);
 
 export function incidentEntry(incident) {
   const { id, name, facility, resources, start, end } = incident;
-  const names = resources.slice(0, 3).map((resource) => resource.name).join(", ");
+  const names = resources
+    .slice(0, 3)
+    .map((resource) => resource.name)
+    .join(", ");
   const rest = resources.length > 3 ? ` and ${resources.length - 3} more` : "";
   const note = dotted(facility, !name.includes(names) && names + rest, effectOf(incident));
   return entry(id, phaseMark(incident), detailsLink({ incident: id }, {}, name), note, period(start, end));

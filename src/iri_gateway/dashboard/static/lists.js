@@ -33,7 +33,10 @@ export function capped(key, items, first, { step = STEP, noun = "" } = {}) {
     redraw();
   }
   const [count, more] = [left.toLocaleString(), shown.length > 0 && "more"];
-  const words = left > step ? [more, noun, `(${count} left)`] : [count, more, left === 1 ? noun.replace(/ies$/, "y").replace(/s$/, "") : noun];
+  const words =
+    left > step
+      ? [more, noun, `(${count} left)`]
+      : [count, more, left === 1 ? noun.replace(/ies$/, "y").replace(/s$/, "") : noun];
   const text = ["Show", ...(left ? words : ["fewer"])].filter(Boolean).join(" ");
   return [shown, items.length > first && button({ class: "more", "data-key": "more", onclick }, text)];
 }
@@ -51,5 +54,8 @@ export function steady(key, items, idOf = (item) => item.id) {
 
 /** By the number that `rank` gives, and otherwise as they were. */
 export function ranked(items, rank) {
-  return items.map((item) => [rank(item), item]).sort(([a], [b]) => a - b).map(([, item]) => item);
+  return items
+    .map((item) => [rank(item), item])
+    .sort(([a], [b]) => a - b)
+    .map(([, item]) => item);
 }

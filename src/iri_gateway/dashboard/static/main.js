@@ -9,7 +9,7 @@ import { recentEvents } from "./events.js";
 import { facilityCards } from "./facilities.js";
 import { currentFilter } from "./filter.js";
 import { showFinder } from "./finder.js";
-import { gateway, loadOverview } from "./gateway.js";
+import { gateway, loadOverview, readClock } from "./gateway.js";
 import { currentView, showAlerts, showHeader } from "./header.js";
 import { loadWantedHistories } from "./history.js";
 import { resetListsIfFiltered } from "./lists.js";
@@ -52,6 +52,7 @@ async function refresh() {
 
 function draw() {
   mustDraw = false;
+  readClock();
   keepingPlace(() => {
     showAlerts();
     if (gateway.loadedAt) drawView();

@@ -17,7 +17,8 @@ const MEMBERS_IN_ALL = 8;
 
 export function myResources() {
   const names = chosenNames("mine");
-  if (!names.length) return remark("Press ☆ beside a resource, a group, a site or a facility to keep it here. Then bookmark the page.");
+  if (!names.length)
+    return remark("Press ☆ beside a resource, a group, a site or a facility to keep it here. Then bookmark the page.");
   const [shown, more] = capped("mine", names, FIRST_PINS);
   const room = Math.max(Math.floor(MEMBERS_IN_ALL / shown.length), 2);
   // One wrong name would spoil the calendar and the rest.
@@ -34,7 +35,9 @@ function pinned(name, room) {
   const frame = (...children) => element("div", { class: "pinned", "data-key": name }, children);
   if (resources.length === 1 && answer.body.resources.length === 1 && !answer.body.reasons.length) {
     const [resource] = resources;
-    return frame(element("ul", {}, row(resource, { title: titleOf(resource), pin: pinButton(name), place: resource.facility })));
+    return frame(
+      element("ul", {}, row(resource, { title: titleOf(resource), pin: pinButton(name), place: resource.facility })),
+    );
   }
   const gone = answer.body?.resources.length - resources.length;
   const notes = answer.body ? answer.body.reasons.map(({ message }) => message) : [excuse(answer)];
@@ -51,14 +54,23 @@ function pinned(name, room) {
       status(answer.body ? statusOf(answer.body) : "unknown"),
       notes.length > 0 && remark(notes.join(" ")),
     ),
-    shown.length > 0 && element("ul", { class: "members" }, shown.map((resource) => row(resource, { pin: null }))),
+    shown.length > 0 &&
+      element(
+        "ul",
+        { class: "members" },
+        shown.map((resource) => row(resource, { pin: null })),
+      ),
     more,
   );
 }
 
 function waysToFollow(names) {
   const address = (path) => addressOf(path, { resource: names });
-  const options = ["--url", document.baseURI.replace(/\/$/, ""), ...(names.some((name) => name.startsWith("-")) ? ["--"] : [])];
+  const options = [
+    "--url",
+    document.baseURI.replace(/\/$/, ""),
+    ...(names.some((name) => name.startsWith("-")) ? ["--"] : []),
+  ];
   return element(
     "details",
     { class: "ways" },
@@ -67,7 +79,10 @@ function waysToFollow(names) {
     copyable("Feed", address("/feed.atom")),
     copyable("Badge", address("/badge.svg")),
     copyable("Command", ["iri-gateway", "available", ...options, ...names].map(quoted).join(" ")),
-    token && remark("None of these holds your token. For a restricted facility, send it as a bearer token, or set IRI_GATEWAY_TOKEN."),
+    token &&
+      remark(
+        "None of these holds your token. For a restricted facility, send it as a bearer token, or set IRI_GATEWAY_TOKEN.",
+      ),
     element("p", {}, link({ view: "finder", job: names }, { class: "action" }, "Find a window for these")),
   );
 }

@@ -8,10 +8,17 @@ import { isSame } from "./words.js";
 
 const isPinned = (name) => chosenNames("mine").some((pin) => isSame(pin, name));
 const pin = (names) => choose({ mine: [...chosenNames("mine"), ...names.filter((name) => !isPinned(name))] });
-const unpin = (names) => choose({ mine: chosenNames("mine").filter((pin) => !names.some((name) => isSame(pin, name))) });
+const unpin = (names) =>
+  choose({ mine: chosenNames("mine").filter((pin) => !names.some((name) => isSame(pin, name))) });
 
 function star(label, isOn, onclick) {
-  return button({ class: "pin", "aria-label": `Pin ${label}`, title: isOn ? "Unpin" : "Pin", "aria-pressed": `${isOn}`, onclick });
+  return button({
+    class: "pin",
+    "aria-label": `Pin ${label}`,
+    title: isOn ? "Unpin" : "Pin",
+    "aria-pressed": `${isOn}`,
+    onclick,
+  });
 }
 
 export function pinButton(name) {
@@ -26,7 +33,10 @@ export function placePinButton(name, members) {
   if (names.every(isPinned)) return star(name, true, () => unpin(names));
   return star(name, false, async () => {
     const answer = await get("/availability", { resource: name }).catch(() => null);
-    const meant = answer?.resources.map(({ id }) => gateway.resources.get(id)).filter(Boolean).map(fullName);
+    const meant = answer?.resources
+      .map(({ id }) => gateway.resources.get(id))
+      .filter(Boolean)
+      .map(fullName);
     pin(meant?.length === names.length && meant.every((each) => names.includes(each)) ? [name] : names);
   });
 }

@@ -27,7 +27,9 @@ export const groupOf = ({ group, name }) => (isSame(group, name) ? undefined : g
 
 export function titleOf(resource) {
   const group = !facilityOf(resource).isFederation && groupOf(resource);
-  return group && !resource.name.toLowerCase().includes(group.toLowerCase()) ? `${group} / ${resource.name}` : resource.name;
+  return group && !resource.name.toLowerCase().includes(group.toLowerCase())
+    ? `${group} / ${resource.name}`
+    : resource.name;
 }
 
 export function warning({ verdict, start, incident_type: type, summary }) {
@@ -48,7 +50,8 @@ function why({ name, verdict, reported, reason, out_of_service: isRetired }) {
 }
 
 /** The facility gave a status and no more, so the gateway's sentence would only repeat it. */
-export const isUnexplained = ({ code, summary }) => code === "current_status" && /^It is \w+ now, with no known end\.$/.test(summary);
+export const isUnexplained = ({ code, summary }) =>
+  code === "current_status" && /^It is \w+ now, with no known end\.$/.test(summary);
 
 export function row(resource, { title = resource.name, pin = pinButton(fullName(resource)), place } = {}) {
   const [word, note] = [statusOf(resource), dotted(place, why(resource))];
@@ -68,8 +71,18 @@ export function row(resource, { title = resource.name, pin = pinButton(fullName(
 export function rows(key, resources, first, { withSites = true } = {}) {
   const [shown, more] = capped(key, steady(key, ranked(resources, urgency)), first, { noun: first ? "" : "resources" });
   const sections = byPlace(shown, withSites).map(({ key: place, heading, members }, index) => {
-    const title = (heading || index > 0) && element("div", { class: "place" }, pinOf(members[0], withSites), heading || "Other");
-    return element("div", { "data-key": place }, title, element("ul", {}, members.map((member) => row(member))));
+    const title =
+      (heading || index > 0) && element("div", { class: "place" }, pinOf(members[0], withSites), heading || "Other");
+    return element(
+      "div",
+      { "data-key": place },
+      title,
+      element(
+        "ul",
+        {},
+        members.map((member) => row(member)),
+      ),
+    );
   });
   return [sections.length > 0 && element("div", { class: "places" }, sections), more];
 }
@@ -90,11 +103,18 @@ export function byPlace(resources, withSites = true) {
 /** A federation goes by its sites, and has its groups within a site. */
 function placeOf(resource, withSites) {
   const { sites, isFederation } = facilityOf(resource);
-  return { group: !(withSites && isFederation) && groupOf(resource), site: withSites && sites.size > 1 && resource.site };
+  return {
+    group: !(withSites && isFederation) && groupOf(resource),
+    site: withSites && sites.size > 1 && resource.site,
+  };
 }
 
 function pinOf(resource, withSites) {
   const [{ group, site }, facility] = [placeOf(resource, withSites), facilityOf(resource)];
-  if (group) return placePinButton(`${facility.id}/${group}`, facility.resources.filter((r) => isSame(r.group, group)));
+  if (group)
+    return placePinButton(
+      `${facility.id}/${group}`,
+      facility.resources.filter((r) => isSame(r.group, group)),
+    );
   return site && placePinButton(`${facility.id}/${site}`, facility.sites.get(site));
 }

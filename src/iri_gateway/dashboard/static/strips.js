@@ -38,15 +38,18 @@ export function paths(pieces, { from, until }) {
   return [...Map.groupBy(boxes, ({ status, look = "" }) => `${status} ${look}`.trim())].map(([look, own]) => {
     // Height tells them apart too, for those who cannot by colour.
     const top = { up: 7, silent: 7, degraded: 3.5, unknown: 5 }[own[0].status] ?? 0;
-    return element("path", { class: look, d: own.map(({ left, right }) => `M${left} ${top}H${right}V10H${left}z`).join("") });
+    return element("path", {
+      class: look,
+      d: own.map(({ left, right }) => `M${left} ${top}H${right}V10H${left}z`).join(""),
+    });
   });
 }
 
 function inBrief(pieces) {
   const count = (status) => pieces.filter((piece) => piece.status === status && piece.phase !== "scheduled").length;
-  const past = ["down", "degraded", "unknown", "silent"].filter(count).map((status) =>
-    status === "silent" ? "partly without history" : `${status} ${plural(count(status), "time")}`,
-  );
+  const past = ["down", "degraded", "unknown", "silent"]
+    .filter(count)
+    .map((status) => (status === "silent" ? "partly without history" : `${status} ${plural(count(status), "time")}`));
   const ahead = pieces.filter((piece) => piece.phase === "scheduled").length;
   return `Last ${DAYS} days: ${past.join(", ") || "up"}. Next ${DAYS}: ${ahead || "nothing"} scheduled.`;
 }

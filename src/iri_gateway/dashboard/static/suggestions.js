@@ -9,10 +9,17 @@ import { dotted, plural } from "./words.js";
 export function suggestions({ facilities, byFacility }, typed) {
   const [words, whole] = [wordsIn(typed), typed.trim().toLowerCase()];
   const all = facilities.flatMap((facility) => namesAt(facility, byFacility.get(facility.id) ?? []));
-  const matching = all.filter(({ name, note }) => words.every((word) => `${name} ${note}`.toLowerCase().includes(word)));
+  const matching = all.filter(({ name, note }) =>
+    words.every((word) => `${name} ${note}`.toLowerCase().includes(word)),
+  );
   return ranked(matching, ({ name, rank }) => {
     const spellings = [name, name.slice(name.indexOf("/") + 1)].map((text) => text.toLowerCase());
-    const tests = [(text) => text === whole, (text) => text.startsWith(whole), (text) => text.includes(whole), () => true];
+    const tests = [
+      (text) => text === whole,
+      (text) => text.startsWith(whole),
+      (text) => text.includes(whole),
+      () => true,
+    ];
     return 10 * tests.findIndex((test) => spellings.some(test)) + rank;
   });
 }
@@ -23,7 +30,11 @@ function namesAt(facility, passing) {
     const wanted = new Set(passing.map((resource) => resource[kind]));
     return [...Map.groupBy(inService, (resource) => resource[kind])]
       .filter(([text]) => text && wanted.has(text))
-      .map(([text, own]) => ({ name: `${facility.id}/${text}`, note: `${kind} of ${plural(own.length, "resource")}`, rank: 1 }));
+      .map(([text, own]) => ({
+        name: `${facility.id}/${text}`,
+        note: `${kind} of ${plural(own.length, "resource")}`,
+        rank: 1,
+      }));
   }
   const resources = passing.map((resource) => ({
     name: fullName(resource),

@@ -37,17 +37,22 @@ export function timeline(filter) {
   const answers = incidentAnswers(range, filter);
   const waiting = answers.find((answer) => !answer.body);
   if (waiting) return [controls(range), remark(excuse(waiting))];
-  const incidents = latestOf(answers).map(dated).filter((incident) => {
-    const { facility, name, resources, phase, from, until } = incident;
-    const texts = () => [name, ...resources.flatMap(namesOf)];
-    const isRetired = resources.length > 0 && resources.every((resource) => resource.out_of_service);
-    if (phase === "cancelled" || (isRetired && !chosen("q"))) return false;
-    return until >= range.from && from < range.until && filter.passes(facility, incident.status, texts);
-  });
+  const incidents = latestOf(answers)
+    .map(dated)
+    .filter((incident) => {
+      const { facility, name, resources, phase, from, until } = incident;
+      const texts = () => [name, ...resources.flatMap(namesOf)];
+      const isRetired = resources.length > 0 && resources.every((resource) => resource.out_of_service);
+      if (phase === "cancelled" || (isRetired && !chosen("q"))) return false;
+      return until >= range.from && from < range.until && filter.passes(facility, incident.status, texts);
+    });
   const isCut = answers.some(({ headers }) => Number(headers.get("X-Total-Count")) > MOST_LOADED);
   return [
     controls(range),
-    isCut && remark("There are too many incidents to draw, so those furthest from now are left out. Zoom in, or choose a facility."),
+    isCut &&
+      remark(
+        "There are too many incidents to draw, so those furthest from now are left out. Zoom in, or choose a facility.",
+      ),
     facilityLines(incidents, range, filter),
     element("h3", {}, "In this period"),
     listOf(incidents),
@@ -68,7 +73,11 @@ function incidentAnswers({ from, until }, { facilityIds }) {
   const date = (time) => iso(time).slice(0, 10);
   const split = Math.min(Math.max(now(), from), until);
   const ask = (params) =>
-    answerTo("/status/incidents", { facility: facilityIds.join(), ...params, limit: MOST_LOADED, fields: INCIDENT_FIELDS }, revisionOf());
+    answerTo(
+      "/status/incidents",
+      { facility: facilityIds.join(), ...params, limit: MOST_LOADED, fields: INCIDENT_FIELDS },
+      revisionOf(),
+    );
   return [
     ask({ from: date(split), to: date(until), sort: "start" }),
     ask({ from: date(from), to: date(split), sort: "-end" }),
@@ -85,12 +94,21 @@ function latestOf(answers) {
 function controls({ zoom, at, from, until }) {
   const move = (text, time) => button({ class: "boxed", onclick: () => choose({ at: time && iso(time) }) }, text);
   const zoomTo = (name) =>
-    button({ class: "boxed", "aria-pressed": `${name === zoom}`, onclick: () => choose({ zoom: name }) }, name[0].toUpperCase() + name.slice(1));
+    button(
+      { class: "boxed", "aria-pressed": `${name === zoom}`, onclick: () => choose({ zoom: name }) },
+      name[0].toUpperCase() + name.slice(1),
+    );
   return element(
     "div",
     { class: "toolbar" },
     element("div", { role: "group", "aria-label": "Zoom" }, Object.keys(ZOOMS).map(zoomTo)),
-    element("div", { role: "group", "aria-label": "Move" }, move("Earlier", at - ZOOMS[zoom] / 2), move("Now", null), move("Later", at + ZOOMS[zoom] / 2)),
+    element(
+      "div",
+      { role: "group", "aria-label": "Move" },
+      move("Earlier", at - ZOOMS[zoom] / 2),
+      move("Now", null),
+      move("Later", at + ZOOMS[zoom] / 2),
+    ),
     remark(period(from, until)),
   );
 }
@@ -99,7 +117,12 @@ function facilityLines(incidents, range, filter) {
   const byFacility = Map.groupBy(incidents, (incident) => incident.facility);
   const matching = [...gateway.facilities.values()].filter(({ id }) => byFacility.has(id) || filter.byFacility.has(id));
   if (!matching.length) return null;
-  const [shown, more] = capped("timeline", ranked(matching, ({ id }) => (byFacility.has(id) ? 0 : 1)), MOST_FACILITIES, { noun: "facilities" });
+  const [shown, more] = capped(
+    "timeline",
+    ranked(matching, ({ id }) => (byFacility.has(id) ? 0 : 1)),
+    MOST_FACILITIES,
+    { noun: "facilities" },
+  );
   const opened = chosenList("open");
   const openCount = shown.filter(({ id }) => opened.includes(id)).length;
   const lanes = Math.min(Math.max(Math.floor(LANES_IN_ALL / byFacility.size), 3), 10);
@@ -116,12 +139,20 @@ function facilityLines(incidents, range, filter) {
         "div",
         { class: "line" },
         button({ "aria-expanded": `${isOpen}`, title: name, onclick }, element("strong", {}, id), " ", mark),
-        track(facility.isFederation ? bySite(own) : own, range, { lanes, most: Math.floor(BARS_IN_ALL / shown.length) }),
+        track(facility.isFederation ? bySite(own) : own, range, {
+          lanes,
+          most: Math.floor(BARS_IN_ALL / shown.length),
+        }),
       ),
       isOpen && resourceLines(facility, own, range, filter, Math.max(Math.floor(RESOURCES_IN_ALL / openCount), 1)),
     );
   });
-  return [chart(range, lines), more, legend(), element("p", { class: "soft about-bands" }, "A thin band stands for more than fit. Zoom in, or open the facility.")];
+  return [
+    chart(range, lines),
+    more,
+    legend(),
+    element("p", { class: "soft about-bands" }, "A thin band stands for more than fit. Zoom in, or open the facility."),
+  ];
 }
 
 /** A federation declares a downtime for each resource, so those of a site at the same times make one bar. */
@@ -139,14 +170,22 @@ function resourceLines(facility, incidents, range, filter, first) {
   const concerned = new Set(incidents.flatMap((incident) => incident.resources));
   const passing = new Set(filter.byFacility.get(facility.id));
   const resources = facility.resources.filter((r) => passing.has(r) || (concerned.has(r) && !chosen("q")));
-  const inOrder = ranked(resources.length ? resources : [...concerned], (r) => urgency(r) + (concerned.has(r) ? 0 : 10));
-  const [shown, more] = capped(`timeline ${facility.id}`, inOrder, first, { step: RESOURCES_IN_ALL, noun: "resources" });
+  const inOrder = ranked(
+    resources.length ? resources : [...concerned],
+    (r) => urgency(r) + (concerned.has(r) ? 0 : 10),
+  );
+  const [shown, more] = capped(`timeline ${facility.id}`, inOrder, first, {
+    step: RESOURCES_IN_ALL,
+    noun: "resources",
+  });
+  // An empty row would read as available.
+  const unloaded = { from: range.from, until: range.until, status: "silent", name: excuse({}) };
   const line = (resource) =>
     element(
       "div",
       { class: "line of-resource", "data-key": resource.id },
       detailsLink({ resource: resource.id }, { title: resource.name }, resource.name),
-      track(historyOf(resource, range) ?? [], range, { isHistory: true, most: 12 }),
+      track(historyOf(resource, range) ?? [unloaded], range, { isHistory: true, most: 12 }),
     );
   const places = byPlace(shown).map(({ key, heading, members }, index) => [
     (heading || index > 0) && element("div", { class: "place", "data-key": key }, heading || "Other"),
@@ -159,6 +198,10 @@ function listOf(incidents) {
   if (!incidents.length) return remark(isFiltered() ? "Nothing matches these filters." : "No incident is listed.");
   const phases = Object.keys(PHASES);
   const byTime = ranked(incidents, ({ from, until }) => Math.abs((until <= now() ? until : from) - now()));
-  const [shown, more] = capped("incidents", ranked(byTime, ({ phase }) => phases.indexOf(phase)), 20);
+  const [shown, more] = capped(
+    "incidents",
+    ranked(byTime, ({ phase }) => phases.indexOf(phase)),
+    20,
+  );
   return [entries(shown.map(incidentEntry)), more];
 }

@@ -7,7 +7,7 @@ import { now } from "./gateway.js";
 export const HOUR = 3_600_000;
 export const DAY = 24 * HOUR;
 
-export const inWords = (word) => word.replaceAll("_", " ");
+const inWords = (word) => word.replaceAll("_", " ");
 export const status = (word, text = inWords(word)) => element("span", { class: `status ${word}` }, text);
 export const counted = (word, count) => status(word, `${count.toLocaleString()} ${inWords(word)}`);
 export const plural = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;

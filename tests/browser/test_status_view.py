@@ -107,6 +107,8 @@ async def test_the_totals_the_calendar_and_every_view_follow_the_filter(visit, g
 
 async def test_every_verdict_reason_and_note_is_the_gateways(visit, gateway, alpha, clock):
     alpha.incident("works", name="Upgrade", type="planned", start=clock.iso(hours=-1))
+    times = {"start": clock.iso(days=3), "end": clock.iso(days=4)}
+    alpha.incident("tests", type="planned", status="degraded", **times)
     alpha.resource("done")
     times = {"start": clock.iso(hours=-1), "end": clock.iso(hours=5)}
     alpha.incident("early", ["done"], type="planned", resolution="completed", **times)
@@ -117,12 +119,13 @@ async def test_every_verdict_reason_and_note_is_the_gateways(visit, gateway, alp
     page = await visit()
     await expect(page.locator(".facility .row")).to_have_text(
         [
-            "resource cpudownUpgrade (reports up)",
+            "resource cpudownUpgrade (reports up)Maintenance in 3 days (degraded)",
             "resource doneup",
             "resource oldup",
             "resource cpuunknownMay be affected: Power cut (reports up)",
         ]
     )
+    await expect(card(page, "alpha").locator(".row.down .strip .degraded.ahead")).to_have_count(1)
     await card(page, "beta").locator(".name").click()
     await expect(page.locator("#reasons")).to_contain_text("names no known resource")
     await page.keyboard.press("Escape")

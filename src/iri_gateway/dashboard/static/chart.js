@@ -90,7 +90,7 @@ function boxOf(piece, range) {
 function bar({ piece, left, right }, next, lane, range) {
   const { name, status, phase, from, until, isEndless, incident, site } = piece;
   // Its name goes inside it or after it, wherever there is more room.
-  const [inside, after] = [(right - left) * range.width - (isEndless ? FADE : 0), (next - right) * range.width - 0.6];
+  const [inside, after] = [(right - left) * range.width - (isEndless ? FADE : 0.4), (next - right) * range.width - 0.6];
   const isInside = inside >= Math.min(after, 14);
   const room = isInside ? inside : after;
   const label = room >= NARROWEST_LABEL && element("span", { class: isInside ? "inside" : "after" }, name);

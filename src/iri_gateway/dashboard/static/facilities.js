@@ -12,7 +12,7 @@ import { counted, dotted, length, plural } from "./words.js";
 // These keep the page under 3,000 elements.
 const MOST_BANNERS = 6;
 const MOST_CARDS = 30;
-const LINES_IN_ALL = 130;
+const LINES_IN_ALL = 110;
 const MOST_ROWS = 10;
 const MOST_TILES = 24;
 

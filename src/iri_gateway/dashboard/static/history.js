@@ -8,6 +8,7 @@ import { cause, HOUR, iso } from "./words.js";
 
 const PER_REQUEST = 50;
 const KEPT_FOR = 5 * 60_000;
+const AFTER_A_CHANGE = 70_000; // the last minute is judged as the present, so what just ended shows only then
 const RETRY_AFTER = 5000;
 const SILENCES = { no_history: "No history", beyond_forecast: "Beyond the forecast", out_of_service: "Out of service" };
 
@@ -24,7 +25,8 @@ export function historyOf(resource, range) {
   if (gateway.trouble) return null;
   const revision = revisionOf(resource.id);
   if (!entry.isLoading && (entry.revision !== revision || performance.now() > entry.until)) {
-    Object.assign(entry, { isLoading: true, revision });
+    const hasChanged = entry.stretches && entry.revision !== revision;
+    Object.assign(entry, { isLoading: true, revision, keptFor: hasChanged ? AFTER_A_CHANGE : KEPT_FOR });
     wanted.push({ id: resource.id, entry, range });
   }
   return (
@@ -46,7 +48,11 @@ async function load(some) {
   const answer = await get("/history", params).catch(() => null);
   for (const { id, entry } of some) {
     const stretches = answer?.resources.find((resource) => resource.id === id)?.stretches;
-    Object.assign(entry, { stretches, isLoading: false, until: performance.now() + (answer ? KEPT_FOR : RETRY_AFTER) });
+    Object.assign(entry, {
+      stretches,
+      isLoading: false,
+      until: performance.now() + (answer ? entry.keptFor : RETRY_AFTER),
+    });
   }
   redrawSoon();
 }
@@ -55,7 +61,11 @@ async function load(some) {
 function pieces(stretches, resource) {
   const present = now();
   const begun = new Set(stretches.filter(({ start }) => Date.parse(start) <= present).map((s) => s.incident_id));
-  return stretches.flatMap((stretch) => {
+  // Such trouble outweighs a lesser maintenance, which is scheduled all the same.
+  const hidden = (resource.upcoming ?? [])
+    .filter((next) => !stretches.some((stretch) => stretch.incident_id === next.incident_id))
+    .map((next) => ({ ...next, end: next.end ?? "9999-01-01", open_ended: !next.end }));
+  return [...stretches, ...hidden].flatMap((stretch) => {
     const { code, incident_id: incident, open_ended: isEndless } = stretch;
     const [from, end] = [Date.parse(stretch.start), Date.parse(stretch.end)];
     if (code in SILENCES) return [{ from, until: end, status: "silent", name: SILENCES[code] }];

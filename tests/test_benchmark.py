@@ -6,6 +6,7 @@ import orjson
 import pytest
 
 from benchmarks.__main__ import measure
+from benchmarks.dashboard import measure_dashboard
 from benchmarks.expected import Expected, Page, our_id
 from benchmarks.failure import Failure
 from benchmarks.history import History
@@ -35,8 +36,15 @@ async def test_a_small_run_goes_through_every_stage(tmp_path):
         "costliest",
         "restart",
         "Verdicts",
+        "first view",
     ):
         assert work in report
+
+
+async def test_without_a_browser_the_first_view_is_skipped_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.delenv("CHROMIUM", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "skipped: it needs Chromium" in await measure_dashboard(tmp_path, None, 5000, 1)
 
 
 def test_a_wrong_page_ends_the_run():

@@ -8,6 +8,7 @@ from iri_gateway.model.evidence import KnownResource
 
 _MOST_CANDIDATES = 30
 _COMPARED_LENGTH = 100
+_LONGEST_PLACE = 3001  # names are cut at 1,000 characters, and case folding may triple one
 
 _Index = defaultdict[str, list[KnownResource]]
 
@@ -106,10 +107,12 @@ class Names:
             return found, True
         if found := self._by_group.get(key) or self._by_site.get(key):
             return found, False
+        # Either part may hold a slash too.
+        slashes = [at for at, character in enumerate(key[:_LONGEST_PLACE]) if character == "/"]
         for index in (self._by_group, self._by_site):
-            for place, members in index.items():
-                if place and key.startswith(f"{place}/"):  # either part may hold a slash too
-                    name = _key(key[len(place) + 1 :])
+            for at in filter(None, slashes):
+                if members := index.get(key[:at]):
+                    name = _key(key[at + 1 :])
                     if found := [member for member in members if _key(member.name) == name]:
                         return found, True
         return [], True

@@ -10,14 +10,14 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.exposition import generate_latest
 
-from iri_gateway.api.batches import batches
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Verdict
+from iri_gateway.batches import batches
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.view import Health, Selection
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
+from iri_gateway.verdicts.outlooks import Verdicts
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 _STATUSES, _VERDICTS = list(Status), list(Verdict)

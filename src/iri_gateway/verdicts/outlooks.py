@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from iri_gateway.api.batches import batches
 from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
 from iri_gateway.availability.present import Present
+from iri_gateway.batches import batches
 from iri_gateway.cache.reading.evidence import evidence_for
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import known_resources, site_names
@@ -96,9 +96,24 @@ class Verdicts:
             async for outlooks in judge(view, own, start, now):
                 yield outlooks
 
+    async def of_facility(
+        self, view: View, id: str, now: datetime
+    ) -> AsyncIterator[tuple[Outlook, datetime]]:
+        """Each resource's outlook, even if it is withdrawn, and when time alone may alter it."""
+        if resources := (await self._at(view, id)).resources:
+            async for batch in batches(await self._judged(view, resources, now), 100):
+                for each in batch:
+                    yield each.outlook or outlook_of(each.evidence, now, now), each.until
+
     async def _from_now_on(
         self, view: View, resources: list[KnownResource], start: datetime, now: datetime
     ) -> AsyncIterator[list[Outlook]]:
+        async for batch in batches(await self._judged(view, resources, now), 100):
+            yield [each.outlook or outlook_of(each.evidence, start, now) for each in batch]
+
+    async def _judged(
+        self, view: View, resources: list[KnownResource], now: datetime
+    ) -> list[_Judged]:
         facility = await self._at(view, resources[0].facility)
         kept = [facility.judged.get(resource.id) for resource in resources]
         judged = [each for each in kept if each and each.since <= now < each.until]
@@ -111,8 +126,7 @@ class Verdicts:
                 judged += (new := {e.resource.id: _judge(e, now) for e in some}).values()
                 if has_room:
                     facility.judged |= new
-        async for batch in batches(judged, 100):
-            yield [each.outlook or outlook_of(each.evidence, start, now) for each in batch]
+        return judged
 
     async def _with_the_past(
         self, view: View, resources: list[KnownResource], start: datetime, now: datetime
@@ -126,19 +140,24 @@ class Verdicts:
         return await self._cache.read(lambda db: evidence_for(db, view, resources, now, past))
 
     async def _at(self, view: View, id: str) -> _Facility:
-        state = view.states[id]
-        resources_changed_at = state.tallies[Kind.RESOURCE].changed_at
-        version = (
-            view.head.cache_id,
-            state.seq,
-            resources_changed_at,
-            state.rejected,
-            view.blind_since(state),
-        )
+        version = version_of(view, id)
         if (facility := self._facilities.get(id)) is None or facility.version != version:
             resources = await self._cache.read(partial(known_resources, selection=view.only({id})))
             facility = self._facilities[id] = _Facility(version, resources)
         return facility
+
+
+def version_of(view: View, facility: str) -> Hashable:
+    """It moves whenever anything but the time can have altered a verdict there."""
+    state = view.states[facility]
+    resources_changed_at = state.tallies[Kind.RESOURCE].changed_at
+    return (
+        view.head.cache_id,
+        state.seq,
+        resources_changed_at,
+        state.rejected,
+        view.blind_since(state),
+    )
 
 
 def _judge(evidence: Evidence, now: datetime) -> _Judged:

@@ -1,0 +1,1 @@
+"""Internal: verdicts on what the cache holds, for both the API and notifications."""

@@ -5,7 +5,7 @@ COPY requirements/gateway.lock requirements/
 COPY src src
 RUN python3 -m venv /opt/iri-gateway \
     && /opt/iri-gateway/bin/pip install --no-cache-dir \
-        --constraint requirements/gateway.lock '.[postgres]'
+        --constraint requirements/gateway.lock '.[notify,postgres]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/iri-gateway /opt/iri-gateway

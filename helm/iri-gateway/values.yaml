@@ -56,7 +56,7 @@ podDisruptionBudget:
 networkPolicy:
   enabled: false
   from: []  # peers that may connect, Prometheus among them; empty admits all
-  egress: []  # rules for the facilities and PostgreSQL, to which DNS is added; empty allows all
+  egress: []  # rules for facilities, receivers and PostgreSQL, to which DNS is added; empty allows all
 
 serviceMonitor:
   enabled: false

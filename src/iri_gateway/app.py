@@ -13,6 +13,7 @@ from prometheus_client import CollectorRegistry, disable_created_metrics
 from starlette.types import ASGIApp
 
 from iri_gateway.api.application import create_api
+from iri_gateway.api.delivery_metrics import DeliveryMetrics
 from iri_gateway.api.poll_metrics import PollMetrics
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.file import CacheFile
@@ -82,7 +83,8 @@ async def _running_gateway(config: ConfigFile, logs: LogOptions) -> AsyncIterato
 
     with closing(CacheFile(first.cache_file)) as file:
         async with aclosing(CacheReader(file.path, Clock())) as cache:
-            polling = PollingProcess(first, logs, file, cache, PollMetrics(registry))
+            metrics = PollMetrics(registry), DeliveryMetrics(registry)
+            polling = PollingProcess(first, logs, file, cache, *metrics)
             registry.register(ProcessMetrics(polling, config))
             # In a group, so that a fault ends the gateway rather than leaving it half alive.
             async with asyncio.TaskGroup() as group:

@@ -11,6 +11,7 @@ import time
 from contextlib import suppress
 from typing import NoReturn
 
+from iri_gateway.api.delivery_metrics import DeliveryMetrics
 from iri_gateway.api.poll_metrics import PollMetrics
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.file import CacheFile
@@ -18,6 +19,7 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.updates import Update
 from iri_gateway.config.settings import Settings
 from iri_gateway.logs import LogOptions
+from iri_gateway.model.deliveries import Delivery
 from iri_gateway.model.polls import PollResult
 from iri_gateway.pipe import HEARTBEAT_SECONDS, Heartbeat, Pipe, Start, Started
 
@@ -41,12 +43,14 @@ class PollingProcess:
         logs: LogOptions,
         file: CacheFile,
         cache: CacheReader,
-        metrics: PollMetrics,
+        polls: PollMetrics,
+        deliveries: DeliveryMetrics,
     ) -> None:
         self.settings, self.role, self.restarts = settings, _NO_ROLE, 0
         self.pid: int | None = None
         self.has_started = False  # or has failed to
-        self._logs, self._file, self._cache, self._metrics = logs, file, cache, metrics
+        self._logs, self._file, self._cache = logs, file, cache
+        self._polls, self._deliveries = polls, deliveries
         self._postgres_url = url.get_secret_value() if (url := settings.postgres_url) else None
         self._pipe: Pipe | None = None
         self._write_error: str | None = None  # its writer's latest
@@ -56,7 +60,7 @@ class PollingProcess:
     def configure(self, settings: Settings) -> None:
         self.settings = settings
         self._send(settings)
-        self._track_polls()
+        self._track_metrics()
 
     async def run(self) -> NoReturn:
         """Raises CacheError if the file is no longer the one that we read."""
@@ -113,7 +117,9 @@ class PollingProcess:
                 self._write_error = message.write_error
                 self._cache.apply(message)
             case PollResult():
-                self._metrics.record(message)
+                self._polls.record(message)
+            case Delivery():
+                self._deliveries.record(message)
             case Started():
                 self.has_started = True
             case Heartbeat():
@@ -137,12 +143,13 @@ class PollingProcess:
     def _take_role(self, role: Heartbeat) -> None:
         if role != self.role:
             self.role = role
-            self._track_polls()
+            self._track_metrics()
 
-    def _track_polls(self) -> None:
+    def _track_metrics(self) -> None:
         """A replica that only follows has no such series."""
         polls = self.role.is_polling or not self._postgres_url
-        self._metrics.track({f.id for f in self.settings.facilities if f.enabled and polls})
+        self._polls.track({f.id for f in self.settings.facilities if f.enabled and polls})
+        self._deliveries.track({receiver.id for receiver in self.settings.notify if polls})
 
 
 def _spawn(pipe: int, lock: int) -> subprocess.Popen[bytes]:

@@ -1,7 +1,7 @@
 """Internal: the pipe between the serving process and the polling one, and what goes through it.
 
 Down go a `Start`, and then new `Settings` and the reader's `Findings`. Up come `Started`, the
-writer's `Update`s, and `PollResult`s. `Heartbeat`s go both ways.
+writer's `Update`s, `PollResult`s and `Delivery`s. `Heartbeat`s go both ways.
 
 Settings hold secrets, so they travel no other way.
 """

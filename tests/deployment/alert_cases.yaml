@@ -128,3 +128,18 @@ tests:
             exp_annotations:
               summary: a keeps restarting its polling process.
               description: Its log says how that ended. It may be out of memory.
+
+  - name: a receiver that keeps failing fires, and one that takes a retry does not
+    interval: 1m
+    input_series:
+      - {series: 'iri_gateway_receiver_failing{job="iri-gateway", instance="a", receiver="chat"}', values: 0 1x20}
+      - {series: 'iri_gateway_receiver_failing{job="iri-gateway", instance="a", receiver="mail"}', values: 1x10 0 1x9}
+    alert_rule_test:
+      - {alertname: IriGatewayReceiverFailing, eval_time: 15m}
+      - alertname: IriGatewayReceiverFailing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: iri-gateway, receiver: chat}
+            exp_annotations:
+              summary: Receiver chat does not take its notifications.
+              description: The poller's log says why. Try it with iri-gateway notify.

@@ -141,6 +141,7 @@ async def test_it_serves_from_a_read_only_root_and_reports_its_health(
         {"id": "alpha", "url": alpha.url},
         cache_file=str(cache),
         postgres_url=postgres.new_database(),
+        notify=[{"id": "chat", "to": f"json://127.0.0.1:{alpha.port}"}],  # it has the extra
     )
     copy(process.config, Path(image.env["IRI_GATEWAY_CONFIG"]))
     image.make_read_only()

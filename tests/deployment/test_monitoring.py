@@ -8,6 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from ruamel.yaml import YAML
 
+from support.hook import Hook
 from support.process import until
 
 HERE = Path(__file__).resolve().parent
@@ -22,7 +23,12 @@ def rules_of(document):
 @pytest.fixture
 async def scrape(process, wires, postgres):
     alpha = await wires()
-    process.configure({"id": "alpha", "url": alpha.url}, postgres_url=postgres.new_database())
+    hook = await wires(Hook())
+    process.configure(
+        {"id": "alpha", "url": alpha.url},
+        postgres_url=postgres.new_database(),
+        notify=[hook.upstream.entry(hook.url)],
+    )
     await process.serve()
     await process.reaches("alpha", "ok")
     await until(lambda: polled(process))

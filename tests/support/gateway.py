@@ -6,11 +6,13 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
 from iri_gateway.api.application import create_api
+from iri_gateway.api.delivery_metrics import DeliveryMetrics
 from iri_gateway.api.poll_metrics import PollMetrics
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.settings import Settings
+from iri_gateway.notify.notifier import Notifier
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.polling.supervisor import configure_cache
@@ -57,6 +59,14 @@ class Gateway:
         self.reader.on_findings = self.cache.committer.take
         registry = CollectorRegistry()
         self.metrics, self.slots = PollMetrics(registry), ScanSlots()
+        self.deliveries = DeliveryMetrics(registry)
+        self.notifier = Notifier(
+            lambda: self.applied,
+            self.cache.committer,
+            self.file.path,
+            self.clock,
+            self.deliveries.record,
+        )
         await self.apply()
         self.closing = asyncio.Event()
         self.closing.set()  # so that a stream ends once it has caught up
@@ -68,14 +78,20 @@ class Gateway:
         facilities = self.applied.facilities
         await configure_cache(self.cache, self.applied)
         self.metrics.track({f.id for f in facilities if f.enabled})
+        self.deliveries.track({receiver.id for receiver in self.applied.notify})
         self.pollers = {
-            f.id: Poller(f, self.cache, self.clock, self.metrics.record, self.slots)
+            f.id: Poller(f, self.cache, self.clock, self._on_poll, self.slots)
             for f in facilities
             if f.enabled
         }
 
+    def _on_poll(self, poll):
+        self.metrics.record(poll)
+        self.notifier.note_poll(poll)
+
     async def stop(self):
         if self.cache:
+            await self.notifier.aclose()
             await self.cache.aclose()
             await self.reader.aclose()
             self.file.close()
@@ -97,6 +113,15 @@ class Gateway:
             await self.start()
         outcomes = [await self.pollers[id].poll() for id in ids or self.pollers]
         return outcomes[-1]
+
+    async def notify(self, **wait):
+        """Look at the present, and again after so long, and send all that is due."""
+        if wait:
+            await self.notify()
+            self.clock.advance(**wait)
+        await self.notifier.step()
+        while self.notifier.is_busy:
+            await self.notifier.step()
 
     async def scan(self, *ids):
         self.clock.advance(minutes=15)

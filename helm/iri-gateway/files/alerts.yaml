@@ -18,6 +18,14 @@ groups:
           summary: "{{ $labels.facility }} lists items that cannot be read."
           description: The poller's log says why.
 
+      - alert: IriGatewayReceiverFailing
+        expr: max by (namespace, job, receiver) (iri_gateway_receiver_failing{job="iri-gateway"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Receiver {{ $labels.receiver }} does not take its notifications."
+          description: The poller's log says why. Try it with iri-gateway notify.
+
       - alert: IriGatewayReloadFailed
         expr: iri_gateway_config_last_reload_successful{job="iri-gateway"} == 0
         for: 5m

@@ -92,6 +92,12 @@ MIGRATIONS = [
         owner TEXT NOT NULL, target TEXT NOT NULL, modified INTEGER NOT NULL,
         PRIMARY KEY (owner, target)) WITHOUT ROWID;
 
+    -- What each receiver of notifications was told, and the message that it may not have got.
+    CREATE TABLE told (
+        receiver TEXT NOT NULL, facility TEXT NOT NULL, subject TEXT NOT NULL, entry BLOB NOT NULL,
+        PRIMARY KEY (receiver, facility, subject)) WITHOUT ROWID;
+    CREATE TABLE outbox (receiver TEXT PRIMARY KEY, unconfirmed BLOB NOT NULL);
+
     CREATE INDEX events_by_source_id ON events (source_id);
     CREATE INDEX incidents_by_source_id ON incidents (source_id);
     CREATE INDEX resources_by_source_id ON resources (source_id);

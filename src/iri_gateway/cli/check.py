@@ -13,7 +13,10 @@ from iri_gateway.cli.options import (
 )
 from iri_gateway.cli.probe import Finding
 from iri_gateway.cli.probe import probe as probe_facilities
+from iri_gateway.cli.watch_probe import WatchProbe
 from iri_gateway.config.load import load_settings
+from iri_gateway.config.settings import Settings
+from iri_gateway.notify.watch import unknown_facilities
 
 
 @click.command()
@@ -30,13 +33,27 @@ def check(config: Path, probe: bool) -> None:
     for facility in facilities:
         if facility.freshness <= facility.interval:
             click.echo(f"{facility.id}: stale_after is within interval, so it will often be stale")
+    unknown = [
+        f"receiver {receiver.id} {mistake}"
+        for receiver in settings.notify
+        for mistake in unknown_facilities(receiver, settings)
+    ]
+    for mistake in unknown:
+        click.echo(mistake)
     if probe:
-        findings = asyncio.run(probe_facilities(facilities))
+        with plain_failures():
+            findings = asyncio.run(_probe_facilities(settings))
         if settings.postgres_url:
             findings.append(_probe_postgres(settings.postgres_url.get_secret_value()))
         for finding in findings:
             click.echo(finding.text)
-        sys.exit(0 if all(finding.ok for finding in findings) else 1)
+        sys.exit(0 if all(finding.ok for finding in findings) and not unknown else 1)
+
+
+async def _probe_facilities(settings: Settings) -> list[Finding]:
+    watch = WatchProbe(settings)
+    findings = await probe_facilities(settings.facilities, watch.take)
+    return findings + [Finding(False, mistake) for mistake in await watch.mistakes()]
 
 
 def _probe_postgres(url: str) -> Finding:

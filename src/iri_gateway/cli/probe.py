@@ -1,11 +1,13 @@
 """Reads each facility once, without a cache, and says what it found."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from iri_gateway.cli.autodetect import advise
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http.client import Client
@@ -13,6 +15,8 @@ from iri_gateway.sources.kinds.registry import read_facility, unreadable_start
 
 _AT_ONCE = 16
 _STARTS_SHOWN = 5
+
+OnRead = Callable[[Facility, Reading], None]
 
 
 @dataclass(frozen=True)
@@ -23,17 +27,18 @@ class Finding:
     text: str
 
 
-async def probe(facilities: list[Facility]) -> list[Finding]:
+async def probe(facilities: list[Facility], on_read: OnRead | None = None) -> list[Finding]:
+    """`on_read` gets each reading that succeeded."""
     slots = asyncio.Semaphore(_AT_ONCE)
 
     async def in_turn(facility: Facility) -> Finding:
         async with slots:
-            return await _probe(facility)
+            return await _probe(facility, on_read)
 
     return await asyncio.gather(*map(in_turn, facilities))
 
 
-async def _probe(facility: Facility) -> Finding:
+async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
     if not facility.enabled:
         return Finding(True, f"{facility.id}: disabled, so not read")
     client = Client(facility, Clock())

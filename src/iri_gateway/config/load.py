@@ -43,22 +43,32 @@ def load_settings(path: Path, files: Files | None = None) -> Settings:
 
 def _mistaken_ids(document: Document) -> Iterator[Mistake]:
     """On the raw data, so that these are found whatever else is wrong."""
-    first_lines: dict[str, int] = {}
-    for index, facility in _listed(document.data, "facilities"):
-        if isinstance(facility, dict) and isinstance(id := fold_case(facility.get("id")), str):
-            key: KeyPath = ("facilities", index, "id")
-            if id in first_lines:
-                cause = f"'{id}' is already the id of the facility on line {first_lines[id]}"
-                yield Mistake(document.lines[key], cause, key)
-            first_lines.setdefault(id, document.lines[key])
+    yield from _repeated_ids(document, "facilities", "facility")
+    yield from _repeated_ids(document, "notify", "receiver")
+    facilities = [id for id, _ in _ids(document, "facilities")]
     for index, reader in _listed(document.data, "readers"):
         for place, id in _listed(reader, "facilities"):
-            if isinstance(id, str) and fold_case(id) not in first_lines:
+            if isinstance(id, str) and fold_case(id) not in facilities:
                 key = ("readers", index, "facilities", place)
                 hint = "".join(
-                    f"; did you mean '{near}'?" for near in get_close_matches(id, first_lines, 1)
+                    f"; did you mean '{near}'?" for near in get_close_matches(id, facilities, 1)
                 )
                 yield Mistake(document.lines[key], f"is not the id of a facility{hint}", key)
+
+
+def _repeated_ids(document: Document, section: str, noun: str) -> Iterator[Mistake]:
+    first_lines: dict[str, int] = {}
+    for id, key in _ids(document, section):
+        if id in first_lines:
+            cause = f"'{id}' is already the id of the {noun} on line {first_lines[id]}"
+            yield Mistake(document.lines[key], cause, key)
+        first_lines.setdefault(id, document.lines[key])
+
+
+def _ids(document: Document, section: str) -> Iterator[tuple[str, KeyPath]]:
+    for index, entry in _listed(document.data, section):
+        if isinstance(entry, dict) and isinstance(id := fold_case(entry.get("id")), str):
+            yield id, (section, index, "id")
 
 
 def _listed(mapping: object, key: str) -> Iterator[tuple[int, Any]]:

@@ -17,6 +17,7 @@ from iri_gateway.config.credentials import (
     Tls,
 )
 from iri_gateway.config.maintenance import Maintenance
+from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.settings import Facility, Reader, Settings, Timing
 
 KeyPath = tuple[str | int, ...]
@@ -33,6 +34,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "defaults": Timing,
     "readers": Reader,
     "maintenance": Maintenance,
+    "notify": Receiver,
     "tls": Tls,
     **_AUTH_TYPES,
 }

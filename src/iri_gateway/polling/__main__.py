@@ -8,8 +8,9 @@ import signal
 import socket
 import sqlite3
 import sys
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing
+from functools import partial
 from typing import TYPE_CHECKING, NoReturn
 
 import uvloop
@@ -20,6 +21,8 @@ from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Settings
 from iri_gateway.logs import configure_logging
+from iri_gateway.model.polls import PollResult
+from iri_gateway.notify.notifier import Notifier
 from iri_gateway.pipe import HEARTBEAT_SECONDS, Heartbeat, Pipe, Start, Started
 from iri_gateway.polling.supervisor import Supervisor
 
@@ -40,13 +43,21 @@ async def run(end: socket.socket) -> None:
         return
     configure_logging(start.logs)
     async with aclosing(CacheWriter(start.cache_file, clock, pipe.send)) as cache:
-        supervisor = Supervisor(start.settings, cache, clock, pipe.send)
+
+        def on_poll(poll: PollResult) -> None:
+            pipe.send(poll)
+            notifier.note_poll(poll)
+
+        supervisor = Supervisor(start.settings, cache, clock, on_poll)
+        notifier = Notifier(
+            lambda: supervisor.settings, cache.committer, start.cache_file, clock, pipe.send
+        )
         replica = _replica(start, cache)
         try:
             # In a group, so that a fault ends the process rather than leaving it half alive.
             async with asyncio.TaskGroup() as group:
                 beating = group.create_task(_beat(pipe, cache, replica))
-                working = group.create_task(_work(pipe, supervisor, replica))
+                working = group.create_task(_work(pipe, supervisor, notifier, replica))
                 patience = _REPLICAS_PATIENCE_SECONDS if replica else None
                 await _obey(messages, supervisor, cache, patience)
                 beating.cancel()
@@ -73,13 +84,20 @@ async def _obey(
         log.warning("the serving process does not answer, so this replica stands down")
 
 
-async def _work(pipe: Pipe, supervisor: Supervisor, replica: "Replica | None") -> NoReturn:
+async def _work(
+    pipe: Pipe, supervisor: Supervisor, notifier: Notifier, replica: "Replica | None"
+) -> None:
+    async def while_notifying(poll: Callable[[], Awaitable[None]]) -> None:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(notifier.run())
+            await poll()
+
     if replica:
         pipe.send(Started())
-        await replica.run(supervisor.lead)
+        await replica.run(partial(while_notifying, supervisor.lead))
     await supervisor.start()
     pipe.send(Started())
-    await supervisor.run()
+    await while_notifying(supervisor.run)
 
 
 async def _beat(pipe: Pipe, cache: CacheWriter, replica: "Replica | None") -> NoReturn:

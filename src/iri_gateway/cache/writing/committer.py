@@ -4,6 +4,8 @@ HTTP dates count whole seconds, so writes are grouped into at most one commit a 
 commit's stamp is later than the last. A write waits for the start of the next second: its stamp
 is then neither in the future, nor before a request that could not yet see it. Large work fills
 each second, and its commits then follow each other without a pause.
+
+Rows that no answer shows need no stamp, and so need not wait.
 """
 
 import asyncio
@@ -54,6 +56,7 @@ class Committer:
         self._lock = asyncio.Lock()
         self._waiting: list[Job] = []
         self._task: asyncio.Task[None] | None = None
+        self._unstamped: set[asyncio.Task[CacheError | None]] = set()
         self._damaged = False
         self._is_ahead = False
         self.begin_term()
@@ -76,6 +79,14 @@ class Committer:
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
         return await done
+
+    async def commit_unstamped(self, write: Callable[[sqlite3.Connection], None]) -> None:
+        """At once, for rows that no answer shows. Raises CacheError if it was not stored."""
+        # A task of its own: cancelled halfway, it would be in PostgreSQL and not in the file.
+        self._unstamped.add(task := asyncio.create_task(self._commit_unstamped(write)))
+        task.add_done_callback(self._unstamped.discard)
+        if failure := await asyncio.shield(task):
+            raise failure
 
     def begin_term(self) -> None:
         self._term = uuid4().hex[:12]
@@ -135,6 +146,8 @@ class Committer:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+        if self._unstamped:  # these are brief, and may say that a message has arrived
+            await asyncio.wait(self._unstamped)
         await asyncio.to_thread(self._thread.shutdown)
         self.db.close()
 
@@ -165,7 +178,9 @@ class Committer:
         """Returns those for which the second was too short."""
         async with self.writing():
             before, now = self.view, self.steady_clock.now()
-            head, self._last_second = self._next_head(before.head, now), now.replace(microsecond=0)
+            head, self._last_second = self._next_head(before.head), now.replace(microsecond=0)
+            head.committed_at = max(self._last_second, before.head.committed_at + _SECOND)
+            self._warn_if_ahead(head.committed_at, now)
             tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
             unfinished = await self.on_thread(partial(self._apply, tx, batch))
             if self.share:
@@ -174,11 +189,30 @@ class Committer:
             self._publish(head, tx.states, None, restamped=before.overdue - tx.overdue)
         return unfinished
 
-    def _next_head(self, last: Head, now: datetime) -> Head:
+    async def _commit_unstamped(
+        self, write: Callable[[sqlite3.Connection], None]
+    ) -> CacheError | None:
+        def begin() -> None:
+            self.db.execute("BEGIN IMMEDIATE")
+            write(self.db)
+
+        try:
+            async with self.writing():
+                head = self._next_head(self._view.head)
+                await self.on_thread(begin)
+                if self.share:
+                    await self.share(head)
+                await self.on_thread(partial(self._finish, head))
+                # That so little could be stored does not show that a poll can be.
+                self._publish(head, self._view.states, self._view.write_error, set())
+        except CacheError as failure:
+            self.note_trouble(str(failure))
+            return failure
+        return None
+
+    def _next_head(self, last: Head) -> Head:
         head = last.model_copy()
         head.commits += 1
-        head.committed_at = max(now.replace(microsecond=0), last.committed_at + _SECOND)
-        self._warn_if_ahead(head.committed_at, now)
         head.is_shared = self.share is not None
         if not (head.terms and head.terms[-1].id == self._term):
             term = Term(id=self._term, first_commit=head.commits, after_seq=head.seq)

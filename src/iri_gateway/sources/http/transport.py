@@ -1,4 +1,4 @@
-"""Opens connections to a facility, with its TLS and proxy, and explains why one failed."""
+"""Opens connections, with their TLS and proxy, and explains why one failed."""
 
 import socket
 import ssl
@@ -28,13 +28,18 @@ def tls_context(tls: Tls | None) -> ssl.SSLContext:
 
 
 def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
+    return open_client(tls, facility.proxy)
+
+
+def open_client(tls: ssl.SSLContext, proxy: httpx.URL | None = None) -> httpx.AsyncClient:
+    """Without a proxy of its own, it takes the environment's."""
     return httpx.AsyncClient(
         headers={
             "Accept": "application/json",
             "Accept-Encoding": "gzip",
             "User-Agent": f"iri-gateway/{__version__}",
         },
-        transport=_open(tls, facility.proxy) if facility.proxy else _ProxyRouter(tls),
+        transport=_open(tls, proxy) if proxy else _ProxyRouter(tls),
         trust_env=False,
         timeout=None,  # httpx's restarts with each chunk, so the caller times the whole request
     )

@@ -1,0 +1,62 @@
+"""Finds the names in `watch` that match nothing, for `check --probe`."""
+
+import asyncio
+from contextlib import aclosing, closing
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from iri_gateway.cache.file import CacheFile
+from iri_gateway.cache.reading.reader import CacheReader
+from iri_gateway.cache.writing.writer import CacheWriter
+from iri_gateway.clock import Clock
+from iri_gateway.config.settings import Facility, Settings
+from iri_gateway.model.reading import Listing, Reading
+from iri_gateway.model.records import Kind
+from iri_gateway.notify.watch import names_by_facility, resolve
+from iri_gateway.polling.supervisor import configure_cache
+from iri_gateway.verdicts.outlooks import Verdicts
+
+
+class WatchProbe:
+    """Loads resources and sites into a scratch cache, so that names mean what they will there."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._watched = [
+            (receiver.id, facility, names)
+            for receiver in settings.notify
+            for facility, names in names_by_facility(receiver, settings).items()
+            if any("/" in name for name in names)
+        ]
+        self._readings: dict[str, Reading] = {}
+
+    def take(self, facility: Facility, reading: Reading) -> None:
+        if any(id == facility.id for _, id, _ in self._watched):
+            listings = reading.listings | {Kind.INCIDENT: Listing(), Kind.EVENT: Listing()}
+            self._readings[facility.id] = replace(reading, listings=listings)
+
+    async def mistakes(self) -> list[str]:
+        """In the facilities that were read. Raises CacheError."""
+        if not self._readings:
+            return []
+        with (
+            TemporaryDirectory(prefix="iri-gateway-probe-") as folder,
+            closing(CacheFile(Path(folder, "probe.db"))) as file,
+        ):
+            async with aclosing(CacheReader(file.path, Clock())) as cache:
+                await self._load(file.path, cache)
+                verdicts, now = Verdicts(cache), cache.clock.now()
+                known = {id: await verdicts.names(cache.view, id, now) for id in self._readings}
+        return [
+            f"receiver {receiver} {mistake}"
+            for receiver, id, names in self._watched
+            if id in known
+            for mistake in resolve(names, known[id]).mistakes
+        ]
+
+    async def _load(self, path: Path, cache: CacheReader) -> None:
+        async with aclosing(CacheWriter(path, cache.clock, cache.apply)) as writer:
+            await configure_cache(writer, self._settings)
+            stores = (writer.store(id, each, full=True) for id, each in self._readings.items())
+            await asyncio.gather(*stores)

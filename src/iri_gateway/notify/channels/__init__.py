@@ -1,0 +1,24 @@
+"""The ways in which a message reaches a receiver."""
+
+from typing import Protocol
+
+from iri_gateway.clock import Clock
+from iri_gateway.config.receivers import Receiver, signing_key
+from iri_gateway.notify.channels.apprise import AppriseChannel
+from iri_gateway.notify.channels.webhook import WebhookChannel
+from iri_gateway.notify.message import Message
+
+
+class Channel(Protocol):
+    """Sends to one receiver."""
+
+    async def send(self, message: Message) -> None:
+        """One attempt, of bounded length. Raises Undelivered."""
+
+
+def channel_for(receiver: Receiver, clock: Clock) -> Channel:
+    if receiver.to:
+        return AppriseChannel(receiver.to.get_secret_value())
+    assert receiver.webhook
+    assert receiver.secret
+    return WebhookChannel(receiver.webhook.get_secret_value(), signing_key(receiver.secret), clock)

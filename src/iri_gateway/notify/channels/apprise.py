@@ -1,0 +1,65 @@
+"""Sends to chats and mailboxes through Apprise."""
+
+import asyncio
+import re
+from concurrent.futures import Future
+from threading import Thread
+
+from iri_gateway.config.apprise_urls import load_service
+from iri_gateway.notify.channels.errors import Undelivered, refused
+from iri_gateway.notify.message import Message
+
+TIMEOUT_SECONDS = 30.0
+
+# What a chat or a mail reader would act on, even in plain text: a mention, a tag, a link with a
+# label, and an encoded word in a subject. An e-mail address is left whole.
+_MARKUP = re.compile(
+    r"(?<!\w)@|@(?=everyone|here|channel|all|room)|<(?=\S)|\](?=[(\[:])|=(?=\?)", re.IGNORECASE
+)
+
+
+def defused(text: str) -> str:
+    """It looks the same, since what breaks the markup is a space of no width."""
+    return _MARKUP.sub("\\g<0>\N{ZERO WIDTH SPACE}", text)
+
+
+class AppriseChannel:
+    """One URL. Apprise blocks, so each send has a thread, for which no other receiver waits."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._thread: Thread | None = None
+
+    async def send(self, message: Message) -> None:
+        if self._thread and self._thread.is_alive():  # a thread cannot be stopped
+            raise Undelivered("it is still answering an earlier message")
+        result = Future[Undelivered | None]()
+        result.set_running_or_notify_cancel()
+        self._thread = Thread(target=lambda: result.set_result(self._send(message)), daemon=True)
+        self._thread.start()
+        try:
+            failure = await asyncio.wait_for(asyncio.wrap_future(result), TIMEOUT_SECONDS)
+        except TimeoutError:
+            raise Undelivered(f"no answer within {TIMEOUT_SECONDS:g}s") from None
+        self._thread = None
+        if failure:
+            raise failure
+
+    def _send(self, message: Message) -> Undelivered | None:
+        body = "\n".join(filter(None, [*map(defused, message.lines), message.url]))
+        try:
+            result = load_service(self._url).notify(
+                body, defused(message.title), message.tone, body_format="text"
+            )
+            return None if result else _cause(" ".join(entry.message for entry in result.logs()))
+        except Exception as fault:  # its text may have the URL
+            return Undelivered(f"Apprise met a fault ({type(fault).__name__})")
+
+
+def _cause(warnings: str) -> Undelivered:
+    """In our own words: Apprise's may quote the URL, or a server that echoes it."""
+    if status := re.search(r"\berror=([1-5]\d\d)\b", warnings):
+        return refused(int(status[1]))
+    if "connection error" in warnings.lower():
+        return Undelivered("the connection failed or timed out, or the login was refused")
+    return Undelivered("the service did not take the message")

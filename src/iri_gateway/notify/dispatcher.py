@@ -1,0 +1,126 @@
+"""Decides what one receiver is sent next, and keeps its ledger."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping
+from datetime import datetime
+
+from iri_gateway.cache.reading.reader import CacheReader
+from iri_gateway.cache.view import View
+from iri_gateway.config.receivers import Receiver
+from iri_gateway.config.settings import Settings
+from iri_gateway.model.deliveries import Delivery
+from iri_gateway.notify import watch
+from iri_gateway.notify.changes import Change
+from iri_gateway.notify.composer import Composer
+from iri_gateway.notify.courier import Courier
+from iri_gateway.notify.ledger import Ledger
+from iri_gateway.notify.message import MessageType
+from iri_gateway.notify.observer import Snapshot
+from iri_gateway.notify.subscription import Subscription
+from iri_gateway.notify.told import Edits, Unconfirmed
+
+log = logging.getLogger(__name__)
+
+_RANKS = {type: rank for rank, type in enumerate(MessageType)}
+
+
+class Dispatcher:
+    """There is no queue: each message is made of the present, once the last one has arrived."""
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        settings: Settings,
+        ledger: Ledger,
+        cache: CacheReader,
+        on_delivery: Callable[[Delivery], None],
+    ) -> None:
+        self.courier = Courier(receiver, cache.clock, on_delivery)
+        self._ledger, self._cache = ledger, cache
+        self._subscriptions: dict[str, Subscription] = {}
+        self._logged: set[str] = set()
+        self.configure(receiver, settings)
+
+    def configure(self, receiver: Receiver, settings: Settings) -> None:
+        self._receiver, self._public_url = receiver, settings.public_url
+        self.names = watch.names_by_facility(receiver, settings)
+        self.courier.configure(receiver)
+        mistakes = set(watch.unknown_facilities(receiver, settings))
+        for mistake in sorted(mistakes - self._logged):
+            log.warning("receiver %s %s", receiver.id, mistake)
+        self._logged = mistakes
+
+    async def step(self, view: View, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
+        """Never waits for the receiver. Raises CacheError."""
+        if self.courier.has_delivered:
+            await self._ledger.confirm()
+            self.courier.has_delivered = False
+        # A restriction that was lifted holds until the cache has dropped what it must.
+        barred = view.restricted if self._receiver.watch is None else frozenset()
+        ids = [id for id in self.names if id in snapshots and id not in barred]
+        await self._review({id: snapshots[id] for id in ids}, now)
+        if self.courier.is_ready and not await self._retry():
+            await self._send_news(view, snapshots, now)
+
+    async def _review(self, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
+        told, ticks = self._ledger.told, self._cache.clock.monotonic()
+        self._subscriptions = {
+            id: self._subscriptions.get(id) or Subscription() for id in snapshots
+        }
+        silent: dict[str, Edits] = {id: dict.fromkeys(told[id]) for id in told.keys() - self.names}
+        for id, subscription in self._subscriptions.items():
+            before = subscription.review
+            subscription.update(
+                self._receiver, self.names[id], snapshots[id], told.get(id), now, ticks
+            )
+            if subscription.review.silent:
+                silent[id] = subscription.review.silent
+            if subscription.review is not before:
+                await asyncio.sleep(0)  # for polls, between hundreds of reviews
+        if silent:
+            await self._ledger.note(silent)
+
+    async def _retry(self) -> bool:
+        """Returns whether a message that may not have arrived is still to be delivered."""
+        if (unconfirmed := self._ledger.unconfirmed) is None:
+            return False
+        subscription = self._subscriptions.get(unconfirmed.facility)
+        if subscription is None and unconfirmed.facility in self.names:
+            return True  # its facility's first poll will show whether it is still true
+        if subscription and subscription.bears_out(unconfirmed):
+            self.courier.send(unconfirmed.message)
+            return True
+        await self._ledger.abandon()
+        return False
+
+    async def _send_news(
+        self, view: View, snapshots: Mapping[str, Snapshot], now: datetime
+    ) -> None:
+        if (news := self._next_news()) is None:
+            return
+        id, changes = news
+        watched = self._subscriptions[id].watched.resources
+        composer = Composer(
+            self._cache, view.states[id], snapshots[id], watched, self._public_url, now
+        )
+        unconfirmed = Unconfirmed(
+            facility=id,
+            message=await composer.compose(list(changes.values())),
+            gists={subject: change.gist for subject, change in changes.items()},
+            outcome={subject: change.outcome for subject, change in changes.items()},
+        )
+        await self._ledger.begin(unconfirmed, {s: change.doubt for s, change in changes.items()})
+        self.courier.send(unconfirmed.message)
+
+    def _next_news(self) -> tuple[str, dict[str, Change]] | None:
+        """A facility, and the changes there that make one message."""
+        settled_by = self._cache.clock.monotonic() - self._receiver.settle.total_seconds()
+        due = {id: each.due(settled_by) for id, each in self._subscriptions.items()}
+        ranked = ((_RANKS[c.type], id, subject) for id in due for subject, c in due[id].items())
+        if (first := min(ranked, default=None)) is None:
+            return None
+        _, id, subject = first
+        if (type := due[id][subject].type) is MessageType.STATUS_CHANGED:
+            return id, {s: change for s, change in due[id].items() if change.type is type}
+        return id, {subject: due[id][subject]}

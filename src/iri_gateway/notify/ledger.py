@@ -1,0 +1,84 @@
+"""Keeps what each receiver was told in the cache, through which it reaches the other replicas."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import partial
+
+from pydantic import TypeAdapter
+
+from iri_gateway.cache.sql import ANY_OF, insert, listed
+from iri_gateway.cache.writing.committer import Committer
+from iri_gateway.notify.told import Edits, Told, Unconfirmed
+
+_TOLD = TypeAdapter[Told](Told)
+
+
+class Ledger:
+    """One receiver's entries. Each method that changes them commits, or raises CacheError."""
+
+    def __init__(self, receiver: str, committer: Committer) -> None:
+        self.told: dict[str, dict[str, Told]] = {}  # by facility and subject
+        self.unconfirmed: Unconfirmed | None = None
+        self._receiver, self._committer = receiver, committer
+
+    async def note(self, edits: Mapping[str, Edits]) -> None:
+        """Takes edits by facility."""
+        await self._save(edits, self.unconfirmed)
+
+    async def begin(self, unconfirmed: Unconfirmed, doubts: Edits) -> None:
+        """Before a message is sent, so that no crash can hide that it may have arrived."""
+        await self._save({unconfirmed.facility: doubts}, unconfirmed)
+
+    async def confirm(self) -> None:
+        assert self.unconfirmed
+        await self._save({self.unconfirmed.facility: self.unconfirmed.outcome}, None)
+
+    async def abandon(self) -> None:
+        """The message is no longer true. Its subjects stay in doubt."""
+        await self._save({}, None)
+
+    async def erase(self) -> None:
+        await self._save({id: dict.fromkeys(told) for id, told in self.told.items()}, None)
+
+    async def _save(self, edits: Mapping[str, Edits], unconfirmed: Unconfirmed | None) -> None:
+        await self._committer.commit_unstamped(partial(self._write, edits, unconfirmed))
+        self.unconfirmed = unconfirmed
+        for facility, own in edits.items():
+            merged = {**self.told.pop(facility, {}), **own}
+            if left := {subject: entry for subject, entry in merged.items() if entry}:
+                self.told[facility] = left
+
+    def _write(
+        self, edits: Mapping[str, Edits], unconfirmed: Unconfirmed | None, db: sqlite3.Connection
+    ) -> None:
+        for facility, own in edits.items():
+            key = self._receiver, facility
+            sql = f"DELETE FROM told WHERE receiver = ? AND facility = ? AND subject {ANY_OF}"
+            db.execute(sql, (*key, listed(own)))
+            rows = [(*key, subject, _TOLD.dump_json(e)) for subject, e in own.items() if e]
+            insert(db, "INSERT INTO told", rows)
+        if unconfirmed is not self.unconfirmed:
+            db.execute("DELETE FROM outbox WHERE receiver = ?", (self._receiver,))
+            if unconfirmed:
+                row = self._receiver, unconfirmed.model_dump_json().encode()
+                db.execute("INSERT INTO outbox VALUES (?, ?)", row)
+
+
+async def load_ledgers(committer: Committer) -> dict[str, Ledger]:
+    """Of every receiver that has one. Raises CacheError."""
+
+    def read() -> dict[str, Ledger]:
+        told = defaultdict[str, dict[str, dict[str, Told]]](dict)
+        for receiver, facility, subject, entry in committer.db.execute("SELECT * FROM told"):
+            told[receiver].setdefault(facility, {})[subject] = _TOLD.validate_json(entry)
+        outbox = dict(committer.db.execute("SELECT * FROM outbox"))
+        ledgers = {receiver: Ledger(receiver, committer) for receiver in {*told, *outbox}}
+        for receiver, ledger in ledgers.items():
+            ledger.told = told[receiver]
+            if receiver in outbox:
+                ledger.unconfirmed = Unconfirmed.model_validate_json(outbox[receiver])
+        return ledgers
+
+    async with committer.writing():
+        return await committer.on_thread(read)

@@ -1,0 +1,67 @@
+"""A notification, ready to be sent by any channel."""
+
+from datetime import datetime
+from enum import StrEnum
+from hashlib import blake2b
+from typing import Any, Literal, Self
+from uuid import uuid4
+
+import orjson
+from pydantic import BaseModel
+
+from iri_gateway.notify.wording import Wording
+
+Tone = Literal["info", "success", "warning", "failure"]
+
+
+class MessageType(StrEnum):
+    """In the order in which they are sent when several are due."""
+
+    STALE = "facility.stale"
+    RECOVERED = "facility.recovered"
+    STATUS_CHANGED = "status.changed"
+    CANCELLED = "maintenance.cancelled"
+    CHANGED = "maintenance.changed"
+    ANNOUNCED = "maintenance.announced"
+    REMINDER = "maintenance.reminder"
+    TEST = "test"
+
+
+class Message(BaseModel, frozen=True):
+    """It is stored until it is delivered, so field names are part of the cache's format."""
+
+    id: str
+    type: MessageType
+    json_body: str  # for a webhook
+    title: str  # these for people
+    lines: tuple[str, ...]
+    url: str | None
+    tone: Tone
+
+    @classmethod
+    def new(
+        cls,
+        type: MessageType,
+        facility: str | None,
+        wording: Wording,
+        now: datetime,
+        url: str | None,
+        tone: Tone = "info",
+        **fields: Any,
+    ) -> Self:
+        data = {"facility": facility, "text": wording.text, "url": url} | fields
+        body = {"type": type, "timestamp": now.replace(microsecond=0), "data": data}
+        return cls(
+            id=f"msg_{uuid4().hex}",
+            type=type,
+            json_body=orjson.dumps(body, option=orjson.OPT_UTC_Z).decode(),
+            title=wording.title,
+            lines=wording.lines,
+            url=url,
+            tone=tone,
+        )
+
+
+def digest(value: object) -> str:
+    """Of JSON, to be stored in its place."""
+    return blake2b(orjson.dumps(value), digest_size=12).hexdigest()

@@ -1,0 +1,142 @@
+"""Compares a facility's snapshot with what one receiver was told."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.config.receivers import Receiver
+from iri_gateway.notify.changes import Change, Review, VerdictChange
+from iri_gateway.notify.maintenance import rescope, review_maintenance
+from iri_gateway.notify.message import MessageType, digest
+from iri_gateway.notify.observer import WITHDRAWN, Snapshot, Standing
+from iri_gateway.notify.reminders import review_reminders
+from iri_gateway.notify.told import (
+    Edits,
+    Scope,
+    Told,
+    ToldHealth,
+    ToldVerdict,
+    entries_of,
+)
+from iri_gateway.notify.watch import Watched, resolve
+
+_TOPIC_OF = {
+    "facility": "facility",
+    "resource": "status",
+    "maintenance": "maintenance",
+    "reminder": "maintenance",
+}
+
+
+def review_facility(
+    receiver: Receiver,
+    names: tuple[str, ...],
+    watched: Watched,
+    snapshot: Snapshot,
+    told: Mapping[str, Told],
+    now: datetime,
+) -> Review:
+    review = Review(silent=_follow_the_settings(receiver, names, watched, snapshot, told))
+    stored, merged = told, {**told, **review.silent}
+    told = {subject: entry for subject, entry in merged.items() if entry}
+    resources, verdicts = watched.resources, entries_of(told, ToldVerdict)
+    if watched.mistakes:  # a resource that was renamed must not just fall silent
+        resources = resources.union(verdicts)
+    if "facility" in receiver.topics:
+        _review_health(review, snapshot, entries_of(told, ToldHealth).get(""))
+    if "status" in receiver.topics:
+        hides_unknown = snapshot.is_restoring or (snapshot.is_stale and "facility" in told)
+        _review_verdicts(review, snapshot, resources, verdicts, hides_unknown)
+    if "maintenance" in receiver.topics:
+        review_maintenance(review, snapshot, resources, told, now)
+        review_reminders(review, snapshot, resources, told, receiver.remind, now)
+    review.silent = {s: entry for s, entry in review.silent.items() if entry != stored.get(s)}
+    return review
+
+
+def _follow_the_settings(
+    receiver: Receiver,
+    names: tuple[str, ...],
+    watched: Watched,
+    snapshot: Snapshot,
+    told: Mapping[str, Told],
+) -> Edits:
+    """A first look, and whatever a reload adds or takes away, is no news."""
+    edits: Edits = {
+        subject: None
+        for subject, entry in told.items()
+        if entry.kind in _TOPIC_OF and _TOPIC_OF[entry.kind] not in receiver.topics
+    }
+    if "facility" in receiver.topics and "facility" not in told:
+        edits["facility"] = ToldHealth(is_stale=snapshot.is_stale)
+    old = entries_of(told, Scope).get("")
+    new = Scope(names=names, has_maintenance="maintenance" in receiver.topics)
+    if old == new:
+        return edits
+    if old is None or old.names != new.names:
+        unwatched = entries_of(told, ToldVerdict).keys() - watched.resources
+        edits |= dict.fromkeys(f"resource:{id}" for id in unwatched)
+    if new.has_maintenance:
+        before = resolve(old.names if old and old.has_maintenance else (), snapshot.names)
+        edits |= rescope(snapshot, before.resources, watched.resources, told)
+    return edits | {"scope": new}
+
+
+def _review_health(review: Review, snapshot: Snapshot, told: ToldHealth | None) -> None:
+    if told and (told.in_doubt or told.is_stale != snapshot.is_stale):
+        review.changes["facility"] = Change(
+            type=MessageType.STALE if snapshot.is_stale else MessageType.RECOVERED,
+            gist=digest(snapshot.is_stale),
+            must_settle=not told.in_doubt,
+            doubt=told.model_copy(update={"in_doubt": True}),
+            outcome=ToldHealth(is_stale=snapshot.is_stale),
+        )
+
+
+def _review_verdicts(
+    review: Review,
+    snapshot: Snapshot,
+    watched: frozenset[str],
+    told: Mapping[str, ToldVerdict],
+    hides_unknown: bool,
+) -> None:
+    for id in watched.union(told):
+        subject, standing, old = f"resource:{id}", snapshot.standings.get(id), told.get(id)
+        if standing and id not in watched and not standing.resource.is_missing:
+            review.silent[subject] = None  # it has left the group or site
+        elif standing and hides_unknown and standing.verdict is Verdict.UNKNOWN:
+            review.withheld.add(subject)
+        elif old is None:
+            review.silent[subject] = _entry(standing) if standing else None
+        elif old.in_doubt or old.verdict is not (standing.verdict if standing else Verdict.UNKNOWN):
+            review.changes[subject] = _verdict_change(id, old, standing)
+        elif standing is None:
+            review.silent[subject] = None
+
+
+def _verdict_change(id: str, old: ToldVerdict, standing: Standing | None) -> VerdictChange:
+    """Without a standing, the cache has forgotten the resource."""
+    forgotten = ToldVerdict(verdict=Verdict.UNKNOWN, source_id=old.source_id, name=old.name)
+    new, reasons = (_entry(standing), standing.reasons) if standing else (forgotten, [WITHDRAWN])
+    return VerdictChange(
+        type=MessageType.STATUS_CHANGED,
+        gist=digest([new.verdict, *map(_gist, reasons)]),
+        must_settle=not old.in_doubt,
+        doubt=old.model_copy(update={"in_doubt": True}),
+        outcome=new,
+        id=id,
+        before=old.verdict,
+        after=new,
+        reasons=reasons,
+        since=standing.since if standing else None,
+    )
+
+
+def _entry(standing: Standing) -> ToldVerdict:
+    resource = standing.resource
+    return ToldVerdict(verdict=standing.verdict, source_id=resource.source_id, name=resource.name)
+
+
+def _gist(reason: Span) -> object:
+    """Not its start, which may be whenever it was looked at."""
+    return reason.cause, reason.status, reason.end, reason.incident and reason.incident.id

@@ -1,0 +1,36 @@
+import pytest
+
+from support.hook import Hook
+
+
+@pytest.fixture
+def hook(gateway, alpha):
+    """A receiver of everything, with no delay. Alpha stays fresh however far a test jumps."""
+    gateway.facilities["alpha"]["stale_after"] = "1000d"
+    return Hook().listen(gateway)
+
+
+@pytest.fixture
+def tell(gateway):
+    """Reads the facilities whole, as often as a withdrawal takes, and sends what is due."""
+
+    async def tell(**wait):
+        for _ in range(2):
+            gateway.clock.advance(milliseconds=1)
+            await gateway.poll()
+        await gateway.notify(**wait)
+
+    gateway.settings["defaults"] = {"full_scan_interval": "1ms"}
+    return tell
+
+
+@pytest.fixture
+def plan(alpha, clock):
+    """Lists a maintenance that starts in so many hours."""
+
+    def plan(id="works", hours=48, length=4, resources=("cpu",), **fields):
+        times = {"start": clock.iso(hours=hours), "end": clock.iso(hours=hours + length)}
+        usual = {"type": "planned", "resolution": "pending"}
+        return alpha.incident(id, resources, **usual | times | fields)
+
+    return plan

@@ -14,6 +14,7 @@ async def test_a_change_is_told_once_with_the_verdict_and_reasons_of_the_api(
     await tell()
     alpha.resource("cpu", name="Aspen", current_status="down")
     alpha.incident("fire", name="Cooling fault", start=clock.iso(), end="2026-03-01T18:00:00Z")
+    alpha.event("alarm", incident="fire", description="A pump is on its way.")
     await tell()
     (served,) = (await gateway.json("/availability"))["resources"]
     await tell(hours=1)
@@ -23,7 +24,7 @@ async def test_a_change_is_told_once_with_the_verdict_and_reasons_of_the_api(
     assert message["data"] == {
         "facility": "alpha",
         "text": "Alpha Center: Aspen is unavailable. Since Sun 1 Mar 12:00 UTC, "
-        "until Sun 1 Mar 18:00 UTC. Reason: Cooling fault.",
+        "until Sun 1 Mar 18:00 UTC. Reason: Cooling fault. A pump is on its way.",
         "url": f"http://gateway.test/?facility=alpha&resource={served['id']}",
         "resources": [
             {key: served[key] for key in ("id", "source_id", "name", "reasons")}
@@ -76,7 +77,7 @@ async def test_three_hundred_resources_are_one_short_message(gateway, alpha, hoo
     assert hook.last["text"] == (
         "Alpha Center: 300 resources are unavailable. node-000, node-001, node-002, node-003, "
         "node-004 and 295 more: unavailable. Since Sun 1 Mar 12:00 UTC, with no announced end. "
-        "Its facility reports it as down, and gives no reason."
+        "Its facility gives no reason."
     )
 
 

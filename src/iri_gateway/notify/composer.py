@@ -77,7 +77,8 @@ class Composer:
         by_verdict, by_story = defaultdict(list), defaultdict(list)
         for change in changes:
             by_verdict[change.after.verdict].append(change.after.name)
-            by_story[change.after.verdict, self._story(change)].append(change.after.name)
+            story = self._story(change, is_alone=len(changes) == 1)
+            by_story[change.after.verdict, story].append(change.after.name)
         headline = "; ".join(_headline(names, verdict) for verdict, names in by_verdict.items())
         stories = list(by_story.items())
         lines = [
@@ -96,7 +97,7 @@ class Composer:
             resources=self._with_links([_resource_fields(change) for change in changes]),
         )
 
-    def _story(self, change: VerdictChange) -> str:
+    def _story(self, change: VerdictChange, *, is_alone: bool) -> str:
         """Since when, until when, and why."""
         reason = next(iter(change.reasons), None)
         since = change.since
@@ -108,11 +109,11 @@ class Composer:
             times.append(ending(reason.end, self.now))
         when = ", ".join(times)
         if reason:
-            why = _why(reason)
+            why = _why(change, is_alone)
         elif change.before is Verdict.AVAILABLE:
             why = "This corrects a message that may have reached you."
         else:
-            why = f"It was {change.before}."
+            why = f"Before that: {change.before}."
         return f"{when[0].upper()}{when[1:]}. {why}" if when else why
 
     async def _of_maintenance(self, change: MaintenanceChange) -> Message:
@@ -125,13 +126,13 @@ class Composer:
             times = f"from '{cut(text, 40)}' {ending(first.end, self.now)}"
         effect = "no longer planned" if not change.planned else self._effect(id, first)
         was = before and period(before.start, before.end, self.now)
-        description = incident.get("description") if change.planned else None
+        description = cut(incident.get("description") or "", _LONGEST_QUOTE)
         wording = Wording(
             f"{self._facility}: maintenance {_NEWS[change.type]}: {change.name}",
             f"{self._resources_of(id)}: {effect} {times}.",
             f"It was {was}." if was and was != times else None,
             _recurrence(change),
-            description and cut(description, _LONGEST_QUOTE),
+            description if change.planned and description not in change.name else None,
         )
         fields: dict[str, Any] = {"incident": incident}
         if change.is_series:
@@ -183,17 +184,21 @@ def _headline(names: list[str], verdict: Verdict) -> str:
     return f"{who} {'is' if len(names) == 1 else 'are'} {verdict}"
 
 
-def _why(reason: Span) -> str:
-    name = reason.incident and cut(reason.incident.name, _LONGEST_QUOTE)
-    if name and reason.cause is Cause.FACILITY_INCIDENT:
+def _why(change: VerdictChange, is_alone: bool) -> str:
+    """An event's words may hold the expected end, but would set each of many resources apart."""
+    reason = change.reasons[0]
+    name = reason.incident.name if reason.incident else None
+    if reason.cause is Cause.FACILITY_INCIDENT:
         return stopped(f"An incident names no resource: {name}")
-    if name and reason.cause in _OF_AN_INCIDENT:
-        return stopped(f"Reason: {name}")
-    if reason.quote:
-        return stopped(f"Reason: {cut(reason.quote, _LONGEST_QUOTE)}")
-    if reason.cause is Cause.CURRENT_STATUS:
-        return f"Its facility reports it as {reason.status}, and gives no reason."
-    return sentence(reason)
+    if reason.cause not in _OF_AN_INCIDENT:
+        return sentence(reason)
+    own = change.after.name  # of which an incident's name is often made
+    texts = [name.removeprefix(f"{own}: ")] if name and name != own else []
+    if is_alone or not texts:
+        texts += (each.quote for each in change.reasons if each.quote and each.quote not in texts)
+    if texts:
+        return f"Reason: {' '.join(stopped(cut(text, _LONGEST_QUOTE)) for text in texts)}"
+    return "Its facility gives no reason."
 
 
 def _resource_fields(change: VerdictChange) -> dict[str, Any]:

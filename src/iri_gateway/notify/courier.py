@@ -45,7 +45,10 @@ class Courier:
         old, self._receiver = self._receiver, new
         if (old.to, old.webhook, old.secret) != (new.to, new.webhook, new.secret):
             self._channel = channel_for(new, self._clock)
-            self._pause = self._rests_until = 0
+            self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self._pause = self._rests_until = 0
 
     def send(self, message: Message) -> None:
         self._task = asyncio.create_task(self._send(message))

@@ -98,6 +98,7 @@ class Dispatcher:
         self, view: View, snapshots: Mapping[str, Snapshot], now: datetime
     ) -> None:
         if (news := self._next_news()) is None:
+            self.courier.start_afresh()  # whatever failed has lapsed
             return
         id, changes = news
         watched = self._subscriptions[id].watched.resources

@@ -62,5 +62,7 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
             text += f"; rejected {what} {len(listing.rejected):,} ({reasons})"
     undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
+    if on_read:
+        on_read(facility, reading)
     outcome = "read, but a name matches nothing" if reading.unmatched else "ok"
     return Finding(not reading.unmatched, f"{facility.id}: {outcome}: {text}{warnings}")

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 import orjson
 
 from iri_gateway.availability.sentences import sentence
-from iri_gateway.availability.spans import Cause, Span, Verdict
+from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
 from iri_gateway.cache import bodies
 from iri_gateway.cache.reading.maintenance import incident_body

@@ -1,6 +1,5 @@
 """Decides what one receiver is sent next, and keeps its ledger."""
 
-import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -54,14 +53,19 @@ class Dispatcher:
     async def step(self, view: View, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
         """Never waits for the receiver. Raises CacheError."""
         if self.courier.has_delivered:
-            await self._ledger.confirm()
-            self.courier.has_delivered = False
+            await self._confirm()
         # A restriction that was lifted holds until the cache has dropped what it must.
         barred = view.restricted if self._receiver.watch is None else frozenset()
         ids = [id for id in self.names if id in snapshots and id not in barred]
         await self._review({id: snapshots[id] for id in ids}, now)
-        if self.courier.is_ready and not await self._retry():
+        if self.courier.is_ready and not await self._retry(view):
             await self._send_news(view, snapshots, now)
+
+    async def _confirm(self) -> None:
+        arrived = await self._ledger.confirm()
+        self.courier.has_delivered = False
+        if subscription := self._subscriptions.get(arrived.facility):
+            subscription.note_arrival(arrived)
 
     async def _review(self, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
         told, ticks = self._ledger.told, self._cache.clock.monotonic()
@@ -69,25 +73,25 @@ class Dispatcher:
             id: self._subscriptions.get(id) or Subscription() for id in snapshots
         }
         silent: dict[str, Edits] = {id: dict.fromkeys(told[id]) for id in told.keys() - self.names}
-        for id, subscription in self._subscriptions.items():
-            before = subscription.review
-            subscription.update(
-                self._receiver, self.names[id], snapshots[id], told.get(id), now, ticks
+        for id, each in self._subscriptions.items():
+            await each.update(
+                self._receiver, self.names[id], snapshots[id], told.get(id, {}), now, ticks
             )
-            if subscription.review.silent:
-                silent[id] = subscription.review.silent
-            if subscription.review is not before:
-                await asyncio.sleep(0)  # for polls, between hundreds of reviews
+            if each.review.silent:
+                silent[id] = each.review.silent
         if silent:
             await self._ledger.note(silent)
+            for each in self._subscriptions.values():
+                each.review.silent = {}
 
-    async def _retry(self) -> bool:
+    async def _retry(self, view: View) -> bool:
         """Returns whether a message that may not have arrived is still to be delivered."""
         if (unconfirmed := self._ledger.unconfirmed) is None:
             return False
         subscription = self._subscriptions.get(unconfirmed.facility)
-        if subscription is None and unconfirmed.facility in self.names:
-            return True  # its facility's first poll will show whether it is still true
+        state = view.visible.get(unconfirmed.facility)
+        if subscription is None and state and state.last_success and state.id in self.names:
+            return True  # its next poll will show whether the message is still true
         if subscription and subscription.bears_out(unconfirmed):
             self.courier.send(unconfirmed.message)
             return True

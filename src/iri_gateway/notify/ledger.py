@@ -30,9 +30,12 @@ class Ledger:
         """Before a message is sent, so that no crash can hide that it may have arrived."""
         await self._save({unconfirmed.facility: doubts}, unconfirmed)
 
-    async def confirm(self) -> None:
-        assert self.unconfirmed
-        await self._save({self.unconfirmed.facility: self.unconfirmed.outcome}, None)
+    async def confirm(self) -> Unconfirmed:
+        """Once the message has arrived. Returns it."""
+        arrived = self.unconfirmed
+        assert arrived
+        await self._save({arrived.facility: arrived.outcome}, None)
+        return arrived
 
     async def abandon(self) -> None:
         """The message is no longer true. Its subjects stay in doubt."""
@@ -45,9 +48,14 @@ class Ledger:
         await self._committer.commit_unstamped(partial(self._write, edits, unconfirmed))
         self.unconfirmed = unconfirmed
         for facility, own in edits.items():
-            merged = {**self.told.pop(facility, {}), **own}
-            if left := {subject: entry for subject, entry in merged.items() if entry}:
-                self.told[facility] = left
+            told = self.told.pop(facility, {})
+            for subject, entry in own.items():
+                if entry:
+                    told[subject] = entry
+                else:
+                    told.pop(subject, None)
+            if told:
+                self.told[facility] = told
 
     def _write(
         self, edits: Mapping[str, Edits], unconfirmed: Unconfirmed | None, db: sqlite3.Connection

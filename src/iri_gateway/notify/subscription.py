@@ -1,5 +1,6 @@
 """One receiver's interest in one facility: what differs there, and for how long it has."""
 
+import asyncio
 import logging
 from collections.abc import Mapping
 from datetime import datetime
@@ -15,31 +16,33 @@ log = logging.getLogger(__name__)
 
 
 class Subscription:
-    """Keeps its review until the snapshot, the ledger, the settings or the time can alter it."""
+    """Keeps its review until the snapshot, the settings or the time can alter it."""
 
     def __init__(self) -> None:
         self.review = Review()
         self.watched = Watched(frozenset(), ())
-        self._inputs: tuple[object, ...] = ()
+        self._reviewed: tuple[Receiver, Snapshot] | None = None
         self._differs_since: dict[str, float] = {}  # by subject, on the monotonic clock
         self._logged: tuple[str, ...] = ()
 
-    def update(
+    async def update(
         self,
         receiver: Receiver,
         names: tuple[str, ...],
         snapshot: Snapshot,
-        told: Mapping[str, Told] | None,
+        told: Mapping[str, Told],
         now: datetime,
         ticks: float,
     ) -> None:
-        inputs = receiver, snapshot, told  # each is replaced when it changes, never edited
-        if now < self.review.until and list(map(id, inputs)) == list(map(id, self._inputs)):
+        last = self._reviewed
+        if last and last[0] is receiver and last[1] is snapshot and now < self.review.until:
             return
-        if not self._inputs or self._inputs[0] is not receiver or self._inputs[1] is not snapshot:
-            self.watched = resolve(names, snapshot.names)
-        self.review = review_facility(receiver, names, self.watched, snapshot, told or {}, now)
-        self._inputs = inputs
+        # On a thread, so that polls go on beside a facility with thousands of incidents.
+        self.watched = await asyncio.to_thread(resolve, names, snapshot.names)
+        self.review = await asyncio.to_thread(
+            review_facility, receiver, names, self.watched, snapshot, told, now
+        )
+        self._reviewed = receiver, snapshot
         self._differs_since = {
             subject: self._differs_since.get(subject, ticks)
             for subject, change in self.review.changes.items()
@@ -65,3 +68,11 @@ class Subscription:
             subject in withheld or (subject in changes and changes[subject].gist == gist)
             for subject, gist in unconfirmed.gists.items()
         )
+
+    def note_arrival(self, message: Unconfirmed) -> None:
+        """Without a new review where none is needed, since thousands of messages may be due."""
+        for subject, gist in message.gists.items():
+            self._differs_since.pop(subject, None)
+            change = self.review.changes.pop(subject, None)
+            if change is None or change.gist != gist:
+                self._reviewed = None

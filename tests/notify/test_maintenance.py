@@ -208,3 +208,25 @@ class TestASeries:
         weekly(2)
         await tell()
         assert hook.news() == ["cancelled w3h8", "changed w3h8", "cancelled w1h8", "announced w2h8"]
+
+
+async def test_configured_maintenance_through_weeks_and_edits(gateway, hook, tell):
+    hook.settings["topics"] = ["maintenance"]
+    entry = {"name": "Patching", "start": "2026-03-03 08:00", "duration": "4h"}
+
+    async def types_after(maintenance, days=0):
+        before, gateway.facilities["alpha"]["maintenance"] = len(hook.taken), maintenance
+        await gateway.apply()
+        await gateway.notify()
+        for _ in range(2 * days):
+            await tell(hours=12)
+        return [message["type"].partition(".")[2] for message in hook.taken[before:]]
+
+    await tell()
+    weekly = entry | {"repeat": "FREQ=WEEKLY"}
+    assert await types_after([weekly], days=14) == ["announced", "reminder", "reminder"]
+    assert await types_after([weekly | {"duration": "6h"}]) == ["changed"]
+    moved = weekly | {"start": "2026-03-05 10:00"}
+    assert await types_after([moved], days=7) == ["changed", "reminder"]
+    assert await types_after([]) == ["cancelled"]
+    assert "Of its dates: 52 cancelled." in hook.last["text"]

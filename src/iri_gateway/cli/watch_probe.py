@@ -34,7 +34,7 @@ class WatchProbe:
     def take(self, facility: Facility, reading: Reading) -> None:
         if any(id == facility.id for _, id, _ in self._watched):
             listings = reading.listings | {Kind.INCIDENT: Listing(), Kind.EVENT: Listing()}
-            self._readings[facility.id] = replace(reading, listings=listings)
+            self._readings[facility.id] = replace(reading, listings=listings, added={})
 
     async def mistakes(self) -> list[str]:
         """In the facilities that were read. Raises CacheError."""

@@ -52,7 +52,7 @@ class Snapshot:
 class _Trial:
     """A facility's chance to be read, before staleness is its doing and not the gateway's."""
 
-    origin: tuple[str, str]
+    origin: tuple[str, ...]
     ends: float
 
 
@@ -118,8 +118,8 @@ class Observer:
         )
 
 
-def _origin(state: FacilityState) -> tuple[str, str]:
-    return state.member.kind, state.member.address
+def _origin(state: FacilityState) -> tuple[str, ...]:
+    return state.member.kind, state.member.address, state.member.path_mark
 
 
 def _standing(outlook: Outlook, old: Snapshot | None, now: datetime) -> Standing:

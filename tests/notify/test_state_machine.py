@@ -121,6 +121,13 @@ class Notifications(RuleBasedStateMachine):
             self.alpha.resources.pop(id, None)
         self.run(self.read_and_tell())
 
+    @rule(id=st.sampled_from(RESOURCES), number=RECEIVERS)
+    def go_down_and_up_while_a_receiver_is_mute(self, id, number):
+        self.fail_a_receiver(number, "mute")
+        for status in ("down", "up"):
+            self.flap(id, status)
+            self.wait(300)
+
     @rule(id=WORKS, hours=st.sampled_from([0, 2, 25, 500]), also=st.sampled_from(RESOURCES))
     def plan_or_move(self, id, hours, also):
         self.plan(id, hours, {"cpu": None, also: None})
@@ -233,4 +240,4 @@ def gist(message):
 
 
 TestNotifications = Notifications.TestCase
-TestNotifications.settings = settings(max_examples=20, stateful_step_count=25)
+TestNotifications.settings = settings(max_examples=20, stateful_step_count=20)

@@ -124,3 +124,15 @@ facilities:
 # readers:
 #   - token: ${OPS_TOKEN}
 #     facilities: [audit, backups, fibre]
+
+# Who is told of changes; docs/notifications.md has more.
+# notify:
+#   - id: chat
+#     to: ${SLACK_URL}                    # an Apprise URL, for chat or e-mail; needs the notify extra
+#     watch: [north, south/cluster]       # default: every public facility
+#   - id: pipeline
+#     webhook: https://ci.example.org/hooks/iri
+#     secret: ${HOOK_SECRET}              # whsec_ and 24 to 64 bytes in base64
+#     topics: [status, maintenance, facility]
+#     settle: 1m                          # how long a change must last; may be 0
+#     remind: [1d]                        # before a maintenance

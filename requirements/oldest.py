@@ -5,7 +5,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["postgres"]:
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["notify"] + extras["postgres"]:
     if ">=" not in requirement:
         sys.exit(f"pyproject.toml gives no lower bound for {requirement}")
     print(requirement.replace(">=", "=="))

@@ -2,8 +2,8 @@
 
 import gc
 
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.model.evidence import KnownIncident
+from iri_gateway.verdicts.outlooks import Verdicts
 
 
 async def test_kept_verdicts_follow_the_clock_with_no_commit(gateway, clock):

@@ -33,6 +33,7 @@ async def test_the_demo_runs_its_own_curl_lines_and_changes(process):
     assert len(await process.json("/facility/sites", facility="grid")) == 36
     since = (await process.get("/status/events")).headers["Last-Modified"]
     await until(lambda: process.answers(f"/status/events?modified_since={since}"))
+    await process.logged(r"status\.changed: .* is available\. Since .* Before that: ")
     process.process.send_signal(signal.SIGINT)
     assert await process.process.wait() == 0
     assert "Traceback" not in process.output

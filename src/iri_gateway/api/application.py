@@ -16,9 +16,9 @@ from iri_gateway.api.middleware.metrics import RequestMetricsMiddleware
 from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import OPERATIONS
 from iri_gateway.api.routes.service import service_routes
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
+from iri_gateway.verdicts.outlooks import Verdicts
 
 
 def create_api(

@@ -12,10 +12,10 @@ import orjson
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.overviews import Overviews
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.bodies import with_addresses
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import Selection, Version
+from iri_gateway.verdicts.outlooks import Verdicts
 
 _NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)
 

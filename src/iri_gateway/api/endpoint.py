@@ -17,11 +17,11 @@ from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.api.routes.stream import Streams
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
 from iri_gateway.config.settings import Settings
+from iri_gateway.verdicts.outlooks import Verdicts
 
 
 def require_ready(view: View) -> None:

@@ -18,8 +18,6 @@ from weakref import WeakValueDictionary
 import orjson
 from cachetools import LRUCache
 
-from iri_gateway.api.routes.reasons import brief_fields
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Span, Verdict
@@ -31,6 +29,8 @@ from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import LATEST
+from iri_gateway.verdicts.outlooks import Verdicts
+from iri_gateway.verdicts.reasons import brief_fields
 
 PARTS = 64
 CHECKSUM_BYTES = 6

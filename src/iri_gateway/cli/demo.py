@@ -20,6 +20,7 @@ from iri_gateway.cli.options import (
 from iri_gateway.clock import Clock
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo import calendar
+from iri_gateway.demo.receiver import TerminalReceiver
 from iri_gateway.demo.simulators.base import Server
 from iri_gateway.demo.world import World
 from iri_gateway.logs import LogOptions, configure_logging
@@ -32,6 +33,7 @@ The demo is at {url}, with {count} simulated facilities. Try:
   curl '{url}/api/v1/status/events?facility={facility}&sort=-occurred_at&limit=3'
 
 Open {url} for the dashboard, or {url}/docs for the API. Ctrl-C ends the demo.
+Until then, its notifications are printed here.
 """
 
 
@@ -67,9 +69,14 @@ async def _run(listener: socket.socket, logs: LogOptions) -> None:
         entries.append({"id": grid.id, "name": grid.name} | own)
         stack.callback(asyncio.create_task(world.run()).cancel)
 
+        receiver, hook = TerminalReceiver(), server.listen("127.0.0.1", 0)
+        await stack.enter_async_context(server.serving(receiver, hook))
+        told = {"id": "terminal", "webhook": server.url_of(hook), "secret": receiver.secret}
+
         folder = stack.enter_context(TemporaryDirectory(prefix="iri-gateway-demo-"))
         config = Path(folder, "demo.yaml")
         settings = {"name": "IRI gateway demo", "defaults": {"interval": 2}, "facilities": entries}
+        settings["notify"] = [told | {"settle": "0"}]
         await asyncio.to_thread(config.write_text, json.dumps(settings))
         banner = _BANNER.format(
             url=server.url_of(listener), count=len(entries), facility=entries[0]["id"]

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_
 
 from iri_gateway.config.credentials import Auth, Tls
 from iri_gateway.config.maintenance import Maintenance
+from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.section import Section
 from iri_gateway.config.values import (
     CalendarUrl,
@@ -261,6 +262,8 @@ class Settings(Section):
     """The facilities to poll."""
     readers: list[Reader] = Field([])
     """Who may read restricted facilities."""
+    notify: list[Receiver] = Field([])
+    """Chats, mailboxes and webhooks that are told of changes."""
 
     @cached_property
     def restricted(self) -> frozenset[str]:

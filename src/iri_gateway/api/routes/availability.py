@@ -10,7 +10,6 @@ import orjson
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem, bad_parameter
-from iri_gateway.api.routes.reasons import reason_fields
 from iri_gateway.api.routes.targets import Gap, Target, targets_of
 from iri_gateway.availability.outlook import Outlook, no_forecast
 from iri_gateway.availability.question import Conclusion, Question
@@ -19,6 +18,7 @@ from iri_gateway.cache import bodies
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind, Status
 from iri_gateway.model.times import EARLIEST, LATEST
+from iri_gateway.verdicts.reasons import reason_fields
 
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)

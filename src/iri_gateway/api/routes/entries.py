@@ -9,10 +9,10 @@ from typing import Any
 
 import orjson
 
-from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Call
 from iri_gateway.api.routes.objects import pieces_of
 from iri_gateway.api.routes.targets import named_targets
+from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
 from iri_gateway.cache.reading.queries import resource_names, resources_by_events

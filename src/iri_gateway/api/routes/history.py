@@ -7,11 +7,11 @@ import orjson
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem, bad_parameter
-from iri_gateway.api.routes.reasons import brief_fields
 from iri_gateway.api.routes.targets import targets_of
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.stretches import rounded, stretches
 from iri_gateway.model.times import LATEST
+from iri_gateway.verdicts.reasons import brief_fields
 
 USUAL_STRETCHES = 200
 MOST_STRETCHES = 500

@@ -6,10 +6,10 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.routes.paging import paging_headers, position_asked
+from iri_gateway.batches import batches
 from iri_gateway.cache.reading import queries
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Pieces, Query, list_page, read_piece

@@ -5,10 +5,10 @@ from typing import Any
 
 import orjson
 
-from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.cursors import bad_cursor
 from iri_gateway.api.overviews import CHECKSUM_BYTES, PARTS, Part, checksum
+from iri_gateway.batches import batches
 from iri_gateway.cache import bodies
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import Health, View

@@ -16,10 +16,10 @@ from iri_gateway.api.openapi import document
 from iri_gateway.api.openapi.docs import docs_asset, docs_page
 from iri_gateway.api.representation import accepts_gzip, compressed
 from iri_gateway.api.routes.metrics import exposition
-from iri_gateway.api.verdicts import Verdicts
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
 from iri_gateway.dashboard.page import dashboard_asset, dashboard_page
+from iri_gateway.verdicts.outlooks import Verdicts
 
 _UNCACHED = {"Cache-Control": "no-store"}
 

@@ -4,11 +4,11 @@ from collections.abc import Container
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from iri_gateway.api.batches import batches
 from iri_gateway.api.call import Call
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Cause
+from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.resources import ids_of_matching
 from iri_gateway.model.evidence import KnownResource

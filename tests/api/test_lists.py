@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from iri_gateway.api.operations import OPERATIONS
+from iri_gateway.api.operations import OPERATIONS_OF
 from iri_gateway.cache.reading.filters import SORT_KEYS
+from support.gateway import ROOT
 
 pytestmark = pytest.mark.usefixtures("two")
 
@@ -180,13 +181,15 @@ VALUES = st.text() | st.sampled_from(
 
 @given(data=st.data())
 async def test_any_query_gets_an_answer_or_a_clear_error(gateway, data):
-    operation = data.draw(st.sampled_from(OPERATIONS))
+    operation = data.draw(
+        st.sampled_from([each for table in OPERATIONS_OF.values() for each in table])
+    )
     names = st.sampled_from([parameter.name for parameter in operation.parameters])
     params = data.draw(st.lists(st.tuples(names, VALUES), max_size=3))
     path = operation.path.format(
         event_id="a3", incident_id="works", resource_id="tape", site_id="annex", facility_id="alpha"
     )
-    response = await gateway.client.get(path, params=params)
+    response = await gateway.client.get(ROOT + operation.version.prefix + path, params=params)
     assert response.status_code in (200, 304, 400, 404)
     if response.status_code == 400:
         assert response.json()["parameter"] in [p.name for p in operation.parameters]

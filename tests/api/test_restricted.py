@@ -3,6 +3,7 @@ import re
 import pytest
 
 from iri_gateway.api.application import data_routes
+from iri_gateway.api.routes.description import description_routes
 from iri_gateway.api.routes.service import service_routes
 from iri_gateway.config.settings import Settings
 from iri_gateway.model.ids import gateway_id
@@ -42,6 +43,7 @@ async def vault(gateway, alpha):
 def every_path(gateway, facility, id):
     """Made from the application's own routes, so that one added later is walked too."""
     table = data_routes(print) + service_routes(None, None, None, None)
+    table += description_routes(None, None)
     assert len(table) > 40
     for route in table:
         path = re.sub(r"\{facility(_id)?\}", facility, route.path)

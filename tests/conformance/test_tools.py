@@ -1,6 +1,7 @@
 import asyncio
 import subprocess
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -43,10 +44,20 @@ async def test_the_published_clients_work_at_every_base_url(loaded, replays, sha
             await passes(*script, f"{loaded.url}/facilities/{kind}", client, cwd=loaded.folder)
 
 
-@pytest.mark.parametrize("base", ["", "/facilities/java"])
-async def test_the_official_validator_passes(loaded, shared, tools, base):
+async def test_the_published_v2_client_works_at_every_base_url(loaded, replays, tools):
+    bases = [loaded.url, *(f"{loaded.url}/facilities/{id}" for id in (*replays, "statuspage"))]
+    script = Path(__file__).with_name("drive_v2_client.py")
+    output = await passes(tools / "python", script, *bases, cwd=loaded.folder)
+    assert output.splitlines() == [f"{base}: 9 operations" for base in bases]
+
+
+@pytest.mark.parametrize(
+    ("version", "base"),
+    [("v1", ""), ("v1", "/facilities/java"), ("v2", ""), ("v2", "/facilities/python-v2")],
+)
+async def test_the_official_validator_passes(loaded, shared, tools, version, base):
     output = await passes(
-        *(tools / "schemathesis", "run", shared / "spec" / "iri-v1-openapi.json"),
+        *(tools / "schemathesis", "run", shared / "spec" / f"iri-{version}-openapi.json"),
         *("--url", loaded.url + base, "--max-examples", "20", "--seed", "1"),
         *("--exclude-checks", "content_type_conformance,unsupported_method,ignored_auth"),
         cwd=loaded.folder,

@@ -14,7 +14,8 @@ from iri_gateway.api.middleware.cors import CorsMiddleware
 from iri_gateway.api.middleware.errors import ProblemsMiddleware
 from iri_gateway.api.middleware.metrics import RequestMetricsMiddleware
 from iri_gateway.api.middleware.response_cache import ResponseCache
-from iri_gateway.api.operations import OPERATIONS
+from iri_gateway.api.operations import BASES, OPERATIONS_OF
+from iri_gateway.api.routes.description import description_routes
 from iri_gateway.api.routes.service import service_routes
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
@@ -31,6 +32,7 @@ def create_api(
     verdicts, responses = Verdicts(cache), ResponseCache(cache, settings)
     endpoint = Endpoint(cache, settings, verdicts, responses, closing)
     routes = data_routes(endpoint) + service_routes(cache, settings, verdicts, registry)
+    routes += description_routes(cache, settings)
     # Errors become answers first, so that even a 500 is counted and readable across origins.
     router = ProblemsMiddleware(Router(routes, redirect_slashes=False))
     cached = responses.around(AddressMiddleware(router, settings))
@@ -39,7 +41,8 @@ def create_api(
 
 def data_routes(endpoint: Endpoint) -> list[Route]:
     return [
-        Route(f"{base}/api/v1{operation.path}", partial(endpoint, operation), methods=["GET"])
-        for base in ("", "/facilities/{facility}")
-        for operation in OPERATIONS
+        Route(base + version.prefix + operation.path, partial(endpoint, operation), methods=["GET"])
+        for version, operations in OPERATIONS_OF.items()
+        for base in BASES
+        for operation in operations
     ]

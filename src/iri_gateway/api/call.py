@@ -10,9 +10,11 @@ from urllib.parse import quote
 
 import orjson
 
+from iri_gateway.api import hal
 from iri_gateway.api.access import Access
 from iri_gateway.api.overviews import Overviews
-from iri_gateway.cache.bodies import with_addresses
+from iri_gateway.api.versions import ApiVersion
+from iri_gateway.cache.bodies import leading_to_v2, with_addresses
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import Selection, Version
 from iri_gateway.verdicts.outlooks import Verdicts
@@ -24,6 +26,8 @@ _NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)
 class Call:
     """A request, parsed, with the facilities that it is about."""
 
+    api_version: ApiVersion
+    schema: str  # of the objects that it asks for
     cache: CacheReader
     verdicts: Verdicts
     overviews: Overviews
@@ -46,25 +50,31 @@ class Call:
     @property
     def api_url(self) -> str:
         base = f"{self.root_url}/facilities/{self.scope}" if self.scope else self.root_url
-        return f"{base}/api/v1"
+        return base + self.api_version.prefix
 
     def url(self, pairs: list[tuple[str, str]]) -> str:
         query = "&".join([f"{name}={_escaped(text)}" for name, text in pairs])  # known names
         return f"{self.root_url}{self.path}{'?' if query else ''}{query}"
 
     def finished(self, body: bytes) -> bytes:
-        """With absolute links, and only the fields that were asked for."""
-        body = with_addresses(body, self.root_url, self.api_url)
-        if "fields" not in self.query:
+        """With absolute links, in the form of its version, and with only the fields asked for."""
+        is_v2 = self.api_version is ApiVersion.V2
+        body = with_addresses(leading_to_v2(body) if is_v2 else body, self.root_url, self.api_url)
+        if not is_v2 and "fields" not in self.query:
             return body
-
-        def trimmed(whole: dict[str, Any]) -> dict[str, Any]:
-            return {name: whole[name] for name in self.query["fields"] if name in whole}
-
         value = orjson.loads(body)
         return orjson.dumps(
-            list(map(trimmed, value)) if isinstance(value, list) else trimmed(value)
+            list(map(self._shaped, value)) if isinstance(value, list) else self._shaped(value)
         )
+
+    def _shaped(self, whole: dict[str, Any]) -> dict[str, Any]:
+        if self.api_version is ApiVersion.V2:
+            hal.add_links(self.schema, whole)
+            if not isinstance(whole.get("attributes", {}), dict):
+                del whole["attributes"]  # or the published client would refuse the whole page
+        if "fields" not in self.query:
+            return whole
+        return {name: whole[name] for name in self.query["fields"] if name in whole}
 
 
 @dataclass

@@ -17,6 +17,7 @@ from iri_gateway.api.parameters import parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.api.routes.stream import Streams
+from iri_gateway.api.versions import ApiVersion
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
@@ -86,7 +87,11 @@ class Endpoint:
         )
         if "resource" in query:
             selection = access.narrow(selection, set(map(facility_in, query["resource"])))
+        if operation.version is ApiVersion.V2:
+            selection = selection.with_urns
         return Call(
+            api_version=operation.version,
+            schema=operation.schema,
             cache=self._cache,
             verdicts=self._verdicts,
             overviews=self._overviews,

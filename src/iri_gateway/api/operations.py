@@ -1,4 +1,4 @@
-"""The route table below /api/v1. The router and /openapi.json are both made from it."""
+"""The route table. The router and each openapi.json are made from it, and v2's from v1's."""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
@@ -6,7 +6,9 @@ from functools import cached_property, partial
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.openapi.schemas import SCHEMAS
+from iri_gateway.api.openapi.schemas_v2 import V2_SCHEMAS
 from iri_gateway.api.parameters import (
+    ALLOCATION_URNS,
     DURATION,
     END_TIME,
     FLAG,
@@ -16,6 +18,7 @@ from iri_gateway.api.parameters import (
     NAMES,
     TEXT,
     TIME,
+    TYPE_URNS,
     WORDS,
     Parameter,
     choices,
@@ -35,10 +38,13 @@ from iri_gateway.api.routes import (
     objects,
     overview,
 )
+from iri_gateway.api.versions import ApiVersion
 from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
 Handler = Callable[[Call], Awaitable[Answer]]
+
+BASES = "", "/facilities/{facility}"  # every version is served below each
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,7 @@ class Operation:
     by_the_clock: bool = False  # then no commit's version says that its answer still holds
     tagged_by_body: bool = False  # it goes by the clock, but seldom changes: its body gives an ETag
     media_type: str = "application/json"
+    version: ApiVersion = ApiVersion.V1
 
     @cached_property
     def known(self) -> dict[str, Parameter]:
@@ -369,3 +376,25 @@ OPERATIONS = (
         Parameter("label", TEXT, "The text on the left; by default the names in resource."),
     ),
 )
+
+_IN_V2 = {
+    *("getFacility", "getSites", "getSite", "getResources", "getResource"),
+    *("getIncidents", "getIncident", "getEventsByIncident", "getEventByIncident"),
+}
+_V2_FILTERS = (
+    Parameter("resource_type", TYPE_URNS, "Of any of these types, or of one below it."),
+    Parameter("capability", ALLOCATION_URNS, "With any of these as an id in capability_uris."),
+)
+
+
+def _in_v2(operation: Operation) -> Operation:
+    names = choices(V2_SCHEMAS[operation.schema]["properties"])
+    own = {p.name: p for p in (*_V2_FILTERS, replace(operation.known["fields"], value=names))}
+    parameters = tuple(own.get(p.name, p) for p in operation.parameters)
+    return replace(operation, parameters=parameters, version=ApiVersion.V2)
+
+
+OPERATIONS_OF = {
+    ApiVersion.V1: OPERATIONS,
+    ApiVersion.V2: tuple(_in_v2(operation) for operation in OPERATIONS if operation.id in _IN_V2),
+}

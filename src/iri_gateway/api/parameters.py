@@ -1,5 +1,6 @@
 """Query parameters. One definition both parses a request and describes it in /openapi.json."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,6 +15,7 @@ from iri_gateway.model.durations import parse_duration
 from iri_gateway.model.times import parse_time
 
 _LARGEST = 2**62  # SQLite's integers end soon after
+_URN_SEGMENT = r"(?:[A-Za-z0-9._~!$&'()*+,;=@/-]|%[0-9A-Fa-f]{2})+"
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,20 @@ def _linked_ids(given: list[str]) -> tuple[str, ...]:
     return (*ids, *(unquote(link.rstrip("/").rpartition("/")[2]) for link in ids))
 
 
+def _urns(domain: str, example: str) -> Value:
+    """A URN may itself hold a comma, so the whole text counts too."""
+    pattern = re.compile(rf"^urn:doe-iri:{domain}(?::{_URN_SEGMENT})+$")
+
+    def parse(given: list[str]) -> tuple[str, ...]:
+        if not all(map(pattern.fullmatch, given)):
+            raise ValueError
+        parts = (part for text in given for part in re.split(",(?=urn:)", text))
+        return tuple(dict.fromkeys([*given, *filter(pattern.fullmatch, parts)]))
+
+    item = {"type": "string", "pattern": pattern.pattern}
+    return _several(f"one or more URNs such as {example}", item, parse)
+
+
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] in "\"'" else text
 
@@ -143,6 +159,8 @@ NAME = _single("text", _STRING, _unquoted)
 WORDS = _several("one or more ids", _STRING, lambda given: tuple(_words(given)))
 IDS = _several("one or more ids", _STRING, _ids)
 LINKS = _several("one or more links or ids", _STRING, _linked_ids)
+TYPE_URNS = _urns("[A-Za-z0-9][A-Za-z0-9-]{0,31}", "urn:doe-iri:resource:compute")
+ALLOCATION_URNS = _urns("allocation", "urn:doe-iri:allocation:compute:node-hours")
 NAMES = _several("a name such as alcf/polaris", _STRING, tuple)
 DURATION = _single(
     "a number of seconds, or text such as 6h, 6:00:00 or PT6H, above zero", _STRING, _duration

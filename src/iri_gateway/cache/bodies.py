@@ -10,10 +10,13 @@ from typing import Any
 import orjson
 
 from iri_gateway.model.records import Described, Kind
+from iri_gateway.model.times import from_micros
 
 _ROOT = "\x01"
 _API = "\x02"
 _LAST_MODIFIED = b',"last_modified":'
+_RESOURCE_TYPE = re.compile(rb'(?<="resource_type":)"\w+"')
+_FACILITY_API = re.compile(rf"({_ROOT}/facilities/[^/]+/api/)v1".encode())
 _CURRENT_STATUS = re.compile(rb'"current_status":("\w+")(,"last_known_status")?')
 
 
@@ -32,6 +35,11 @@ def object_link(kind: Kind, id: str) -> orjson.Fragment:
 
 def with_addresses(body: bytes, root: str, api: str) -> bytes:
     return body.replace(_ROOT.encode(), root.encode()).replace(_API.encode(), api.encode())
+
+
+def leading_to_v2(body: bytes) -> bytes:
+    """Each `facility_link`, since those alone are stored with a version."""
+    return _FACILITY_API.sub(rb"\1v2", body)
 
 
 def source_fields(facility: str, record: Described) -> dict[str, Any]:
@@ -79,3 +87,9 @@ def as_stale(resource: bytes) -> bytes:
         return match[0] if match[2] else masked
 
     return _CURRENT_STATUS.sub(mask, resource, count=1)
+
+
+def with_urn(resource: bytes, urn: str, modified: int) -> bytes:
+    """With v2's type and last_modified. As in `as_stale`, the first match is our own field."""
+    typed = _RESOURCE_TYPE.sub(lambda _: orjson.dumps(urn), resource, count=1)
+    return stamped(typed.rpartition(_LAST_MODIFIED)[0] + b"}", from_micros(modified))

@@ -1,6 +1,7 @@
 """The cache's state at one moment, and the part of it that one request is about."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -118,6 +119,7 @@ class Selection:
     ) -> None:
         self.barred_early = early
         self.view = view
+        self.has_urns = False
         # Hidden ones still count for validators: hiding one changed the answer.
         self.involved = [states[id] for id in sorted(states)]
         self.ids = sorted([id for id, state in states.items() if view.visible.get(id) is state])
@@ -128,6 +130,13 @@ class Selection:
         self.masked = [id for id in self.stale if id in view.overdue or states[id].has_backlog]
         self._versions: dict[tuple[Kind, ...], Version] = {}
         self._tallies: dict[Kind, dict[str, Tally]] = {}
+
+    @cached_property
+    def with_urns(self) -> "Selection":
+        """As IRI v2 sees it, whose rows and versions also show the resources' URNs."""
+        twin = copy(self)
+        twin.has_urns, twin._versions, twin._tallies = True, {}, {}
+        return twin
 
     @property
     def is_committed(self) -> bool:
@@ -143,12 +152,12 @@ class Selection:
 
     def tallies(self, kind: Kind) -> dict[str, Tally]:
         if kind not in self._tallies:
-            self._tallies[kind] = {id: self.view.states[id].tallies[kind] for id in self.ids}
+            self._tallies[kind] = {state.id: self._tally(state, kind) for state in self.facilities}
         return self._tallies[kind]
 
     def version(self, kinds: tuple[Kind, ...]) -> Version:
         if kinds not in self._versions:
-            tallies = [state.tallies[kind] for state in self.involved for kind in kinds]
+            tallies = [self._tally(state, kind) for state in self.involved for kind in kinds]
             self._versions[kinds] = self._version(
                 [tally.changed_at for tally in tallies], [tally.newest for tally in tallies]
             )
@@ -159,6 +168,12 @@ class Selection:
         """For answers made from the facilities' states, which every poll moves."""
         stamps = [self.view.head.described_at, *(state.updated_at for state in self.involved)]
         return self._version(stamps, stamps)
+
+    def _tally(self, state: FacilityState, kind: Kind) -> Tally:
+        tally, at = state.tallies[kind], state.urns_arrived_at
+        if self.has_urns and kind is Kind.RESOURCE and at > tally.newest:
+            return Tally(count=tally.count, changed_at=max(tally.changed_at, at), newest=at)
+        return tally
 
     def _version(self, changed: list[datetime], newest: list[datetime]) -> Version:
         head = self.view.head

@@ -11,6 +11,11 @@ from iri_gateway.demo.simulators.iri import Dialect, IriServer
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
 _MOST_INCIDENTS = 200  # older ones are pruned, as a real server does
+_V2_TYPES = {
+    ResourceType.WEBSITE: "service:website",
+    ResourceType.SERVICE: "service:generic",
+    ResourceType.STORAGE: "resource:storage:system",
+}
 
 
 class IriPublisher:
@@ -122,5 +127,4 @@ class IriPublisher:
     def _type_name(self, type: ResourceType) -> str:
         if self.server.dialect is not Dialect.V2:
             return type
-        family = "service" if type is ResourceType.WEBSITE else "resource"
-        return f"urn:doe-iri:{family}:{type}"
+        return f"urn:doe-iri:{_V2_TYPES.get(type, f'resource:{type}')}"

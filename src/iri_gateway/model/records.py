@@ -14,6 +14,7 @@ from iri_gateway.model.times import EPOCH
 
 # Where a name is repeated outside its own object, it is cut, so that its size does not multiply.
 BORROWED_LENGTH = 200
+TYPE_URN_PREFIX = "urn:doe-iri:resource:"
 
 
 class Kind(StrEnum):
@@ -30,7 +31,7 @@ class Kind(StrEnum):
 
     @cached_property
     def path(self) -> str:
-        """Where the IRI API lists this kind, below /api/v1."""
+        """Where the IRI API lists this kind, below /api/v1 or /api/v2."""
         return "/facility/sites" if self is Kind.SITE else f"/status/{self}s"
 
 
@@ -142,6 +143,14 @@ class Resource(Described):
     site: str | None = None
     capabilities: dict[str, str] = field(default_factory=dict)  # id: link to the facility
     out_of_service: bool = False  # retired or not yet open, and so no member of its group or site
+    # The facility's own for its type, or "" if it gave none. None: nothing has looked for one,
+    # as in the records of format 1.
+    urn: str | None = None
+
+    @property
+    def type_urn(self) -> str:
+        """Its type in IRI v2."""
+        return self.urn or f"{TYPE_URN_PREFIX}{self.resource_type}"
 
 
 @dataclass(kw_only=True, slots=True)

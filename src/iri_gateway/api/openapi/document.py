@@ -5,15 +5,18 @@ from typing import Any
 
 from iri_gateway import __version__
 from iri_gateway.api.openapi.schemas import SCHEMAS, array, reference
-from iri_gateway.api.operations import OPERATIONS, Operation
+from iri_gateway.api.openapi.schemas_v2 import V2_SCHEMAS
+from iri_gateway.api.operations import OPERATIONS_OF, Operation
 from iri_gateway.api.parameters import Parameter
+from iri_gateway.api.versions import ApiVersion
 
 _DESCRIPTION = """\
-The DOE IRI v1 status API for many facilities at once.
+The DOE IRI {version} status API for many facilities at once.
 
-Every route is also served for one facility alone, below `/facilities/{facility}`. Wherever an id
+Every route is also served for one facility alone, below `/facilities/{{facility}}`. Wherever an id
 is accepted, the facility's own id works too. Lists of values may be repeated or comma-separated.
 """
+_SCHEMAS_OF = {ApiVersion.V1: SCHEMAS, ApiVersion.V2: V2_SCHEMAS}
 _VALIDATORS = {
     "ETag": "Weak. Send it back as If-None-Match.",
     "Last-Modified": "Send it back as If-Modified-Since or modified_since.",
@@ -28,23 +31,27 @@ _READER = {"type": "http", "scheme": "bearer", "description": "For restricted fa
 EXPOSED_HEADERS = [*_VALIDATORS, *_PAGING, "Retry-After", "WWW-Authenticate"]
 
 
-def describe(name: str, root_url: str, facilities: list[str]) -> dict[str, Any]:
-    servers: list[dict[str, Any]] = [{"url": root_url, "description": "All facilities"}]
-    if facilities:
-        servers.append(
-            {
-                "url": f"{root_url}/facilities/{{facility}}",
-                "description": "One facility",
-                "variables": {"facility": {"default": facilities[0], "enum": facilities}},
-            }
-        )
+def servers(root_url: str, facilities: list[str]) -> list[dict[str, Any]]:
+    root = {"url": root_url, "description": "All facilities"}
+    if not facilities:
+        return [root]
+    one = {
+        "url": f"{root_url}/facilities/{{facility}}",
+        "description": "One facility",
+        "variables": {"facility": {"default": facilities[0], "enum": facilities}},
+    }
+    return [root, one]
+
+
+def describe(name: str, version: ApiVersion, servers: list[dict[str, Any]]) -> dict[str, Any]:
+    description, operations = _DESCRIPTION.format(version=version), OPERATIONS_OF[version]
     return {
         "openapi": "3.1.0",
-        "info": {"title": name, "version": __version__, "description": _DESCRIPTION},
+        "info": {"title": name, "version": __version__, "description": description},
         "servers": servers,
-        "paths": {f"/api/v1{op.path}": {"get": _operation(op)} for op in OPERATIONS},
+        "paths": {version.prefix + op.path: {"get": _operation(op)} for op in operations},
         "security": [{}, {"reader": []}],
-        "components": {"schemas": SCHEMAS, "securitySchemes": {"reader": _READER}},
+        "components": {"schemas": _SCHEMAS_OF[version], "securitySchemes": {"reader": _READER}},
     }
 
 

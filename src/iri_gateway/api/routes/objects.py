@@ -72,7 +72,10 @@ async def pieces_of(call: Call, kind: Kind, pieces: Pieces) -> AsyncIterator[byt
 
 
 def _filters(kind: Kind, call: Call) -> dict[str, Any]:
-    return {name: value for name, value in call.query.items() if name in FILTERS[kind]}
+    filters = {name: value for name, value in call.query.items() if name in FILTERS[kind]}
+    if call.selection.has_urns and "resource_type" in filters:
+        filters["type_urn"] = filters.pop("resource_type")
+    return filters
 
 
 async def _list(kind: Kind, call: Call, filters: dict[str, Any]) -> Answer:

@@ -33,7 +33,8 @@ class Counts:
         """Of those that have any. The filters must read nothing but the objects' own rows."""
         tallies = selection.tallies(kind)
         if filters:
-            key = selection.view.head.cache_id, kind, blake2b(repr(filters).encode()).digest()
+            digest = blake2b(repr(filters).encode()).digest()
+            key = selection.view.head.cache_id, kind, selection.has_urns, digest
             with self._lock:
                 known = self._known.get(key, {})
             outdated = [id for id, t in tallies.items() if known.get(id, _NEVER)[0] != t.changed_at]

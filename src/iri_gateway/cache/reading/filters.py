@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from iri_gateway.cache.reading.incidents import CONCERNS_NO_RESOURCE, concerns
+from iri_gateway.cache.reading.urns import IS_OF_TYPE, of_types
 from iri_gateway.cache.schema import IS_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.model.records import Kind
@@ -99,6 +100,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         **_COMMON,
         "current_status": Filter(f"current_status {ANY_OF}"),
         "resource_type": Filter(f"resource_type {ANY_OF}"),
+        "type_urn": Filter(IS_OF_TYPE, of_types),  # only where the selection has URNs
         "group": _text("group_key = ?"),
         "capability": Filter(_linking_to("capability")),
         "resource_id": Filter(f"id {ANY_OF}", ids_of=Kind.RESOURCE),

@@ -92,6 +92,7 @@ class ConnectionPool:
 def _connect(path: Path) -> sqlite3.Connection:
     db = connect_reader(path)
     db.create_function("as_stale", 1, bodies.as_stale, deterministic=True)
+    db.create_function("with_urn", 3, bodies.with_urn, deterministic=True)
     return db
 
 

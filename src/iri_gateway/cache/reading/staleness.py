@@ -3,6 +3,7 @@
 Every query reads its rows from here, so filters, sorting, counts and bodies all agree.
 """
 
+from iri_gateway.cache.reading.urns import with_urns
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.records import Kind
@@ -17,4 +18,7 @@ _RESOURCES = f"""(
 
 def table_of(selection: Selection, kind: Kind) -> tuple[str, list[object]]:
     """SQL for a FROM, and its values."""
-    return (_RESOURCES, [listed(selection.masked)]) if kind is Kind.RESOURCE else (kind.plural, [])
+    if kind is not Kind.RESOURCE:
+        return kind.plural, []
+    values: list[object] = [listed(selection.masked)]
+    return with_urns(selection, _RESOURCES, values) if selection.has_urns else (_RESOURCES, values)

@@ -18,7 +18,7 @@ from iri_gateway.cache.writing import links
 from iri_gateway.cache.writing.rendering import Entry, Row
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Kind, Record
+from iri_gateway.model.records import Kind, Record, Resource
 from iri_gateway.model.times import from_micros, to_micros
 
 R = TypeVar("R", bound=Record)
@@ -40,13 +40,10 @@ def _encoded(record: Record) -> bytes:
     return orjson.dumps(record, option=orjson.OPT_SORT_KEYS)
 
 
-def _unless_only_restamped(record: R, stored: bytes) -> R:
+def _unless_only_restamped(record: R, stored: R) -> R:
     """Some facilities stamp resources and sites with the time of each request."""
-    if record.kind in (Kind.RESOURCE, Kind.SITE) and _encoded(record) != stored:
-        stamp = _DECODERS[record.kind].validate_json(stored).source_last_modified
-        if _encoded(as_stored := replace(record, source_last_modified=stamp)) == stored:
-            return as_stored
-    return record
+    as_stored = replace(record, source_last_modified=stored.source_last_modified)
+    return as_stored if _encoded(as_stored) == _encoded(stored) else record
 
 
 def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> None:
@@ -97,7 +94,12 @@ class Table(Generic[R]):
         incoming = {self.id_of(record.source_id): record for record in records}
         stored = self._select_large(f"id, {_RECORD}, first_seen, missed", list(incoming))
         for id, encoded, first_seen, missed in stored:
-            record = _unless_only_restamped(incoming.pop(id), encoded.encode())
+            record = incoming.pop(id)
+            if self.kind in (Kind.RESOURCE, Kind.SITE) and encoded.encode() != _encoded(record):
+                before = _DECODERS[self.kind].validate_json(encoded)
+                if isinstance(record, Resource):
+                    before = self._note_urn(id, record, before)
+                record = _unless_only_restamped(record, before)
             if missed or (record.source_id not in repeats and encoded.encode() != _encoded(record)):
                 self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
         new = list(incoming)[:room]
@@ -222,6 +224,19 @@ class Table(Generic[R]):
 
     def without_new(self, ids: Iterable[str]) -> list[str]:
         return [id for id in ids if id not in self.came_or_went]
+
+    def _note_urn(self, id: str, resource: Resource, before: Resource) -> Resource:
+        """No body holds the URN, so none shows its change. Returns `before`, its URN filled in.
+
+        One that format 1 did not keep is news to v2's clients, but the resource has not changed.
+        """
+        if before.urn is not None:
+            if resource.type_urn != before.type_urn:
+                self._restamped.add(id)
+            return before
+        if resource.urn and resource.urn != before.type_urn:
+            self._state.urns_arrived_at = self._tx.stamp
+        return replace(before, urn=resource.urn)
 
     def _chunks(self, ids: list[str]) -> list[list[str]]:
         """Those that are stored, in groups that fit in memory."""

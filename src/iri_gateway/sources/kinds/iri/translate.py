@@ -1,5 +1,6 @@
 """Translates one IRI item, in any dialect, to a record."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from enum import StrEnum
@@ -44,6 +45,7 @@ _RESERVED = frozenset(
 )
 _CACHED_LINKS, _CACHED_LINK_LENGTH = 10_000, 256
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}
+_URN = re.compile(r"urn:[a-z0-9-]{1,32}:[!-~]{1,250}", re.ASCII | re.IGNORECASE)
 
 
 def _number(value: object) -> float | None:
@@ -120,9 +122,11 @@ class Translator:
             if (id := self._links.target(link, "capabilities"))
             and (uri := self._links.absolute(link))
         }
+        stated_type = str(fields.pop("resource_type", None)).strip()
         return Resource(
             **common,
-            resource_type=_resource_type(fields.pop("resource_type", None)),
+            resource_type=_resource_type(stated_type),
+            urn=stated_type if _URN.fullmatch(stated_type) else "",
             current_status=self._status(fields.pop("current_status", None)),
             group=read_text(fields.pop("group", None)),
             site=self._reference(fields, "site_uri", Kind.SITE)
@@ -227,9 +231,9 @@ def _choice(value: object, default: Choice) -> Choice:
         return default
 
 
-def _resource_type(value: object) -> ResourceType:
+def _resource_type(stated: str) -> ResourceType:
     """v1's word, or the most specific one in a v2 URN: storage:system is storage."""
-    words = str(value).strip().lower().split(":")
+    words = stated.lower().split(":")
     known = [_RESOURCE_TYPES[word] for word in words if word in _RESOURCE_TYPES]
     if known[:2] == [ResourceType.SERVICE, ResourceType.WEBSITE]:
         return ResourceType.WEBSITE

@@ -18,7 +18,9 @@ async def upgraded(process, wires):
     upstream.resource("disk", resource_type=SYSTEM)
     upstream.resource("usual", resource_type="urn:doe-iri:resource:network")
     wire = await wires(upstream)
-    process.configure({"id": "alpha", "url": wire.url}, defaults={"interval": 1, "stale_after": "1h"})
+    process.configure(
+        {"id": "alpha", "url": wire.url}, defaults={"interval": 1, "stale_after": "1h"}
+    )
     await process.serve(env=released())
     await process.reaches("alpha", "ok")
     process.as_released = (await process.get("/status/resources", HOST)).content

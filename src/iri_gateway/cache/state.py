@@ -127,6 +127,7 @@ class FacilityState(BaseModel):
     tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
     described_at: Instant = EPOCH  # when `member` or `profile` last changed
     updated_at: Instant = EPOCH  # when anything here last changed
+    urns_arrived_at: Instant = EPOCH  # when resources of format 1 got theirs: a change in v2 alone
     seq: int = 0  # of its latest change
     horizon: int = 0  # a follower of changes from before this seq has missed some for good
     has_other_origins: bool = False  # it holds restricted data from an earlier url or kind

@@ -1,4 +1,4 @@
-"""The routes outside the API: the dashboard, health, metrics and the API's description."""
+"""The routes outside the API: the dashboard, health, metrics and the page at /docs."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,6 @@ from starlette.routing import Route
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.endpoint import require_ready
-from iri_gateway.api.openapi import document
 from iri_gateway.api.openapi.docs import docs_asset, docs_page
 from iri_gateway.api.representation import accepts_gzip, compressed
 from iri_gateway.api.routes.metrics import exposition
@@ -37,14 +36,6 @@ def service_routes(
         require_ready(cache.view)
         return await alive(request)
 
-    async def description(request: Request) -> Response:
-        access = Access.of(request, cache.view, settings())
-        facilities = access.everything.ids
-        described = document.describe(settings().name, request.scope["root_url"], facilities)
-        return JSONResponse(
-            described, headers={"Cache-Control": access.cache_control(), "Vary": "Authorization"}
-        )
-
     async def metrics(request: Request) -> Response:
         public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
         text = await exposition(registry, verdicts, public, now)
@@ -60,7 +51,6 @@ def service_routes(
         Route("/healthz", alive),
         Route("/readyz", ready),
         Route("/metrics", metrics),
-        Route("/openapi.json", description, middleware=gzip),
         Route("/docs", docs_page),
         Route("/docs/{asset}", docs_asset, middleware=gzip),
     ]

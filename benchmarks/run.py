@@ -15,6 +15,7 @@ from benchmarks.history import SECONDS_PER_CHANGE, History
 from benchmarks.latency import Latency
 from benchmarks.processes import Build, Gateway, Server
 from benchmarks.report import Column, at_least, at_most
+from benchmarks.startup import measure_startup
 from benchmarks.throughput import Throughput
 from benchmarks.traffic import Traffic
 
@@ -58,6 +59,8 @@ class Bench:
         async with gateway.running():
             await _first_load(gateway, column, smaller)
             await expected.check_all_are_served(gateway.client)
+            facility = expected.histories[0].name
+            await measure_startup(gateway, self.build, facility, self.folder, plan.rounds, column)
             pages = Throughput(gateway, self.ceiling, expected, plan.rounds, self.peer_rate)
             await pages.repeated(column)
             await pages.different(column, "A different page every time (facility, status, cursor)")

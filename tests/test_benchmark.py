@@ -35,6 +35,7 @@ async def test_a_small_run_goes_through_every_stage(tmp_path):
         "subscribers",
         "costliest",
         "restart",
+        "`available`",
         "Verdicts",
         "first view",
     ):

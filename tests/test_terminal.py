@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from iri_gateway.cli.terminal import available
+from iri_gateway.client import waiting
 from support.terminal import terminal_of
 
 
@@ -98,7 +98,7 @@ async def test_wait_blocks_until_it_is_available(run, gateway, alpha, monkeypatc
             alpha.resources["slow"]["current_status"] = "up"
             asyncio.run_coroutine_threadsafe(gateway.poll("alpha"), loop).result()
 
-    monkeypatch.setattr(available, "sleep", recover_during_the_second_pause)
+    monkeypatch.setattr(waiting, "sleep", recover_during_the_second_pause)
     terminal = {"TTY_COMPATIBLE": str(int(on_a_terminal)), "TERM": "xterm"}
     result = await run("available alpha/slow --wait 1h", **terminal)
     assert (result.exit_code, len(pauses)) == (0, 2)

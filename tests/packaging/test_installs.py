@@ -1,5 +1,6 @@
 """The package, installed away from the checkout as a user would install it."""
 
+import asyncio
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,13 @@ import pytest
 
 PROJECT = Path(__file__).resolve().parents[2]
 PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
+ASK_THE_CLIENT = """
+import importlib.resources, sys
+from iri_gateway.client import Gateway
+
+is_typed = (importlib.resources.files("iri_gateway") / "py.typed").is_file()
+print(Gateway(sys.argv[1]).availability("prairie").targets[0].resource, is_typed)
+"""
 
 
 @pytest.fixture(params=["wheel", "git"])
@@ -30,3 +38,5 @@ async def test_the_demo_works(installed, process):
     assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 6
     assert await process.json("/status/events")
     assert await process.answers(f"{process.url}/docs/swagger-ui-bundle.js")
+    ask = [installed.with_name("python"), "-I", "-c", ASK_THE_CLIENT, process.url]
+    assert await asyncio.to_thread(subprocess.check_output, ask, text=True) == "prairie True\n"

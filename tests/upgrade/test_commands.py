@@ -1,14 +1,16 @@
-"""The commands of one release against a gateway of the other."""
+"""The commands and the client of one release against a gateway of the other."""
 
 import asyncio
 import json
 import os
 from contextlib import AsyncExitStack
+from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
 import pytest_asyncio
 
+from iri_gateway.client import Gateway, WrongCall
 from support.process import COMMAND, Process, RealClock, until
 from support.released import released
 from support.upstream import Upstream
@@ -189,3 +191,20 @@ async def test_the_released_commands_work_against_todays_gateway(gateways, line,
     result = await run(gateways.new, line, released())
     assert result.code == code
     assert said in result.out + result.err
+
+
+async def test_the_client_answers_alike_from_a_released_gateway(gateways):
+    def ask(url):
+        with Gateway(url) as client:
+            answer = client.availability("alpha/polaris", "alpha/back", "silent/cpu", duration="6h")
+            windows = client.windows("alpha/polaris", "large", duration="1h")
+            assert client.wait("alpha/aurora", "alpha/polaris", need="any", timeout="1m")
+            with pytest.raises(WrongCall, match="Did you mean: alpha/Polaris"):
+                client.wait("alpha/polars")
+        targets = [(target.verdict, target.next_available) for target in answer.targets]
+        return bool(answer), targets, len(windows), windows[0].end, windows[1].start
+
+    begins, ends = map(datetime.fromisoformat, (WORK_BEGINS, WORK_ENDS))
+    targets = [("unavailable", ends), ("unknown", None), ("unknown", None)]
+    for gateway in (gateways.old, gateways.new):
+        assert await asyncio.to_thread(ask, gateway.url) == (False, targets, 2, begins, ends)

@@ -17,7 +17,7 @@ from iri_gateway.cli.terminal.commands import (
     url_option,
 )
 from iri_gateway.cli.terminal.display import plain
-from iri_gateway.cli.terminal.question import Question
+from iri_gateway.client.question import Question
 from iri_gateway.model.durations import format_duration, is_bare_number, parse_duration
 from iri_gateway.model.times import parse_time
 

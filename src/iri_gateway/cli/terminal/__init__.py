@@ -1,1 +1,1 @@
-"""Internal: the commands that ask a running gateway, through its public API."""
+"""Internal: the commands that ask a running gateway, through the client's modules."""

@@ -5,20 +5,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from enum import IntEnum
-from time import monotonic, sleep
 from typing import Any
 
 from rich.text import Text
 
 from iri_gateway.cli.terminal.display import marked, plain, to_the_second
-from iri_gateway.cli.terminal.question import Question, Report
-from iri_gateway.cli.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote
-from iri_gateway.cli.terminal.verdicts import read_availability, read_first_window
+from iri_gateway.client import GatewayError, WrongCall
+from iri_gateway.client.question import Question, Report
+from iri_gateway.client.remote import Remote
+from iri_gateway.client.verdicts import read_availability, read_first_window
+from iri_gateway.client.waiting import Deadline
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.times import parse_time
 
 _ABOUT_THE_FACILITY = ("declared_only", "no_forecast", "rejected_incidents")
-_ASK_AGAIN_SECONDS = 3.0
 
 
 class Exit(IntEnum):
@@ -46,21 +46,23 @@ def ask(remote: Remote, question: Question) -> Result:
     """Raises WrongCall."""
     try:
         return _ask(remote, question)
-    except CannotTell as cause:
+    except WrongCall:
+        raise
+    except GatewayError as cause:
         return Result(Exit.CANNOT_TELL, failure(cause))
     except (LookupError, TypeError):
-        return Result(Exit.CANNOT_TELL, failure(NOT_A_GATEWAY))
+        return Result(Exit.CANNOT_TELL, failure(remote.not_a_gateway))
 
 
 def ask_until_available(
     remote: Remote, question: Question, patience: timedelta, progress: Callable[[str], None]
 ) -> Result:
-    deadline = monotonic() + patience.total_seconds()
+    deadline = Deadline(patience)
     while (result := ask(remote, question)).exit is not Exit.AVAILABLE:
-        if (left := deadline - monotonic()) <= 0:
+        if not (left := deadline.seconds_left):
             break
         progress(f"Waiting, {timedelta(seconds=round(left))} left: {_obstacle(result.report)}")
-        sleep(min(_ASK_AGAIN_SECONDS, left))
+        deadline.pause()
     return result
 
 

@@ -14,13 +14,14 @@ from rich.console import Console
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.terminal.available import Exit, failure
 from iri_gateway.cli.terminal.display import plain
-from iri_gateway.cli.terminal.remote import NOT_A_GATEWAY, CannotTell, Remote, WrongCall
+from iri_gateway.client import GatewayError, WrongCall
+from iri_gateway.client.remote import TOKEN_VARIABLE, URL_VARIABLE, USUAL_URL, Remote
 
 url_option = click.option(
     "--url",
-    default="http://127.0.0.1:8000",
+    default=USUAL_URL,
     show_default=True,
-    envvar="IRI_GATEWAY_URL",
+    envvar=URL_VARIABLE,
     show_envvar=True,
     help="The gateway. IRI_GATEWAY_TOKEN may hold a reader's token.",
 )
@@ -47,14 +48,15 @@ def gateway_at(url: str, *, errors_as_json: bool = False) -> Iterator[Remote]:
         sys.exit(code)
 
     try:
-        with closing(Remote(url, os.environ.get("IRI_GATEWAY_TOKEN"))) as remote:
-            yield remote
+        with closing(Remote(url, os.environ.get(TOKEN_VARIABLE))) as remote:
+            try:
+                yield remote
+            except (LookupError, TypeError):
+                raise GatewayError(remote.not_a_gateway) from None
     except WrongCall as cause:
-        end(Exit.WRONG_CALL, str(cause), cause.candidates)
-    except CannotTell as cause:
+        end(Exit.WRONG_CALL, cause.message, cause.candidates)
+    except GatewayError as cause:
         end(Exit.CANNOT_TELL, str(cause), [])
-    except (LookupError, TypeError):
-        end(Exit.CANNOT_TELL, NOT_A_GATEWAY, [])
     except Exception as fault:  # a traceback exits 1, which a script reads as "unavailable"
         end(Exit.CANNOT_TELL, f"Cannot tell: {type(fault).__name__}: {fault}", [])
     except KeyboardInterrupt:

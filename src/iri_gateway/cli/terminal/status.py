@@ -9,9 +9,9 @@ from rich.text import Text
 
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.terminal.display import marked, plain, to_the_second
-from iri_gateway.cli.terminal.question import SEARCHED, Question
-from iri_gateway.cli.terminal.remote import Remote
-from iri_gateway.cli.terminal.verdicts import read_availability
+from iri_gateway.client.question import SEARCHED, Question
+from iri_gateway.client.remote import Remote
+from iri_gateway.client.verdicts import read_availability
 from iri_gateway.model.times import parse_time
 
 _PROBLEMS_FIRST = ["unavailable", "degraded", "unknown", "available"]

@@ -6,11 +6,12 @@ from typing import Any
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
-from iri_gateway.cli.terminal.question import Question, Report
-from iri_gateway.cli.terminal.remote import Remote, WrongCall
+from iri_gateway.client.errors import WrongCall
+from iri_gateway.client.question import Question, Report, end_of_search
+from iri_gateway.client.remote import Remote
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
-from iri_gateway.model.times import format_time, parse_time, parse_time_or_none
+from iri_gateway.model.times import EARLIEST, LATEST, format_time, parse_time, parse_time_or_none
 
 _Targets = dict[str, list[KnownResource]]  # by name
 _Window = tuple[datetime, datetime]
@@ -27,10 +28,12 @@ def read_availability(remote: Remote, question: Question) -> Report:
     start = parse_time(answer["from"])
 
     def summary(names: list[str]) -> dict[str, Any]:
-        window = _first_window(remote, question, {name: targets[name] for name in names}, start)
+        chosen = {name: targets[name] for name in names}
+        windows = _windows(remote, question, chosen, start, end_of_search(start))
         verdicts = [Verdict(by_id[r.id]["verdict"]) for name in names for r in targets[name]]
         verdicts += (Verdict.UNKNOWN for name in names if not targets[name])
-        return {"verdict": worst(verdicts), "next_available": window and window["start"]}
+        soonest = format_time(windows[0][0]) if windows else None
+        return {"verdict": worst(verdicts).value, "next_available": soonest}
 
     for name, resources in targets.items():
         for resource in resources:
@@ -40,14 +43,14 @@ def read_availability(remote: Remote, question: Question) -> Report:
                 entry["group"] = resource.group
     each = [{"resource": name, **summary([name])} for name in question.names]
     if question.needs_any:
-        verdict = min((target["verdict"] for target in each), key=lambda v: v.badness)
+        verdict = min((target["verdict"] for target in each), key=lambda v: Verdict(v).badness)
         starts = filter(None, (target["next_available"] for target in each))
         soonest = min(starts, key=parse_time, default=None)
     else:
         verdict, soonest = summary(list(targets)).values()
     return dict(answer) | {
         "verdict": verdict,
-        "ok": verdict.is_yes(allow_degraded=question.allow_degraded),
+        "ok": Verdict(verdict).is_yes(allow_degraded=question.allow_degraded),
         "next_available": soonest,
         "targets": each,
         "reasons": [_no_match(name) for name, resources in targets.items() if not resources],
@@ -55,24 +58,33 @@ def read_availability(remote: Remote, question: Question) -> Report:
     }
 
 
-def read_first_window(remote: Remote, question: Question, start: datetime) -> Any:
-    return _first_window(remote, question, _resolve(remote, question.names), start)
+def read_windows(
+    remote: Remote, question: Question, start: datetime | None, end: datetime | None
+) -> list[Any]:
+    found = _windows(remote, question, _resolve(remote, question.names), start, end)
+    return [{"start": format_time(first), "end": format_time(last)} for first, last in found]
 
 
-def _first_window(remote: Remote, question: Question, targets: _Targets, start: datetime) -> Any:
+def _windows(
+    remote: Remote,
+    question: Question,
+    targets: _Targets,
+    start: datetime | None,
+    end: datetime | None,
+) -> list[_Window]:
     resources = {resource for found in targets.values() for resource in found}
     if not all(targets.values()) or any(resource.withdrawn_at for resource in resources):
-        return None
+        return []
     ids = sorted(resource.id for resource in resources)
-    params = {"facility": _facilities(targets), **question.search_from(start)}
-    free = [(start, parse_time(params["to"]))]
+    params = {"facility": _facilities(targets), **question.search(start, end)}
+    free = [(EARLIEST, LATEST)]
     for first in range(0, len(ids), _IDS_PER_REQUEST):
         some = {"resource_id": ids[first : first + _IDS_PER_REQUEST]}
         found = remote.get("/availability/windows", params | some)["windows"]
         windows = [(parse_time(each["start"]), parse_time(each["end"])) for each in found]
         if not (free := _common(free, windows, question.duration or timedelta(seconds=1))):
-            return None
-    return {"start": format_time(free[0][0]), "end": format_time(free[0][1])}
+            break
+    return free
 
 
 def _common(some: list[_Window], others: list[_Window], length: timedelta) -> list[_Window]:
@@ -130,8 +142,8 @@ def _facilities(targets: _Targets) -> list[str]:
 def _missing(resource: KnownResource) -> dict[str, Any]:
     """That gateway gives no verdict on a withdrawn resource."""
     reason = {
-        "code": Cause.MISSING,
-        "verdict": Verdict.UNKNOWN,
+        "code": Cause.MISSING.value,
+        "verdict": Verdict.UNKNOWN.value,
         "message": "Its facility no longer lists it.",
         "start": None,
         "end": None,
@@ -141,7 +153,7 @@ def _missing(resource: KnownResource) -> dict[str, Any]:
         "source_id": resource.source_id,
         "name": resource.name,
         "facility": resource.facility,
-        "verdict": Verdict.UNKNOWN,
+        "verdict": Verdict.UNKNOWN.value,
         "next_available": None,
         "reasons": [reason],
         "notes": [],
@@ -152,7 +164,7 @@ def _missing(resource: KnownResource) -> dict[str, Any]:
 def _no_match(name: str) -> dict[str, Any]:
     return {
         "code": "no_match",
-        "verdict": Verdict.UNKNOWN,
+        "verdict": Verdict.UNKNOWN.value,
         "message": f"No resource matches, and {facility_in(name)} is pending or stale.",
         "start": None,
         "end": None,

@@ -1,4 +1,4 @@
-"""What the commands ask a gateway."""
+"""What the client and the commands ask a gateway."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -27,11 +27,15 @@ class Question:
         seconds = f"{self.duration.total_seconds():f}" if self.duration else None
         return {"from": self.start and format_time(self.start), "duration": seconds}
 
-    def search_from(self, start: datetime) -> dict[str, Any]:
+    def search(self, start: datetime | None, end: datetime | None) -> dict[str, Any]:
         """As parameters of /availability/windows."""
         return {
-            "from": format_time(start),
-            "to": format_time(start + min(SEARCHED, LATEST - start)),
+            "from": start and format_time(start),
+            "to": end and format_time(end),
             "duration": self.period["duration"] or "1",
             "allow_degraded": self.allow_degraded,
         }
+
+
+def end_of_search(start: datetime) -> datetime:
+    return start + min(SEARCHED, LATEST - start)

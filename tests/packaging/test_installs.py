@@ -35,7 +35,8 @@ def installed(request, tmp_path):
 
 async def test_the_demo_works(installed, process):
     await process.start("demo", command=[installed])
-    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 6
+    count = int((await process.logged(r"with (\d+) simulated facilities"))[1])
+    assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * count
     assert await process.json("/status/events")
     assert await process.answers(f"{process.url}/docs/swagger-ui-bundle.js")
     ask = [installed.with_name("python"), "-I", "-c", ASK_THE_CLIENT, process.url]

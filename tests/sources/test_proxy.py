@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from iri_gateway.cli.terminal.remote import Remote, WrongCall
+from iri_gateway.client import WrongCall
+from iri_gateway.client.remote import Remote
 from iri_gateway.model.polls import Outcome
 from support.wire import answering
 

@@ -1,5 +1,8 @@
 """Who is told of what, and how a reload changes that."""
 
+from datetime import timedelta
+
+from support.federations import Osg
 from support.hook import Hook
 
 DOWN = "cpu available > unavailable"
@@ -133,3 +136,64 @@ async def test_a_resource_that_is_renamed_is_still_told_of(gateway, alpha, hook,
     alpha.resource("cpu", name="Aspen II", current_status="down")
     await tell()
     assert hook.news() == [DOWN]
+
+
+async def test_other_sites_neither_announce_nor_cancel_their_maintenance(gateway, tell, clock):
+    osg = gateway.attach(Osg("osg", clock), kind="osg", sites=["North"], stale_after="1000d")
+    hook = Hook().listen(gateway, topics=["maintenance"])
+
+    def plan(host, days):
+        start = clock.now() + timedelta(days=days)
+        return osg.declare([host], start, start + timedelta(hours=4)).id
+
+    async def news_with(*sites):
+        gateway.facilities["osg"]["sites"] = sites
+        await gateway.apply()
+        await gateway.notify()
+        for _ in range(3):
+            await gateway.poll()
+            await gateway.notify()
+        return hook.news()
+
+    plan("cpu", 9)
+    south = plan("gpu", 2)
+    await tell()
+    meanwhile = plan("disk", 9)
+    assert await news_with("North", "South") == [f"announced {meanwhile}"]
+    assert await news_with("South") == []
+    assert await news_with("North", "South") == []
+    assert await news_with("South") == []
+    await tell(days=1)
+    assert hook.news() == [f"reminder {south}"]
+    osg.downtimes.clear()
+    assert await news_with("South") == [f"cancelled {south}"]
+    plan("cpu", 9)
+    assert await news_with("North") == []
+
+
+async def test_another_url_is_one_message_and_not_one_for_each_maintenance(
+    gateway, alpha, hook, tell, plan, clock
+):
+    other = gateway.add("other")
+    del gateway.facilities["other"], other.resources["cpu"]
+    other.resource("gpu")
+    times = {"start": clock.iso(days=5), "end": clock.iso(days=6)}
+    for number in range(3):
+        plan(f"old-{number}")
+        other.incident(f"new-{number}", ["gpu"], type="planned", resolution="pending", **times)
+    await tell()
+    gateway.facilities["alpha"]["url"] = other.url
+    await gateway.apply()
+    await gateway.notify()
+    await tell()
+    await tell()
+    assert hook.news() == ["cpu available > unknown"]
+
+
+async def test_a_maintenance_that_goes_with_its_resource_is_cancelled(alpha, hook, tell, plan):
+    alpha.resource("gpu")
+    plan(resources=["gpu"])
+    await tell()
+    del alpha.resources["gpu"], alpha.incidents["works"]
+    await tell()
+    assert hook.news() == ["gpu available > unknown", "cancelled works"]

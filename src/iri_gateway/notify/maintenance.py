@@ -35,15 +35,18 @@ def occurrence_of(incident: Maintenance) -> Occurrence:
     )
 
 
-def rescope(
+def gained(
     snapshot: Snapshot, before: frozenset[str], after: frozenset[str], told: Mapping[str, Told]
 ) -> Edits:
     """For a receiver that watched the resources `before`, and now watches those `after`."""
-    old, new = _by_series(snapshot, before), _by_series(snapshot, after)
-    edits: Edits = {f"maintenance:{key}": None for key in old.keys() - new.keys()}
-    for key in new.keys() - old.keys() - entries_of(told, ToldMaintenance).keys():
-        edits[f"maintenance:{key}"] = new[key]
-    return edits
+    known = _by_series(snapshot, before).keys() | entries_of(told, ToldMaintenance).keys()
+    present = _by_series(snapshot, after)
+    return {f"maintenance:{key}": present[key] for key in present.keys() - known}
+
+
+def dropped(snapshot: Snapshot, before: frozenset[str], after: frozenset[str]) -> Edits:
+    keys = _by_series(snapshot, before).keys() - _by_series(snapshot, after).keys()
+    return {f"maintenance:{key}": None for key in keys}
 
 
 def review_maintenance(
@@ -56,7 +59,9 @@ def review_maintenance(
     known, present = entries_of(told, ToldMaintenance), _by_series(snapshot, resources)
     for key in known.keys() | present.keys():
         subject, old, new = f"maintenance:{key}", known.get(key), present.get(key)
-        if new and not (old and old.is_announced):
+        if old and not new and _is_out_of_sight(snapshot, old):
+            review.silent[subject] = None
+        elif new and not (old and old.is_announced):
             cancelled = _Comparison(snapshot, old, new, now).cancelled if old else {}
             review.changes[subject] = _announcement(new, cancelled, is_retry=old is not None)
         elif old:
@@ -70,6 +75,15 @@ def review_maintenance(
                     review.expires(occurrence.end)
 
 
+def _is_out_of_sight(snapshot: Snapshot, old: ToldMaintenance) -> bool:
+    """Whether it went with its resources, since other `sites` or another `url` are read now."""
+    if old.source == snapshot.source:
+        return False
+    incidents = [snapshot.maintenance[id] for id in old.occurrences if id in snapshot.maintenance]
+    ids = {id for incident in incidents for id in incident.resources} & snapshot.standings.keys()
+    return bool(ids) and all(snapshot.standings[id].resource.is_missing for id in ids)
+
+
 def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, ToldMaintenance]:
     series = defaultdict(list)
     for incident in sorted(blocking(snapshot, resources), key=lambda each: (each.start, each.id)):
@@ -78,6 +92,7 @@ def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, ToldM
         key: ToldMaintenance(
             name=incidents[0].name,
             is_series=bool(incidents[0].series),
+            source=snapshot.source,
             occurrences={incident.id: occurrence_of(incident) for incident in incidents},
             horizon=incidents[-1].start,
         )
@@ -149,7 +164,11 @@ class _Comparison:
         is_dormant = old.is_series and old.is_announced and not self.cancelled
         if self._kept or (is_dormant and self._now - _SERIES_REMEMBERED_FOR < horizon):
             return ToldMaintenance(
-                name=latest.name, is_series=old.is_series, occurrences=self._kept, horizon=horizon
+                name=latest.name,
+                is_series=old.is_series,
+                source=old.source,
+                occurrences=self._kept,
+                horizon=horizon,
             )
         return None
 

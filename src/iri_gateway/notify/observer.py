@@ -17,6 +17,7 @@ from iri_gateway.cache.view import Health, View
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import IncidentType, Status
 from iri_gateway.model.times import EARLIEST, LATEST
+from iri_gateway.notify.message import digest
 from iri_gateway.verdicts.outlooks import Verdicts, version_of
 
 _MOST_REASONS = 10  # of one resource
@@ -40,6 +41,8 @@ class Snapshot:
     version: Hashable
     since: datetime
     until: datetime
+    source: str  # a digest of the settings that decide what is read
+    is_scanned: bool  # since those last changed
     is_stale: bool
     is_restoring: bool  # some of its resources may still be stored as stale
     names: Names
@@ -78,7 +81,7 @@ class Observer:
             is_on_trial = self._is_on_trial(state)
             if health is Health.PENDING or (health is Health.STALE and is_on_trial):
                 continue
-            old, version = self._snapshots.get(state.id), version_of(view, state.id)
+            old, version = self._snapshots.get(state.id), _version(view, state)
             if old is None or old.version != version or not old.since <= now < old.until:
                 self._snapshots[state.id] = await self._take(view, state, old, now)
             found[state.id] = self._snapshots[state.id]
@@ -106,9 +109,11 @@ class Observer:
         wanted = {*blocking, *self._told_of(state.id)}
         stored = await self._cache.read(partial(maintenance_by_id, ids=wanted))
         return Snapshot(
-            version=version_of(view, state.id),
+            version=_version(view, state),
             since=now,
             until=until,
+            source=_source(state),
+            is_scanned=state.last_full_scan is not None,
             is_stale=view.health(state) is Health.STALE,
             is_restoring=state.has_backlog,
             names=await self._verdicts.names(view, state.id, now),
@@ -120,6 +125,15 @@ class Observer:
 
 def _origin(state: FacilityState) -> tuple[str, ...]:
     return state.member.kind, state.member.address, state.member.path_mark
+
+
+def _source(state: FacilityState) -> str:
+    return digest([*_origin(state), state.member.interpretation])
+
+
+def _version(view: View, state: FacilityState) -> Hashable:
+    scan = _origin(state), state.member.interpretation, state.last_full_scan is None
+    return version_of(view, state.id), scan
 
 
 def _standing(outlook: Outlook, old: Snapshot | None, now: datetime) -> Standing:

@@ -6,7 +6,7 @@ from datetime import datetime
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.notify.changes import Change, Review, VerdictChange
-from iri_gateway.notify.maintenance import rescope, review_maintenance
+from iri_gateway.notify.maintenance import dropped, gained, review_maintenance
 from iri_gateway.notify.message import MessageType, digest
 from iri_gateway.notify.observer import WITHDRAWN, Snapshot, Standing
 from iri_gateway.notify.reminders import review_reminders
@@ -18,7 +18,7 @@ from iri_gateway.notify.told import (
     ToldVerdict,
     entries_of,
 )
-from iri_gateway.notify.watch import Watched, resolve
+from iri_gateway.notify.watch import Watched
 
 _TOPIC_OF = {
     "facility": "facility",
@@ -69,16 +69,22 @@ def _follow_the_settings(
     }
     if "facility" in receiver.topics and "facility" not in told:
         edits["facility"] = ToldHealth(is_stale=snapshot.is_stale)
-    old = entries_of(told, Scope).get("")
-    new = Scope(names=names, has_maintenance="maintenance" in receiver.topics)
-    if old == new:
-        return edits
-    if old is None or old.names != new.names:
+    old = entries_of(told, Scope).get("") or Scope()
+    has_maintenance = "maintenance" in receiver.topics
+    listed = (id for id, each in snapshot.standings.items() if not each.resource.withdrawn_at)
+    source, resources = (
+        snapshot.source,
+        watched.resources.intersection(listed if has_maintenance else ()),
+    )
+    if old.names != names:
         unwatched = entries_of(told, ToldVerdict).keys() - watched.resources
         edits |= dict.fromkeys(f"resource:{id}" for id in unwatched)
-    if new.has_maintenance:
-        before = resolve(old.names if old and old.has_maintenance else (), snapshot.names)
-        edits |= rescope(snapshot, before.resources, watched.resources, told)
+        edits |= dropped(snapshot, old.resources, resources)
+    if (old.names, old.source, old.has_maintenance) != (names, source, has_maintenance):
+        edits |= gained(snapshot, old.resources, resources, told)
+    if old.source != source and not snapshot.is_scanned:  # so it may gain more
+        source, resources = old.source, old.resources & resources if old.names else resources
+    new = Scope(names=names, source=source, has_maintenance=has_maintenance, resources=resources)
     return edits | {"scope": new}
 
 

@@ -20,8 +20,10 @@ class Scope(BaseModel, frozen=True):
     """What the receiver watched when it was last reviewed. What it gains later is no news."""
 
     kind: Literal["scope"] = "scope"
-    names: tuple[str, ...]
-    has_maintenance: bool
+    names: tuple[str, ...] = ()
+    source: str = ""  # the snapshot's, once the facility was scanned with it
+    has_maintenance: bool = False
+    resources: frozenset[str] = frozenset()  # of whose maintenance it hears
 
 
 class ToldHealth(BaseModel, frozen=True):
@@ -57,6 +59,7 @@ class ToldMaintenance(BaseModel, frozen=True):
     kind: Literal["maintenance"] = "maintenance"
     name: str
     is_series: bool
+    source: str  # the snapshot's, when it was first heard of
     occurrences: dict[str, Occurrence]  # by incident id
     horizon: Instant = EARLIEST  # the latest start so far; a series just goes on after it
     is_announced: bool = True

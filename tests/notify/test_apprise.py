@@ -16,7 +16,7 @@ from support.process import until
 from support.wire import answering, drip
 
 HOSTILE = (
-    "<!channel> <@U1> @everyone x@here [pay](https://evil.test) <b>\r\nBcc: help@lab.test"
+    "<!channel> <@U1> @everyone x@here _@ann_ [pay](https://evil.test) <b>\r\nBcc: help@lab.test"
     "\N{RIGHT-TO-LEFT OVERRIDE} =?utf-8?q?=0D=0A?="
 )
 AS_SEEN = HOSTILE.replace("\r\n", " ").replace("\N{RIGHT-TO-LEFT OVERRIDE}", "")
@@ -108,7 +108,7 @@ async def test_a_facility_can_neither_ping_nor_disguise_a_link(
     sent = json.dumps(json.loads(request.content), ensure_ascii=False)
     assert "everyone" in sent
     assert "help@lab.test" in sent
-    for markup in ("<!channel", "<@U1", "@everyone", "@here", "](", "<b>"):
+    for markup in ("<!channel", "<@U1", "@everyone", "@here", "@ann", "](", "<b>"):
         assert markup not in sent
 
 
@@ -142,3 +142,37 @@ async def test_services_that_hang_take_one_thread_each_and_delay_no_other(
     assert len(slow.requests) == 16
     assert "r0 failed, and will be tried again: no answer within 0.01s" in caplog.text
     assert "r0 failed, and will be tried again: it is still answering an" in caplog.text
+
+
+@pytest.mark.parametrize("key", ["to", "cc"])
+async def test_an_address_that_bounces_brings_the_others_no_repeat(
+    gateway, break_something, caplog, key
+):
+    gateway.facilities["alpha"]["stale_after"] = "1d"
+    took = []
+
+    class Mailbox:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address.startswith("gone"):
+                return "550 No such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
+        async def handle_DATA(self, server, session, envelope):
+            took.extend(envelope.rcpt_tos)
+            return "250 OK"
+
+    loop = asyncio.get_running_loop()
+    server = await loop.create_server(lambda: SMTP(Mailbox(), hostname="mail.test"), "127.0.0.1", 0)
+    async with server:
+        port = server.sockets[0].getsockname()[1]
+        more = ",gone@example.org" if key == "to" else "&cc=gone@example.org"
+        await break_something(f"mailto://127.0.0.1:{port}?from=a@b.test&to=ops@example.org{more}")
+        for _ in range(12):
+            await gateway.notify(minutes=4)
+
+    assert took == ["ops@example.org"]
+    logged = " ".join(r.message for r in caplog.records if r.name.startswith("iri_gateway"))
+    assert "the mail server refused the message, or an address" in logged
+    assert "gone@" not in logged
+    assert (await gateway.samples())["iri_gateway_receiver_failing", "r0"] == 0

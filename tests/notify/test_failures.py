@@ -185,3 +185,69 @@ async def test_a_full_disk_neither_loses_nor_repeats(gateway, alpha, hook, tell,
     monkeypatch.undo()
     await tell(minutes=5)
     assert hook.news() == [DOWN]
+
+
+class TestOneThatRefusesSomeMessagesForGood:
+    @pytest.fixture
+    async def picky(self, gateway, hook, tell):
+        """It answers announcements with `picky.refusal`."""
+
+        def handle(request):
+            hook.status = hook.refusal if b"maintenance.announced" in request.content else 204
+            return hook.handle(request)
+
+        hook.refusal = 400
+        gateway.router.route(host="hook.test").mock(side_effect=handle)
+        await tell()
+        return hook
+
+    @staticmethod
+    async def wait(gateway, seconds):
+        for _ in range(0, seconds, 2):
+            await gateway.notify(seconds=2)
+
+    @pytest.mark.parametrize("refusal", [400, 413, 500])
+    async def test_gets_the_others_at_once_and_those_with_their_ids(
+        self, gateway, alpha, picky, tell, plan, refusal
+    ):
+        picky.refusal = refusal
+        plan("first")
+        plan("second")
+        await tell()
+        await self.wait(gateway, 40)
+        alpha.resource("cpu", current_status="down")
+        await tell()
+        assert picky.news() == [DOWN]
+
+        await gateway.restart()
+        alpha.resource("cpu")
+        await tell()
+        await self.wait(gateway, 8)
+        assert picky.news() == [UP]
+
+        picky.refusal = 204
+        await gateway.notify(minutes=4)
+        assert sorted(picky.news()) == ["announced first", "announced second"]
+        assert len({attempt["id"] for attempt in picky.attempts}) == 4
+
+    async def test_has_few_set_aside_and_still_hears_of_an_outage(
+        self, gateway, alpha, picky, tell, plan
+    ):
+        for number in range(15):
+            plan(f"works-{number}")
+        await tell()
+        await self.wait(gateway, 120)
+        assert len({attempt["id"] for attempt in picky.attempts}) == 10
+        alpha.resource("cpu", current_status="down")
+        await tell()
+        await self.wait(gateway, 2)
+        assert picky.news() == [DOWN]
+
+    @pytest.mark.parametrize("refusal", [429, 503])
+    async def test_is_not_one_that_is_busy_or_down(self, gateway, picky, tell, plan, refusal):
+        picky.refusal = refusal
+        plan("first")
+        plan("second")
+        await tell()
+        await self.wait(gateway, 40)
+        assert len({attempt["id"] for attempt in picky.attempts}) == 1

@@ -132,7 +132,7 @@ class Composer:
             f"{self._resources_of(id)}: {effect} {times}.",
             f"It was {was}." if was and was != times else None,
             _recurrence(change),
-            description if change.planned and description not in change.name else None,
+            description if change.planned and description.rstrip(".") not in change.name else None,
         )
         fields: dict[str, Any] = {"incident": incident}
         if change.is_series:

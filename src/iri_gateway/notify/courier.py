@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.receivers import Receiver
@@ -17,38 +18,73 @@ log = logging.getLogger(__name__)
 _FIRST_PAUSE_SECONDS = 2
 _LONGEST_FIRST_PAUSE_SECONDS = 8
 _LONGEST_PAUSE_SECONDS = 240
+_REFUSALS_TO_SET_ASIDE = 3
+_ATTEMPTS_FOR_THE_LAST_RECIPIENTS = 10  # over 12 minutes, which outlasts greylisting
+
+
+@dataclass
+class _Backoff:
+    """A run of failures."""
+
+    failures: int = 0
+    refusals: int = 0
+    partials: int = 0
+    until: float = 0  # on the monotonic clock
+
+    def note(self, failure: Undelivered, ticks: float) -> None:
+        longest = _LONGEST_PAUSE_SECONDS if self.failures else _LONGEST_FIRST_PAUSE_SECONDS
+        pause = max(_FIRST_PAUSE_SECONDS << self.failures, failure.retry_after)
+        self.until = ticks + min(pause, longest)
+        self.failures += 1
+        self.refusals += failure.is_refusal
+        self.partials += failure.is_partial
 
 
 class Courier:
-    """Each send is a task, so that a receiver that hangs holds up nothing else."""
+    """Each send is a task, so that a receiver that hangs holds up nothing else.
+
+    A message that is refused again and again is set aside: it is retried at its own pace, and
+    others go past it.
+    """
 
     def __init__(
         self, receiver: Receiver, clock: Clock, on_delivery: Callable[[Delivery], None]
     ) -> None:
-        self.has_delivered = False  # the last message; reset it once that is stored
+        self.delivered: str | None = None  # the last message's id; reset it once that is stored
         self._receiver, self._clock, self._on_delivery = receiver, clock, on_delivery
         self._channel = channel_for(receiver, clock)
         self._task: asyncio.Task[None] | None = None
-        self._pause = self._rests_until = 0.0
+        self._backoff = _Backoff()
+        self._aside: dict[str, _Backoff] = {}  # by message id
         self._logged = ""
 
     @property
     def is_busy(self) -> bool:
-        return self._task is not None or self.has_delivered
+        return self._task is not None or self.delivered is not None
 
     @property
     def is_ready(self) -> bool:
-        return not self.is_busy and self._rests_until <= self._clock.monotonic()
+        return not self.is_busy and self._backoff.until <= self._clock.monotonic()
+
+    def is_due(self, message: Message) -> bool:
+        return self._aside.get(message.id, self._backoff).until <= self._clock.monotonic()
 
     def configure(self, new: Receiver) -> None:
         """A mended address or secret is tried at once."""
         old, self._receiver = self._receiver, new
         if (old.to, old.webhook, old.secret) != (new.to, new.webhook, new.secret):
             self._channel = channel_for(new, self._clock)
+            self._aside = {id: _Backoff() for id in self._aside}
             self.start_afresh()
 
     def start_afresh(self) -> None:
-        self._pause = self._rests_until = 0
+        self._backoff = _Backoff()
+
+    def set_aside(self, message: Message) -> None:
+        self._aside[message.id], self._backoff = self._backoff, _Backoff()
+
+    def forget(self, message: Message) -> None:
+        self._aside.pop(message.id, None)
 
     def send(self, message: Message) -> None:
         self._task = asyncio.create_task(self._send(message))
@@ -63,20 +99,30 @@ class Courier:
         try:
             await self._channel.send(message)
         except Undelivered as failure:
-            self._back_off(failure.retry_after)
-            if str(failure) != self._logged:  # so that a long outage is one line
-                log.warning("receiver %s failed, and will be tried again: %s", id, failure)
-            self._logged = str(failure)
+            self._note_failure(message, failure)
         else:
             if self._logged:
                 log.info("receiver %s takes messages again", id)
             log.debug("receiver %s took %s %s", id, message.type, message.id)
-            self.has_delivered, self._pause, self._logged = True, 0, ""
+            self._finish(message)
         finally:
             self._task = None
-        self._on_delivery(Delivery(id, self.has_delivered))
+        self._on_delivery(Delivery(id, self.delivered is not None))
 
-    def _back_off(self, asked: float) -> None:
-        longest = _LONGEST_PAUSE_SECONDS if self._pause else _LONGEST_FIRST_PAUSE_SECONDS
-        self._pause = min(2 * self._pause or _FIRST_PAUSE_SECONDS, longest)
-        self._rests_until = self._clock.monotonic() + min(max(self._pause, asked), longest)
+    def _note_failure(self, message: Message, failure: Undelivered) -> None:
+        id, backoff = self._receiver.id, self._aside.get(message.id, self._backoff)
+        backoff.note(failure, self._clock.monotonic())
+        if failure.is_partial and backoff.partials >= _ATTEMPTS_FOR_THE_LAST_RECIPIENTS:
+            log.warning("receiver %s took a message for only some recipients: %s", id, failure)
+            self._finish(message)
+            return
+        if str(failure) != self._logged:  # so that a long outage is one line
+            log.warning("receiver %s failed, and will be tried again: %s", id, failure)
+        self._logged = str(failure)
+        if backoff is self._backoff and backoff.refusals >= _REFUSALS_TO_SET_ASIDE:
+            self.set_aside(message)
+
+    def _finish(self, message: Message) -> None:
+        self.delivered, self._logged = message.id, ""
+        self.forget(message)
+        self.start_afresh()

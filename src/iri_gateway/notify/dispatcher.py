@@ -1,6 +1,7 @@
 """Decides what one receiver is sent next, and keeps its ledger."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Mapping
 from datetime import datetime
 
@@ -22,10 +23,11 @@ from iri_gateway.notify.told import Edits, Unconfirmed
 log = logging.getLogger(__name__)
 
 _RANKS = {type: rank for rank, type in enumerate(MessageType)}
+_MOST_UNCONFIRMED_OF_A_TYPE = 10
 
 
 class Dispatcher:
-    """There is no queue: each message is made of the present, once the last one has arrived."""
+    """There is no queue: each message is made of the present, when the receiver is ready for it."""
 
     def __init__(
         self,
@@ -40,6 +42,8 @@ class Dispatcher:
         self._subscriptions: dict[str, Subscription] = {}
         self._logged: set[str] = set()
         self.configure(receiver, settings)
+        for overtaken in list(ledger.outbox.values())[:-1]:
+            self.courier.set_aside(overtaken.message)
 
     def configure(self, receiver: Receiver, settings: Settings) -> None:
         self._receiver, self._public_url = receiver, settings.public_url
@@ -52,8 +56,8 @@ class Dispatcher:
 
     async def step(self, view: View, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
         """Never waits for the receiver. Raises CacheError."""
-        if self.courier.has_delivered:
-            await self._confirm()
+        if self.courier.delivered:
+            await self._confirm(self.courier.delivered)
         # A restriction that was lifted holds until the cache has dropped what it must.
         barred = view.restricted if self._receiver.watch is None else frozenset()
         ids = [id for id in self.names if id in snapshots and id not in barred]
@@ -61,9 +65,9 @@ class Dispatcher:
         if self.courier.is_ready and not await self._retry(view):
             await self._send_news(view, snapshots, now)
 
-    async def _confirm(self) -> None:
-        arrived = await self._ledger.confirm()
-        self.courier.has_delivered = False
+    async def _confirm(self, id: str) -> None:
+        arrived = await self._ledger.confirm(id)
+        self.courier.delivered = None
         if subscription := self._subscriptions.get(arrived.facility):
             subscription.note_arrival(arrived)
 
@@ -85,17 +89,18 @@ class Dispatcher:
                 each.review.silent = {}
 
     async def _retry(self, view: View) -> bool:
-        """Returns whether a message that may not have arrived is still to be delivered."""
-        if (unconfirmed := self._ledger.unconfirmed) is None:
-            return False
-        subscription = self._subscriptions.get(unconfirmed.facility)
-        state = view.visible.get(unconfirmed.facility)
-        if subscription is None and state and state.last_success and state.id in self.names:
-            return True  # its next poll will show whether the message is still true
-        if subscription and subscription.bears_out(unconfirmed):
-            self.courier.send(unconfirmed.message)
-            return True
-        await self._ledger.abandon()
+        """Sends a message again that may not have arrived. Returns whether one was due."""
+        for id, unconfirmed in self._ledger.outbox.items():
+            subscription = self._subscriptions.get(unconfirmed.facility)
+            state = view.visible.get(unconfirmed.facility)
+            if subscription is None and state and state.last_success and state.id in self.names:
+                continue  # its next poll will show whether the message is still true
+            if not (subscription and subscription.bears_out(unconfirmed)):
+                await self._ledger.abandon(id)
+                self.courier.forget(unconfirmed.message)
+            elif self.courier.is_due(unconfirmed.message):
+                self.courier.send(unconfirmed.message)
+                return True
         return False
 
     async def _send_news(
@@ -122,7 +127,17 @@ class Dispatcher:
         """A facility, and the changes there that make one message."""
         settled_by = self._cache.clock.monotonic() - self._receiver.settle.total_seconds()
         due = {id: each.due(settled_by) for id, each in self._subscriptions.items()}
-        ranked = ((_RANKS[c.type], id, subject) for id in due for subject, c in due[id].items())
+        waiting = Counter[MessageType]()
+        for unconfirmed in self._ledger.outbox.values():
+            waiting[unconfirmed.message.type] += 1
+            for subject in unconfirmed.gists:
+                due.get(unconfirmed.facility, {}).pop(subject, None)
+        ranked = (
+            (_RANKS[change.type], id, subject)
+            for id in due
+            for subject, change in due[id].items()
+            if waiting[change.type] < _MOST_UNCONFIRMED_OF_A_TYPE
+        )
         if (first := min(ranked, default=None)) is None:
             return None
         _, id, subject = first

@@ -11,7 +11,10 @@ from iri_gateway.cache.sql import ANY_OF, insert, listed
 from iri_gateway.cache.writing.committer import Committer
 from iri_gateway.notify.told import Edits, Told, Unconfirmed
 
+Outbox = dict[str, Unconfirmed]  # by message id, the oldest first
+
 _TOLD = TypeAdapter[Told](Told)
+_OUTBOX = TypeAdapter(Outbox)
 
 
 class Ledger:
@@ -19,34 +22,37 @@ class Ledger:
 
     def __init__(self, receiver: str, committer: Committer) -> None:
         self.told: dict[str, dict[str, Told]] = {}  # by facility and subject
-        self.unconfirmed: Unconfirmed | None = None
+        self.outbox: Outbox = {}
         self._receiver, self._committer = receiver, committer
 
     async def note(self, edits: Mapping[str, Edits]) -> None:
         """Takes edits by facility."""
-        await self._save(edits, self.unconfirmed)
+        await self._save(edits, self.outbox)
 
     async def begin(self, unconfirmed: Unconfirmed, doubts: Edits) -> None:
         """Before a message is sent, so that no crash can hide that it may have arrived."""
-        await self._save({unconfirmed.facility: doubts}, unconfirmed)
+        outbox = self.outbox | {unconfirmed.message.id: unconfirmed}
+        await self._save({unconfirmed.facility: doubts}, outbox)
 
-    async def confirm(self) -> Unconfirmed:
-        """Once the message has arrived. Returns it."""
-        arrived = self.unconfirmed
-        assert arrived
-        await self._save({arrived.facility: arrived.outcome}, None)
+    async def confirm(self, id: str) -> Unconfirmed:
+        """Once that message has arrived. Returns it."""
+        arrived = self.outbox[id]
+        await self._save({arrived.facility: arrived.outcome}, self._without(id))
         return arrived
 
-    async def abandon(self) -> None:
-        """The message is no longer true. Its subjects stay in doubt."""
-        await self._save({}, None)
+    async def abandon(self, id: str) -> None:
+        """That message is no longer true. Its subjects stay in doubt."""
+        await self._save({}, self._without(id))
 
     async def erase(self) -> None:
-        await self._save({id: dict.fromkeys(told) for id, told in self.told.items()}, None)
+        await self._save({id: dict.fromkeys(told) for id, told in self.told.items()}, {})
 
-    async def _save(self, edits: Mapping[str, Edits], unconfirmed: Unconfirmed | None) -> None:
-        await self._committer.commit_unstamped(partial(self._write, edits, unconfirmed))
-        self.unconfirmed = unconfirmed
+    def _without(self, id: str) -> Outbox:
+        return {other: each for other, each in self.outbox.items() if other != id}
+
+    async def _save(self, edits: Mapping[str, Edits], outbox: Outbox) -> None:
+        await self._committer.commit_unstamped(partial(self._write, edits, outbox))
+        self.outbox = outbox
         for facility, own in edits.items():
             told = self.told.pop(facility, {})
             for subject, entry in own.items():
@@ -57,19 +63,17 @@ class Ledger:
             if told:
                 self.told[facility] = told
 
-    def _write(
-        self, edits: Mapping[str, Edits], unconfirmed: Unconfirmed | None, db: sqlite3.Connection
-    ) -> None:
+    def _write(self, edits: Mapping[str, Edits], outbox: Outbox, db: sqlite3.Connection) -> None:
         for facility, own in edits.items():
             key = self._receiver, facility
             sql = f"DELETE FROM told WHERE receiver = ? AND facility = ? AND subject {ANY_OF}"
             db.execute(sql, (*key, listed(own)))
             rows = [(*key, subject, _TOLD.dump_json(e)) for subject, e in own.items() if e]
             insert(db, "INSERT INTO told", rows)
-        if unconfirmed is not self.unconfirmed:
+        if outbox is not self.outbox:
             db.execute("DELETE FROM outbox WHERE receiver = ?", (self._receiver,))
-            if unconfirmed:
-                row = self._receiver, unconfirmed.model_dump_json().encode()
+            if outbox:
+                row = self._receiver, _OUTBOX.dump_json(outbox)
                 db.execute("INSERT INTO outbox VALUES (?, ?)", row)
 
 
@@ -85,7 +89,7 @@ async def load_ledgers(committer: Committer) -> dict[str, Ledger]:
         for receiver, ledger in ledgers.items():
             ledger.told = told[receiver]
             if receiver in outbox:
-                ledger.unconfirmed = Unconfirmed.model_validate_json(outbox[receiver])
+                ledger.outbox = _OUTBOX.validate_json(outbox[receiver])
         return ledgers
 
     async with committer.writing():

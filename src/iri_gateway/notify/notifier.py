@@ -132,7 +132,7 @@ class Notifier:
 
     def _told_of(self, facility: str) -> Iterator[str]:
         for ledger in (self._ledgers or {}).values():
-            coming = ledger.unconfirmed.outcome.values() if ledger.unconfirmed else ()
+            coming = (entry for each in ledger.outbox.values() for entry in each.outcome.values())
             for entry in (*ledger.told.get(facility, {}).values(), *coming):
                 if isinstance(entry, ToldMaintenance):
                     yield from entry.occurrences

@@ -83,7 +83,7 @@ T = TypeVar("T")
 
 
 class Unconfirmed(BaseModel, frozen=True):
-    """The message that is on its way, or has failed. A receiver has at most one."""
+    """The message that is on its way, or has failed. No two share a subject."""
 
     facility: str
     message: Message

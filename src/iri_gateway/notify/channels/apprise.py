@@ -4,18 +4,24 @@ import asyncio
 import re
 from concurrent.futures import Future
 from threading import Thread
+from typing import Any
+
+from cachetools import LRUCache
 
 from iri_gateway.config.apprise_urls import load_service
 from iri_gateway.notify.channels.errors import Undelivered, refused
 from iri_gateway.notify.message import Message
 
 TIMEOUT_SECONDS = 30.0
+_MESSAGES_REMEMBERED = 100
 
 # What a chat or a mail reader would act on, even in plain text: a mention, a tag, a link with a
 # label, and an encoded word in a subject. An e-mail address is left whole.
 _MARKUP = re.compile(
-    r"(?<!\w)@|@(?=everyone|here|channel|all|room)|<(?=\S)|\](?=[(\[:])|=(?=\?)", re.IGNORECASE
+    r"(?<![^\W_])@|@(?=everyone|here|channel|all|room)|<(?=\S)|\](?=[(\[:])|=(?=\?)", re.IGNORECASE
 )
+# A copy was refused, so the mail itself was taken.
+_ONLY_A_COPY_BOUNCED = re.compile(r'^SMTP recipient .*\nSending email to "(.*)" failed', re.M)
 
 
 def defused(text: str) -> str:
@@ -29,6 +35,7 @@ class AppriseChannel:
     def __init__(self, url: str) -> None:
         self._url = url
         self._thread: Thread | None = None
+        self._reached = LRUCache[str, set[str]](_MESSAGES_REMEMBERED)  # recipients, by message
 
     async def send(self, message: Message) -> None:
         if self._thread and self._thread.is_alive():  # a thread cannot be stopped
@@ -47,13 +54,27 @@ class AppriseChannel:
 
     def _send(self, message: Message) -> Undelivered | None:
         body = "\n".join(filter(None, [*map(defused, message.lines), message.url]))
+        reached = self._reached.setdefault(message.id, set())
         try:
-            result = load_service(self._url).notify(
-                body, defused(message.title), message.tone, body_format="text"
-            )
-            return None if result else _cause(" ".join(entry.message for entry in result.logs()))
+            services = load_service(self._url)
+            _spare(services[0], reached)
+            result = services.notify(body, defused(message.title), message.tone, body_format="text")
+            if result:
+                return None
+            warnings = "\n".join(entry.message for entry in result.logs())
         except Exception as fault:  # its text may have the URL
             return Undelivered(f"Apprise met a fault ({type(fault).__name__})")
+        reached.update(_ONLY_A_COPY_BOUNCED.findall(warnings))
+        failure = _cause(warnings)
+        failure.is_partial = bool(reached)
+        return failure
+
+
+def _spare(service: Any, reached: set[str]) -> None:
+    """Those recipients get no repeat. Apprise itself keeps track only within one call."""
+    if service.overflow_mode != "split":  # else each part would count for the next
+        service.is_delivered = lambda key, per_message=False: str(key) in reached
+        service.mark_delivered = lambda key, per_message=False: reached.add(str(key))
 
 
 def _cause(warnings: str) -> Undelivered:
@@ -62,4 +83,6 @@ def _cause(warnings: str) -> Undelivered:
         return refused(int(status[1]))
     if "connection error" in warnings.lower():
         return Undelivered("the connection failed or timed out, or the login was refused")
+    if "Sending email to" in warnings:
+        return Undelivered("the mail server refused the message, or an address", is_refusal=True)
     return Undelivered("the service did not take the message")

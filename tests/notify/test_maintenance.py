@@ -230,3 +230,17 @@ async def test_configured_maintenance_through_weeks_and_edits(gateway, hook, tel
     assert await types_after([moved], days=7) == ["changed", "reminder"]
     assert await types_after([]) == ["cancelled"]
     assert "Of its dates: 52 cancelled." in hook.last["text"]
+
+
+@pytest.mark.parametrize("start", [None, "soon"])
+async def test_one_with_no_start_does_not_move_with_each_edit(hook, tell, plan, clock, start):
+    hook.settings["topics"] = ["maintenance"]
+    await tell()
+    works = plan(start=start)
+    for number in range(3):
+        works |= {"last_modified": clock.iso(), "description": f"Step {number}"}
+        await tell(minutes=5)
+    assert hook.news() == ["announced works"]
+    works["end"] = clock.iso(days=5)
+    await tell()
+    assert hook.news() == ["changed works"]

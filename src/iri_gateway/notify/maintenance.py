@@ -134,6 +134,8 @@ class _Comparison:
         self._changed: Occurrences = {}
         self.cancelled: Occurrences = {}
         for id, before in old.occurrences.items():
+            if id in snapshot.undated and before.start <= now:  # then it has not moved
+                before = before.model_copy(update={"start": snapshot.maintenance[id].start})
             self._compare(id, before, snapshot.maintenance.get(id))
         # What comes into sight at the horizon is no news, unless it stands in for the last one.
         lost_the_last = any(each.start == old.horizon for each in self.cancelled.values())

@@ -49,6 +49,7 @@ class Snapshot:
     standings: dict[str, Standing]  # by resource, withdrawn ones too
     blocking: dict[str, set[str]]  # each planned incident's resources that it blocks or degrades
     maintenance: dict[str, Maintenance]  # those, and any that were told of
+    undated: set[str]  # those whose start only stands for when they were last edited
 
 
 @dataclass
@@ -97,7 +98,7 @@ class Observer:
     async def _take(
         self, view: View, state: FacilityState, old: Snapshot | None, now: datetime
     ) -> Snapshot:
-        standings, blocking, ends, until = {}, defaultdict(set), {}, LATEST
+        standings, blocking, judged, until = {}, defaultdict(set), {}, LATEST
         async for outlook, holds_until in self._verdicts.of_facility(view, state.id, now):
             edges = (at for span in outlook.reasons for at in (span.start, span.end) if now < at)
             id, until = outlook.resource.id, min(until, holds_until, *edges)
@@ -105,9 +106,10 @@ class Observer:
             for span in () if outlook.resource.withdrawn_at else outlook.reasons:
                 if span.incident and span.incident.type is IncidentType.PLANNED and now < span.end:
                     blocking[span.incident.id].add(id)
-                    ends[span.incident.id] = span.incident.end
+                    judged[span.incident.id] = span.incident
         wanted = {*blocking, *self._told_of(state.id)}
         stored = await self._cache.read(partial(maintenance_by_id, ids=wanted))
+        both = judged.keys() & stored.keys()
         return Snapshot(
             version=_version(view, state),
             since=now,
@@ -118,8 +120,9 @@ class Observer:
             is_restoring=state.has_backlog,
             names=await self._verdicts.names(view, state.id, now),
             standings=standings,
-            blocking={id: resources for id, resources in blocking.items() if id in stored},
-            maintenance={id: replace(m, end=ends.get(id, m.end)) for id, m in stored.items()},
+            blocking={id: blocking[id] for id in both},
+            maintenance=stored | {id: replace(stored[id], end=judged[id].end) for id in both},
+            undated={id for id in both if stored[id].start == judged[id].source_last_modified},
         )
 
 

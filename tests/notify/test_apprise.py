@@ -130,7 +130,9 @@ async def test_services_that_hang_take_one_thread_each_and_delay_no_other(
 ):
     slow, healthy = await wires(Chat()), await wires(Chat())
     slow.misbehave = drip
-    await break_something(*[f"json://127.0.0.1:{wire.port}" for wire in [slow] * 8 + [healthy]])
+    monkeypatch.setattr(apprise, "TIMEOUT_SECONDS", 3600)
+    urls = [f"json://127.0.0.1:{wire.port}?cto=60&rto=60" for wire in [slow] * 8 + [healthy]]
+    await break_something(*urls)
     await gateway.notifier.step()
     await until(lambda: healthy.requests and len(slow.requests) == 8)
 

@@ -138,6 +138,7 @@ async def test_one_that_hangs_or_is_unreachable_delays_no_other(
     async def hang(request):
         await asyncio.Event().wait()
 
+    monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 3600)
     *_, healthy = (Hook(id).listen(gateway) for id in ("hanging", "refusing", "healthy"))
     gateway.router.route(host="hanging.test").mock(side_effect=hang)
     gateway.router.route(host="refusing.test").mock(side_effect=httpx.ConnectError)
@@ -153,7 +154,7 @@ async def test_one_that_hangs_or_is_unreachable_delays_no_other(
         await until(lambda count=count: has_told(count))
     assert healthy.news() == [DOWN, UP]
     assert "hanging" not in caplog.text
-    assert "refusing failed, and will be tried again: no connection could be made" in caplog.text
+    await until(lambda: "refusing failed, and will be tried again: no connection" in caplog.text)
 
     monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 0.01)
     await gateway.restart()

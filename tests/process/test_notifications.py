@@ -14,7 +14,7 @@ CANARY = "CANARY"
 
 async def test_the_clock_a_reload_and_a_kill(process, wires):
     alpha, wire = await wires(), await wires(hook := Hook())
-    facility = {"id": "alpha", "url": alpha.url}
+    facility = {"id": "alpha", "url": alpha.url, "stale_after": "1h"}
     process.configure(facility)
     await process.serve()
     # It is logged with the first look, after which changes are news.
@@ -26,8 +26,10 @@ async def test_the_clock_a_reload_and_a_kill(process, wires):
     await until(lambda: hook.taken)
     alpha.misbehave = hang  # no poll ends from now on
     await until(lambda: len(hook.taken) == 2)
-    assert hook.news() == ["announced works", "cpu available > unavailable"]
-    assert parse_time(hook.taken[1]["timestamp"]) >= parse_time(start).replace(microsecond=0)
+    # On a loaded machine, it may have begun by the time it is read.
+    assert sorted(hook.news()) == ["announced works", "cpu available > unavailable"]
+    (down,) = (message for message in hook.taken if message["type"] == "status.changed")
+    assert parse_time(down["timestamp"]) >= parse_time(start).replace(microsecond=0)
 
     hook.status, alpha.misbehave = 503, None
     await process.kill()
@@ -41,7 +43,7 @@ async def test_the_clock_a_reload_and_a_kill(process, wires):
 
     await until(is_failing)
     hook.status = 204
-    await until(lambda: hook.last["resources"][0]["to"] == "available")
+    await until(lambda: "cpu unavailable > available" in hook.news())
     assert len({message["id"] for message in hook.taken}) == 3
     for request in wire.requests:
         assert Webhook(SECRET).verify(request.content, dict(request.headers))

@@ -5,7 +5,16 @@ import re
 import pytest
 from playwright.async_api import expect
 
-from support.browser import LAPTOP, PHONE, WALL, audit, check_first_screen
+from support.browser import (
+    HURRIED,
+    LAPTOP,
+    ONLY_THE_STREAM,
+    PHONE,
+    STOPPED_WATCH,
+    WALL,
+    audit,
+    check_first_screen,
+)
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -137,7 +146,7 @@ async def test_every_verdict_reason_and_note_is_the_gateways(visit, gateway, alp
 
 async def test_a_live_change_shows_without_moving_the_readers_place(visit, gateway):
     upstreams = [gateway.add(f"site{n:02}") for n in range(12)]
-    page = await visit(size=PHONE, script="window.setInterval = () => {}")  # only the stream tells
+    page = await visit(size=PHONE, script=ONLY_THE_STREAM + STOPPED_WATCH)
     await card(page, "site06").evaluate("card => card.scrollIntoView()")
     before = await card(page, "site08").bounding_box()
     upstreams[6].resource("cpu", current_status="down")
@@ -159,8 +168,7 @@ async def test_time_alone_changes_it_and_without_the_gateway_nothing_is_healthy(
 ):
     times = {"start": clock.iso(minutes=1), "end": clock.iso(minutes=2)}
     alpha.incident("works", name="Upgrade", type="planned", resolution="pending", **times)
-    hurried = "const every = setInterval; window.setInterval = (run) => every(run, 200)"
-    page = await visit("/?mine=alpha", script=hurried)
+    page = await visit("/?mine=alpha", script=HURRIED)
     await expect(page.locator("#totals")).to_have_text("1 up")
     clock.advance(seconds=70)
     await expect(row(page, "resource cpu")).to_contain_text("downUpgrade, until 21:02")

@@ -13,6 +13,17 @@ expect.set_options(timeout=30_000)
 
 PHONE, LAPTOP, WALL = (390, 664), (1400, 800), (1920, 1080)
 
+# Scripts that run before the page's own, so that no test depends on how much time has passed.
+HURRIED = "const every = setInterval; window.setInterval = (run) => every(run, 200);"
+ONLY_THE_STREAM = "window.setInterval = () => {};"
+STOPPED_WATCH = "performance.now = () => 0;"
+
+_RESIZED = """async ([width, height]) => {
+  const frame = () => new Promise(requestAnimationFrame);
+  while (innerWidth !== width || innerHeight !== height) await frame();
+  await frame();
+}"""
+
 
 async def audit(page):
     """Runs axe on the page as it is, and its contrast rule again in the dark theme."""
@@ -85,7 +96,7 @@ class Visitor:
 
     async def resize(self, size):
         await self.page.set_viewport_size({"width": size[0], "height": size[1]})
-        await self.page.evaluate("new Promise((drawn) => requestAnimationFrame(drawn))")
+        await self.page.evaluate(_RESIZED, size)
 
     async def start_gateway(self):
         listener = server.listen("127.0.0.1", self.port)

@@ -110,3 +110,52 @@ async def test_the_finder_takes_names_and_all_or_any_of_them(visit, gateway, bet
     await page.get_by_label("Duration").fill("5d")
     await expect(answer).to_have_text("Looking…")  # and not the answer to the old question
     await page.unroute_all(behavior="ignoreErrors")
+
+
+async def test_an_outage_that_goes_on_is_in_progress_in_every_period(visit, alpha, clock):
+    alpha.resource("cpu", current_status="down")  # with no incident
+    alpha.event("fell", occurred_at=clock.iso(days=-5))
+    for id, end in (("ends", clock.iso(days=5)), ("endless", None)):
+        alpha.resource(id, current_status="down")
+        alpha.incident(id, [id], name=id, start=clock.iso(days=-5), end=end)
+    page = await visit()
+    await expect(page.locator(".row", has_text="cpu").get_by_role("img")).to_have_accessible_name(
+        re.compile("^Last 7 days: down 1 time")
+    )
+    going_on = "In progress: It is down now, with no known end., down"
+    for days, reported in ((0, going_on), (2, going_on), (-2, "Reported down")):
+        # With no times, since those at which the period cuts them are none of theirs.
+        titles = {"cpu": reported} | {id: f"In progress: {id}, down" for id in ("ends", "endless")}
+        await visit.go(f"/?view=timeline&open=alpha&zoom=day&at={clock.iso(days=days)}")
+        for id, title in titles.items():
+            bars = page.locator(".of-resource", has=page.get_by_title(f"resource {id}")).locator(
+                ".bar"
+            )
+            await expect(bars).to_have_count(1)
+            await expect(bars).to_have_attribute("title", title)
+
+
+async def test_an_incident_that_is_withdrawn_or_moved_unseen_leaves_the_timeline(
+    visit, gateway, alpha, clock
+):
+    def plan(id, days):
+        times = {"start": clock.iso(days=days), "end": clock.iso(days=days + 1)}
+        alpha.incident(id, type="planned", resolution="pending", **times)
+
+    plan("kept", 1)
+    page = await visit("/?view=timeline")
+    listed = page.locator("#timeline li a")
+    await expect(listed).to_have_text(["incident kept"])
+    plan("dropped", 2)
+    plan("moved", 3)
+    await gateway.poll()
+    await expect(listed).to_have_count(3)
+    del alpha.incidents["dropped"]
+    for _ in range(3):
+        await gateway.scan()
+    await expect(listed).to_have_text(["incident kept", "incident moved"])
+    await visit.stop_gateway()
+    plan("moved", 200)
+    await gateway.scan()
+    await visit.start_gateway()
+    await expect(listed).to_have_text(["incident kept"])

@@ -6,17 +6,29 @@ import { gateway } from "./gateway.js";
 
 const KEPT_FOR = 60_000; // time alone changes answers too
 const RETRY_AFTER = 2000;
+const TRUSTED_FOR = 2000; // after a change, so that a prompt answer replaces the last without a flicker
 
 let [kept, inUse] = [new Map(), new Map()];
 
-/** Its `body` and `headers`, or its `error`, or none of them yet. A new `revision` asks again. */
+/**
+ * Its `body` and `headers`, or its `error`, or none of them yet. A new `revision` asks again,
+ * and if that takes long the last answer `isOutdated`: its verdict must not be shown.
+ */
 export function answerTo(path, params, revision) {
   const address = addressOf(path, params);
   const entry = inUse.get(address) ?? kept.get(address) ?? { answer: {}, until: 0 };
   inUse.set(address, entry);
   const isDue = entry.revision !== revision || performance.now() > entry.until;
   if (isDue && !entry.isLoading && !gateway.trouble) load(entry, address, revision);
+  if (entry.answer.body && entry.revision !== revision) doubt(entry.answer);
   return entry.answer;
+}
+
+function doubt(answer) {
+  answer.timer ??= setTimeout(() => {
+    answer.isOutdated = true;
+    redrawSoon();
+  }, TRUSTED_FOR);
 }
 
 /** After each drawing, so that an answer never comes back later as if it were new. */
@@ -29,6 +41,7 @@ async function load(entry, address, revision) {
   const answer = await request(address).catch((error) => ({ error }));
   const hasFailed = answer.error && !(answer.error instanceof Refusal);
   const until = performance.now() + (hasFailed ? RETRY_AFTER : KEPT_FOR);
+  clearTimeout(entry.answer.timer);
   Object.assign(entry, { answer, revision, until, isLoading: false });
   redrawSoon();
 }

@@ -83,18 +83,19 @@ function boxOf(piece, range) {
   // A brief one that is over grows away from now, so that it stays in the past.
   const latest = piece.until <= now() ? shareOf(now(), range) : 1;
   const left = Math.max(Math.min(shareOf(piece.from, range), Math.min(latest, 1) - narrowest), 0);
-  const end = piece.isEndless ? shareOf(Math.max(piece.from, now()), range) + fade : shareOf(piece.until, range);
+  const end = piece.isEndless ? shareOf(Math.max(piece.from, now(), range.from), range) + fade : shareOf(piece.until, range);
   return { piece, left, right: Math.min(Math.max(end, left + narrowest), 1) };
 }
 
 function bar({ piece, left, right }, next, lane, range) {
-  const { name, status, phase, from, until, isEndless, incident, site } = piece;
+  const { name, status, phase, from, until, isEndless, isCutBefore, isCutAfter, incident, site } = piece;
   // Its name goes inside it or after it, wherever there is more room.
   const [inside, after] = [(right - left) * range.width - (isEndless ? FADE : 0.4), (next - right) * range.width - 0.6];
   const isInside = inside >= Math.min(after, 14);
   const room = isInside ? inside : after;
   const label = room >= NARROWEST_LABEL && element("span", { class: isInside ? "inside" : "after" }, name);
-  const title = phase ? `${PHASES[phase]}: ${name}, ${status}, ${period(from, !isEndless && until)}` : name;
+  const times = period(!isCutBefore && from, !isEndless && !isCutAfter && until);
+  const title = phase ? [`${PHASES[phase]}: ${name}`, status, times].filter(Boolean).join(", ") : name;
   const attributes = {
     class: `bar ${status} ${phase ?? ""} ${isEndless ? "endless" : ""}`,
     title,

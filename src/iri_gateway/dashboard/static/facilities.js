@@ -18,8 +18,9 @@ const MOST_TILES = 24;
 
 const mostUrgent = (resources) => resources.reduce((least, resource) => Math.min(least, urgency(resource)), Infinity);
 
-export function facilityCards({ facilities, byFacility }) {
-  if (!facilities.length) return remark(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
+export function facilityCards({ facilities, blind, byFacility }) {
+  if (!facilities.length && !blind.length)
+    return remark(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
   const own = (facility) => byFacility.get(facility.id) ?? [];
   const rank = (facility) => Math.min(mostUrgent(own(facility)), 9) - (facility.state === "failing" ? 0.75 : 0);
   const read = steady(
@@ -29,14 +30,9 @@ export function facilityCards({ facilities, byFacility }) {
       rank,
     ),
   );
-  const [banners, moreBanners] = capped(
-    "banners",
-    facilities.filter((f) => f.isBlind),
-    MOST_BANNERS,
-    { noun: "facilities" },
-  );
+  const [banners, moreBanners] = capped("banners", blind, MOST_BANNERS, { noun: "facilities" });
   const [cards, moreCards] = capped("cards", read, MOST_CARDS, { step: MOST_CARDS, noun: "facilities" });
-  const share = Math.floor(LINES_IN_ALL / Math.min(facilities.length, MOST_CARDS));
+  const share = Math.floor(LINES_IN_ALL / Math.min(read.length + blind.length, MOST_CARDS));
   const grid = (key, some, draw) =>
     some.length > 0 && element("div", { class: `cards ${key}`, "data-key": key }, some.map(draw));
   return [

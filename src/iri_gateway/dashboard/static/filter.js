@@ -17,14 +17,15 @@ export function namesOf({ facility, site, site_short_name: shortName, group, nam
 export function currentFilter() {
   const [ids, statuses, words] = [chosenList("facility"), chosenList("status"), wordsIn(chosen("q"))];
 
-  /** Whether something of this facility and status passes. `texts` gives what is searched. */
-  function passes(id, status, texts = () => []) {
+  function matches(id, texts = () => []) {
     const facility = gateway.facilities.get(id);
     if (!facility || (ids.length && !ids.includes(id))) return false;
-    if (statuses.length && !statuses.includes(status)) return false;
     const text = words.length ? [id, facility.name, ...texts()].join(" ").toLowerCase() : "";
     return words.every((word) => text.includes(word));
   }
+
+  /** Whether something of this facility and status passes. `texts` gives what is searched. */
+  const passes = (id, status, texts) => (!statuses.length || statuses.includes(status)) && matches(id, texts);
 
   const textsOf = (r) => [
     ...namesOf(r),
@@ -36,6 +37,12 @@ export function currentFilter() {
   const facilities = [...gateway.facilities.values()].filter(
     ({ id, resources: own }) => byFacility.has(id) || (!own.length && passes(id, "unknown")),
   );
+  // Whatever status is chosen, since their resources may well have it by now.
+  const blind = [...gateway.facilities.values()].filter(
+    ({ id, isBlind, resources: own }) =>
+      isBlind && (matches(id) || own.some((resource) => matches(id, () => textsOf(resource)))),
+  );
   // A shared link may name a facility that has gone since.
-  return { passes, resources, byFacility, facilities, facilityIds: ids.filter((id) => gateway.facilities.has(id)) };
+  const facilityIds = ids.filter((id) => gateway.facilities.has(id));
+  return { passes, resources, byFacility, facilities, blind, facilityIds };
 }

@@ -100,7 +100,7 @@ function result(names) {
     name: needsAny && some[0],
     ...ask("/availability/windows", some),
   }));
-  const waiting = [verdict, ...choices].find((answer) => !answer.body);
+  const waiting = [verdict, ...choices].find((answer) => !answer.body || answer.isOutdated);
   if (waiting) return waiting.error ? refusal(waiting, names) : remark("Looking…");
   return [headline(verdict.body, needsAny), windows(choices), obstacles(choices)];
 }

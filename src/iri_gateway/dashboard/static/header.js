@@ -1,7 +1,7 @@
 // What frames every view: the totals, the tab's title, the tabs, the filters and the calendar link.
 
 import { addressOf } from "./api.js";
-import { choose, chosen, link } from "./choices.js";
+import { choose, chosen, chosenList, link } from "./choices.js";
 import { button, byId, element, show } from "./dom.js";
 import { isFiltered } from "./filter.js";
 import { fullName, gateway, tally } from "./gateway.js";
@@ -19,7 +19,7 @@ export function currentView() {
 
 export function showHeader(filter) {
   const counts = tally(filter.resources);
-  const blind = filter.facilities.filter((facility) => facility.isBlind).length;
+  const blind = filter.blind.length;
   const outOfDate = blind > 0 && `${plural(blind, "facility", "facilities")} out of date`;
   const troubles = counts
     .filter(([word]) => word === "down" || word === "degraded")
@@ -72,6 +72,12 @@ export function showAlerts() {
   show(
     byId("token-state"),
     token && loadedAt && !knowsToken && "The gateway does not know your token, so only public facilities are shown.",
+  );
+  const unlisted = loadedAt ? chosenList("facility").filter((id) => !gateway.facilities.has(id)) : [];
+  show(
+    byId("unlisted"),
+    unlisted.length > 0 &&
+      `Nothing is shown of ${unlisted.join(", ")}: not listed here, or restricted to a reader's token.`,
   );
   show(byId("token-button"), token ? "Token in use" : "Token");
 }

@@ -6,6 +6,7 @@ import { asStatus, gateway, now } from "./gateway.js";
 import { revisionOf } from "./revisions.js";
 import { cause, HOUR, iso } from "./words.js";
 
+const SECOND = 1000;
 const PER_REQUEST = 50;
 const KEPT_FOR = 5 * 60_000;
 const AFTER_A_CHANGE = 70_000; // the last minute is judged as the present, so what just ended shows only then
@@ -29,9 +30,7 @@ export function historyOf(resource, range) {
     Object.assign(entry, { isLoading: true, revision, keptFor: hasChanged ? AFTER_A_CHANGE : KEPT_FOR });
     wanted.push({ id: resource.id, entry, range });
   }
-  return (
-    entry.stretches && pieces(entry.stretches, resource).filter((p) => p.until > range.from && p.from < range.until)
-  );
+  return entry.stretches && pieces(entry, resource).filter((p) => p.until > range.from && p.from < range.until);
 }
 
 /** After each drawing. */
@@ -50,6 +49,7 @@ async function load(some) {
     const stretches = answer?.resources.find((resource) => resource.id === id)?.stretches;
     Object.assign(entry, {
       stretches,
+      period: { from: answer?.from, to: answer?.to },
       isLoading: false,
       until: performance.now() + (answer ? entry.keptFor : RETRY_AFTER),
     });
@@ -58,21 +58,43 @@ async function load(some) {
 }
 
 /** As they are drawn. Trouble that has no end stops at now, since only what is scheduled belongs beyond it. */
-function pieces(stretches, resource) {
+function pieces({ stretches, period }, resource) {
   const present = now();
   const begun = new Set(stretches.filter(({ start }) => Date.parse(start) <= present).map((s) => s.incident_id));
   // Such trouble outweighs a lesser maintenance, which is scheduled all the same.
   const hidden = (resource.upcoming ?? [])
     .filter((next) => !stretches.some((stretch) => stretch.incident_id === next.incident_id))
     .map((next) => ({ ...next, end: next.end ?? "9999-01-01", open_ended: !next.end }));
-  return [...stretches, ...hidden].flatMap((stretch) => {
+  return [...joined(stretches), ...hidden].flatMap((stretch) => {
     const { code, incident_id: incident, open_ended: isEndless } = stretch;
     const [from, end] = [Date.parse(stretch.start), Date.parse(stretch.end)];
     if (code in SILENCES) return [{ from, until: end, status: "silent", name: SILENCES[code] }];
-    if (isEndless && from > present && (!incident || begun.has(incident))) return [];
-    const phase = end <= present ? "resolved" : from > present ? "scheduled" : "running";
-    const until = isEndless && phase === "running" ? present : end;
+    const cut = { isCutBefore: stretch.start === period.from, isCutAfter: stretch.end === period.to };
+    const phase = phaseOf(stretch, cut, resource);
+    if (isEndless && phase === "scheduled" && (!incident || begun.has(incident))) return [];
+    const until = isEndless && phase === "running" ? Math.max(present, from + SECOND) : end;
     const name = code === "past_status" ? `Reported ${asStatus(stretch.verdict)}` : cause(stretch, resource.name);
-    return [{ from, until, isEndless, phase, status: asStatus(stretch.verdict), name, incident }];
+    return [{ from, until, ...cut, isEndless, phase, status: asStatus(stretch.verdict), name, incident }];
   });
+}
+
+/** The past goes by events and the present by the status, so an outage without an incident comes in two. */
+function joined(stretches) {
+  const whole = [];
+  for (const next of stretches) {
+    const last = whole.at(-1);
+    const goesOn = last?.code === "past_status" && last.end === next.start && last.verdict === next.verdict;
+    whole.push(goesOn && next.code === "current_status" ? { ...next, start: whole.pop().start } : next);
+  }
+  return whole;
+}
+
+/** A period that lies before or after now cuts a stretch short, and then its times do not tell. */
+function phaseOf({ code, verdict, incident_id: incident, start, end }, { isCutBefore, isCutAfter }, { reason }) {
+  const [isPast, isAhead] = [Date.parse(end) <= now(), Date.parse(start) > now()];
+  if (!isPast && !isAhead) return "running";
+  const mayReachNow = isPast ? isCutAfter : isCutBefore;
+  if (mayReachNow && reason && (incident ? incident === reason.incident_id : code === reason.code)) return "running";
+  if (isAhead) return "scheduled";
+  return mayReachNow && verdict === reason?.verdict ? null : "resolved";
 }

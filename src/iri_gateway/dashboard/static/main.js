@@ -16,7 +16,7 @@ import { resetListsIfFiltered } from "./lists.js";
 import { myResources } from "./mine.js";
 import { showOutages } from "./outages.js";
 import { touchChanged, touchEverything } from "./revisions.js";
-import { noteIncident, timeline } from "./timeline.js";
+import { forgetNotedIncidents, noteIncident, timeline } from "./timeline.js";
 
 const HEARTBEAT = 10_000; // a maintenance that begins, a failing poll and a silent gateway send no change
 const BETWEEN_LOADS = 500;
@@ -91,6 +91,7 @@ subscribe(
     refresh();
   },
   () => {
+    forgetNotedIncidents();
     news.push(touchEverything);
     refresh();
   },

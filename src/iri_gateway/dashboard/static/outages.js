@@ -13,7 +13,7 @@ const LINE_HEIGHT = 3.3;
 const PANEL_FRAME = 6.2;
 const SIDE_BY_SIDE_FROM = 66;
 
-export function showOutages({ resources, facilities }) {
+export function showOutages({ resources, blind }) {
   const running = outages(resources.filter(isInTrouble).map((resource) => [resource, resource.reason]));
   const coming = outages(
     resources.flatMap((resource) => upcomingOf(resource).map((reason) => [resource, reason])),
@@ -25,19 +25,27 @@ export function showOutages({ resources, facilities }) {
 
   const room = roomFor(running.length);
   byId("first-screen").classList.toggle("busy", room.isBusy);
-  const blind = facilities.filter((facility) => facility.isBlind).length;
-  const caveat =
-    blind > 0 && remark(`Nothing recent is known of ${plural(blind, "facility", "facilities")}, shown below.`);
+  const quiet = (text) => [
+    remark(gateway.trouble ? "Cannot tell without the gateway." : text),
+    blind.length > 0 &&
+      remark(`Nothing recent is known of ${plural(blind.length, "facility", "facilities")}, shown below.`),
+  ];
   const ofFilter = isFiltered() ? " that matches the filter" : "";
-  const quiet = gateway.trouble ? "Cannot tell without the gateway." : `No outage${ofFilter} is known.`;
-  showPanel("wrong", running, room.running, (count) => plural(count, "outage"), runningLine, [remark(quiet), caveat]);
+  showPanel(
+    "wrong",
+    running,
+    room.running,
+    (count) => plural(count, "outage"),
+    runningLine,
+    quiet(`No outage${ofFilter} is known.`),
+  );
   showPanel(
     "coming",
     coming,
     room.coming,
     (count) => `${count.toLocaleString()} scheduled`,
     comingLine,
-    remark(`Nothing${ofFilter} is scheduled.`),
+    quiet(`Nothing${ofFilter} is scheduled.`),
   );
 }
 

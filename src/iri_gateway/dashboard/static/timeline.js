@@ -32,6 +32,9 @@ export function noteIncident({ kind, id, object }) {
   if (streamed.size > MOST_LOADED) streamed.delete(streamed.keys().next().value);
 }
 
+/** After a gap in the stream, since any of them may have changed again. */
+export const forgetNotedIncidents = () => streamed.clear();
+
 export function timeline(filter) {
   const range = chosenRange();
   const answers = incidentAnswers(range, filter);
@@ -115,7 +118,9 @@ function controls({ zoom, at, from, until }) {
 
 function facilityLines(incidents, range, filter) {
   const byFacility = Map.groupBy(incidents, (incident) => incident.facility);
-  const matching = [...gateway.facilities.values()].filter(({ id }) => byFacility.has(id) || filter.byFacility.has(id));
+  const matching = [...gateway.facilities.values()].filter(
+    (facility) => byFacility.has(facility.id) || filter.byFacility.has(facility.id) || filter.blind.includes(facility),
+  );
   if (!matching.length) return null;
   const [shown, more] = capped(
     "timeline",

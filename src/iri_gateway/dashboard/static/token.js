@@ -12,6 +12,9 @@ function stored() {
 
 export const token = stored();
 
+// Back can restore a page as it was, from before its token was forgotten.
+window.addEventListener("pageshow", () => stored() !== token && location.reload());
+
 /** Loads the page afresh, so that nothing stays of what another token could read. */
 export function useToken(text) {
   if (text) sessionStorage.setItem(KEY, text);

@@ -1,5 +1,6 @@
 """The URL as the page's state, its dialogs, pins and tokens."""
 
+import asyncio
 import re
 import shlex
 from urllib.parse import urlencode
@@ -8,7 +9,7 @@ import pytest
 from playwright.async_api import expect
 
 from iri_gateway.model.ids import gateway_id
-from support.browser import PHONE, audit, settled
+from support.browser import ONLY_THE_STREAM, PHONE, audit, settled
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
@@ -99,11 +100,14 @@ async def test_my_resources_come_with_a_calendar_a_feed_a_badge_and_a_command(vi
         ]
     )
     await page.get_by_text("Calendar, feed, badge and command").click()
+    await expect(page.locator(".ways")).to_contain_text("These leave out beta/gone.")
     copied = {}
     for way in ("calendar", "feed", "badge", "command"):
-        button = page.get_by_role("button", name=f"Copy the {way}")
-        await button.click()
-        copied[way] = await page.evaluate("navigator.clipboard.readText()")
+        await page.evaluate("navigator.clipboard.writeText('')")
+        await page.get_by_role("button", name=f"Copy the {way}").click()
+        async with asyncio.timeout(30):
+            while not copied.get(way):
+                copied[way] = await page.evaluate("navigator.clipboard.readText()")
     for way, expected in (("calendar", "Upgrade"), ("feed", "Power cut"), ("badge", ": available")):
         text = (await gateway.get(copied[way])).text
         assert (expected in text, "Robot jammed" in text) == (True, False)
@@ -117,12 +121,21 @@ async def test_my_resources_come_with_a_calendar_a_feed_a_badge_and_a_command(vi
     ]
 
 
+async def test_the_command_quotes_a_name_for_fish_and_csh_too(visit, alpha):
+    name = r"a\'; echo b!c #"
+    alpha.resource("odd", name=name)
+    page = await visit(f"/?{urlencode({'mine': f'alpha/{name}'})}")
+    command = await page.locator(".copyable input").last.input_value()
+    assert command.endswith(r" 'alpha/a'\\''\''; echo b'\!'c #'")
+    assert shlex.split(command)[4:] == [f"alpha/{name}"]
+
+
 async def test_a_token_shows_restricted_facilities_and_stays_out_of_every_url(
     visit, gateway, alpha
 ):
     vault = gateway.add("vault", access="restricted")
     gateway.settings["readers"] = [{"token": "s3cret", "facilities": ["vault"]}]
-    page = await visit(script="window.setInterval = () => {}")  # only the stream tells of changes
+    page = await visit(script=ONLY_THE_STREAM)
     addresses = []
     page.on("request", lambda request: addresses.append(request.url))
 

@@ -23,7 +23,8 @@ export function myResources() {
   const room = Math.max(Math.floor(MEMBERS_IN_ALL / shown.length), 2);
   // One wrong name would spoil the calendar and the rest.
   const usable = names.filter((name) => !shown.includes(name) || !(answerFor(name).error instanceof Refusal));
-  return [shown.map((name) => pinned(name, room)), more, usable.length > 0 && waysToFollow(usable)];
+  const refused = names.filter((name) => !usable.includes(name));
+  return [shown.map((name) => pinned(name, room)), more, usable.length > 0 && waysToFollow(usable, refused)];
 }
 
 /** The gateway says what a name means, and its verdict. */
@@ -51,7 +52,7 @@ function pinned(name, room) {
       { class: "row" },
       pinButton(name),
       element("strong", { class: "name" }, name),
-      status(answer.body ? statusOf(answer.body) : "unknown"),
+      status(answer.body && !answer.isOutdated ? statusOf(answer.body) : "unknown"),
       notes.length > 0 && remark(notes.join(" ")),
     ),
     shown.length > 0 &&
@@ -64,7 +65,7 @@ function pinned(name, room) {
   );
 }
 
-function waysToFollow(names) {
+function waysToFollow(names, refused) {
   const address = (path) => addressOf(path, { resource: names });
   const options = [
     "--url",
@@ -75,6 +76,7 @@ function waysToFollow(names) {
     "details",
     { class: "ways" },
     element("summary", {}, "Calendar, feed, badge and command"),
+    refused.length > 0 && remark(`These leave out ${refused.join(", ")}.`),
     copyable("Calendar", address("/calendar.ics")),
     copyable("Feed", address("/feed.atom")),
     copyable("Badge", address("/badge.svg")),
@@ -87,9 +89,12 @@ function waysToFollow(names) {
   );
 }
 
-/** For a POSIX shell. No name has a control character, and a pasted one could act as a key. */
+/**
+ * For sh, and also for fish and csh, which read a backslash and a "!" even between single quotes.
+ * No name has a control character, and a pasted one could act as a key.
+ */
 function quoted(word) {
-  return /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replace(/\p{Cc}/gu, " ").replaceAll("'", "'\\''")}'`;
+  return /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replace(/\p{Cc}/gu, " ").replace(/['\\!]/g, "'\\$&'")}'`;
 }
 
 function copyable(label, text) {

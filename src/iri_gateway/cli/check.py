@@ -7,27 +7,28 @@ from pathlib import Path
 
 import click
 
-from iri_gateway.cli.options import (
-    config_option,
-    plain_failures,
-)
+from iri_gateway.cli.config_argument import config_argument
+from iri_gateway.cli.options import plain_failures
 from iri_gateway.cli.probe import Finding
 from iri_gateway.cli.probe import probe as probe_facilities
 from iri_gateway.cli.watch_probe import WatchProbe
-from iri_gateway.config.load import load_settings
+from iri_gateway.config.load import load
+from iri_gateway.config.pitfalls import pitfalls
 from iri_gateway.config.settings import Settings
 from iri_gateway.notify.watch import unknown_facilities
 
 
 @click.command()
-@config_option
+@config_argument
 @click.option("--probe", is_flag=True, help="Also read each facility once, and try PostgreSQL.")
 def check(config: Path, probe: bool) -> None:
-    """Validate a configuration file. Offline, unless --probe is given."""
+    """Validate the configuration in FILE. Offline, unless --probe is given."""
     with plain_failures():
-        settings = load_settings(config)
+        settings, document = load(config)
     count = len(facilities := settings.facilities)
     click.echo(f"{config}: valid, with {count} {'facility' if count == 1 else 'facilities'}")
+    for pitfall in pitfalls(settings, document):
+        click.echo(pitfall.describe(config))
     if settings.postgres_url and not find_spec("psycopg"):
         click.echo("postgres_url needs the postgres extra, which is not installed here")
     for facility in facilities:

@@ -15,6 +15,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
 from iri_gateway.config.mistakes import KeyPath, Mistake
+from iri_gateway.config.variables import lacks_braces
 
 MAX_VALUES = 100_000
 MAX_DEPTH = 20
@@ -35,6 +36,7 @@ class Document:
         self.lines: dict[KeyPath, int] = {(): 1}
         self.mistakes: list[Mistake] = []
         self.unexpanded: set[KeyPath] = set()
+        self.unbraced: set[KeyPath] = set()  # values with $NAME where ${NAME} seems meant
         self.data: Any = None  # stays None if the text is not YAML
         self._expand = expand
         self._values = self._text = 0
@@ -64,6 +66,8 @@ class Document:
             return [self._convert(item, (*key, i), depth + 1) for i, item in enumerate(node.value)]
         if str(node.tag).endswith(":null"):
             return None
+        if lacks_braces(node.value):
+            self.unbraced.add(key)
         try:
             value = self._expand(node.value)
             value.encode()

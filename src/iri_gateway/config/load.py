@@ -1,6 +1,7 @@
 """Loads a configuration file, and reports all of its mistakes at once."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,16 @@ from iri_gateway.config.files import Files
 from iri_gateway.config.mistakes import ConfigError, KeyPath, Mistake, explain
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.values import fold_case
-from iri_gateway.config.variables import expand
+from iri_gateway.config.variables import NEEDS_BRACES, expand
 
 
 def load_settings(path: Path, files: Files | None = None) -> Settings:
     """Raises ConfigError. `files` learns what was read, even then."""
+    return load(path, files)[0]
+
+
+def load(path: Path, files: Files | None = None) -> tuple[Settings, Document]:
+    """The settings, and the document that knows their lines. Raises ConfigError."""
     files = files or Files()
     folder = path.absolute().parent
     try:
@@ -34,11 +40,21 @@ def load_settings(path: Path, files: Files | None = None) -> Settings:
         )
     except ValidationError as error:
         invalid = (explain(details, document.lines) for details in error.errors())
-        mistakes += [mistake for mistake in invalid if mistake.key not in document.unexpanded]
+        mistakes += [
+            _with_hint(mistake, document)
+            for mistake in invalid
+            if mistake.key not in document.unexpanded
+        ]
         raise ConfigError(path, mistakes) from None
     if mistakes:
         raise ConfigError(path, mistakes)
-    return settings
+    return settings, document
+
+
+def _with_hint(mistake: Mistake, document: Document) -> Mistake:
+    if mistake.key in document.unbraced:
+        return replace(mistake, cause=f"{mistake.cause}; {NEEDS_BRACES}")
+    return mistake
 
 
 def _mistaken_ids(document: Document) -> Iterator[Mistake]:

@@ -38,6 +38,13 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "tls": Tls,
     **_AUTH_TYPES,
 }
+# Keys that people write in a section that does not have them, and what to do instead.
+_MISPLACED: dict[type[BaseModel], dict[str, str]] = {
+    Settings: {
+        key: f"put '{key}' under 'defaults', or in a facility" for key in Timing.model_fields
+    },
+    Facility: {"type": "did you mean 'kind'?"},
+}
 _MAPPING = "must be a mapping of keys to values"
 _CAUSES = {
     "missing": "is required",
@@ -104,7 +111,9 @@ def _cause(error: ErrorDetails) -> str:
 
 def _unknown_key(location: KeyPath) -> str:
     parents = [part for part in location[:-1] if isinstance(part, str)]
-    known = list((_SECTIONS[parents[-1]] if parents else Settings).model_fields)
-    if nearest := get_close_matches(str(location[-1]).lower(), known, n=1):
-        return f"unknown key; did you mean '{nearest[0]}'?"
+    section = _SECTIONS[parents[-1]] if parents else Settings
+    known, misplaced = list(section.model_fields), _MISPLACED.get(section, {})
+    hints = misplaced | {key: f"did you mean '{key}'?" for key in known}
+    if nearest := get_close_matches(str(location[-1]).lower(), hints, n=1):
+        return f"unknown key; {hints[nearest[0]]}"
     return f"unknown key; the keys here are {', '.join(known)}"

@@ -8,6 +8,18 @@ from iri_gateway.config.files import Files
 
 _REFERENCE = re.compile(r"\$\$\{|\$\{(?P<body>[^}]*)(?P<closed>\})?")
 _VARIABLE = re.compile(r"(?P<name>[A-Za-z_][A-Za-z0-9_]*)(?::-(?P<default>.*))?", re.DOTALL)
+_UNBRACED = re.compile(r"(?<![A-Za-z0-9$])\$\(?(?P<name>[A-Za-z_][A-Za-z0-9_]*)")
+
+# Without the name, which may be part of a password.
+NEEDS_BRACES = "$NAME is taken as it stands; to read a variable, write ${NAME}"
+
+
+def lacks_braces(text: str) -> bool:
+    """Whether it seems to name a variable as a shell would, rather than just hold a $."""
+    return any(
+        found[0] == text or found["name"].isupper() or found["name"] in os.environ
+        for found in _UNBRACED.finditer(_REFERENCE.sub(" ", text))
+    )
 
 
 def expand(text: str, folder: Path, files: Files) -> str:

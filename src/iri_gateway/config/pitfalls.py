@@ -1,0 +1,50 @@
+"""Settings that are valid, and yet cannot work."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from iri_gateway.config.document import Document
+from iri_gateway.config.mistakes import KeyPath, Mistake
+from iri_gateway.config.settings import Settings
+from iri_gateway.config.variables import NEEDS_BRACES
+
+
+def pitfalls(settings: Settings, document: Document) -> list[Mistake]:
+    """In the file's order."""
+    found = [
+        Mistake(document.lines.get(key), f"warning: {cause}", key)
+        for key, cause in _causes(settings, document)
+    ]
+    return sorted(found, key=lambda mistake: mistake.line or 0)
+
+
+def _causes(settings: Settings, document: Document) -> Iterator[tuple[KeyPath, str]]:
+    for key in document.unbraced:
+        yield key, NEEDS_BRACES
+    if obstacle := _obstacle_to_writing(settings.cache_file):
+        yield ("cache_file",), f"the cache cannot be written here: {obstacle}"
+    granted = {id for reader in settings.readers for id in reader.facilities}
+    for index, facility in enumerate(settings.facilities):
+        if facility.enabled and not facility.is_public and facility.id not in granted:
+            cause = f"'{facility.id}' is restricted and no entry of 'readers' lists it"
+            yield ("facilities", index, "access"), f"{cause}, so the API shows it to nobody"
+
+
+def _obstacle_to_writing(file: Path) -> str | None:
+    """Makes nothing: the check may run as another user than the gateway, or beside it."""
+    try:
+        file = Path(os.path.realpath(file))
+        if file.is_dir():
+            return f"{file} is a folder"
+        if file.exists() and not os.access(file, os.R_OK | os.W_OK):
+            return f"this user may not write {file}"
+        # The gateway makes missing folders, and SQLite makes files beside the cache.
+        folder = next(parent for parent in file.parents if parent.exists())
+        if not folder.is_dir():
+            return f"{folder} is not a folder"
+        if not os.access(folder, os.W_OK | os.X_OK):
+            return f"this user may not write in {folder}"
+    except OSError as error:
+        return error.strerror
+    return None

@@ -5,7 +5,7 @@ import logging
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable
-from contextlib import aclosing, asynccontextmanager, closing
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -14,6 +14,7 @@ from starlette.types import ASGIApp
 
 from iri_gateway.api.application import create_api
 from iri_gateway.api.delivery_metrics import DeliveryMetrics
+from iri_gateway.api.metrics_port import only_metrics, without_metrics
 from iri_gateway.api.poll_metrics import PollMetrics
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.file import CacheFile
@@ -42,7 +43,11 @@ class Gateway:
 
 
 async def serve(
-    config: ConfigFile, listener: socket.socket, logs: LogOptions, ready: Callable[[], None]
+    config: ConfigFile,
+    listener: socket.socket,
+    logs: LogOptions,
+    ready: Callable[[], None],
+    metrics_listener: socket.socket | None = None,
 ) -> None:
     """Until SIGINT or SIGTERM. Calls `ready` once there is data to serve. Raises CacheError."""
     stop = asyncio.Event()
@@ -60,13 +65,25 @@ async def serve(
     async with _running_gateway(config, logs) as gateway:
         # Until then the cache may hold what the configuration no longer allows.
         if not await stops_before(lambda: gateway.polling.has_started):
-            async with serving(gateway.api, listener):
+            async with _serving_ports(gateway.api, listener, metrics_listener):
                 log.info("listening at %s", url_of(listener))
                 if not await stops_before(lambda: gateway.cache.view.head.ready):
                     ready()
                 await stop.wait()
                 gateway.closing.set()
     log.info("stopped")
+
+
+@asynccontextmanager
+async def _serving_ports(
+    api: ASGIApp, main: socket.socket, metrics: socket.socket | None
+) -> AsyncIterator[None]:
+    async with AsyncExitStack() as stack:
+        if metrics:
+            await stack.enter_async_context(serving(only_metrics(api), metrics))
+            log.info("metrics are at %s/metrics", url_of(metrics))
+        await stack.enter_async_context(serving(without_metrics(api) if metrics else api, main))
+        yield
 
 
 @asynccontextmanager

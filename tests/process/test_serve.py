@@ -150,3 +150,26 @@ async def test_probe_says_what_it_found_or_why_it_failed(process, wires, broken)
     assert "it names no resource" in first
     assert (code, "HTTP 403" in second) == (int(broken), broken)
     assert not list(process.folder.glob("*.db"))
+
+
+async def test_a_metrics_port_takes_the_metrics_from_the_main_one(process, wires):
+    process.configure({"id": "alpha", "url": (await wires()).url}, public_url="http://g.test/pre")
+    await process.start("serve", process.config, "--metrics-port", 0)
+    apart = (await process.logged(r"metrics are at (\S+)/metrics"))[1]
+    for path in ("/metrics", "/pre/metrics", "/%6detrics"):
+        response = await process.get(process.url + path)
+        assert (response.status_code, "another port" in response.text) == (404, True)
+    for path in ("/", "/healthz", "/api/v1/facilities"):
+        assert await process.answers(process.url + path)
+        assert await process.answers(apart + path, 404)
+    scrape = (await process.get(f"{apart}/metrics")).text
+    assert 'route="/api/v1/facilities",status="200"} 1.0' in scrape
+    assert await process.answers(f"{process.url}/metrics", 404)  # nor is the scrape kept
+
+    port = apart.rpartition(":")[2]
+    code, _, errors = await run("serve", process.config, "--port", 0, "--metrics-port", port)
+    assert (code, errors.startswith(f"cannot listen on 127.0.0.1 port {port}")) == (1, True)
+    code, _, errors = await run("serve", process.config, "--port", port, "--metrics-port", port)
+    assert (code, "must differ" in errors) == (2, True)
+    process.process.terminate()
+    assert await process.process.wait() == 0

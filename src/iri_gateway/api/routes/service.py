@@ -12,6 +12,7 @@ from starlette.routing import Route
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.endpoint import require_ready
+from iri_gateway.api.metrics_port import require_metrics_port
 from iri_gateway.api.openapi.docs import docs_asset, docs_page
 from iri_gateway.api.representation import accepts_gzip, compressed
 from iri_gateway.api.routes.metrics import exposition
@@ -37,6 +38,7 @@ def service_routes(
         return await alive(request)
 
     async def metrics(request: Request) -> Response:
+        require_metrics_port(request.scope)
         public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
         text = await exposition(registry, verdicts, public, now)
         headers = _UNCACHED | {"Vary": "Accept-Encoding"}

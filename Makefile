@@ -16,7 +16,7 @@ BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests
 	tests/sources/test_calendar_expansion.py tests/sources/test_wire.py \
 	tests/test_logs.py tests/test_server.py tests/test_terminal.py
 
-.PHONY: demo serve test bench lint format conformance packaging deployment slurm oldest lock clean
+.PHONY: demo serve test bench lint format conformance packaging deployment slurm oldest schema lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -51,7 +51,7 @@ conformance: .venv/dev .venv-conformance/tools
 packaging: .venv/dev
 	$(BIN)/pytest tests/packaging
 
-# Needs promtool, from Prometheus, on the PATH.
+# Needs helm, promtool (from Prometheus) and systemd-analyze on the PATH.
 deployment: .venv/dev .venv-deployment/tools
 	$(BIN)/pytest tests/deployment
 
@@ -63,13 +63,17 @@ slurm: .venv/dev
 oldest: .venv-oldest/dev
 	.venv-oldest/bin/pytest $(PARALLEL) $(BROAD_TESTS)
 
+# The chart's copy of the configuration's schema.
+schema: .venv/runtime
+	$(BIN)/iri-gateway schema > helm/iri-gateway/files/config.schema.json
+
 lock:
 	$(call freeze,'.[dev]',requirements/gateway.lock)
 	$(call freeze,-r requirements/conformance.in,requirements/conformance.lock)
 	$(call freeze,-r requirements/deployment.in,requirements/deployment.lock)
 
 clean:
-	rm -rf .venv .venv-conformance .venv-deployment .venv-oldest .*_cache .hypothesis
+	rm -rf .venv .venv-conformance .venv-deployment .venv-helm .venv-oldest .*_cache .hypothesis
 
 define freeze
 $(PYTHON) -m venv --clear .venv-lock

@@ -1,6 +1,11 @@
+nameOverride: ""  # in place of the chart's name, in names and selectors
+fullnameOverride: ""  # the objects' name; by default, the release's and the chart's
+commonLabels: {}  # on the pods, and on every object but extraObjects
+
 image:
   repository: ""  # required: where you pushed the image
   tag: ""  # by default, the chart's appVersion
+  digest: ""  # sha256:..., in place of the tag
   pullPolicy: IfNotPresent
   pullSecrets: []  # names of Secrets
 
@@ -17,7 +22,10 @@ secrets:
   files: []  # names of Secrets, read as ${file:/run/secrets/NAME/KEY} and reloaded
   variables: []  # names of Secrets, read as ${KEY} when a pod starts
 
-env: {}  # plain variables, such as HTTPS_PROXY
+# Variables by name. Each is text, or has a valueFrom:
+#   HTTPS_PROXY: http://proxy.example.org:3128
+#   TOKEN: {valueFrom: {secretKeyRef: {name: tokens, key: alcf}}}
+env: {}
 
 log:
   format: json
@@ -49,6 +57,26 @@ ingress:
   tlsSecret: ""
   annotations: {}
 
+# For the Gateway API, in place of an Ingress.
+httpRoute:
+  enabled: false
+  parentRefs: []  # such as {name: public, namespace: gateways}
+  hostnames: []  # links lead to the first, over https, unless config.public_url is set
+  path: /
+  timeouts: {}  # {request: 0s} keeps a proxy from cutting the stream of changes
+  annotations: {}
+
+# Moves /metrics to a port and a ClusterIP Service of its own, which nothing publishes.
+metrics:
+  enabled: false
+  port: 9090
+
+serviceAccount:
+  create: false
+  name: ""  # by default, the objects' name if it is created, and else the namespace's default
+  annotations: {}
+  automount: false  # the gateway never calls Kubernetes
+
 podDisruptionBudget:
   enabled: false
   maxUnavailable: 1
@@ -56,6 +84,7 @@ podDisruptionBudget:
 networkPolicy:
   enabled: false
   from: []  # peers that may connect, Prometheus among them; empty admits all
+  metricsFrom: []  # peers that may connect to metrics.port; by default, those above
   egress: []  # rules for facilities, receivers and PostgreSQL, to which DNS is added; empty allows all
 
 serviceMonitor:
@@ -111,3 +140,10 @@ podLabels: {}
 nodeSelector: {}
 tolerations: []
 affinity: {}
+priorityClassName: ""
+# One without a labelSelector gets the pods' own. By default, replicas prefer different nodes.
+topologySpreadConstraints: []
+
+extraVolumes: []
+extraVolumeMounts: []
+extraObjects: []  # more manifests, as mappings or text; each is rendered as a template

@@ -1,6 +1,7 @@
 """The chart and the image, checked with their real tools but with no engine or cluster."""
 
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -22,19 +23,31 @@ def run(*command, input=None):
     return done.stdout
 
 
-class Release(dict):
-    """Manifests, by the name of their template."""
+def helm(*arguments, values):
+    """Raises ValueError if it refuses."""
+    assert shutil.which("helm"), "these checks need helm on the PATH"
+    command = ["helm", *arguments, "--namespace=iri", "--values=-"]
+    done = subprocess.run(command, input=json.dumps(values), capture_output=True, text=True)
+    if done.returncode:
+        raise ValueError(done.stdout + done.stderr)
+    return done.stdout
 
-    def __init__(self, values):
-        command = [TOOLS / "python", HERE / "helm_engine.py", CHART]
-        done = subprocess.run(command, input=json.dumps(values), capture_output=True, text=True)
-        if done.returncode:
-            raise ValueError(done.stderr)
-        report = json.loads(done.stdout)
-        self.lint = report["lint"]
-        for name, text in report["files"].items():
-            if name.endswith(".yaml") and text.strip():
-                self[Path(name).stem] = YAML(typ="safe").load(text)
+
+class Release(dict):
+    """Manifests, by the name of their template. Those of `extraObjects` are in `extra`."""
+
+    def __init__(self, values, chart=CHART):
+        self.given, self.extra = values, []
+        output = helm("template", "status", chart, values=values)
+        for source, text in re.findall(r"^# Source: (.*)\n((?:(?!---$).*\n)*)", output, re.M):
+            name, manifest = Path(source).stem, YAML(typ="safe").load(text)
+            if name == "extra-objects":
+                self.extra.append(manifest)
+            else:
+                self[name] = manifest
+
+    def lint(self):
+        return helm("lint", "--strict", CHART, values=self.given)
 
     @property
     def pod(self):
@@ -50,10 +63,16 @@ class Release(dict):
 def render():
     """Renders a file of values/, with some of its top-level keys replaced."""
 
-    def render(name, **values):
-        return Release(YAML(typ="safe").load(HERE / "values" / f"{name}.yaml") | values)
+    def render(name, chart=CHART, **values):
+        given = YAML(typ="safe").load(HERE / "values" / f"{name}.yaml") if name else {}
+        return Release(given | values, chart)
 
     return render
+
+
+@pytest.fixture(scope="session")
+def chart():
+    return CHART
 
 
 @pytest.fixture(scope="session")

@@ -6,11 +6,13 @@ import pytest
 from ruamel.yaml import YAML
 
 ALWAYS = {"deployment", "service"}
-OPERATOR = {"servicemonitor", "prometheusrule"}  # kubernetes-validate has no schemas for these
+OPERATOR = {"servicemonitor", "prometheusrule"}
+CUSTOM = OPERATOR | {"httproute"}  # kubernetes-validate has no schemas for these
 TEMPLATES = {
     "single": {"configmap", "pvc"},
     "ephemeral": {"configmap", "ingress", "networkpolicy"},
     "existing": set(),
+    "platform": CUSTOM | {"configmap", "pvc", "networkpolicy", "serviceaccount", "metrics-service"},
     "everything": OPERATOR
     | {"configmap", "ingress", "networkpolicy", "poddisruptionbudget", "grafana-dashboard"},
 }
@@ -24,9 +26,9 @@ def cache_of(release):
 @pytest.mark.parametrize("values", TEMPLATES)
 def test_it_lints_and_renders_valid_manifests(render, tool, tmp_path, values):
     release = render(values)
-    assert not release.lint["errors"]
+    assert "0 chart(s) failed" in release.lint()
     assert set(release) == ALWAYS | TEMPLATES[values]
-    known = [manifest for name, manifest in release.items() if name not in OPERATOR]
+    known = [manifest for name, manifest in release.items() if name not in CUSTOM] + release.extra
     YAML().dump_all(known, file := tmp_path / "manifests.yaml")
     assert tool("kubernetes-validate", "--strict", file).count(" passed ") == len(known)
 
@@ -41,6 +43,11 @@ def test_it_lints_and_renders_valid_manifests(render, tool, tmp_path, values):
         ({"config": FACILITIES | {"cache_file": "x.db"}}, "Leave out config.cache_file"),
         ({"config": FACILITIES | {"postgres_url": "x"}}, "Use postgres.existingSecret"),
         ({"ingress": {"enabled": True}}, "Set ingress.host"),
+        ({"httpRoute": {"enabled": True, "hostnames": ["a.test"]}}, "httpRoute.parentRefs"),
+        ({"httpRoute": {"enabled": True, "parentRefs": [{"name": "g"}]}}, "httpRoute.hostnames"),
+        ({"metrics": {"enabled": True, "port": 8000}}, "Set metrics.port"),
+        ({"env": {"TOKEN": {"secretKeyRef": {}}}}, "/env/TOKEN"),
+        ({"image": {"repository": "r", "digest": "1.0"}}, "/image/digest"),
         ({"replicas": 2}, "'replicas' not allowed"),
         ({"log": {"format": "xml"}}, "/log/format"),
         ({"config": {"facilities": [{"id": "alpha"}]}}, "missing property 'url'"),

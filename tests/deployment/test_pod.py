@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -60,6 +61,7 @@ class Pod(Process):
 
     async def run(self):
         arguments = [*map(self.local, self.container["args"]), "--host=127.0.0.1"]
+        arguments = [re.sub(r"(?<=--metrics-port=)\d+", "0", argument) for argument in arguments]
         await self.start(*arguments, command=self.container["command"], env=self.env)
         await self.reaches("alpha", "ok")
 
@@ -87,7 +89,7 @@ async def pods(tmp_path, alpha, postgres):
         await pod.close()
 
 
-@pytest.mark.parametrize("values", ["single", "ephemeral", "existing", "everything"])
+@pytest.mark.parametrize("values", ["single", "ephemeral", "existing", "everything", "platform"])
 async def test_it_passes_check_and_its_probes_and_keeps_its_cache_on_the_volume(
     render, pods, values
 ):

@@ -10,10 +10,19 @@
     {{- $_ := set $config "public_url" (printf "%s://%s%s" $scheme .host (trimSuffix "/" .path)) }}
   {{- end }}
 {{- end }}
+{{- if and (.Values.httpRoute).enabled (not $config.public_url) }}
+  {{- with .Values.httpRoute }}
+    {{- $host := .hostnames | default list | first | default "*" }}
+    {{- if contains "*" $host }}
+      {{- fail "Begin httpRoute.hostnames with a whole name, from which the gateway's links are made, or set config.public_url." }}
+    {{- end }}
+    {{- $_ := set $config "public_url" (printf "https://%s%s" $host (.path | default "/" | trimSuffix "/")) }}
+  {{- end }}
+{{- end }}
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "iri-gateway.metadata" . | nindent 2 }}
+  {{- include "iri-gateway.metadata" (dict "root" .) | nindent 2 }}
 data:
   gateway.yaml: |
     {{- toYaml $config | nindent 4 }}

@@ -2,10 +2,19 @@
 {{- $postgres := .Values.postgres.existingSecret }}
 {{- $volume := and .Values.persistence.enabled (le (int .Values.replicaCount) 1) }}
 {{- $rolls := and $postgres (not $volume) }}
+{{- $metrics := (.Values.metrics).enabled }}
+{{- $image := printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) }}
+{{- with .Values.image.digest }}
+  {{- $image = printf "%s@%s" $.Values.image.repository . }}
+{{- end }}
+{{- $spread := .Values.topologySpreadConstraints }}
+{{- if and $postgres (not $spread) }}
+  {{- $spread = list (dict "topologyKey" "kubernetes.io/hostname" "maxSkew" 1 "whenUnsatisfiable" "ScheduleAnyway") }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  {{- include "iri-gateway.metadata" . | nindent 2 }}
+  {{- include "iri-gateway.metadata" (dict "root" .) | nindent 2 }}
 spec:
   replicas: {{ .Values.replicaCount }}
   strategy:
@@ -22,13 +31,16 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (include "iri-gateway.labels" . | fromYaml) (.Values.podLabels | default dict) | toYaml | nindent 8 }}
+        {{- include "iri-gateway.labels" (dict "root" . "labels" .Values.podLabels) | nindent 8 }}
       {{- with .Values.podAnnotations }}
       annotations:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
-      automountServiceAccountToken: false
+      {{- with include "iri-gateway.serviceAccount" . }}
+      serviceAccountName: {{ quote . }}
+      {{- end }}
+      automountServiceAccountToken: {{ (.Values.serviceAccount).automount | default false }}
       enableServiceLinks: false
       securityContext:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
@@ -40,7 +52,7 @@ spec:
       {{- end }}
       containers:
         - name: gateway
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          image: {{ quote $image }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           command: [iri-gateway]
           args:
@@ -48,10 +60,16 @@ spec:
             - --config=/etc/iri-gateway/gateway.yaml
             - "--host=::"
             - --port=8000
+            {{- if $metrics }}
+            - --metrics-port={{ .Values.metrics.port }}
+            {{- end }}
             - --log-format={{ .Values.log.format }}
             - --log-level={{ .Values.log.level }}
           ports:
             - {name: http, containerPort: 8000}
+            {{- if $metrics }}
+            - {name: metrics, containerPort: {{ .Values.metrics.port }}}
+            {{- end }}
           {{- if or $postgres .Values.env }}
           env:
             {{- if $postgres }}
@@ -63,7 +81,11 @@ spec:
             {{- end }}
             {{- range $variable, $value := .Values.env }}
             - name: {{ quote $variable }}
+              {{- if kindIs "map" $value }}
+              {{- toYaml $value | nindent 14 }}
+              {{- else }}
               value: {{ quote $value }}
+              {{- end }}
             {{- end }}
           {{- end }}
           {{- with .Values.secrets.variables }}
@@ -86,6 +108,9 @@ spec:
             {{- range $index, $secret := .Values.secrets.files }}
             - {name: secret-{{ $index }}, mountPath: /run/secrets/{{ $secret }}, readOnly: true}
             {{- end }}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
       volumes:
         - name: config
           configMap:
@@ -102,16 +127,17 @@ spec:
           secret:
             secretName: {{ quote $secret }}
         {{- end }}
-      {{- if $postgres }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+      {{- with $spread }}
+      {{- $ownPods := dict "matchLabels" (include "iri-gateway.selector" $ | fromYaml) }}
       topologySpreadConstraints:
-        - topologyKey: kubernetes.io/hostname
-          maxSkew: 1
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels:
-              {{- include "iri-gateway.selector" . | nindent 14 }}
+        {{- range . }}
+        - {{ set (deepCopy .) "labelSelector" (.labelSelector | default $ownPods) | toYaml | indent 10 | trim }}
+        {{- end }}
       {{- end }}
-      {{- range $key, $value := pick .Values "nodeSelector" "tolerations" "affinity" }}
+      {{- range $key, $value := pick .Values "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
       {{- if $value }}
       {{- dict $key $value | toYaml | nindent 6 }}
       {{- end }}

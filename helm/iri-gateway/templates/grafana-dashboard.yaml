@@ -1,14 +1,9 @@
 {{- if .Values.grafanaDashboard.enabled }}
+{{- $name := printf "%s-grafana" (include "iri-gateway.name" .) }}
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  name: {{ include "iri-gateway.name" . }}-grafana
-  namespace: {{ .Release.Namespace | quote }}
-  labels:
-    {{- include "iri-gateway.labels" . | nindent 4 }}
-    {{- with .Values.grafanaDashboard.labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  {{- include "iri-gateway.metadata" (dict "root" . "name" $name "labels" .Values.grafanaDashboard.labels) | nindent 2 }}
 data:
   iri-gateway.json: |
     {{- .Files.Get "files/grafana-dashboard.json" | nindent 4 }}

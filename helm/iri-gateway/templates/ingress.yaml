@@ -3,11 +3,7 @@
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
-  {{- include "iri-gateway.metadata" $ | nindent 2 }}
-  {{- with .annotations }}
-  annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+  {{- include "iri-gateway.metadata" (dict "root" $ "annotations" .annotations) | nindent 2 }}
 spec:
   {{- with .className }}
   ingressClassName: {{ quote . }}
@@ -25,7 +21,7 @@ spec:
             pathType: Prefix
             backend:
               service:
-                name: {{ include "iri-gateway.name" $ }}
+                name: {{ include "iri-gateway.name" $ | quote }}
                 port: {name: http}
 {{- end }}
 {{- end }}

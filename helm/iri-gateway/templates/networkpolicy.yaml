@@ -3,7 +3,7 @@
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
-  {{- include "iri-gateway.metadata" $ | nindent 2 }}
+  {{- include "iri-gateway.metadata" (dict "root" $) | nindent 2 }}
 spec:
   podSelector:
     matchLabels:
@@ -16,6 +16,14 @@ spec:
       from:
         {{- toYaml . | nindent 8 }}
       {{- end }}
+    {{- if ($.Values.metrics).enabled }}
+    - ports:
+        - {port: metrics, protocol: TCP}
+      {{- with .metricsFrom | default .from }}
+      from:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    {{- end }}
   {{- with .egress }}
   egress:
     - ports:

@@ -4,10 +4,7 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "iri-gateway.metadata" . | nindent 2 }}
-    {{- with .Values.prometheusRule.labels }}
-    {{- toYaml . | nindent 4 }}
-    {{- end }}
+  {{- include "iri-gateway.metadata" (dict "root" . "labels" .Values.prometheusRule.labels) | nindent 2 }}
 spec:
   {{- .Files.Get "files/alerts.yaml" | replace "job=\"iri-gateway\"" $release | fromYaml | toYaml | nindent 2 }}
 {{- end }}

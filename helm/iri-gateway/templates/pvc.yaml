@@ -3,7 +3,7 @@
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
-  {{- include "iri-gateway.metadata" $ | nindent 2 }}
+  {{- include "iri-gateway.metadata" (dict "root" $) | nindent 2 }}
   annotations:
     # It holds history that the facilities may no longer list.
     helm.sh/resource-policy: keep

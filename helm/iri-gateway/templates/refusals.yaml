@@ -22,3 +22,13 @@
 {{- if and .Values.ingress.enabled (not .Values.ingress.host) }}
   {{- fail "Set ingress.host, from which the gateway's links are made." }}
 {{- end }}
+{{- if and (.Values.httpRoute).enabled (not .Values.httpRoute.parentRefs) }}
+  {{- fail "Name a Gateway in httpRoute.parentRefs." }}
+{{- end }}
+{{- if and (.Values.metrics).enabled (has (int .Values.metrics.port) (list 0 8000)) }}
+  {{- fail "Set metrics.port to another port than the API's, which is 8000." }}
+{{- end }}
+{{- $schema := .Files.Get "files/config.schema.json" | fromJson }}
+{{- with include "iri-gateway.unknownKeys" (dict "value" $config "schema" $schema "path" "config" "definitions" (get $schema "$defs")) }}
+  {{- fail (print "The gateway would refuse this configuration:" .) }}
+{{- end }}

@@ -1,11 +1,7 @@
 apiVersion: v1
 kind: Service
 metadata:
-  {{- include "iri-gateway.metadata" . | nindent 2 }}
-  {{- with .Values.service.annotations }}
-  annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+  {{- include "iri-gateway.metadata" (dict "root" . "annotations" .Values.service.annotations) | nindent 2 }}
 spec:
   type: {{ .Values.service.type }}
   selector:

@@ -198,7 +198,10 @@ def test_the_example_and_the_manual_have_every_key(schema):
 
 def test_the_environment_can_name_the_file():
     result = CliRunner().invoke(main, ["check"], env={"IRI_GATEWAY_CONFIG": str(EXAMPLE)})
-    assert result.stdout == f"{EXAMPLE}: valid, with 13 facilities\n"
+    first, *warnings = result.stdout.splitlines()
+    assert first == f"{EXAMPLE}: valid, with 13 facilities"
+    # Its reader is a comment, since a token must have no default.
+    assert ["no entry of 'readers'" in warning for warning in warnings] == [True] * 3
 
 
 @pytest.mark.parametrize(

@@ -78,14 +78,14 @@ facilities:
     sites: [North-T2, South-T3]           # default: all
 
   - id: cluster
-    kind: slurm
+    kind: slurm                           # its url is slurmrestd's root
     url: https://slurmrestd.example.org:6820
     access: public
     auth: {type: slurm, username: nobody, token: "${SLURM_JWT:-unset}"}
     degraded_at: 0.1                      # the share of a partition's nodes that are unusable
 
   - id: campus
-    kind: ical
+    kind: ical                            # a centre that has only a calendar
     url: https://calendar.example.org/maintenance.ics
     resources: [Cluster, Storage]         # default: one, named as the facility
 

@@ -120,6 +120,7 @@ facilities:
     auth: {type: basic, username: gateway, password: "${ONAPI_PASSWORD:-unset}"}
 
 # Who may read restricted facilities, by sending the token as Authorization: Bearer.
+# Until one lists them, `check` warns of the three above.
 # Never give this one a default: whoever read this file could use it.
 # readers:
 #   - token: ${OPS_TOKEN}

@@ -1,6 +1,6 @@
 apiVersion: v2
 name: iri-gateway
-description: Many DOE IRI facilities in, one v1 status API out.
+description: Many DOE IRI facilities in, one status API out.
 type: application
 version: 0.1.0
 appVersion: "0.1.0"

@@ -1,4 +1,4 @@
-"""Many DOE IRI facilities in, one v1 status API out.
+"""Many DOE IRI facilities in, one status API out.
 
 The public interfaces are the command line, the configuration file, the HTTP API and
 `iri_gateway.client`. Every other module is internal and may change in any release.

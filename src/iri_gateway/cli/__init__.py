@@ -23,4 +23,4 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="iri-gateway")
 def main() -> None:
-    """Many DOE IRI facilities in, one v1 status API out."""
+    """Many DOE IRI facilities in, one status API out."""

@@ -1,9 +1,9 @@
 """The files that a configuration is made of: itself, its secrets and its certificates."""
 
 import errno
-import json
-import re
 from pathlib import Path
+
+from iri_gateway.model.encodings import could_be_windows_1252, unicode_encoding
 
 MAX_FILE_BYTES = 1024 * 1024
 
@@ -22,10 +22,9 @@ class Files:
     def read_text(self, path: Path) -> str:
         content = self.read(path)
         try:
-            # YAML and JSON mark UTF-8, -16 and -32 alike: by a BOM, or by where the zeros are.
-            return content.decode(json.detect_encoding(content))
+            return content.decode(unicode_encoding(content))
         except UnicodeDecodeError as error:
-            if _could_be_windows_1252(content):
+            if could_be_windows_1252(content):
                 return content.decode("cp1252")
             line = content.count(b"\n", 0, error.start) + 1
             cause = f"line {line} is neither UTF-8 nor Windows-1252; save the file as UTF-8"
@@ -40,14 +39,6 @@ class Files:
             except OSError:
                 now[path] = None
         return now
-
-
-def _could_be_windows_1252(content: bytes) -> bool:
-    """Not UTF-8 with a stray byte, and not another script, whose words are runs of high bytes."""
-    as_utf8 = content.decode(errors="replace")
-    stray = as_utf8.count("\N{REPLACEMENT CHARACTER}")
-    mostly_utf8 = sum(not character.isascii() for character in as_utf8) >= 2 * stray
-    return not mostly_utf8 and not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content)
 
 
 def _read(path: Path) -> bytes:

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from icalendar import Calendar, Event
 
+from iri_gateway.model.encodings import could_be_windows_1252
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.contents import Entry
 from iri_gateway.sources.http.errors import Unusable
@@ -27,6 +28,10 @@ _TEXTS = (
 # No other property is read, so neither people nor a fault in one that we do not need get further.
 _WANTED = re.compile(rf"({'|'.join(_TIMES)}|{_TEXTS})(?![\w-])", re.IGNORECASE)
 _LISTS = re.compile("CATEGORIES|X-MAINTNOTE-OBJECT-ID", re.IGNORECASE)
+_OF_TIME = re.compile("|".join(_TIMES), re.IGNORECASE)
+_VALUE_TYPE = re.compile(";VALUE=[A-Z-]+", re.IGNORECASE)
+# CR CR LF is what writing CRLF to a text file gives on Windows.
+_FOLD = re.compile(rb"(?:\r\r\n|\r\n|\r|\n)[ \t]")
 _LONGEST_UID = 900
 
 
@@ -38,8 +43,8 @@ class Components:
         self.events: list[list[str]] = []
         self.zone: ZoneInfo | None = None  # X-WR-TIMEZONE
         # A line may be folded within a character, so it is unfolded before it is decoded.
-        text = re.sub(rb"\r?\n[ \t]", b"", body).decode("utf-8-sig", "replace").replace("\0", "")
-        lines = (line[0].rstrip() for line in re.finditer(r"[^\r\n]+", text))
+        unfolded = _FOLD.sub(b"", body).replace(b"\0", b"")
+        lines = (_decoded(line[0]).rstrip() for line in re.finditer(rb"[^\r\n]+", unfolded))
         zone: list[str] = []  # the lines of a VTIMEZONE, whose END may be missing
         for line in lines:
             match line.upper():
@@ -55,8 +60,16 @@ class Components:
                         self.zone = ZoneInfo(line.rpartition(":")[2].strip())
                 case _ if zone:
                     zone.append(line)
-        if not self.events and re.search("BEGIN:VEVENT", text, re.IGNORECASE):
+        if not self.events and re.search(b"BEGIN:VEVENT", unfolded, re.IGNORECASE):
             raise Unusable("none of its entries begins a line; are its lines indented?")
+
+
+def _decoded(line: bytes) -> str:
+    """Each alone, since a feed may be put together from entries in several encodings."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252" if could_be_windows_1252(line) else "utf-8", "replace")
 
 
 def _events(lines: Iterator[str]) -> list[list[str]]:
@@ -99,6 +112,7 @@ def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
     """Raises BadItem."""
     if sum(len(line) for line in lines if _LISTS.match(line)) > limits.LISTED_TEXT:
         raise BadItem("it has too many categories or objects")
+    lines = list(map(_with_times_in_capitals, lines))
     event = Event.from_ical("\r\n".join(["BEGIN:VEVENT", *lines, "END:VEVENT", ""]).encode())
     assert isinstance(event, Event)
     for name, _ in event.errors:
@@ -114,6 +128,14 @@ def parse_event(lines: list[str], *, may_guess_zone: bool) -> Event:
         event.pop("SEQUENCE", None)
     _give_a_date_its_day(event)
     return event
+
+
+def _with_times_in_capitals(line: str) -> str:
+    """The library reads only 20260305T080000Z and PT6H, though the standard allows either case."""
+    if not _OF_TIME.match(line):
+        return line
+    name, colon, value = line.rpartition(":")
+    return _VALUE_TYPE.sub(lambda found: found[0].upper(), name) + colon + value.upper()
 
 
 def _give_a_date_its_day(event: Event) -> None:

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from hashlib import sha256
 
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.encodings import unicode_encoding
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.contents import Contents, Request, Window
 from iri_gateway.sources.calendars.expansion import expand
@@ -14,9 +15,10 @@ from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.http.limits import MB
 
 _ACCEPT = "text/calendar, */*;q=0.5"
-_BEGINNING = re.compile(rb"(\xef\xbb\xbf)?\s*BEGIN:VCALENDAR", re.IGNORECASE)
+_BEGINNING = re.compile(rb"(\xef\xbb\xbf)*+\s*BEGIN:VCALENDAR", re.IGNORECASE)
 # Some servers write the time of the download in these, and neither is read.
 _STAMPS = re.compile(rb"\n(?:DTSTAMP|LAST-MODIFIED)[:;][0-9A-Z:=-]*\r?(?=\n\S)")
+_HEAD_BYTES = 64 * 1024
 _FAILURE_IS_KEPT = timedelta(hours=1)
 
 
@@ -35,8 +37,7 @@ class _Expanded:
 
 async def read_feed(client: Client, feed: Facility, window: Window, *, full: bool) -> Contents:
     """Raises SourceError."""
-    body = bytes(await client.download("", accept=_ACCEPT, revalidate=not full))
-    _check(body)
+    body = _checked(bytes(await client.download("", accept=_ACCEPT, revalidate=not full)))
     known, of, now = client.memory, (_digest(body), window), client.clock.now()
     if not (isinstance(known, _Expanded) and known.holds(of, now)):
         request = Request(body, window, feed.timezone, "timezone" in feed.model_fields_set)
@@ -52,18 +53,30 @@ async def read_feed(client: Client, feed: Facility, window: Window, *, full: boo
 
 
 async def is_feed(client: Client) -> bool:
-    return bool(_BEGINNING.match(await client.download("", accept=_ACCEPT)))
+    return bool(_BEGINNING.match(_head(await client.download("", accept=_ACCEPT))))
 
 
-def _check(body: bytes) -> None:
-    if not _BEGINNING.match(body):
-        what = "a web page" if body[:1024].lstrip().startswith(b"<") else "something else"
+def _head(body: bytes | bytearray) -> bytes:
+    return _narrowed(bytes(body[:_HEAD_BYTES]))
+
+
+def _narrowed(body: bytes) -> bytes:
+    """UTF-16 and -32 as UTF-8. Other text waits to be unfolded, as a fold may split a letter."""
+    encoding = unicode_encoding(body)
+    return body if encoding.startswith("utf-8") else body.decode(encoding, "replace").encode()
+
+
+def _checked(body: bytes) -> bytes:
+    if not _BEGINNING.match(head := _head(body)):
+        what = "a web page" if head.lstrip().startswith(b"<") else "something else"
         raise Unusable(f"the answer is not iCalendar, but {what if body else 'empty'}")
     if len(body) > limits.BODY_BYTES:
         raise Unusable(f"it is larger than {limits.BODY_BYTES // MB} MB")
+    body = _narrowed(body)
     _, end, rest = body[-4096:].upper().rpartition(b"END:VCALENDAR")
     if not end or b"BEGIN:" in rest:
         raise Unusable("it is cut short: END:VCALENDAR is missing")
+    return body
 
 
 def _digest(body: bytes) -> bytes:

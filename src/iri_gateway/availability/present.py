@@ -26,6 +26,26 @@ def _forgotten_at(incident: KnownIncident) -> datetime:
     return touched + min(_FORGOTTEN_AFTER, LATEST - touched)
 
 
+def has_yet_to_tell(
+    kind: str,
+    type: IncidentType,
+    status: Status,
+    resolution: Resolution,
+    *,
+    has_begun: bool,
+    is_added: bool,
+) -> bool:
+    """An IRI incident's status is only its present effect, which is none until the work begins."""
+    return (
+        kind == "iri"
+        and not is_added
+        and type is not IncidentType.UNPLANNED
+        and status is Status.UP
+        and resolution.is_open
+        and (resolution is Resolution.PENDING or not has_begun)
+    )
+
+
 class Present:
     """One resource's reasons and notes. Those that have no start of their own begin at `since`."""
 
@@ -147,14 +167,13 @@ class Present:
         return Status.UNKNOWN if self._has_yet_to_tell(incident) else incident.status
 
     def _has_yet_to_tell(self, incident: KnownIncident) -> bool:
-        """IRI's status is only the present effect, which is none until the work begins."""
-        is_ahead = incident.resolution is Resolution.PENDING or self._now < incident.start
-        return (
-            self._facility.kind == "iri"
-            and not incident.added_by
-            and incident.type is not IncidentType.UNPLANNED
-            and incident.status is Status.UP
-            and is_ahead
+        return has_yet_to_tell(
+            self._facility.kind,
+            incident.type,
+            incident.status,
+            incident.resolution,
+            has_begun=incident.start <= self._now,
+            is_added=bool(incident.added_by),
         )
 
     def _last_reported(self, incident: KnownIncident) -> Status:

@@ -12,6 +12,7 @@ import orjson
 from iri_gateway.api.call import Call
 from iri_gateway.api.routes.objects import pieces_of
 from iri_gateway.api.routes.targets import named_targets
+from iri_gateway.availability.present import has_yet_to_tell
 from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
@@ -115,9 +116,7 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         name=_shortened(incident["name"]),
         description=_shortened(incident.get("description", "")),
         type=incident["type"],
-        status=Status.UNKNOWN
-        if _has_yet_to_tell(incident, member.kind, call.now)
-        else incident["status"],
+        status=_status(incident, member.kind, call.now),
         resolution=Resolution(incident["resolution"]),
         start=parse_time(incident["start"]),
         unreadable_start=incident.get("unreadable_start"),
@@ -131,17 +130,17 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
     )
 
 
-def _has_yet_to_tell(incident: dict[str, Any], kind: str, now: datetime) -> bool:
-    """As in verdicts: IRI's status is only the present effect, which is none until work begins."""
-    resolution = Resolution(incident["resolution"])
-    return (
-        kind == "iri"
-        and incident["status"] == Status.UP
-        and incident["type"] != IncidentType.UNPLANNED
-        and "added_by" not in incident
-        and resolution.is_open
-        and (resolution is Resolution.PENDING or now < parse_time(incident["start"]))
+def _status(incident: dict[str, Any], kind: str, now: datetime) -> Status:
+    status = Status(incident["status"])
+    is_untold = has_yet_to_tell(
+        kind,
+        IncidentType(incident["type"]),
+        status,
+        Resolution(incident["resolution"]),
+        has_begun=parse_time(incident["start"]) <= now,
+        is_added="added_by" in incident,
     )
+    return Status.UNKNOWN if is_untold else status
 
 
 def _end(incident: dict[str, Any], *, is_declared: bool) -> datetime | None:

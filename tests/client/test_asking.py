@@ -145,6 +145,14 @@ async def test_a_failure_is_never_a_yes_and_only_some_are_waited_out(wires, misb
             await to_thread(client.wait, "alpha", timeout=0.01)
 
 
+@pytest.mark.parametrize("status", [400, 404])
+async def test_another_service_s_refusal_points_to_the_url(wires, status):
+    wire = await wires()
+    wire.misbehave = answering(status, b'{"error": "no such route"}')
+    with Gateway(wire.origin) as client, pytest.raises(GatewayError, match=r"check url$"):
+        await to_thread(client.availability, "alpha")
+
+
 async def test_wait_outlasts_a_no_and_an_absent_gateway(url, gateway, alpha, wires, monkeypatch):
     loop, front, pauses = asyncio.get_running_loop(), await wires(), []
 

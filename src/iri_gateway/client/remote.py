@@ -116,7 +116,7 @@ class Remote:
     def _refusal(self, response: httpx.Response) -> GatewayError:
         status, answer = response.status_code, self._json(response)
         problem = answer if isinstance(answer, dict) else {}
-        detail = str(problem.get("detail"))
+        detail = str(problem.get("detail") or self.not_a_gateway)
         if status == 400:
             return (TakesNoNames if problem.get("parameter") == "resource" else WrongCall)(detail)
         if status in (404, 409) and "candidates" in problem:

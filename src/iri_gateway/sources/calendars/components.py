@@ -29,7 +29,7 @@ _TEXTS = (
 _WANTED = re.compile(rf"({'|'.join(_TIMES)}|{_TEXTS})(?![\w-])", re.IGNORECASE)
 _LISTS = re.compile("CATEGORIES|X-MAINTNOTE-OBJECT-ID", re.IGNORECASE)
 _OF_TIME = re.compile("|".join(_TIMES), re.IGNORECASE)
-_VALUE_TYPE = re.compile(";VALUE=[A-Z-]+", re.IGNORECASE)
+_KEYWORDS = re.compile("^[A-Z-]+|;VALUE=[A-Z-]+", re.IGNORECASE)  # not a zone's name
 # CR CR LF is what writing CRLF to a text file gives on Windows.
 _FOLD = re.compile(rb"(?:\r\r\n|\r\n|\r|\n)[ \t]")
 _LONGEST_UID = 900
@@ -135,7 +135,7 @@ def _with_times_in_capitals(line: str) -> str:
     if not _OF_TIME.match(line):
         return line
     name, colon, value = line.rpartition(":")
-    return _VALUE_TYPE.sub(lambda found: found[0].upper(), name) + colon + value.upper()
+    return _KEYWORDS.sub(lambda found: found[0].upper(), name) + colon + value.upper()
 
 
 def _give_a_date_its_day(event: Event) -> None:

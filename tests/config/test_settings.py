@@ -59,6 +59,8 @@ def test_a_facility_overrides_the_defaults_key_by_key(load):
         codecs.BOM_UTF8 + CLEAN.encode(),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        CLEAN.replace(": ", ":\t").replace("\n", "\t\r\n\t\n"),
+        CLEAN.replace("\n", "\t\t# a comment\n\t# another\n"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("utf-16-be"),

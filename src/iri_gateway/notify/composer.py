@@ -167,7 +167,7 @@ class Composer:
         focus: dict[str, str] | None = None,
         **fields: Any,
     ) -> Message:
-        """`focus` opens one object on the dashboard, which shows no restricted facility."""
+        """`focus` opens one object on the dashboard. A restricted one would need a token."""
         query = urlencode({"facility": self.state.id} | (focus or {}))
         is_shown = self.public_url and not self.state.member.restricted
         url = f"{self.public_url}/?{query}" if is_shown else None

@@ -11,7 +11,8 @@ from support.process import until
 
 RESTARTS = ("iri_gateway_poller_restarts_total",)
 IMPATIENT = """
-from iri_gateway import child, cli
+from iri_gateway import cli
+from iri_gateway.server import child
 child.REPORTED_AFTER_SECONDS, child.KILLED_AFTER_SECONDS = 2, {}
 cli.main()
 """

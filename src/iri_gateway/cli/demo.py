@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import click
 import uvloop
 
-from iri_gateway import app, server
+from iri_gateway import server
 from iri_gateway.cli.options import (
     log_format_option,
     log_level_option,
@@ -24,6 +24,7 @@ from iri_gateway.demo.receiver import TerminalReceiver
 from iri_gateway.demo.simulators.base import Server
 from iri_gateway.demo.world import World
 from iri_gateway.logs import LogOptions, configure_logging
+from iri_gateway.server import app
 
 _BANNER = """
 The demo is at {url}, with {count} simulated facilities. Try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import uvloop
 
-from iri_gateway import app, server
+from iri_gateway import server
 from iri_gateway.cli.config_argument import config_argument
 from iri_gateway.cli.options import (
     log_format_option,
@@ -17,6 +17,7 @@ from iri_gateway.cli.options import (
 )
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.logs import LogOptions, configure_logging
+from iri_gateway.server import app
 
 log = logging.getLogger(__name__)
 

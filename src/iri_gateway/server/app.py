@@ -19,13 +19,13 @@ from iri_gateway.api.poll_metrics import PollMetrics
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.reading.reader import CacheReader
-from iri_gateway.child import PollingProcess
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.logs import LogOptions
-from iri_gateway.process_metrics import ProcessMetrics
 from iri_gateway.server import serving, url_of
+from iri_gateway.server.child import PollingProcess
+from iri_gateway.server.process_metrics import ProcessMetrics
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from iri_gateway.child import PollingProcess
 from iri_gateway.config.watch import ConfigFile
+from iri_gateway.server.child import PollingProcess
 
 _OF_THE_SERVER_ALONE = ("process_start_time_seconds", "process_max_fds")
 

@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from iri_gateway.demo.simulators.access import AccessServer, urn
 from iri_gateway.demo.simulators.federation import Host, Place
-from iri_gateway.demo.simulators.gocdb import GocdbServer
 from iri_gateway.demo.simulators.osg import OsgServer
 from support.simulated import Simulated
+from support.simulators.access import AccessServer, urn
+from support.simulators.gocdb import GocdbServer
 
 NORTH, SOUTH = Place("North", "Northern University"), Place("South", "Southern Laboratory")
 

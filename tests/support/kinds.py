@@ -8,14 +8,14 @@ read. Where a kind has no log of events, `reports` is Kind.INCIDENT, and they ad
 
 from itertools import count
 
-from iri_gateway.demo.simulators.astra import AstraServer
-from iri_gateway.demo.simulators.hermes import HermesServer
-from iri_gateway.demo.simulators.onapi import OnApiServer
 from iri_gateway.demo.simulators.stashboard import StashboardServer
 from iri_gateway.demo.simulators.statuspage import StatuspageServer
 from support.calendars import Ical
 from support.federations import Access, Gocdb, Osg
 from support.simulated import Simulated
+from support.simulators.astra import AstraServer
+from support.simulators.hermes import HermesServer
+from support.simulators.onapi import OnApiServer
 from support.slurm import Slurm
 from support.upstream import Upstream
 

@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from iri_gateway.demo.simulators.slurm import SlurmServer
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import format_time
 from support.simulated import Simulated
+from support.simulators.slurm import SlurmServer
 
 TOKEN = "CANARY-4f1b"  # the SECRET of support.kinds, which imports this module
 

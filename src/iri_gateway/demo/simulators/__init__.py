@@ -1,1 +1,1 @@
-"""Internal: a simulated server of each kind, which the tests use too."""
+"""Internal: a simulated server of each kind that the demo shows. The tests use them too."""

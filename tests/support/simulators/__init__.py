@@ -1,0 +1,1 @@
+"""Servers of the kinds that the demo does not show."""

@@ -4,13 +4,14 @@ Nothing is measured there, so a downtime counts as it is dated, in the past as i
 """
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident
-from iri_gateway.model.kinds import TRUSTED_WITHOUT_END
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST
+
+TRUSTED_WITHOUT_END = timedelta(days=30)  # after which such a downtime may just be forgotten
 
 
 def downtime_spans(downtime: KnownIncident, since: datetime, now: datetime) -> Iterator[Span]:

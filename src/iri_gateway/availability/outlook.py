@@ -10,7 +10,6 @@ from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.model.evidence import RECENT, Evidence, KnownResource
-from iri_gateway.model.kinds import DECLARING
 from iri_gateway.model.times import LATEST
 
 _NEEDS_FORECAST_AFTER = timedelta(hours=1)
@@ -58,7 +57,7 @@ def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     """It holds from `start` on."""
     since = min(max(start, now - RECENT), now)
     spans: Iterable[Span] = Present(evidence, since, now).spans()
-    if reaches_the_past(start, now) and evidence.facility.kind not in DECLARING:
+    if reaches_the_past(start, now) and not evidence.facility.traits.only_declares_downtime:
         spans = _joined(spans_before(evidence, since), spans, at=since)
     lasting = [span for span in spans if span.start < span.end]
     return Outlook(

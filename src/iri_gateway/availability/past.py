@@ -8,7 +8,7 @@ from datetime import datetime
 from itertools import groupby, pairwise
 from operator import attrgetter
 
-from iri_gateway.availability.reports import in_order, is_better, reports_during
+from iri_gateway.availability.reports import in_order, reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident, Report
 from iri_gateway.model.records import IncidentType, Resolution, Status
@@ -36,7 +36,9 @@ def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
             own = events[incident.id] + _within(incident, events[None])
             near = replace(evidence, events=own, changes=_within(incident, changes))
             reports = reports_during(incident, near, end)
-            ends += (report.at for report in reports if is_better(report.status, incident.status))
+            ends += (
+                report.at for report in reports if report.status.is_better_than(incident.status)
+            )
         yield Span(incident.start, min(ends), incident.status, Cause.INCIDENT, incident)
 
 

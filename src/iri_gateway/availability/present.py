@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from iri_gateway.availability.declared import declared_spans, downtime_spans
-from iri_gateway.availability.reports import is_better, reports_during
+from iri_gateway.availability.reports import reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident
-from iri_gateway.model.kinds import DECLARING
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 
@@ -27,7 +27,7 @@ def _forgotten_at(incident: KnownIncident) -> datetime:
 
 
 def has_yet_to_tell(
-    kind: str,
+    traits: Traits,
     type: IncidentType,
     status: Status,
     resolution: Resolution,
@@ -37,7 +37,7 @@ def has_yet_to_tell(
 ) -> bool:
     """An IRI incident's status is only its present effect, which is none until the work begins."""
     return (
-        kind == "iri"
+        traits.incidents_give_present_effect
         and not is_added
         and type is not IncidentType.UNPLANNED
         and status is Status.UP
@@ -54,7 +54,7 @@ class Present:
         self._resource, self._facility = evidence.resource, evidence.facility
 
     def spans(self) -> Iterator[Span]:
-        is_declared = self._facility.kind in DECLARING
+        is_declared = self._facility.traits.only_declares_downtime
         if is_declared:
             yield from declared_spans(self._evidence, self._since, self._now)
         else:
@@ -119,7 +119,7 @@ class Present:
             if status is not incident.status:
                 start = max(start, self._since)
             yield Span(start, end, status, Cause.INCIDENT, incident)
-            if is_better(status, than=incident.status):
+            if status.is_better_than(incident.status):
                 yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
 
     def _of_facility(self, incident: KnownIncident) -> Iterator[Span]:
@@ -150,7 +150,7 @@ class Present:
 
     def _is_standing_notice(self, incident: KnownIncident) -> bool:
         return (
-            self._facility.kind == "statuspage"
+            self._facility.traits.posts_notices_as_maintenance
             and not incident.added_by
             and incident.type is IncidentType.PLANNED
             and incident.end < LATEST
@@ -168,7 +168,7 @@ class Present:
 
     def _has_yet_to_tell(self, incident: KnownIncident) -> bool:
         return has_yet_to_tell(
-            self._facility.kind,
+            self._facility.traits,
             incident.type,
             incident.status,
             incident.resolution,
@@ -177,7 +177,7 @@ class Present:
         )
 
     def _last_reported(self, incident: KnownIncident) -> Status:
-        if self._facility.kind != "statuspage":
+        if not self._facility.traits.status_outranks_incidents:
             reports = reports_during(incident, self._evidence, self._now)
             return reports[-1].status if reports else incident.status
         if incident.status is Status.DOWN and incident.id in self._facility.unconfirmed:

@@ -3,18 +3,13 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from iri_gateway.availability.spans import VERDICTS
 from iri_gateway.model.evidence import Evidence, KnownIncident, Report
 from iri_gateway.model.records import Status
 
 
-def is_better(status: Status, than: Status) -> bool:
-    return VERDICTS[status].badness < VERDICTS[than].badness
-
-
 def in_order(reports: Iterable[Report]) -> list[Report]:
     """One for each instant: of several, the worst."""
-    ordered = sorted(reports, key=lambda report: (report.at, VERDICTS[report.status].badness))
+    ordered = sorted(reports, key=lambda report: (report.at, report.status.badness))
     return list({report.at: report for report in ordered}.values())
 
 

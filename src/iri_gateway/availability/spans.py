@@ -19,7 +19,7 @@ class Verdict(StrEnum):
 
     @cached_property
     def badness(self) -> int:
-        return list(Verdict).index(self)
+        return next(status.badness for status in Status if VERDICTS[status] is self)
 
     def is_yes(self, *, allow_degraded: bool) -> bool:
         return self is Verdict.AVAILABLE or (allow_degraded and self is Verdict.DEGRADED)

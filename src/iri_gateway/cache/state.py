@@ -6,6 +6,7 @@ from uuid import uuid4
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from iri_gateway.model.kinds import KINDS, Traits
 from iri_gateway.model.reading import Checkpoint
 from iri_gateway.model.records import Kind, Profile
 from iri_gateway.model.times import EPOCH
@@ -98,6 +99,10 @@ class Member(BaseModel, frozen=True):
     redacted: bool  # its source leaves out what only readers may see
     stale_after: timedelta
     retention: timedelta
+
+    @property
+    def traits(self) -> Traits:
+        return KINDS[self.kind].traits
 
 
 class Tally(BaseModel):

@@ -1,7 +1,8 @@
 """Finds the kind and url that an admin meant, for a facility that cannot be read."""
 
 from iri_gateway.clock import Clock
-from iri_gateway.config.settings import DEFAULT_PATHS, Facility
+from iri_gateway.config.settings import Facility
+from iri_gateway.model.kinds import KINDS
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, Unreachable, Unusable
 from iri_gateway.sources.kinds.registry import SOURCES
@@ -28,26 +29,24 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
         else:
             if found and number == 0:
                 return None
-            if found and guess.kind == "ical":  # its address is a secret
-                return "Found a calendar at this address. Try 'kind: ical'."
+            if found and guess.secret_path:
+                return f"Found a calendar at this address. Try 'kind: {guess.kind}'."
             if found:
                 return (
                     f"Found {guess.kind} at {guess.address}. "
                     f"Try 'kind: {guess.kind}' and 'url: {guess.address}'."
                 )
-    return (
-        "Found no known API at or near this address. "
-        f"For kind {facility.kind}, the url {SOURCES[facility.kind].usual_url}."
-    )
+    usual = facility.source_kind.url_advice or f"ends in {facility.source_kind.default_path}"
+    return f"Found no known API at or near this address. For kind {facility.kind}, the url {usual}."
 
 
 def _guesses(facility: Facility, kind: str) -> list[Facility]:
     """The configured path first, then those above it, then the kind's usual ones."""
-    if kind == "ical":
+    if KINDS[kind].is_calendar:
         return [facility.model_copy(update={"kind": kind})]
     parts = (facility.address + facility.secret_path.rstrip("/")).split("/")[3:]
     above = ["/".join(["", *parts[:end]]) for end in range(len(parts), -1, -1)]
-    usual = [DEFAULT_PATHS.get(kind, ""), *(["/api/v2"] if kind == "iri" else [])]
+    usual = [KINDS[kind].default_path, *KINDS[kind].other_paths]
     paths = [*above, *(base + path for base in ("", above[0]) for path in usual)]
     query = facility.url.query and b"?" + facility.url.query
     urls = (facility.url.copy_with(raw_path=(path or "/").encode() + query) for path in paths)

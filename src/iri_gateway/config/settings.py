@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from functools import cached_property
 from hashlib import sha256
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import httpx
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, field_validator
@@ -29,48 +29,20 @@ from iri_gateway.config.values import (
     Slug,
     Zone,
     fold_case,
+    kind_in,
 )
-from iri_gateway.model.kinds import FEDERATIONS
+from iri_gateway.model.kinds import KINDS, SourceKind
 from iri_gateway.model.records import Status
 
 _AnyCase = BeforeValidator(fold_case)
 _MAINTENANCE = TypeAdapter(list[Maintenance])
 
-KindName = Literal[
-    "iri",
-    "stashboard",
-    "hermes",
-    "astra",
-    "onapi",
-    "statuspage",
-    "osg",
-    "gocdb",
-    "access",
-    "ical",
-    "slurm",
-]
+if TYPE_CHECKING:
+    KindName = str
+else:
+    KindName = Literal[tuple(KINDS)]
 
-# What a bare host means. Astra's path names an account, so it has no default.
-DEFAULT_PATHS = {
-    "iri": "/api/v1",
-    "stashboard": "/api/v1",
-    "hermes": "/v1",
-    "onapi": "/onapi/2.4",
-    "gocdb": "/gocdbpi/public",
-    "access": "/wh2",
-}
-_PRIVATE_KINDS = ("hermes", "astra", "onapi")
-_KINDS_WITH_KEY = {"sites": sorted(FEDERATIONS), "resources": ["ical"], "degraded_at": ["slurm"]}
-
-# Where a kind's defaults differ from Timing's. A federation may take a minute over an answer.
-_FEDERATION_TIMING = {"interval": "5m", "full_scan_interval": "6h", "timeout": "60s"}
-_KIND_TIMING = {
-    "osg": _FEDERATION_TIMING,
-    "gocdb": _FEDERATION_TIMING,
-    "access": _FEDERATION_TIMING | {"interval": "10m"},
-    "ical": {"interval": "15m"},
-    "slurm": {"interval": "1m"},
-}
+_OWN_KEYS = {key for kind in KINDS.values() for key in kind.own_keys}
 
 
 def _default(text: str) -> Any:
@@ -145,10 +117,11 @@ class Facility(Timing):
     def _in_local_time(cls, entries: object, info: ValidationInfo) -> list[Maintenance]:
         return _MAINTENANCE.validate_python(entries, context=info.data)
 
-    @field_validator(*_KINDS_WITH_KEY)
+    @field_validator(*_OWN_KEYS)
     @classmethod
     def _suits_the_kind(cls, value: object, info: ValidationInfo) -> object:
-        kinds, kind = _KINDS_WITH_KEY[info.field_name or ""], info.data.get("kind")
+        kinds = sorted(name for name, row in KINDS.items() if info.field_name in row.own_keys)
+        kind = info.data.get("kind")
         if value is not None and kind and kind not in kinds:
             raise ValueError(f"is only for kind {', '.join(kinds)}, and this facility is {kind}")
         return value
@@ -156,8 +129,8 @@ class Facility(Timing):
     @field_validator("url")
     @classmethod
     def _names_the_account(cls, url: httpx.URL, info: ValidationInfo) -> httpx.URL:
-        if info.data.get("kind") == "astra" and url.path == "/":
-            raise ValueError("must name the account, as in https://host/accounts/ID/core/v1")
+        if (example := kind_in(info).example_of_required_path) and url.path == "/":
+            raise ValueError(f"must name the account, as in https://host{example}")
         return url
 
     @field_validator("access")
@@ -165,16 +138,20 @@ class Facility(Timing):
     def _stated_where_it_matters(cls, access: str | None, info: ValidationInfo) -> str | None:
         url, kind = info.data.get("url"), info.data.get("kind")
         # A calendar's query, like its path, only says which calendar it is.
-        in_url = url and (url.userinfo or (url.query and kind != "ical"))
+        in_url = url and (url.userinfo or (url.query and not kind_in(info).is_calendar))
         # A key is missing from info.data when it was given, but is invalid.
         has_credentials = info.data.get("auth", True) or in_url
-        if access is None and (has_credentials or kind in _PRIVATE_KINDS):
+        if access is None and (has_credentials or kind_in(info).is_private):
             reason = "has credentials" if has_credentials else f"is of kind {kind}"
             raise ValueError(
                 f"must be stated, because this facility {reason}: 'restricted' for readers with "
                 "a token only, or 'public' if anyone may read its data"
             )
         return access
+
+    @property
+    def source_kind(self) -> SourceKind:
+        return KINDS[self.kind]
 
     @property
     def is_public(self) -> bool:
@@ -184,15 +161,14 @@ class Facility(Timing):
     def address(self) -> str:
         """The API's root without credentials or a secret path, fit for links and logs."""
         path = "" if self.secret_path else self._path.rstrip("/")
-        if self.kind == "statuspage":
-            path = re.sub(r"/api/v2(/[\w-]+\.json)?$", "", path)
-        path = path or DEFAULT_PATHS.get(self.kind, "")
+        path = re.sub(f"{self.source_kind.ignored_url_ending}$", "", path)
+        path = path or self.source_kind.default_path
         return f"{self.url.scheme}://{self.url.netloc.decode()}{path}"
 
     @property
     def secret_path(self) -> str:
         """Whoever knows a calendar's path can read it."""
-        return self._path if self.kind == "ical" else ""
+        return self._path if self.source_kind.is_calendar else ""
 
     @property
     def _path(self) -> str:
@@ -211,9 +187,9 @@ class Facility(Timing):
 
     def with_defaults(self, defaults: Timing) -> "Facility":
         """Each timing is its own, or else from `defaults`, or else its kind's."""
-        usual = Timing.model_validate(_KIND_TIMING.get(self.kind, {}))
+        usual = Timing.model_validate(self.source_kind.timing)
         timing = dict(usual) | {key: getattr(defaults, key) for key in defaults.model_fields_set}
-        if self.kind in FEDERATIONS:  # a pace meant for one's own servers must not reach these
+        if self.source_kind.is_shared_service:  # `defaults` are meant for one's own servers
             for key in ("interval", "full_scan_interval"):
                 timing[key] = max(timing[key], getattr(usual, key))
             interval = self.interval if "interval" in self.model_fields_set else timing["interval"]

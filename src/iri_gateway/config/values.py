@@ -21,6 +21,7 @@ from pydantic import (
 )
 
 from iri_gateway.model.durations import parse_duration
+from iri_gateway.model.kinds import KINDS, SourceKind
 
 _TEXT = WithJsonSchema({"type": "string"})
 
@@ -74,8 +75,13 @@ def _calendar_url(value: Any) -> httpx.URL:
     return _http_url(value, "https", may_hold_at=True)  # Outlook's paths have a mailbox
 
 
+def kind_in(info: ValidationInfo) -> SourceKind:
+    """Return the row of the facility's kind, or a row that claims nothing if it is invalid."""
+    return KINDS.get(info.data.get("kind", ""), SourceKind())
+
+
 def _facility_url(value: Any, info: ValidationInfo) -> httpx.URL:
-    if info.data.get("kind") == "ical":
+    if kind_in(info).is_calendar:
         return _calendar_url(value)
     if str(value).strip().lower().startswith("webcal://"):
         raise ValueError("is a calendar's address, so it needs 'kind: ical'")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
 
 # The present begins this long ago, so that a client may send its own "now".
@@ -47,7 +48,7 @@ class KnownIncident:
 class KnownFacility:
     """What bears on the verdicts of all of a facility's resources."""
 
-    kind: str
+    traits: Traits
     blind_since: datetime | None  # its last success if it is stale, and EARLIEST if pending
     incidents: list[KnownIncident]  # those that concern no resource that the cache has
     announces_maintenance: bool

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
+from iri_gateway.model.caveats import Caveat, Reach
 from iri_gateway.model.records import AddedBy, Incident, Kind, Profile, Record, Resource, Status
 
 R = TypeVar("R", bound=Record)
@@ -47,6 +48,10 @@ class Listing:
     follows_incidents: bool = False
     left_out: set[str] = field(default_factory=set)  # by the configuration: absent, even if ended
     has_all_rejected: bool = False  # though it is recent_only, and this is no full scan
+    # For incidents: the time that was read, and caveats by the source id of the rejected item or
+    # the series that each is about. A listing that has every rejected item has every caveat too.
+    reach: Reach = field(default_factory=Reach)
+    caveats: dict[str, list[Caveat]] = field(default_factory=dict)
 
     def of(self, record_type: type[R]) -> list[R]:
         return [record for record in self.records.values() if isinstance(record, record_type)]
@@ -61,6 +66,7 @@ class Reading:
     listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # none means a full success
+    only_history_failed: bool = False  # the errors left no status and no incident unread
     warnings: list[str] = field(default_factory=list)  # for the admin; the poll still succeeds
     # Warnings of configured names that match nothing. These also fail `check --probe`.
     unmatched: list[str] = field(default_factory=list)

@@ -4,6 +4,7 @@ Records refer to each other by the facility's own ids. The cache stores them as 
 renaming a field here changes the cache's format.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -40,6 +41,19 @@ class Status(StrEnum):
     DEGRADED = "degraded"
     DOWN = "down"
     UNKNOWN = "unknown"
+
+    @cached_property
+    def badness(self) -> int:
+        """Higher is worse. `unknown` is worse than `degraded`, because it may be `down`."""
+        return (Status.UP, Status.DEGRADED, Status.UNKNOWN, Status.DOWN).index(self)
+
+    def is_better_than(self, other: "Status") -> bool:
+        return self.badness < other.badness
+
+
+def worst_status(statuses: Iterable[Status]) -> Status:
+    """Return the worst of these statuses, or `up` if there are none."""
+    return max(statuses, key=lambda status: status.badness, default=Status.UP)
 
 
 class IncidentType(StrEnum):

@@ -13,12 +13,10 @@ from iri_gateway.cache.state import Identity, Member
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
-from iri_gateway.model.kinds import READ_FROM_RETENTION
 from iri_gateway.model.polls import PollResult
 from iri_gateway.polling.maintenance import apply_maintenance
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
-from iri_gateway.sources.kinds.registry import SOURCES
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +48,7 @@ def _member(facility: Facility) -> Member:
         interpretation=_interpretation(facility),
         enabled=facility.enabled,
         restricted=not facility.is_public,
-        redacted=facility.is_public and SOURCES[facility.kind].redacts,
+        redacted=facility.is_public and facility.source_kind.redacts,
         stale_after=facility.freshness,
         retention=facility.retention,
     )
@@ -63,7 +61,7 @@ def _path_mark(facility: Facility) -> str:
 def _interpretation(facility: Facility) -> str:
     """Later keys join only where they are set, so that stored checkpoints stay good."""
     status_map = sorted((word, status.value) for word, status in facility.status_map.items())
-    reach = facility.retention if facility.kind in READ_FROM_RETENTION else None
+    reach = facility.retention if facility.source_kind.reads_back_to_retention else None
     later = facility.sites, facility.resources, reach
     return repr((facility.timezone.key, status_map, *filter(None, later)))
 

@@ -18,7 +18,6 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import known_resources, site_names
 from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import Evidence, KnownResource
-from iri_gateway.model.kinds import FEDERATIONS
 from iri_gateway.model.records import Kind
 
 _MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
@@ -80,7 +79,7 @@ class Verdicts:
         lately = [r for r in facility.resources if (r.withdrawn_at or now) > since]
         if facility.names is None or facility.names[0] != len(lately):
             sites = await self._cache.read(partial(site_names, facility=id))
-            is_federation = view.states[id].member.kind in FEDERATIONS
+            is_federation = view.states[id].member.traits.names_mean_places_first
             facility.names = len(lately), Names(id, lately, sites, is_federation=is_federation)
         return facility.names[1]
 

@@ -17,7 +17,7 @@ from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
 from iri_gateway.cache.reading.queries import resource_names, resources_by_events
-from iri_gateway.model.kinds import DECLARING
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import IncidentType, Kind, Resolution, Status
 from iri_gateway.model.times import parse_time
 
@@ -89,7 +89,11 @@ async def _filters(call: Call) -> dict[str, Any]:
     if "resource" in call.query:
         filters["bearing_on"] = (
             {resource.id for target in await named_targets(call) for resource in target.resources},
-            [state.id for state in call.selection.facilities if state.member.kind in DECLARING],
+            [
+                state.id
+                for state in call.selection.facilities
+                if state.member.traits.only_declares_downtime
+            ],
         )
     return filters
 
@@ -116,11 +120,13 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         name=_shortened(incident["name"]),
         description=_shortened(incident.get("description", "")),
         type=incident["type"],
-        status=_status(incident, member.kind, call.now),
+        status=_status(incident, member.traits, call.now),
         resolution=Resolution(incident["resolution"]),
         start=parse_time(incident["start"]),
         unreadable_start=incident.get("unreadable_start"),
-        end=_end(incident, is_declared=member.kind in DECLARING or "added_by" in incident),
+        end=_end(
+            incident, is_declared=member.traits.only_declares_downtime or "added_by" in incident
+        ),
         modified=parse_time(incident["last_modified"]),
         resources=tuple(names[:fitting]),
         names_all_resources=fitting == len(names),
@@ -130,10 +136,10 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
     )
 
 
-def _status(incident: dict[str, Any], kind: str, now: datetime) -> Status:
+def _status(incident: dict[str, Any], traits: Traits, now: datetime) -> Status:
     status = Status(incident["status"])
     is_untold = has_yet_to_tell(
-        kind,
+        traits,
         IncidentType(incident["type"]),
         status,
         Resolution(incident["resolution"]),

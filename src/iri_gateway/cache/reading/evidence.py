@@ -12,7 +12,7 @@ from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import RECENT, Evidence, KnownFacility, KnownResource, Report
-from iri_gateway.model.kinds import CALENDAR_HORIZON, DECLARING, READ_FROM_RETENTION
+from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
 
@@ -33,15 +33,15 @@ def evidence_for(
         # An old status beside new incidents could make a yes that neither commit gives.
         newer = {resource.id: resource for resource in known_resources(db, selection)}
         resources = [newer.get(resource.id, resource) for resource in resources]
-    declared = state.member.kind in DECLARING  # then only its incidents count
+    declared = state.member.traits.only_declares_downtime  # then only its incidents count
     after = past or (now - RECENT if declared else now)
     ids = [resource.id for resource in resources]
     own = incidents.by_resource(db, state.id, ids, after, now, declared=declared)
     begun = {id: [] if declared else [i for i in own[id] if i.start <= now] for id in ids}
     begun_ids = {incident.id for some in begun.values() for incident in some}
-    is_statuspage = state.member.kind == "statuspage"
+    is_statuspage = state.member.traits.status_outranks_incidents
     facility = KnownFacility(
-        kind=state.member.kind,
+        traits=state.member.traits,
         blind_since=view.blind_since(state),
         incidents=incidents.of_no_resource(db, state.id, now),
         announces_maintenance=incidents.any_is_announced(db, state.id),
@@ -67,15 +67,15 @@ def evidence_for(
 
 def _read_from(state: FacilityState) -> datetime:
     read_at = state.last_full_scan or state.last_success
-    if read_at is None or state.member.kind not in READ_FROM_RETENTION:
+    if read_at is None or not KINDS[state.member.kind].reads_back_to_retention:
         return EARLIEST
     return read_at - min(state.member.retention, read_at - EARLIEST)
 
 
 def _read_until(state: FacilityState) -> datetime:
-    if state.last_success is None or state.member.kind != "ical":
+    if state.last_success is None or not KINDS[state.member.kind].is_calendar:
         return LATEST
-    return state.last_success + CALENDAR_HORIZON
+    return state.last_success + FORECAST_LENGTH
 
 
 def _next_event_at(db: sqlite3.Connection, facility: str, now: datetime) -> datetime:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from iri_gateway.model.kinds import CALENDAR_HORIZON
+from iri_gateway.model.kinds import FORECAST_LENGTH
 
 
 class Window(NamedTuple):
@@ -18,7 +18,7 @@ class Window(NamedTuple):
     def around(cls, now: datetime, retention: timedelta) -> Self:
         """In whole days, so that an expansion stays good for a day."""
         today = datetime.combine(now.astimezone(UTC), time(), UTC)
-        return cls(today - retention, today + timedelta(days=1) + CALENDAR_HORIZON)
+        return cls(today - retention, today + timedelta(days=1) + FORECAST_LENGTH)
 
 
 @dataclass(frozen=True)

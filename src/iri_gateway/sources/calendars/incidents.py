@@ -6,7 +6,14 @@ from datetime import datetime
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Listing
-from iri_gateway.model.records import AddedBy, Incident, IncidentType, Resolution, Status
+from iri_gateway.model.records import (
+    AddedBy,
+    Incident,
+    IncidentType,
+    Resolution,
+    Status,
+    worst_status,
+)
 from iri_gateway.model.times import LATEST
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.contents import Contents, Entry
@@ -23,7 +30,6 @@ _IMPACTS = {
     **{status.value: status for status in Status},
 }
 _RESOLUTIONS = {"cancelled": Resolution.CANCELLED, "completed": Resolution.COMPLETED}
-_BEST_FIRST = (Status.UP, Status.DEGRADED, Status.UNKNOWN, Status.DOWN)
 
 
 class Translator:
@@ -106,7 +112,7 @@ class Translator:
         for name, impact in entry.objects:
             status = self._status(entry, impact) if impact else usual
             for id in self._names.named(name) or self._names.within(name):
-                own[id] = max(status, own.get(id, status), key=_BEST_FIRST.index)
+                own[id] = worst_status([status, own.get(id, status)])
         concerned = self._concerned(entry, has_objects=bool(own))
         return dict.fromkeys(concerned, usual) | own
 
@@ -114,7 +120,7 @@ class Translator:
         names = self._names
         if entry.is_from_a_gateway:
             # Its categories are exact, so one that is not ours is another resource's.
-            stands_for_all = self._facility.kind == "ical" and not self._facility.resources
+            stands_for_all = self._facility.source_kind.is_calendar and not self._facility.resources
             if stands_for_all or not entry.categories:
                 return names.all
             return set().union(*(names.named(c) or names.within(c) for c in entry.categories))

@@ -1,4 +1,4 @@
-"""The kinds of source. A new kind is one module and one line in the table."""
+"""The code that reads each kind of source. model/kinds.py has the facts about each."""
 
 import logging
 from collections.abc import Awaitable, Callable
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from iri_gateway.config.settings import DEFAULT_PATHS, Facility
+from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import Incident
 from iri_gateway.sources.http.client import Client
@@ -42,19 +42,17 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class SourceKind:
-    """A kind's source, and what the rest of the gateway needs to know of it."""
+class Implementation:
+    """The functions that talk to one kind of upstream."""
 
     read: Source
     # How `check --probe` knows this kind. It may raise SourceError.
     answers_as_it: Callable[[Client], Awaitable[bool]]
-    usual_url: str  # completes "the url ..."
-    redacts: bool = False  # it reads less for a public facility than for a restricted one
     # A poll that lists every incident, where the usual one would not show that an open one is gone.
     read_all_incidents: Source | None = None
 
 
-def _landmark(path: str, key: str, **params: object) -> Callable[[Client], Awaitable[bool]]:
+def _has_key(path: str, key: str, **params: object) -> Callable[[Client], Awaitable[bool]]:
     """A kind is known by a key in the JSON at this path, or in its items."""
 
     async def is_there(client: Client) -> bool:
@@ -64,45 +62,26 @@ def _landmark(path: str, key: str, **params: object) -> Callable[[Client], Await
     return is_there
 
 
-def _usual_path(kind: str) -> str:
-    return f"ends in {DEFAULT_PATHS[kind]}"
-
-
 SOURCES = {
-    "iri": SourceKind(
+    "iri": Implementation(
         read_iri,
-        _landmark("/status/resources", "current_status"),
-        _usual_path("iri"),
+        _has_key("/status/resources", "current_status"),
         read_all_incidents=partial(read_iri, all_incidents=True),
     ),
-    "stashboard": SourceKind(
+    "stashboard": Implementation(
         read_stashboard,
-        _landmark("/services", "services"),
-        _usual_path("stashboard"),
+        _has_key("/services", "services"),
         read_all_incidents=partial(read_stashboard, all_incidents=True),
     ),
-    "hermes": SourceKind(
-        read_hermes, _landmark("/events", "total", limit=1), _usual_path("hermes")
-    ),
-    "astra": SourceKind(
-        read_astra,
-        _landmark("/events", "items", limit=1),
-        "ends in /accounts/ID/core/v1",
-        redacts=True,
-    ),
-    "onapi": SourceKind(read_onapi, _landmark("/events/", "objectType"), _usual_path("onapi")),
-    "statuspage": SourceKind(
-        read_statuspage,
-        _landmark("/api/v2/summary.json", "components"),
-        "is the status page's own address",
-    ),
-    "osg": SourceKind(partial(read_federation, Osg), answers_as_osg, "is the server's root"),
-    "gocdb": SourceKind(partial(read_federation, Gocdb), answers_as_gocdb, _usual_path("gocdb")),
-    "access": SourceKind(
-        partial(read_federation, Access), answers_as_access, _usual_path("access")
-    ),
-    "slurm": SourceKind(read_slurm, answers_as_slurm, "is slurmrestd's root, without /slurm"),
-    "ical": SourceKind(read_ical, answers_as_ical, "is the address of the calendar's .ics file"),
+    "hermes": Implementation(read_hermes, _has_key("/events", "total", limit=1)),
+    "astra": Implementation(read_astra, _has_key("/events", "items", limit=1)),
+    "onapi": Implementation(read_onapi, _has_key("/events/", "objectType")),
+    "statuspage": Implementation(read_statuspage, _has_key("/api/v2/summary.json", "components")),
+    "osg": Implementation(partial(read_federation, Osg), answers_as_osg),
+    "gocdb": Implementation(partial(read_federation, Gocdb), answers_as_gocdb),
+    "access": Implementation(partial(read_federation, Access), answers_as_access),
+    "slurm": Implementation(read_slurm, answers_as_slurm),
+    "ical": Implementation(read_ical, answers_as_ical),
 }
 
 

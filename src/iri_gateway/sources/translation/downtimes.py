@@ -6,15 +6,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from iri_gateway.model.kinds import TRUSTED_WITHOUT_END
-from iri_gateway.model.records import Event, Incident, Kind, Resolution, Resource, Status
+from iri_gateway.availability.declared import TRUSTED_WITHOUT_END
+from iri_gateway.model.records import (
+    Event,
+    Incident,
+    Kind,
+    Resolution,
+    Resource,
+    Status,
+    worst_status,
+)
 from iri_gateway.model.times import EARLIEST, LATEST
 from iri_gateway.sources.translation.budget import memory_of
 from iri_gateway.sources.translation.collector import Collector, yielding
 
 MOST_EVENTS = 100_000  # every poll makes them all, and a few lines of a calendar can ask for more
-
-_WORST_FIRST = (Status.DOWN, Status.UNKNOWN, Status.DEGRADED, Status.UP)
 
 
 def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
@@ -22,7 +28,7 @@ def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
     by_status = defaultdict(list)
     for resource, status in statuses.items():
         by_status[status].append(resource)
-    found = [status for status in _WORST_FIRST if status in by_status]
+    found = sorted(by_status, key=lambda status: -status.badness)
     return [
         replace(
             downtime,
@@ -103,7 +109,8 @@ class _History:
         in_force = Counter[Status]()
         for time in self._times:
             in_force.update(steps[time])
-            self._statuses.append(next((s for s in _WORST_FIRST[:-1] if in_force[s]), otherwise))
+            worst = worst_status(+in_force)
+            self._statuses.append(otherwise if worst is Status.UP else worst)
 
     def at(self, time: datetime) -> Status:
         return self._statuses[bisect_right(self._times, time)]

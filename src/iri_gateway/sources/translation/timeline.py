@@ -20,11 +20,11 @@ from iri_gateway.model.records import (
     Resource,
     ResourceType,
     Status,
+    worst_status,
 )
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _SKEW = timedelta(minutes=1)
-_SEVERITY = [Status.UP, Status.UNKNOWN, Status.DEGRADED, Status.DOWN]
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Timeline(BaseModel):
         self.runs = {k: t for k, t in self.runs.items() if now - t.seen_at < retention}
         self.resources = {k: t for k, t in self.resources.items() if now - t.seen_at < retention}
         resources = {id: track.resource for id, track in self.resources.items()}
-        for track in sorted(self.runs.values(), key=lambda t: -_SEVERITY.index(t.status)):
+        for track in sorted(self.runs.values(), key=lambda t: -t.status.badness):
             if track.incident and track.is_open:
                 reading.listings[Kind.INCIDENT].records[track.incident.source_id] = track.incident
                 for id in track.incident.resources:  # clearing one condition leaves the others
@@ -169,7 +169,7 @@ class Timeline(BaseModel):
             return is_news
         event.incident = incident.source_id
         if not report.informational and event.status is not Status.UP:  # a late one counts too
-            incident.status = max(incident.status, event.status, key=_SEVERITY.index)
+            incident.status = worst_status([incident.status, event.status])
             incident.resources = list(dict.fromkeys([*incident.resources, event.resource]))
         reading.listings[Kind.INCIDENT].records[incident.source_id] = incident
         return is_news

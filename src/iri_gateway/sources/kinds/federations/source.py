@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.kinds import READ_FROM_RETENTION
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
@@ -67,7 +66,8 @@ class _Poll:
         self._collector = Collector(self.reading)
         self._federation, self._facility, self._now = federation, facility, now
         self._retained_from = now - min(facility.retention, now - EPOCH)
-        self._history_from = self._retained_from if facility.kind in READ_FROM_RETENTION else None
+        is_limited = facility.source_kind.reads_back_to_retention
+        self._history_from = self._retained_from if is_limited else None
 
     async def scan(self, before: list[Incident]) -> _Known | None:
         found = Collector(Reading({}, self._now))

@@ -9,7 +9,6 @@ from iri_gateway.sources.kinds.slurm.hostlists import NodeIndex, NodeSet
 from iri_gateway.sources.translation import items
 
 _BY_STATE = {"UP": Status.UP, "DOWN": Status.DOWN, "DRAIN": Status.DOWN, "INACTIVE": Status.DOWN}
-_WORST_FIRST = (Status.DOWN, Status.UNKNOWN, Status.DEGRADED, Status.UP)
 _DEGRADED_AT = 0.1  # a large machine always has a few nodes out
 _LONGEST_STATE = 40
 
@@ -39,7 +38,7 @@ class Partition:
             (by_state, f"Its state is {self.state or 'not given'}."),
             (Status.UP if sees_nodes else Status.UNKNOWN, "Slurm lists no nodes."),
         ]
-        return min(findings, key=lambda finding: _WORST_FIRST.index(finding[0]))
+        return max(findings, key=lambda finding: finding[0].badness)
 
 
 def read_partition(item: object, index: NodeIndex) -> Partition:

@@ -143,7 +143,6 @@ async def test_an_id_that_matches_nothing_is_a_404_naming_it(gateway, alpha, rou
     await gateway.poll()
     response = await gateway.get(route, resource_id=f"cpu,{id}", duration="1h")
     assert (response.status_code, f"'{id}'" in response.json()["detail"]) == (404, True)
-    assert len((await gateway.json("/availability"))["resources"]) == 1
 
 
 async def test_windows_across_facilities(gateway, alpha):

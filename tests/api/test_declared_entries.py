@@ -1,16 +1,19 @@
 """How the calendar and the feed show downtime that is declared, not measured."""
 
+from dataclasses import replace
+
 import pytest
 from icalendar import Calendar
 
-from iri_gateway.api.routes import entries
+from iri_gateway.model.kinds import KINDS, Traits
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import AddedBy, Incident, IncidentType, Kind, Resolution, Status
 
 
 @pytest.fixture
 def declaring(monkeypatch):
-    monkeypatch.setattr(entries, "DECLARING", {"iri"})
+    declaring = replace(KINDS["iri"], traits=Traits(only_declares_downtime=True))
+    monkeypatch.setitem(KINDS, "iri", declaring)
 
 
 async def store(gateway, added_by, resources):

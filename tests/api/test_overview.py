@@ -30,7 +30,10 @@ class Follower:
 
     async def check(self):
         await self.update()
-        expected = (await self.gateway.json("/availability"))["resources"]
+        listed = await self.gateway.walk("/status/resources")
+        gone = {resource["id"] for resource in listed if "withdrawn_at" in resource}
+        judged = (await self.gateway.json("/availability"))["resources"]
+        expected = [resource for resource in judged if resource["id"] not in gone]
         assert {name: r["verdict"] for name, r in self.resources.items()} == {
             f"{r['facility']}/{r['name']}": r["verdict"] for r in expected
         }

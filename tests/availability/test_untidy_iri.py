@@ -156,8 +156,8 @@ async def test_a_yes_that_rests_on_silence(gateway, alpha, clock, judge):
     assert await judge(duration="300d") == {"cpu": "available"}
 
 
-async def test_rejected_incidents_are_a_note(gateway, alpha, judge):
-    alpha.incident("bad")["id"] = None
+async def test_a_rejected_incident_with_no_readable_start_is_a_note(gateway, alpha, judge):
+    alpha.incident("bad", start="soon")["id"] = None
     await gateway.poll()
     assert await judge() == {"cpu": "available rejected_incidents"}
 

@@ -156,7 +156,7 @@ async def test_an_entry_for_a_withdrawn_resource_does_not_spread_to_the_others(
     del alpha.resources["gpu"]
     for _ in range(3):
         await gateway.scan()
-    assert await verdicts(gateway, march(5)) == {}
+    assert await verdicts(gateway, march(5)) == GPU
 
 
 async def test_a_name_that_matches_nothing_is_told_and_gives_no_yes(

@@ -14,9 +14,10 @@ from iri_gateway.api import hal
 from iri_gateway.api.access import Access
 from iri_gateway.api.overviews import Overviews
 from iri_gateway.api.versions import ApiVersion
-from iri_gateway.cache.bodies import leading_to_v2, with_addresses
+from iri_gateway.cache.bodies import effective_end_of, leading_to_v2, with_addresses
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import Selection, Version
+from iri_gateway.model.times import format_time
 from iri_gateway.verdicts.outlooks import Verdicts
 
 _NEEDS_NO_ESCAPE = re.compile(r"[\w,:.-]*", re.ASCII)
@@ -74,6 +75,10 @@ class Call:
                 del whole["attributes"]  # or the published client would refuse the whole page
         if "fields" not in self.query:
             return whole
+        if self.schema == "Incident" and "effective_end" in self.query["fields"]:
+            traits = self.selection.view.states[whole["facility"]].member.traits
+            end = effective_end_of(whole, traits)
+            whole["effective_end"] = end and format_time(end)
         return {name: whole[name] for name in self.query["fields"] if name in whole}
 
 

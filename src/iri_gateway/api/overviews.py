@@ -6,7 +6,7 @@ those checksums, so any replica can tell which parts the client lacks, and keeps
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
@@ -29,7 +29,7 @@ from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import LATEST
-from iri_gateway.verdicts.outlooks import Verdicts
+from iri_gateway.verdicts.outlooks import Verdicts, version_of
 from iri_gateway.verdicts.reasons import brief_fields
 
 PARTS = 64
@@ -56,7 +56,7 @@ class Part:
 class Overview:
     """One facility's parts by their numbers, and how long they hold."""
 
-    version: str
+    version: Hashable
     begun: int  # its turn among requests and makings
     since: datetime
     until: datetime
@@ -117,8 +117,8 @@ class Overviews:
         return overview
 
 
-def _version(facility: str, view: View) -> str:
-    return view.only({facility}).version(tuple(Kind)).tag
+def _version(facility: str, view: View) -> Hashable:
+    return view.only({facility}).version(tuple(Kind)).tag, version_of(view, facility)
 
 
 def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[str, Any]:
@@ -142,6 +142,8 @@ def _standing(outlook: Outlook, now: datetime) -> dict[str, Any]:
     if reasons := touching(outlook.reasons, now, now):
         reason = max(reasons, key=weight)
         fields["reason"] = _brief(reason, reason.incident.start if reason.incident else None)
+        if back_at := outlook.back_at(now):
+            fields["until"] = back_at
     if upcoming := [_brief(span, span.start) for span in _upcoming(outlook.reasons, now)]:
         fields["upcoming"] = upcoming
     return fields

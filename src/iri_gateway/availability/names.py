@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
+from iri_gateway.availability.members import name_key
 from iri_gateway.model.evidence import KnownResource
 
 _MOST_CANDIDATES = 30
@@ -29,16 +30,12 @@ def facility_in(name: str) -> str:
     return name.partition("/")[0].strip().lower()
 
 
-def _key(text: str | None) -> str:
-    return (text or "").strip().casefold()
-
-
 def _in_service(resources: list[KnownResource]) -> list[KnownResource]:
     return [resource for resource in resources if not resource.out_of_service]
 
 
 class Names:
-    """The names of one facility's resources. `sites` has each site's names, by its id."""
+    """The names of one facility's members. `sites` has each site's names, by its id."""
 
     def __init__(
         self,
@@ -50,20 +47,16 @@ class Names:
     ) -> None:
         self._facility, self._sites = facility, sites
         self._is_federation = is_federation
-        # One that went missing still counts, or its going would turn a no into a yes.
-        listed = {(_key(r.name), _key(r.group)) for r in resources if not r.is_missing}
-        self._resources = [
-            r for r in resources if not (r.is_missing and (_key(r.name), _key(r.group)) in listed)
-        ]
+        self._resources = list(resources)
         self._by_id = {r.id: r for r in self._resources}
         self._by_source_id = {r.source_id: r for r in self._resources}
         self._by_name, self._by_folded_source_id = _Index(list), _Index(list)
         self._by_group, self._by_site = _Index(list), _Index(list)
         for resource in self._resources:
-            self._by_name[_key(resource.name)].append(resource)
-            self._by_folded_source_id[_key(resource.source_id)].append(resource)
-            self._by_group[_key(resource.group)].append(resource)
-            for key in {_key(name) for name in sites.get(resource.site_id, ())}:
+            self._by_name[name_key(resource.name)].append(resource)
+            self._by_folded_source_id[name_key(resource.source_id)].append(resource)
+            self._by_group[name_key(resource.group)].append(resource)
+            for key in {name_key(name) for name in sites.get(resource.site_id, ())}:
                 self._by_site[key].append(resource)
 
     def resolve(self, name: str) -> list[KnownResource]:
@@ -96,7 +89,7 @@ class Names:
 
     def _match(self, text: str) -> tuple[list[KnownResource], bool]:
         """What the text means, and whether it is a way to name a single resource."""
-        if not (key := _key(text)):
+        if not (key := name_key(text)):
             return [], True
         if resource := self._by_id.get(key) or self._by_source_id.get(text):
             return [resource], True
@@ -112,18 +105,18 @@ class Names:
         for index in (self._by_group, self._by_site):
             for at in filter(None, slashes):
                 if members := index.get(key[:at]):
-                    name = _key(key[at + 1 :])
-                    if found := [member for member in members if _key(member.name) == name]:
+                    name = name_key(key[at + 1 :])
+                    if found := [member for member in members if name_key(member.name) == name]:
                         return found, True
         return [], True
 
     def _near(self, text: str) -> list[str]:
         """Names like this one, or else any."""
         groups = {key: found[0].group for key, found in sorted(self._by_group.items()) if key}
-        sites = {_key(name): name for names in self._sites.values() for name in names}
+        sites = {name_key(name): name for names in self._sites.values() for name in names}
         places = {key: name for key, name in sites.items() if key in self._by_site} | groups
         keys = [*places, *sorted(self._by_name)]
-        whole = _key(text)[:_COMPARED_LENGTH]
+        whole = name_key(text)[:_COMPARED_LENGTH]
         similar = []
         for wanted in filter(None, dict.fromkeys([whole, *whole.split("/")[-2:]])):
             similar += get_close_matches(wanted, keys)

@@ -6,15 +6,17 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 from iri_gateway.availability import windows
+from iri_gateway.availability.gaps import gap_spans
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
+from iri_gateway.availability.time_limits import TimeLimits
 from iri_gateway.model.evidence import RECENT, Evidence, KnownResource
 from iri_gateway.model.times import LATEST
 
 _NEEDS_FORECAST_AFTER = timedelta(hours=1)
 
-_KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.REJECTED_INCIDENTS)
+_KNOWN_BY_THEIR_OWN_START = (Cause.STALE, Cause.PENDING, Cause.OVERRUN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,7 @@ class Outlook:
     reasons: list[Span]
     standing_notes: list[Span]
     has_forecast: bool
+    time_limits: TimeLimits | None
 
     def notes(self, now: datetime) -> list[Span]:
         if self.has_forecast:
@@ -37,6 +40,15 @@ class Outlook:
 
     def verdict(self, start: datetime, end: datetime) -> Verdict:
         return windows.worst(span.verdict for span in windows.touching(self.reasons, start, end))
+
+    def back_at(self, now: datetime) -> datetime | None:
+        """Return when it is next available, through all outages that overlap or touch.
+
+        That is None if it is available now, or if no such time is known.
+        """
+        (blocked := windows.Blocked()).add((span.start, span.end) for span in self.reasons)
+        back_at = blocked.next_available(now, timedelta())
+        return None if back_at == now else back_at
 
     def next_outage(self, now: datetime) -> Span | None:
         """The first reason whose incident has yet to begin."""
@@ -55,16 +67,17 @@ def reaches_the_past(start: datetime, now: datetime) -> bool:
 
 def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     """It holds from `start` on."""
-    since = min(max(start, now - RECENT), now)
-    spans: Iterable[Span] = Present(evidence, since, now).spans()
     if reaches_the_past(start, now) and not evidence.facility.traits.only_declares_downtime:
-        spans = _joined(spans_before(evidence, since), spans, at=since)
-    lasting = [span for span in spans if span.start < span.end]
+        spans = _joined(spans_before(evidence, now), Present(evidence, now, now).spans(), at=now)
+    else:
+        spans = Present(evidence, min(max(start, now - RECENT), now), now).spans()
+    lasting = [span for span in (*spans, *gap_spans(evidence)) if span.start < span.end]
     return Outlook(
         evidence.resource,
         reasons=[span for span in lasting if span.verdict is not Verdict.AVAILABLE],
         standing_notes=[span for span in lasting if span.status is None],
         has_forecast=evidence.facility.announces_maintenance,
+        time_limits=TimeLimits.of(evidence),
     )
 
 

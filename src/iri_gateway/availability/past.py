@@ -1,25 +1,30 @@
-"""The past, which is judged by a resource's events and by its incidents as they were dated."""
+"""The rules for the past.
+
+It is judged by a resource's events, by the statuses that the gateway saw, and by its incidents as
+they were dated.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
+from enum import IntEnum, auto
 from itertools import groupby, pairwise
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from iri_gateway.availability.reports import in_order, reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident, Report
-from iri_gateway.model.records import IncidentType, Resolution, Status
-from iri_gateway.model.times import EARLIEST
+from iri_gateway.model.records import IncidentType, Resolution, Status, worst_status
+from iri_gateway.model.times import EARLIEST, LATEST
 
 _time = attrgetter("at")
 
 
 def spans_before(evidence: Evidence, end: datetime) -> Iterator[Span]:
     yield from _by_incidents(evidence, end)
-    yield from _by_events(evidence, end)
+    yield from _by_statuses(evidence, end)
 
 
 def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
@@ -47,10 +52,57 @@ def _within(incident: KnownIncident, reports: list[Report]) -> list[Report]:
     return reports[first : bisect_right(reports, incident.end, key=_time)]
 
 
-def _by_events(evidence: Evidence, end: datetime) -> Iterator[Span]:
-    events = in_order(event for event in evidence.events if event.at < end)
-    changes = [next(run) for _, run in groupby(events, key=lambda event: event.status)]
-    changes.append(Report(end, Status.UP))
-    yield Span(EARLIEST, changes[0].at, Status.UNKNOWN, Cause.NO_HISTORY)
-    for change, following in pairwise(changes):
-        yield Span(change.at, following.at, change.status, Cause.PAST_STATUS)
+class _Step(IntEnum):
+    """What can happen at one instant, in the order in which it applies."""
+
+    LAST_READ = auto()  # the next poll will find another status
+    OBSERVATION = auto()
+    EVENT = auto()
+    BLIND = auto()
+    SEEING = auto()
+
+
+def _by_statuses(evidence: Evidence, end: datetime) -> Iterator[Span]:
+    statuses = {at: status for at, status in _statuses(evidence) if at < end}  # each instant's last
+    changes = [next(run) for _, run in groupby(statuses.items(), key=itemgetter(1))]
+    for (start, status), (until, _) in pairwise([*changes, (end, None)]):
+        cause = Cause.PAST_STATUS if status else Cause.NO_HISTORY
+        yield Span(start, until, status or Status.UNKNOWN, cause)
+
+
+def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
+    """Yield each time at which the status may change, and the status, or None if none is known.
+
+    Where both an event and the gateway's own observation are in force, the worse one counts. An
+    event stays in force until the next, or until the gateway sees a change to another status.
+    """
+    steps: list[tuple[datetime, _Step, Status | None]] = [
+        (event.at, _Step.EVENT, event.status) for event in in_order(evidence.events)
+    ]
+    for each in evidence.observations:
+        steps += (
+            (each.read_before, _Step.LAST_READ, None),
+            (each.at, _Step.OBSERVATION, each.status),
+        )
+    for start, end in evidence.facility.blind_spells:
+        steps += (start, _Step.BLIND, None), (end, _Step.SEEING, None)
+    steps.sort(key=itemgetter(0, 1))
+    told = seen = None
+    changing_since, blind_spells = LATEST, 0
+    yield EARLIEST, None
+    for at, step, status in steps:
+        if step is _Step.LAST_READ:
+            changing_since = at
+        elif step is _Step.OBSERVATION:
+            seen, changing_since = status, LATEST
+            told = told if status in (told, Status.UNKNOWN) else None
+        elif (
+            step is _Step.EVENT
+        ):  # between two polls, it dates the change more exactly than they do
+            told, seen = status, None if at > changing_since else seen
+        else:
+            blind_spells += 1 if step is _Step.BLIND else -1
+        if told and seen and not blind_spells:
+            yield at, worst_status([told, seen])
+        else:
+            yield at, told or (None if blind_spells else seen)

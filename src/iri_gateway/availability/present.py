@@ -7,43 +7,31 @@ Where that leaves a doubt, the answer is unknown rather than a wrong yes.
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from iri_gateway.availability.declared import declared_spans, downtime_spans
+from iri_gateway.availability.declared import OUT_OF_SERVICE, declared_spans, downtime_spans
+from iri_gateway.availability.incidents import expected_status
 from iri_gateway.availability.reports import reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident
-from iri_gateway.model.kinds import Traits
-from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
+from iri_gateway.model.records import IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _FORGOTTEN_AFTER = timedelta(days=7)
-_LONGEST_MAINTENANCE = timedelta(days=7)  # on Statuspage, a longer one is a standing notice
-_HORIZON_MOVES_AFTER = timedelta(minutes=15)  # a calendar's, with polls that change no object
+_OVERRUN_LAPSES_AFTER = timedelta(hours=12)
+_LONGEST_MAINTENANCE = timedelta(days=7)  # where notices are posted so, a longer one is a notice
 _EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, Status.DOWN]}
 
 
 def _forgotten_at(incident: KnownIncident) -> datetime:
-    touched = max(incident.start, incident.source_last_modified or EARLIEST)
-    return touched + min(_FORGOTTEN_AFTER, LATEST - touched)
+    return _unedited_for(_FORGOTTEN_AFTER, incident, since=incident.start)
 
 
-def has_yet_to_tell(
-    traits: Traits,
-    type: IncidentType,
-    status: Status,
-    resolution: Resolution,
-    *,
-    has_begun: bool,
-    is_added: bool,
-) -> bool:
-    """An IRI incident's status is only its present effect, which is none until the work begins."""
-    return (
-        traits.incidents_give_present_effect
-        and not is_added
-        and type is not IncidentType.UNPLANNED
-        and status is Status.UP
-        and resolution.is_open
-        and (resolution is Resolution.PENDING or not has_begun)
-    )
+def _overrun_lapses_at(incident: KnownIncident) -> datetime:
+    return _unedited_for(_OVERRUN_LAPSES_AFTER, incident, since=incident.end)
+
+
+def _unedited_for(length: timedelta, incident: KnownIncident, since: datetime) -> datetime:
+    touched = max(since, incident.source_last_modified or EARLIEST)
+    return touched + min(length, LATEST - touched)
 
 
 class Present:
@@ -52,31 +40,33 @@ class Present:
     def __init__(self, evidence: Evidence, since: datetime, now: datetime) -> None:
         self._evidence, self._since, self._now = evidence, since, now
         self._resource, self._facility = evidence.resource, evidence.facility
+        self._traits = evidence.facility.traits
 
     def spans(self) -> Iterator[Span]:
-        is_declared = self._facility.traits.only_declares_downtime
+        is_declared = self._traits.only_declares_downtime
         if is_declared:
-            yield from declared_spans(self._evidence, self._since, self._now)
+            yield from declared_spans(self._evidence.incidents, self._since, self._now)
         else:
             for incident in filter(self._still_counts, self._evidence.incidents):
                 yield from self._of_own(incident)
         for incident in filter(self._still_counts, self._facility.incidents):
-            if not is_declared or incident.added_by is AddedBy.MAINTENANCE:
-                yield from self._of_facility(incident)
+            yield from self._of_facility(incident)
+        if self._traits.closes_maintenance:
+            yield from self._of_overruns()
+        if self._resource.out_of_service:
+            yield OUT_OF_SERVICE
         if self._resource.is_missing or self._facility.blind_since:
             yield from self._of_silence()
         elif not is_declared:
             yield self._of_current_status()
-        if self._facility.has_rejected_incidents:
-            yield Span(EARLIEST, LATEST, None, Cause.REJECTED_INCIDENTS)
 
     def holds_until(self) -> datetime:
         """The next moment at which time alone may change the evidence, or which rules apply."""
         moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
-        if self._facility.read_until < LATEST:
-            moments.append(self._now + _HORIZON_MOVES_AFTER)
         for incident in (*self._evidence.incidents, *self._facility.incidents):
             moments += incident.start, incident.end, _forgotten_at(incident)
+            if self._traits.closes_maintenance:
+                moments.append(_overrun_lapses_at(incident))
         return min((moment for moment in moments if moment >= self._now), default=LATEST)
 
     def _still_counts(self, incident: KnownIncident) -> bool:
@@ -113,7 +103,7 @@ class Present:
         elif self._is_forgotten(incident):
             yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
         elif self._is_scheduled(incident):
-            yield Span(start, end, self._scheduled_status(incident), Cause.INCIDENT, incident)
+            yield Span(start, end, self._expected_status(incident), Cause.INCIDENT, incident)
         else:
             status = self._last_reported(incident)
             if status is not incident.status:
@@ -124,18 +114,38 @@ class Present:
 
     def _of_facility(self, incident: KnownIncident) -> Iterator[Span]:
         """It names no resource, so it may be about any."""
-        is_scheduled = self._is_scheduled(incident)
-        status = self._scheduled_status(incident) if is_scheduled else incident.status
-        if incident.unreadable_start:
+        status = self._expected_status(incident)
+        if incident.unreadable_start and not self._is_about_a_federation(incident):
             yield self._unreadable(incident)
         elif status is not Status.UP:
-            is_note = (
-                status is Status.DEGRADED
-                or self._is_forgotten(incident)
-                or self._is_standing_notice(incident)
-            )
-            effect = None if is_note else Status.UNKNOWN
+            effect = None if self._is_only_a_note(incident, status) else Status.UNKNOWN
             yield Span(incident.start, incident.end, effect, Cause.FACILITY_INCIDENT, incident)
+
+    def _of_overruns(self) -> Iterator[Span]:
+        """A maintenance that is still in progress after its end may go on for any time."""
+        of_all = (i for i in self._facility.incidents if not self._is_only_a_note(i, i.status))
+        for incident in (*self._evidence.incidents, *of_all):
+            is_in_progress = (
+                incident.type is IncidentType.PLANNED
+                and incident.resolution is Resolution.UNRESOLVED
+                and not (incident.added_by or incident.is_withdrawn)
+            )
+            is_late = incident.end <= self._now < _overrun_lapses_at(incident)
+            if is_in_progress and is_late and incident.status is not Status.UP:
+                yield Span(incident.end, LATEST, Status.UNKNOWN, Cause.OVERRUN, incident)
+
+    def _is_only_a_note(self, incident: KnownIncident, status: Status) -> bool:
+        """Whether an incident that names no resource is too weak a reason to doubt them all."""
+        return (
+            status is Status.DEGRADED
+            or self._is_about_a_federation(incident)
+            or self._is_forgotten(incident)
+            or self._is_standing_notice(incident)
+        )
+
+    def _is_about_a_federation(self, incident: KnownIncident) -> bool:
+        """Its centres are independent, so one outage cannot be about them all."""
+        return self._traits.only_declares_downtime and not incident.added_by
 
     def _unreadable(self, incident: KnownIncident) -> Span:
         return Span(self._since, incident.end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
@@ -150,7 +160,7 @@ class Present:
 
     def _is_standing_notice(self, incident: KnownIncident) -> bool:
         return (
-            self._facility.traits.posts_notices_as_maintenance
+            self._traits.posts_notices_as_maintenance
             and not incident.added_by
             and incident.type is IncidentType.PLANNED
             and incident.end < LATEST
@@ -161,14 +171,11 @@ class Present:
         """Its times overrule what the resource reports."""
         is_planned = incident.type is not IncidentType.UNPLANNED
         has_times = self._now < incident.start or (is_planned and incident.end < LATEST)
-        return has_times or self._has_yet_to_tell(incident)
+        return has_times or self._expected_status(incident) is not incident.status
 
-    def _scheduled_status(self, incident: KnownIncident) -> Status:
-        return Status.UNKNOWN if self._has_yet_to_tell(incident) else incident.status
-
-    def _has_yet_to_tell(self, incident: KnownIncident) -> bool:
-        return has_yet_to_tell(
-            self._facility.traits,
+    def _expected_status(self, incident: KnownIncident) -> Status:
+        return expected_status(
+            self._traits,
             incident.type,
             incident.status,
             incident.resolution,
@@ -177,9 +184,11 @@ class Present:
         )
 
     def _last_reported(self, incident: KnownIncident) -> Status:
-        if not self._facility.traits.status_outranks_incidents:
+        if not self._traits.status_outranks_incidents:
             reports = reports_during(incident, self._evidence, self._now)
             return reports[-1].status if reports else incident.status
-        if incident.status is Status.DOWN and incident.id in self._facility.unconfirmed:
+        # An outage that shows on none of its resources may be on any of them.
+        shown = self._facility.shown_statuses.get(incident.id, set())
+        if incident.status is Status.DOWN and shown <= {Status.UP}:
             return Status.UNKNOWN
         return self._resource.last_known_status

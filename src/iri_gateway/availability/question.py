@@ -1,9 +1,10 @@
 """Answers one question, "can I run then?", for one resource or for many together."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 
+from iri_gateway.availability.outlook import Outlook, reaches_the_past
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.availability.windows import Blocked, Interval, touching, worst
 
@@ -15,6 +16,22 @@ class Question:
     start: datetime
     end: datetime
     allow_degraded: bool
+    is_one_job: bool = False  # so it must also fit each resource's time limit
+
+    def length_ahead(self, now: datetime) -> timedelta:
+        """Return how much of the period a job could still use. Time limits apply to this part."""
+        return self.end - (now if reaches_the_past(self.start, now) else self.start)
+
+    def applied_to(self, outlook: Outlook, length: timedelta) -> Outlook:
+        """Return the outlook with what its time limits say of a period of this length."""
+        if outlook.time_limits is None:
+            return outlook
+        span = outlook.time_limits.span(length, is_one_job=self.is_one_job)
+        if span and span.status:
+            return replace(outlook, reasons=[*outlook.reasons, span])
+        if span:
+            return replace(outlook, standing_notes=[*outlook.standing_notes, span])
+        return outlook
 
     def touching(self, spans: Iterable[Span]) -> list[Span]:
         return touching(spans, self.start, self.end)

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import KnownIncident
-from iri_gateway.model.times import LATEST, format_time
+from iri_gateway.model.times import EARLIEST, LATEST, format_time
 
 
 def sentence(span: Span) -> str:
@@ -16,6 +16,8 @@ def sentence(span: Span) -> str:
             return f"{_of_incident(span, span.incident)}: {span.incident.name}."
         case Cause.PAST_STATUS:
             return f"It was {span.status} from {_time(span.start)} {_until(span.end)}."
+        case Cause.NO_HISTORY if span.start > EARLIEST:
+            return f"Nothing is known of it from {_time(span.start)} {_until(span.end)}."
         case Cause.NO_HISTORY:
             return f"Nothing is known of it before {_time(span.end)}."
         case Cause.STALE:
@@ -27,7 +29,24 @@ def sentence(span: Span) -> str:
         case Cause.OUT_OF_SERVICE:
             return "Its source marks it as out of service."
         case Cause.BEYOND_FORECAST:
-            return f"Its calendar has been read only up to {_time(span.start)}."
+            what = f"The series '{span.subject}'" if span.subject else "Its calendar"
+            return f"{what} has been read only up to {_time(span.start)}."
+        case Cause.UNREAD_INCIDENTS if span.subject:
+            return f"Its facility's {span.subject} has not been read yet."
+        case Cause.UNREAD_INCIDENTS:
+            return "It is new or has changed, and its facility has not been read in full since."
+        case Cause.UNREADABLE_INCIDENT:
+            name = f": {span.subject}" if span.subject else ""
+            period = f"from {_time(span.start)} {_until(span.end)}"
+            return f"An incident that cannot be read may affect it {period}{name}."
+        case Cause.TIME_LIMIT if span.status is None:
+            return f"Its time limit is {span.subject}, so no single job can fill this period."
+        case Cause.TIME_LIMIT:
+            return f"Its time limit is {span.subject}, so a longer job cannot start."
+        case Cause.RESERVED:
+            return f"It is reserved for some users from {_time(span.start)} {_until(span.end)}."
+        case Cause.FAILING:
+            return "Its facility's last poll failed, so this is its last known state."
         case Cause.DECLARED_ONLY:
             return "Its source has no live status, so up means that no downtime is declared."
         case Cause.NO_FORECAST:
@@ -44,6 +63,8 @@ def _of_incident(span: Span, incident: KnownIncident) -> str:
             return f"An incident's start, '{incident.unreadable_start}', cannot be read"
         case Cause.FACILITY_INCIDENT:
             return f"Its facility has an incident that names no known resource, {period}"
+        case Cause.OVERRUN:
+            return f"A maintenance that was to end at {_time(incident.end)} is still running"
         case Cause.OPEN_INCIDENT:
             return f"It reports better than an incident that is open since {_time(incident.start)}"
         case _ if span.status is not incident.status:

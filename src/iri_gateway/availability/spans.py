@@ -39,11 +39,16 @@ class Cause(StrEnum):
     MISSING = "missing"
     OUT_OF_SERVICE = "out_of_service"
     BEYOND_FORECAST = "beyond_forecast"
+    UNREAD_INCIDENTS = "unread_incidents"
+    OVERRUN = "overrun"
+    TIME_LIMIT = "time_limit"
     NO_MATCH = "no_match"
     OPEN_INCIDENT = "open_incident"
     NO_FORECAST = "no_forecast"
     REJECTED_INCIDENTS = "rejected_incidents"
     DECLARED_ONLY = "declared_only"
+    FAILING = "failing"
+    RESERVED = "reserved"
 
 
 VERDICTS = {
@@ -63,7 +68,8 @@ class Span:
     status: Status | None
     cause: Cause
     incident: KnownIncident | None = None
-    quote: str | None = None
+    quote: str | None = None  # the facility's own explanation
+    subject: str | None = None  # what its sentence names, where that is no incident
 
     @property
     def verdict(self) -> Verdict:

@@ -9,8 +9,9 @@ from typing import Any
 
 import orjson
 
-from iri_gateway.model.records import Described, Kind
-from iri_gateway.model.times import from_micros
+from iri_gateway.model.kinds import Traits
+from iri_gateway.model.records import Described, Kind, Resolution, effective_end
+from iri_gateway.model.times import from_micros, parse_time, parse_time_or_none
 
 _ROOT = "\x01"
 _API = "\x02"
@@ -77,6 +78,19 @@ def stamped(content: bytes, last_modified: datetime) -> bytes:
 
 def has_content(body: bytes, content: bytes) -> bool:
     return body.startswith(content[:-1] + _LAST_MODIFIED)
+
+
+def effective_end_of(incident: dict[str, Any], traits: Traits) -> datetime | None:
+    """Return when a served incident ends, which is never before its start, or None."""
+    start = parse_time(incident["start"])
+    end = effective_end(
+        None if "unreadable_start" in incident else start,
+        parse_time_or_none(incident.get("end")),
+        Resolution(incident["resolution"]),
+        last_edit=parse_time_or_none(incident.get("source_last_modified")) or start,
+        is_declared=traits.only_declares_downtime or "added_by" in incident,
+    )
+    return end and max(start, end)
 
 
 def as_stale(resource: bytes) -> bytes:

@@ -20,7 +20,9 @@ _OBJECT = """
 _JSON = "record BLOB NOT NULL, body BLOB NOT NULL"
 
 # SQLite uses a partial index only for a query that repeats its condition.
-IS_ENDLESS = f"ends <= starts AND {IS_OPEN} AND withdrawn_at IS NULL"
+# Before format 3, `ends` held the stated end even where that means "no end yet". A replica reads
+# such rows while it follows an older one, so verdicts take these as candidates too.
+MAY_BE_ENDLESS = f"ends <= starts AND {IS_OPEN} AND withdrawn_at IS NULL"
 IS_ANNOUNCEMENT = "type = 'planned' AND ends - starts >= 60000000 AND withdrawn_at IS NULL"
 
 MIGRATIONS = [
@@ -106,8 +108,34 @@ MIGRATIONS = [
     CREATE INDEX unlisted_by_facility ON unlisted (facility);
     CREATE INDEX events_of_no_incident ON events (resource_id, occurred_at)
         WHERE incident_id IS NULL;
-    CREATE INDEX endless_incidents ON incidents (facility) WHERE {IS_ENDLESS};
+    CREATE INDEX endless_incidents ON incidents (facility) WHERE {MAY_BE_ENDLESS};
     CREATE INDEX announcements ON incidents (facility) WHERE {IS_ANNOUNCEMENT};
+    """,
+    # Format 3 only adds too. Key columns come first, or SQLite 3.40's quick_check reports damage.
+    """
+    -- A JSON list of the caveats about one item. `origin` is the key that added it, or empty.
+    CREATE TABLE caveats (
+        facility TEXT NOT NULL, origin TEXT NOT NULL, key TEXT NOT NULL, ends INTEGER NOT NULL,
+        content BLOB NOT NULL, PRIMARY KEY (facility, origin, key)) WITHOUT ROWID;
+
+    -- Resources that a reading has changed, while that reading is stored only in part.
+    CREATE TABLE unread (
+        facility TEXT NOT NULL, resource_id TEXT NOT NULL,
+        starts INTEGER NOT NULL, ends INTEGER NOT NULL,
+        PRIMARY KEY (facility, resource_id)) WITHOUT ROWID;
+
+    -- Unlike status_changes, this has the true time of a first read, and `unknown` too.
+    CREATE TABLE observations (
+        resource_id TEXT NOT NULL, seen_at INTEGER NOT NULL, read_before INTEGER NOT NULL,
+        status TEXT NOT NULL, PRIMARY KEY (resource_id, seen_at)) WITHOUT ROWID;
+
+    -- The times for which a facility was stale or pending.
+    CREATE TABLE blind_spells (
+        facility TEXT NOT NULL, starts INTEGER NOT NULL, ends INTEGER NOT NULL,
+        PRIMARY KEY (facility, starts)) WITHOUT ROWID;
+
+    -- Incidents that are known to have been completed before their stated end.
+    CREATE TABLE completions (id TEXT PRIMARY KEY, completed_by INTEGER NOT NULL) WITHOUT ROWID;
     """,
 ]
 SCHEMA_VERSION = len(MIGRATIONS)

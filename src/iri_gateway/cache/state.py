@@ -4,17 +4,21 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
 from uuid import uuid4
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
-from iri_gateway.model.kinds import KINDS, Traits
+from iri_gateway.model.caveats import Reach
+from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS, Traits
 from iri_gateway.model.reading import Checkpoint
 from iri_gateway.model.records import Kind, Profile
-from iri_gateway.model.times import EPOCH
+from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
 _CLOCK_JITTER = timedelta(seconds=2)
 
 # Times compare many times faster when they share their zone object, which pydantic's do not.
 Instant = Annotated[datetime, AfterValidator(lambda moment: moment.astimezone(UTC))]
+InUtc = AfterValidator(
+    lambda reach: Reach(reach.since.astimezone(UTC), reach.until.astimezone(UTC))
+)
 
 
 class Identity(BaseModel, frozen=True):
@@ -93,6 +97,7 @@ class Member(BaseModel, frozen=True):
     kind: str
     address: str
     path_mark: str = ""  # of a secret path: enough to notice a new one, not to find it
+    calendar_mark: str = ""  # likewise, of the address of its `calendar`
     interpretation: str  # the other settings on which a checkpoint depends
     enabled: bool
     restricted: bool
@@ -137,6 +142,21 @@ class FacilityState(BaseModel):
     horizon: int = 0  # a follower of changes from before this seq has missed some for good
     has_other_origins: bool = False  # it holds restricted data from an earlier url or kind
     concealed: Mark | None = None  # when it last went from public to restricted
+    reach: Annotated[Reach, InUtc] = Reach()  # of its own list of incidents
+    calendar_reach: Annotated[Reach, InUtc] | None = Reach()  # None: unread at its present address
+    caveats_changed_at: Instant = EPOCH  # the last commit that changed `caveats` or `unread`
+
+    @model_validator(mode="after")
+    def _with_the_reach_of_older_formats(self) -> Self:
+        """Formats 1 and 2 stored no reach, but it follows from when the facility was read."""
+        if "reach" not in self.model_fields_set and self.last_success:
+            kind, scanned = KINDS[self.member.kind], self.last_full_scan or self.last_success
+            since = scanned - min(self.member.retention, scanned - EARLIEST)
+            self.reach = Reach(
+                since if kind.reads_back_to_retention else EARLIEST,
+                self.last_success + FORECAST_LENGTH if kind.is_calendar else LATEST,
+            )
+        return self
 
     @property
     def id(self) -> str:
@@ -177,6 +197,10 @@ class FacilityState(BaseModel):
             seq=mark.seq,
             horizon=mark.seq,
         )
+
+    def forget_calendar(self) -> None:
+        """Its `calendar`, if it has one, then counts as unread."""
+        self.calendar_reach = None if self.member.calendar_mark else Reach()
 
     def move_validators(self, at: datetime) -> None:
         for tally in self.tallies.values():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from iri_gateway.model.caveats import Caveat, Reach
 from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import AddedBy, IncidentType, Resolution, Status
 
@@ -26,6 +27,7 @@ class KnownResource:
     is_missing: bool  # withdrawn, or lacking from the latest reads
     withdrawn_at: datetime | None
     out_of_service: bool = False
+    max_walltime: int | None = None  # in seconds
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class KnownIncident:
     source_last_modified: datetime | None
     unreadable_start: str | None
     added_by: AddedBy | None
+    is_withdrawn: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +53,18 @@ class KnownFacility:
 
     traits: Traits
     blind_since: datetime | None  # its last success if it is stale, and EARLIEST if pending
+    is_failing: bool  # its last poll failed, but it is not yet stale
     incidents: list[KnownIncident]  # those that concern no resource that the cache has
+    caveats: list[Caveat]  # likewise
     announces_maintenance: bool
     has_rejected_incidents: bool
     next_event_at: datetime  # LATEST, unless it has dated one in the future
-    # On Statuspage: incidents of which no component is, or ever was said to be, anything but up.
-    unconfirmed: set[str]
-    read_from: datetime  # for a source that only declares downtime: the span that it was read for
-    read_until: datetime
+    # For each incident that has begun, the statuses that its events and its resources show. It is
+    # filled in only where a resource's status outranks its incidents.
+    shown_statuses: dict[str, set[Status]]
+    reach: Reach  # of its own list of incidents
+    calendar_reach: Reach | None  # None: it has a `calendar` that has not been read
+    blind_spells: list[tuple[datetime, datetime]]  # only for a question about the past
 
 
 class Report(NamedTuple):
@@ -68,6 +75,14 @@ class Report(NamedTuple):
     incident_id: str | None = None
 
 
+class Observation(NamedTuple):
+    """A resource's status as the gateway first read it, or found it changed."""
+
+    at: datetime
+    status: Status
+    read_before: datetime  # the previous poll, so the change happened after this
+
+
 @dataclass(frozen=True, slots=True)
 class Evidence:
     """One resource, with its facility, its incidents and its reports."""
@@ -75,6 +90,8 @@ class Evidence:
     resource: KnownResource
     facility: KnownFacility
     incidents: list[KnownIncident]  # its own
+    caveats: list[Caveat]  # its own
     events: list[Report]  # at least those that bear on the period in question
     changes: list[Report]
+    observations: list[Observation]  # only for a question about the past
     explanation: str | None  # its latest event's description, if that has its current status

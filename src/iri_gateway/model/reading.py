@@ -86,5 +86,10 @@ class Reading:
         )
 
     @property
+    def has_the_present(self) -> bool:
+        """Whether the facility's statuses and its own incidents were all brought up to date."""
+        return not self.errors or self.only_history_failed
+
+    @property
     def error(self) -> str | None:
         return "; ".join(filter(None, [*self.errors, self.calendar_error])) or None

@@ -11,6 +11,7 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, ClassVar
 
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.times import EPOCH
 
 # Where a name is repeated outside its own object, it is cut, so that its size does not multiply.
@@ -134,16 +135,38 @@ class Incident(Described):
     added_by: AddedBy | None = None  # None: the facility lists it itself
 
     @property
-    def has_impossible_end(self) -> bool:
-        """Some servers write "no end" as the year 1, or as 1970."""
-        return self.end is not None and (self.end <= EPOCH or self.end < (self.start or EPOCH))
+    def stated_end(self) -> datetime | None:
+        """Its `end`, unless that is impossible: some servers write "no end" as 1970 or earlier."""
+        is_impossible = self.end and (self.end <= EPOCH or self.end < (self.start or EPOCH))
+        return None if is_impossible else self.end
 
-    @property
-    def effective_end(self) -> datetime | None:
-        """When the incident stops counting, or None while it is open."""
-        if self.end is None and self.resolution is Resolution.COMPLETED:
-            return self.source_last_modified or self.start
-        return self.end
+    def effective_end(self, traits: Traits, served_start: datetime) -> datetime | None:
+        """Return when it ends. `served_start` is its start, or the stand-in if it has none."""
+        return effective_end(
+            self.start,
+            self.stated_end,
+            self.resolution,
+            last_edit=self.source_last_modified or served_start,
+            is_declared=traits.only_declares_downtime or self.added_by is not None,
+        )
+
+
+def effective_end(
+    start: datetime | None,
+    end: datetime | None,
+    resolution: Resolution,
+    *,
+    last_edit: datetime,
+    is_declared: bool,
+) -> datetime | None:
+    """Return when an incident ends, or None if it has no end. Filters and verdicts both go by this.
+
+    A completed incident with no end ended at its last edit. Live sources write "no end yet" as an
+    end that equals the start, but a declared downtime may really have no length.
+    """
+    if end is None:
+        return last_edit if resolution is Resolution.COMPLETED else None
+    return None if end == start and resolution.is_open and not is_declared else end
 
 
 @dataclass(kw_only=True, slots=True)
@@ -160,6 +183,7 @@ class Resource(Described):
     # The facility's own for its type, or "" if it gave none. None: nothing has looked for one,
     # as in the records of format 1.
     urn: str | None = None
+    max_walltime: int | None = None  # the time limit of one job, in seconds
 
     @property
     def type_urn(self) -> str:

@@ -44,6 +44,7 @@ class Snapshot:
     source: str  # a digest of the settings that decide what is read
     is_scanned: bool  # since those last changed
     is_stale: bool
+    is_failing: bool
     is_restoring: bool  # some of its resources may still be stored as stale
     names: Names
     standings: dict[str, Standing]  # by resource, withdrawn ones too
@@ -104,7 +105,8 @@ class Observer:
             id, until = outlook.resource.id, min(until, holds_until, *edges)
             standings[id] = _standing(outlook, old, now)
             for span in () if outlook.resource.withdrawn_at else outlook.reasons:
-                if span.incident and span.incident.type is IncidentType.PLANNED and now < span.end:
+                is_planned = span.incident and span.incident.type is IncidentType.PLANNED
+                if span.incident and is_planned and now < min(span.end, span.incident.end):
                     blocking[span.incident.id].add(id)
                     judged[span.incident.id] = span.incident
         wanted = {*blocking, *self._told_of(state.id)}
@@ -117,6 +119,7 @@ class Observer:
             source=_source(state),
             is_scanned=state.last_full_scan is not None,
             is_stale=view.health(state) is Health.STALE,
+            is_failing=view.health(state) is Health.FAILING,
             is_restoring=state.has_backlog,
             names=await self._verdicts.names(view, state.id, now),
             standings=standings,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.notify.changes import Change, Review, VerdictChange
 from iri_gateway.notify.maintenance import dropped, gained, review_maintenance
@@ -110,7 +110,11 @@ def _review_verdicts(
         subject, standing, old = f"resource:{id}", snapshot.standings.get(id), told.get(id)
         if standing and id not in watched and not standing.resource.is_missing:
             review.silent[subject] = None  # it has left the group or site
-        elif standing and hides_unknown and standing.verdict is Verdict.UNKNOWN:
+        elif (
+            standing
+            and standing.verdict is Verdict.UNKNOWN
+            and (hides_unknown or _is_being_read(snapshot, standing))
+        ):
             review.withheld.add(subject)
         elif old is None:
             review.silent[subject] = _entry(standing) if standing else None
@@ -118,6 +122,12 @@ def _review_verdicts(
             review.changes[subject] = _verdict_change(id, old, standing)
         elif standing is None:
             review.silent[subject] = None
+
+
+def _is_being_read(snapshot: Snapshot, standing: Standing) -> bool:
+    """Whether the resource is unknown only until a poll that is under way has been stored."""
+    causes = {span.cause for span in standing.reasons if span.verdict is Verdict.UNKNOWN}
+    return causes == {Cause.UNREAD_INCIDENTS} and not snapshot.is_failing
 
 
 def _verdict_change(id: str, old: ToldVerdict, standing: Standing | None) -> VerdictChange:

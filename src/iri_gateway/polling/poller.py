@@ -97,7 +97,7 @@ class Poller:
         try:
             held = await holdings_of(self._cache.committer, self.facility.id)
             async with asyncio.TaskGroup() as group:
-                is_due = full or held.calendar_lacked_some
+                is_due = full or held.calendar_lacked_some or state.calendar_reach is None
                 group.create_task(self._additions.read_calendar(is_due=is_due))
                 reading = await self._read(state, full)
             await self._additions.add_to(reading, held.resources)

@@ -45,6 +45,7 @@ def _member(facility: Facility) -> Member:
         kind=facility.kind,
         address=facility.address,
         path_mark=_path_mark(facility),
+        calendar_mark=_calendar_mark(facility),
         interpretation=_interpretation(facility),
         enabled=facility.enabled,
         restricted=not facility.is_public,
@@ -56,6 +57,10 @@ def _member(facility: Facility) -> Member:
 
 def _path_mark(facility: Facility) -> str:
     return sha256(facility.url.raw_path).hexdigest()[:8] if facility.secret_path else ""
+
+
+def _calendar_mark(facility: Facility) -> str:
+    return sha256(str(facility.calendar).encode()).hexdigest()[:8] if facility.calendar else ""
 
 
 def _interpretation(facility: Facility) -> str:

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from iri_gateway.availability.members import members
 from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
 from iri_gateway.availability.present import Present
@@ -20,7 +21,6 @@ from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import Evidence, KnownResource
 from iri_gateway.model.records import Kind
 
-_MISSED_FOR = timedelta(days=1)  # by its group, its site and its facility, once it is withdrawn
 _RESOURCES_KEPT = 50_000
 _INCIDENTS_KEPT_PER_RESOURCE = 5
 _MOST_SPANS_KEPT = 20  # in one resource's outlook
@@ -47,8 +47,8 @@ class _Facility:
 
     def make_room_for(self, evidence: list[Evidence]) -> bool:
         """Returns whether it may be kept."""
-        own = {id(incident) for each in evidence for incident in each.incidents}
-        count = len(own) + len(evidence[0].facility.incidents)
+        own = {id(item) for each in evidence for item in (*each.incidents, *each.caveats)}
+        count = len(own) + len(evidence[0].facility.incidents) + len(evidence[0].facility.caveats)
         room = _INCIDENTS_KEPT_PER_RESOURCE * (len(self.resources) + 40)
         if self.incidents_held + count > room:
             self.judged, self.incidents_held = {}, 0
@@ -67,20 +67,24 @@ class Verdicts:
         )
 
     async def listed(self, view: View, facilities: Sequence[str]) -> list[KnownResource]:
-        """Their resources that are not withdrawn."""
-        found: list[KnownResource] = []
-        async for batch in batches(facilities, 4):
-            for id in batch:
-                found += (r for r in (await self._at(view, id)).resources if not r.withdrawn_at)
-        return found
+        """Return the resources that are not withdrawn, for a display of all that there is."""
+        return [
+            r async for own in self._of_each(view, facilities) for r in own if not r.withdrawn_at
+        ]
+
+    async def members(
+        self, view: View, facilities: Sequence[str], now: datetime
+    ) -> list[KnownResource]:
+        """Return the resources that a question about these facilities can select."""
+        return [r async for own in self._of_each(view, facilities) for r in members(own, now)]
 
     async def names(self, view: View, id: str, now: datetime) -> Names:
-        facility, since = await self._at(view, id), now - _MISSED_FOR
-        lately = [r for r in facility.resources if (r.withdrawn_at or now) > since]
-        if facility.names is None or facility.names[0] != len(lately):
+        facility = await self._at(view, id)
+        own = members(facility.resources, now)
+        if facility.names is None or facility.names[0] != len(own):
             sites = await self._cache.read(partial(site_names, facility=id))
-            is_federation = view.states[id].member.traits.names_mean_places_first
-            facility.names = len(lately), Names(id, lately, sites, is_federation=is_federation)
+            places_first = view.states[id].member.traits.names_mean_places_first
+            facility.names = len(own), Names(id, own, sites, is_federation=places_first)
         return facility.names[1]
 
     async def outlooks(
@@ -103,6 +107,13 @@ class Verdicts:
             async for batch in batches(await self._judged(view, resources, now), 100):
                 for each in batch:
                     yield each.outlook or outlook_of(each.evidence, now, now), each.until
+
+    async def _of_each(
+        self, view: View, facilities: Sequence[str]
+    ) -> AsyncIterator[list[KnownResource]]:
+        async for batch in batches(facilities, 4):
+            for id in batch:
+                yield (await self._at(view, id)).resources
 
     async def _from_now_on(
         self, view: View, resources: list[KnownResource], start: datetime, now: datetime
@@ -155,13 +166,20 @@ def version_of(view: View, facility: str) -> Hashable:
         state.seq,
         resources_changed_at,
         state.rejected,
+        state.caveats_changed_at,
+        state.reach,
+        state.calendar_reach,
+        view.health(state),
         view.blind_since(state),
     )
 
 
 def _judge(evidence: Evidence, now: datetime) -> _Judged:
     until = Present(evidence, now, now).holds_until()
-    if len(evidence.incidents) + len(evidence.facility.incidents) > _MOST_SPANS_KEPT:
+    if (
+        sum(len(e.incidents) + len(e.caveats) for e in (evidence, evidence.facility))
+        > _MOST_SPANS_KEPT
+    ):
         return _Judged(now, until, evidence, None)
     outlook = outlook_of(evidence, now, now)
     return _Judged(now, until, evidence, None if outlook.is_dated(now) else outlook)

@@ -107,6 +107,9 @@ SCHEMAS: dict[str, Schema] = {
         },
         {
             "end": _TIME,
+            "effective_end": _noted(
+                _or_null(_TIME), "When it ends, as filters take it. Served only if fields names it."
+            ),
             "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
             "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
             "added_by": _noted(
@@ -132,6 +135,7 @@ SCHEMAS: dict[str, Schema] = {
                 "type": "boolean",
                 "description": "Its source marks it so. A group, site or facility leaves it out.",
             },
+            "max_walltime": _noted(_COUNT, "The time limit of one job, in seconds."),
             "supported_endpoints": array(_one_of(["compute", "filesystem"])),
         },
     ),
@@ -290,6 +294,9 @@ SCHEMAS: dict[str, Schema] = {
             "full_name": _noted(_TEXT, "A name for it alone, where FACILITY/NAME is none."),
             "out_of_service": {"type": "boolean"},
             "reason": reference("BriefReason"),
+            "until": _noted(
+                _TIME, "When it is next available, if it is not now and that is known."
+            ),
             "upcoming": _noted(
                 array(reference("BriefReason")), "The next incident, and later ones that are worse."
             ),

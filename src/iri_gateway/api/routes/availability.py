@@ -10,14 +10,15 @@ import orjson
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem, bad_parameter
-from iri_gateway.api.routes.targets import Gap, Target, targets_of
+from iri_gateway.api.routes.targets import targets_of
+from iri_gateway.availability.members import Target
 from iri_gateway.availability.outlook import Outlook, no_forecast
 from iri_gateway.availability.question import Conclusion, Question
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.cache import bodies
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import Kind, Status
-from iri_gateway.model.times import EARLIEST, LATEST
+from iri_gateway.model.records import Kind
+from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import reason_fields
 
 _USUAL_SEARCH = timedelta(days=30)
@@ -53,11 +54,15 @@ async def get_availability(call: Call) -> Answer:
         raise bad_parameter("need", "can be 'any' only together with 'resource'.")
     question = _question(call, call.query.get("duration", timedelta()))
     targets = await targets_of(call)
-    names, entries = _names_by_resource(targets), _Entries()
-    answers = {t.name: _concluded(question, list(map(_span, t.gaps))) for t in targets}
+    names, entries, length = (
+        _names_by_resource(targets),
+        _Entries(),
+        question.length_ahead(call.now),
+    )
+    answers = {t.name: _concluded(question, [gap.span for gap in t.gaps]) for t in targets}
     async for outlooks in _outlooks(call, targets, question):
         reasons = defaultdict[str | None, list[Span]](list)
-        for outlook in outlooks:
+        for outlook in (question.applied_to(each, length) for each in outlooks):
             own = names.get(id := outlook.resource.id)
             entries.add(id, _entry(outlook, own, question, call.now))
             for name in own or (None,):
@@ -97,10 +102,10 @@ async def get_windows(call: Call) -> Answer:
     if question.end - question.start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
     targets = await targets_of(call)
-    together = _concluded(question, [_span(gap) for target in targets for gap in target.gaps])
+    together = _concluded(question, [gap.span for target in targets for gap in target.gaps])
     blocked_by, unannounced = _Entries(), set()
     async for outlooks in _outlooks(call, targets, question):
-        for outlook in outlooks:
+        for outlook in (question.applied_to(each, call.query["duration"]) for each in outlooks):
             own = question.touching(question.obstacles(outlook.reasons))
             together.add(own)
             for span in own:
@@ -169,15 +174,11 @@ def _names_by_resource(targets: list[Target]) -> dict[str, list[str]]:
 
 def _gaps(targets: list[Target]) -> list[dict[str, Any]]:
     return [
-        reason_fields(_span(gap))
+        reason_fields(gap.span)
         | _present(message=gap.message, facility=gap.facility, targets=t.name and [t.name])
         for t in targets
         for gap in t.gaps
     ]
-
-
-def _span(gap: Gap) -> Span:
-    return Span(EARLIEST, LATEST, Status.UNKNOWN, gap.cause)
 
 
 def _present(**fields: object) -> dict[str, object]:

@@ -12,8 +12,9 @@ import orjson
 from iri_gateway.api.call import Call
 from iri_gateway.api.routes.objects import pieces_of
 from iri_gateway.api.routes.targets import named_targets
-from iri_gateway.availability.present import has_yet_to_tell
+from iri_gateway.availability.incidents import expected_status
 from iri_gateway.batches import batches
+from iri_gateway.cache.bodies import effective_end_of
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
 from iri_gateway.cache.reading.queries import resource_names, resources_by_events
@@ -47,7 +48,9 @@ class Entry:
 
     @property
     def title(self) -> str:
-        return f"{self.facility}: {self.name}"
+        """Some calendar programs show a cancelled entry like any other, so its title says so."""
+        prefix = "Cancelled: " if self.resolution is Resolution.CANCELLED else ""
+        return f"{prefix}{self.facility}: {self.name}"
 
     @property
     def lines(self) -> list[str]:
@@ -124,9 +127,7 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
         resolution=Resolution(incident["resolution"]),
         start=parse_time(incident["start"]),
         unreadable_start=incident.get("unreadable_start"),
-        end=_end(
-            incident, is_declared=member.traits.only_declares_downtime or "added_by" in incident
-        ),
+        end=effective_end_of(incident, member.traits),
         modified=parse_time(incident["last_modified"]),
         resources=tuple(names[:fitting]),
         names_all_resources=fitting == len(names),
@@ -137,27 +138,14 @@ def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> En
 
 
 def _status(incident: dict[str, Any], traits: Traits, now: datetime) -> Status:
-    status = Status(incident["status"])
-    is_untold = has_yet_to_tell(
+    return expected_status(
         traits,
         IncidentType(incident["type"]),
-        status,
+        Status(incident["status"]),
         Resolution(incident["resolution"]),
         has_begun=parse_time(incident["start"]) <= now,
         is_added="added_by" in incident,
     )
-    return Status.UNKNOWN if is_untold else status
-
-
-def _end(incident: dict[str, Any], *, is_declared: bool) -> datetime | None:
-    """Live sources write "no end yet" as an end equal to the start. A declared one means it."""
-    start, end = incident["start"], incident.get("end")
-    resolution = Resolution(incident["resolution"])
-    if end is None and resolution is Resolution.COMPLETED:
-        end = incident.get("source_last_modified", start)
-    if end is None or (end == start and resolution.is_open and not is_declared):
-        return None
-    return max(parse_time(start), parse_time(end))
 
 
 def _shortened(text: str) -> str:

@@ -10,6 +10,7 @@ from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.targets import targets_of
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.stretches import rounded, stretches
+from iri_gateway.model.evidence import RECENT
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import brief_fields
 
@@ -28,7 +29,9 @@ async def get_history(call: Call) -> Answer:
         raise Problem(400, f"Ask about {MOST_RESOURCES} resources at most, not {len(resources):,}.")
     view, most = call.selection.view, call.query.get("limit", USUAL_STRETCHES)
     entries: dict[str, dict[str, Any]] = {}
-    async for outlooks in call.verdicts.outlooks(view, resources.values(), start, call.now):
+    # Other questions take the last minute for the present, but here it must be shown as it was.
+    since = min(start, call.now - 2 * RECENT) if start < call.now else start
+    async for outlooks in call.verdicts.outlooks(view, resources.values(), since, call.now):
         entries |= {each.resource.id: _entry(each, start, end, most) for each in outlooks}
     fields = {"from": start, "to": end, "resources": [entries[id] for id in sorted(entries)]}
     return Answer(orjson.dumps(fields, option=orjson.OPT_UTC_Z), call.version)

@@ -1,13 +1,12 @@
 """Turns a request's `resource=` names, or its filters, into the resources that it asks about."""
 
 from collections.abc import Container
-from dataclasses import dataclass
 from difflib import get_close_matches
 
 from iri_gateway.api.call import Call
 from iri_gateway.api.problems import Problem, bad_parameter
+from iri_gateway.availability.members import Target, target_of
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
-from iri_gateway.availability.spans import Cause
 from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.resources import ids_of_matching
@@ -15,24 +14,6 @@ from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
 
 _MOST_NAMED = 200_000  # counted again for each name that has them
-
-
-@dataclass(frozen=True)
-class Gap:
-    """Why a target is unknown, whatever is known of its resources."""
-
-    cause: Cause
-    facility: str | None
-    message: str
-
-
-@dataclass(frozen=True)
-class Target:
-    """The resources that one name means."""
-
-    name: str | None  # None: the request has only filters
-    resources: list[KnownResource]
-    gaps: list[Gap]
 
 
 async def targets_of(call: Call) -> list[Target]:
@@ -44,8 +25,10 @@ async def targets_of(call: Call) -> list[Target]:
     if "resource" in call.query:
         return await named_targets(call, passing)
     facilities = call.selection.ids if passing is None else sorted(set(passing.values()))
-    resources = _among(await call.verdicts.listed(call.selection.view, facilities), passing)
-    _require_each_id(call, resources)
+    resources = _among(
+        await call.verdicts.members(call.selection.view, facilities, call.now), passing
+    )
+    _require_each_id(call, [resource for resource in resources if not resource.withdrawn_at])
     return [_target(call, None, resources)]
 
 
@@ -80,17 +63,10 @@ def _among(resources: list[KnownResource], ids: Container[str] | None) -> list[K
 
 
 def _target(call: Call, name: str | None, resources: list[KnownResource]) -> Target:
-    """Silence must never read as yes."""
-    named = name and facility_in(name)
-    gaps = [
-        Gap(Cause.PENDING, state.id, f"{state.id} is pending: it has never been read successfully.")
-        for state in call.selection.facilities
-        if state.last_success is None and named in (None, state.id)
-    ]
-    if not (gaps or resources):
-        why = f", and {named} is stale" if named in call.selection.stale else ""
-        gaps.append(Gap(Cause.NO_MATCH, named, f"No resource matches{why}."))
-    return Target(name, resources, gaps)
+    facility, selection = name and facility_in(name), call.selection
+    pending = (state.id for state in selection.facilities if state.last_success is None)
+    is_stale = facility in selection.stale
+    return target_of(name, resources, facility=facility, pending=pending, is_stale=is_stale)
 
 
 def _require_each_id(call: Call, resources: list[KnownResource]) -> None:

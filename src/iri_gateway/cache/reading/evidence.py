@@ -6,15 +6,21 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from iri_gateway.cache.reading import incidents
+from iri_gateway.cache.reading.caveats import caveats_by_resource
 from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.reading.resources import known_resources
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
-from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.view import View
-from iri_gateway.model.evidence import RECENT, Evidence, KnownFacility, KnownResource, Report
-from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS
+from iri_gateway.cache.view import Health, View
+from iri_gateway.model.evidence import (
+    RECENT,
+    Evidence,
+    KnownFacility,
+    KnownResource,
+    Observation,
+    Report,
+)
 from iri_gateway.model.records import Status
-from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
+from iri_gateway.model.times import LATEST, from_micros, to_micros
 
 _LONGEST_QUOTE = 1000
 _SO_FAR = "occurred_at <= :now AND withdrawn_at IS NULL"
@@ -33,49 +39,65 @@ def evidence_for(
         # An old status beside new incidents could make a yes that neither commit gives.
         newer = {resource.id: resource for resource in known_resources(db, selection)}
         resources = [newer.get(resource.id, resource) for resource in resources]
-    declared = state.member.traits.only_declares_downtime  # then only its incidents count
-    after = past or (now - RECENT if declared else now)
-    ids = [resource.id for resource in resources]
-    own = incidents.by_resource(db, state.id, ids, after, now, declared=declared)
+    member, ids = state.member, [resource.id for resource in resources]
+    declared = member.traits.only_declares_downtime  # then only its incidents count
+    own = incidents.by_resource(db, member, ids, past or (now - RECENT if declared else now), now)
     begun = {id: [] if declared else [i for i in own[id] if i.start <= now] for id in ids}
     begun_ids = {incident.id for some in begun.values() for incident in some}
-    is_statuspage = state.member.traits.status_outranks_incidents
+    compared = begun_ids if member.traits.status_outranks_incidents else set()
+    caveats = caveats_by_resource(db, state.id, past or now - RECENT)
     facility = KnownFacility(
-        traits=state.member.traits,
+        traits=member.traits,
         blind_since=view.blind_since(state),
-        incidents=incidents.of_no_resource(db, state.id, now),
+        is_failing=view.health(state) is Health.FAILING,
+        incidents=incidents.of_no_resource(db, member, now),
+        caveats=caveats[None],
         announces_maintenance=incidents.any_is_announced(db, state.id),
         has_rejected_incidents=incidents.any_was_rejected(db, state.id),
         next_event_at=_next_event_at(db, state.id, now),
-        unconfirmed=incidents.unconfirmed(db, begun_ids) if is_statuspage else set(),
-        read_from=_read_from(state),
-        read_until=_read_until(state),
+        shown_statuses=incidents.shown_statuses(db, compared) if compared else {},
+        reach=state.reach,
+        calendar_reach=state.calendar_reach,
+        blind_spells=_blind_spells(db, state.id) if past else [],
     )
     changes = _changes(db, (id for id in begun if begun[id]))
     latest = {} if past else _latest_events(db, begun_ids, now)
 
-    def events_of(id: str) -> list[Report]:
+    def evidence_of(resource: KnownResource) -> Evidence:
+        id, observations = resource.id, []
         if past and not declared:
-            return _history(db, id, min([past, *(i.start for i in begun[id])]), now)
-        return latest.get(id, []) + _latest_of_no_incident(db, id, now) if begun[id] else []
+            events = _history(db, id, min([past, *(i.start for i in begun[id])]), now)
+            observations = _observations(db, id, min([past, *(event.at for event in events)]))
+        else:
+            events = latest.get(id, []) + _latest_of_no_incident(db, id, now) if begun[id] else []
+        return Evidence(
+            resource,
+            facility,
+            incidents=own[id],
+            caveats=caveats[id],
+            events=events,
+            changes=changes[id],
+            observations=observations,
+            explanation=_explanation(db, resource, now),
+        )
 
-    return [
-        Evidence(r, facility, own[r.id], events_of(r.id), changes[r.id], _explanation(db, r, now))
-        for r in resources
-    ]
+    return list(map(evidence_of, resources))
 
 
-def _read_from(state: FacilityState) -> datetime:
-    read_at = state.last_full_scan or state.last_success
-    if read_at is None or not KINDS[state.member.kind].reads_back_to_retention:
-        return EARLIEST
-    return read_at - min(state.member.retention, read_at - EARLIEST)
+def _observations(db: sqlite3.Connection, resource_id: str, start: datetime) -> list[Observation]:
+    """Return those since `start`, and the last one before."""
+    own = "FROM observations WHERE resource_id = :id"
+    rows = db.execute(
+        f"SELECT seen_at, status, read_before {own} AND seen_at >="
+        f" coalesce((SELECT max(seen_at) {own} AND seen_at <= :start), :start)",
+        {"id": resource_id, "start": to_micros(start)},
+    )
+    return [Observation(from_micros(at), Status(s), from_micros(before)) for at, s, before in rows]
 
 
-def _read_until(state: FacilityState) -> datetime:
-    if state.last_success is None or not KINDS[state.member.kind].is_calendar:
-        return LATEST
-    return state.last_success + FORECAST_LENGTH
+def _blind_spells(db: sqlite3.Connection, facility: str) -> list[tuple[datetime, datetime]]:
+    rows = db.execute("SELECT starts, ends FROM blind_spells WHERE facility = ?", (facility,))
+    return [(from_micros(start), from_micros(end)) for start, end in rows]
 
 
 def _next_event_at(db: sqlite3.Connection, facility: str, now: datetime) -> datetime:

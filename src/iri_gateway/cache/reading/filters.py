@@ -7,7 +7,7 @@ from typing import Any
 
 from iri_gateway.cache.reading.incidents import CONCERNS_NO_RESOURCE, concerns
 from iri_gateway.cache.reading.urns import IS_OF_TYPE, of_types
-from iri_gateway.cache.schema import IS_ENDLESS
+from iri_gateway.cache.schema import MAY_BE_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import to_micros
@@ -93,7 +93,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "time": _moment("starts <= ? AND ends > ?"),
         # For the calendar and the feed.
         "bearing_on": _bearing_on(),
-        "counting_from": _moment(f"(ends >= ? OR ({IS_ENDLESS}))"),
+        "counting_from": _moment(f"(ends >= ? OR ({MAY_BE_ENDLESS}))"),
         "is_flip": Filter("(resolution = 'completed' AND status = 'up') = ?", int),
     },
     Kind.RESOURCE: {

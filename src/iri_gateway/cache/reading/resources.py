@@ -15,7 +15,7 @@ from iri_gateway.model.records import Kind, Status
 from iri_gateway.model.times import from_micros
 
 _LONGEST_NAME = 1000  # these are all held in memory
-_TOLD = of_record("name", "group", "current_status", "out_of_service")
+_TOLD = of_record("name", "group", "current_status", "out_of_service", "max_walltime")
 
 
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
@@ -28,7 +28,7 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
     )
     found = []
     for id, facility, source_id, told, site_id, status, missed, withdrawn_at in rows:
-        name, group, last_known_status, out_of_service = orjson.loads(told)
+        name, group, last_known_status, out_of_service, max_walltime = orjson.loads(told)
         found.append(
             KnownResource(
                 id=id,
@@ -42,6 +42,7 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
                 is_missing=missed >= MISSES_TO_BE_GONE,
                 withdrawn_at=None if withdrawn_at is None else from_micros(withdrawn_at),
                 out_of_service=bool(out_of_service),
+                max_walltime=max_walltime,
             )
         )
     return found

@@ -1,7 +1,7 @@
 """Brings the cache in line with the configuration. Runs on the writer's thread, within a commit."""
 
 from iri_gateway.cache.state import FacilityState, Identity, Mark, Member
-from iri_gateway.cache.writing import status_changes
+from iri_gateway.cache.writing import observations, status_changes
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
@@ -24,6 +24,7 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
         if old is None:
             state = FacilityState(member=wanted[id], described_at=tx.stamp)
             state.move_validators(tx.stamp)
+            state.forget_calendar()
             tx.save(state)
         elif member != (None if old.removed_at else old.member):
             _reconfigure(tx, old, member)
@@ -53,6 +54,8 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
     if _server(state.member) != _server(old.member):
         _forget_statuses(tx, state)
+    if state.member.calendar_mark != old.member.calendar_mark:
+        state.forget_calendar()
     if state.member.restricted and not old.member.restricted:
         state.concealed = Mark(at=tx.stamp, seq=tx.next_seq(state))
     if must_forget or (old.visible and not state.visible):
@@ -71,6 +74,7 @@ def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
     """What another server said tells nothing of this one."""
     Table(tx, state, Resource).presume_gone()
     status_changes.forget(tx.db, state.id)
+    observations.forget(tx.db, state.id)
     state.fresh = False
     state.move_validators(tx.stamp)
 

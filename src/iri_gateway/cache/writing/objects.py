@@ -187,6 +187,7 @@ class Objects:
                 entry,
                 {resource: names[resource] for resource in resources if resource in names},
                 _unique((event for event in claims[id] if event in known), naming[id]),
+                self._state.member.traits,
             )
             row.links = {("resource", target) for target in resources}
             row.links.update(("event", target) for target in only_claimed[id])

@@ -12,12 +12,13 @@ from iri_gateway.cache.reading import incidents
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.cache.sql import ANY_OF, insert, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing import links, status_changes
+from iri_gateway.cache.writing import caveats, links, observations, status_changes, unread
 from iri_gateway.cache.writing.objects import Objects
+from iri_gateway.cache.writing.rendering import status_of
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import AddedBy, Event, Incident, Kind, Record, Status
-from iri_gateway.model.times import to_micros
+from iri_gateway.model.times import EARLIEST, to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
 RECORDS_PER_SLICE = 500
@@ -30,12 +31,17 @@ _FOLLOWERS_GRACE = timedelta(days=7)
 def writes_of(
     facility: str, reading: Reading, *, full: bool
 ) -> list[Callable[[Transaction], bool]]:
-    slices = _slices(reading)
-    writes = [*[store_slice] * (len(slices) - 1), store_rest]
-    return [
-        partial(write, facility=facility, records=records, reading=reading, full=full)
-        for write, records in zip(writes, slices, strict=True)
+    *parts, rest = slices = _slices(reading)
+    last_with_resources = max(
+        (n for n, records in enumerate(slices) if any(r.kind is Kind.RESOURCE for r in records)),
+        default=0,
+    )
+    writes: list[Callable[..., bool]] = [
+        partial(store_slice, records=records, resources_remain=number < last_with_resources)
+        for number, records in enumerate(parts)
     ]
+    writes.append(partial(store_rest, records=rest))
+    return [partial(write, facility=facility, reading=reading, full=full) for write in writes]
 
 
 def _slices(reading: Reading) -> list[list[Record]]:
@@ -63,12 +69,20 @@ def _slices(reading: Reading) -> list[list[Record]]:
 
 
 def store_slice(
-    tx: Transaction, facility: str, records: list[Record], reading: Reading, *, full: bool
+    tx: Transaction,
+    facility: str,
+    records: list[Record],
+    reading: Reading,
+    *,
+    full: bool,
+    resources_remain: bool,
 ) -> bool:
-    """Part of a large reading. Returns whether any object changed."""
+    """Store a part of a large reading. Returns whether any object changed."""
     objects = Objects(tx, state := tx.edit(facility))
-    _put(objects, state, records, reading, full)
+    _put(tx, objects, state, records, reading, full)
     recovered = _note_statuses(tx, objects, reading)
+    unread.mark(tx, state, objects, resources_remain=resources_remain)
+    _observe(tx, state, objects, reading)
     objects.write()
     _doubt_incidents_of(tx, state, recovered)
     tx.save(state)
@@ -78,48 +92,38 @@ def store_slice(
 def store_rest(
     tx: Transaction, facility: str, records: list[Record], reading: Reading, *, full: bool
 ) -> bool:
-    """The last of a reading's records, with all else it says. Returns whether any changed."""
+    """Store the last of a reading's records, with all else it says. Returns whether any changed."""
     old = tx.states[facility]
     objects = Objects(tx, state := tx.edit(facility))
-    _put(objects, state, records, reading, full)
+    _put(tx, objects, state, records, reading, full)
     recovered = _note_statuses(tx, objects, reading)
-    errors = list(reading.errors)
-    for kind, listing in reading.listings.items():
-        whole = listing.complete and (full or listing.has_all_rejected or not listing.recent_only)
-        _count_rejections(tx, state, kind, listing, whole=whole)
-        if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
-            objects.tables[kind].note_absences(listing.records, withdraw=False)
-        if not reading.shows_all(kind):
-            continue
-        emptied = kind is Kind.RESOURCE and not (listing.records or listing.recent_only)
-        if emptied and objects.has_listed_resources():
-            errors.append("resources: the list has become empty")
-        elif not _none_is_absent(state, kind, listing):
-            _note_absences(objects, reading, kind)
+    refusals = _settle_lists(tx, state, objects, reading, full)
     for by, listing in reading.added.items():
         _settle_additions(tx, state, objects, by, listing)
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
-        _purge(tx, state, objects, set() if errors else _recent_only_kinds(reading))
-
+        has_failed = reading.errors or refusals
+        _purge(tx, state, objects, set() if has_failed else _recent_only_kinds(reading))
     if state.object_count < MAX_OBJECTS_PER_FACILITY:
         state.checkpoint = reading.checkpoint
     else:
-        errors.append(
+        refusals.append(
             f"the cache holds {MAX_OBJECTS_PER_FACILITY:,} of this facility's objects, "
             "which is the limit; shorten its retention"
         )
-    if full and not errors:  # so a calendar that fails does not make every poll a full scan
-        state.last_full_scan = max(tx.now, reading.as_of)
-    errors += filter(None, [reading.calendar_error])
-    state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
-    if (warnings := reading.warnings + reading.unmatched) or not errors:
-        state.warning = "; ".join(warnings) or None
-    if reading.profile and reading.profile != old.profile:
-        state.profile, state.described_at = reading.profile, tx.stamp
-    if not errors:
-        state.last_success = reading.as_of
-    objects.set_fresh(not errors or (old.fresh and facility not in tx.overdue))
+    # A calendar's entries are matched to the resources anew with each poll that has its contents.
+    lacks_calendar = state.member.calendar_mark and AddedBy.CALENDAR not in reading.added
+    if reading.has_the_present and not (refusals or lacks_calendar):
+        unread.clear(tx, state, objects)
+    else:
+        unread.mark(tx, state, objects)
+    _observe(tx, state, objects, reading)
+
+    has_succeeded = _note_outcome(tx, state, reading, reading.errors + refusals, full)
+    was_fresh = old.fresh and facility not in tx.overdue
+    if has_succeeded and not was_fresh:
+        observations.note_blind_spell(tx.db, facility, old.last_success or EARLIEST, reading.as_of)
+    objects.set_fresh(has_succeeded or was_fresh)
     objects.write(refresh_resources=state.name != old.name)
     if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
         state.incident_reads_owed = max(state.incident_reads_owed - 1, 0)
@@ -141,19 +145,75 @@ def store_additions(tx: Transaction, facility: str, added: dict[AddedBy, Listing
     tx.save(state)
 
 
+def _settle_lists(
+    tx: Transaction, state: FacilityState, objects: Objects, reading: Reading, full: bool
+) -> list[str]:
+    """Store what the facility's lists reject and lack. Returns why any was not believed."""
+    refusals = []
+    for kind, listing in reading.listings.items():
+        whole = listing.complete and (full or listing.has_all_rejected or not listing.recent_only)
+        _count_rejections(tx, state, kind, listing, whole=whole)
+        if kind is Kind.INCIDENT:
+            caveats.store(tx, state, None, listing, has_all=whole and reading.has_the_present)
+            state.reach = listing.reach if listing.complete else state.reach
+        if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
+            objects.tables[kind].note_absences(listing.records, withdraw=False)
+        if not reading.shows_all(kind):
+            continue
+        emptied = kind is Kind.RESOURCE and not (listing.records or listing.recent_only)
+        if emptied and objects.has_listed_resources():
+            refusals.append("resources: the list has become empty")
+        elif not _none_is_absent(state, kind, listing):
+            _note_absences(objects, reading, kind)
+    return refusals
+
+
 def _settle_additions(
     tx: Transaction, state: FacilityState, objects: Objects, by: AddedBy, listing: Listing
 ) -> None:
     """A feed may lack something for a moment, but the configuration means what it says."""
+    caveats.store(tx, state, by, listing, has_all=listing.complete)
     if not listing.complete:
         return
     if by is AddedBy.CALENDAR:
         _count_rejections(tx, state, Kind.INCIDENT, listing, whole=True, of_calendar=True)
+        state.calendar_reach = listing.reach
     objects.note_absent_additions(by, listing, at_once=not listing.recent_only)
 
 
+def _note_outcome(
+    tx: Transaction, state: FacilityState, reading: Reading, errors: list[str], full: bool
+) -> bool:
+    """Put how the poll went into the state. Returns whether it was a full success."""
+    if full and not errors:  # so a calendar that fails does not make every poll a full scan
+        state.last_full_scan = max(tx.now, reading.as_of)
+    errors = [*errors, *filter(None, [reading.calendar_error])]
+    state.last_error, state.retry_at = "; ".join(errors) or None, reading.retry_at
+    if (warnings := reading.warnings + reading.unmatched) or not errors:
+        state.warning = "; ".join(warnings) or None
+    if reading.profile and reading.profile != state.profile:
+        state.profile, state.described_at = reading.profile, tx.stamp
+    if not errors:
+        state.last_success = reading.as_of
+    return not errors
+
+
+def _observe(tx: Transaction, state: FacilityState, objects: Objects, reading: Reading) -> None:
+    """Record the pending resources' statuses, for questions about the past."""
+    pending = objects.tables[Kind.RESOURCE].pending
+    if pending and not state.member.traits.only_declares_downtime:
+        statuses = {id: status_of(entry) for id, entry in pending.items()}
+        at = min(reading.as_of, tx.now)
+        observations.note_statuses(tx.db, statuses, at, state.last_success or at)
+
+
 def _put(
-    objects: Objects, state: FacilityState, records: list[Record], reading: Reading, full: bool
+    tx: Transaction,
+    objects: Objects,
+    state: FacilityState,
+    records: list[Record],
+    reading: Reading,
+    full: bool,
 ) -> None:
     for kind, table in objects.tables.items():
         room = max(MAX_OBJECTS_PER_FACILITY - state.object_count, 0)
@@ -162,6 +222,7 @@ def _put(
             room,
             reading.listings[kind].repeats,
         )
+    observations.note_completions(tx.db, objects.tables[Kind.INCIDENT], tx.now)
     # One with warnings may be a later part of a full scan.
     if (full or reading.warnings) and (recent_only := _recent_only_kinds(reading)):
         objects.note_sightings(record for record in records if record.kind in recent_only)
@@ -179,7 +240,7 @@ def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[
 
 def _doubt_incidents_of(tx: Transaction, state: FacilityState, recovered: list[str]) -> None:
     """Some facilities end an incident by deleting it, which only whole lists show."""
-    if recovered and incidents.any_is_running(tx.db, state.id, recovered, tx.now):
+    if recovered and incidents.running_since(tx.db, state.id, recovered, tx.now):
         state.incident_reads_owed = MISSES_TO_BE_GONE
 
 
@@ -232,5 +293,6 @@ def _purge(tx: Transaction, state: FacilityState, objects: Objects, recent_only:
     tx.db.execute(f"DELETE {old}", scope)
     state.horizon = max(state.horizon, forgotten or 0)
     status_changes.purge(tx.db, state.id, before)
+    observations.purge(tx.db, state.id, before)
     links.purge_unlisted(tx.db, state.id)
     objects.purge(before, recent_only)

@@ -8,6 +8,7 @@ from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import object_link
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import (
     Event,
     Incident,
@@ -69,11 +70,11 @@ def render_event(
 
 
 def render_incident(
-    entry: Entry[Incident], resource_names: dict[str, str], event_ids: list[str]
+    entry: Entry[Incident], resource_names: dict[str, str], event_ids: list[str], traits: Traits
 ) -> Row:
     """Given those of its resources and events that the cache has."""
-    incident = _as_served(entry)
-    start, end = incident.start or entry.first_seen, incident.effective_end
+    start = entry.record.start or entry.record.source_last_modified or entry.first_seen
+    incident, end = _as_served(entry, start, traits)
     fields = {
         "status": incident.status,
         "type": incident.type,
@@ -96,30 +97,39 @@ def render_incident(
     return _row(entry, fields, columns, fallback_name=only_name)
 
 
-def _as_served(entry: Entry[Incident]) -> Incident:
-    """A withdrawn incident that had not ended was called off, or ended then."""
+def _as_served(
+    entry: Entry[Incident], start: datetime, traits: Traits
+) -> tuple[Incident, datetime | None]:
+    """Return the incident as it is served, and when it ends.
+
+    A withdrawn incident that had not ended was called off, or ended then.
+    """
     incident, at = entry.record, entry.withdrawn_at
-    if incident.has_impossible_end and incident.resolution is not Resolution.CANCELLED:
+    if incident.resolution is Resolution.CANCELLED:
+        return incident, incident.end
+    if incident.end != incident.stated_end:
         incident = replace(incident, end=None)
-    if incident.start is None:
-        incident = replace(incident, start=incident.source_last_modified or entry.first_seen)
-    if at is None or incident.resolution is Resolution.CANCELLED:
-        return incident
-    if (incident.effective_end or LATEST) <= at:
-        return incident
-    if (incident.start or entry.first_seen) > at:
-        return replace(incident, resolution=Resolution.CANCELLED)
-    return replace(incident, resolution=Resolution.COMPLETED, end=at)
+    end = incident.effective_end(traits, start)
+    if at is None or (end or LATEST) <= at:
+        return incident, end
+    if start > at:
+        return replace(incident, resolution=Resolution.CANCELLED), incident.end
+    return replace(incident, resolution=Resolution.COMPLETED, end=at), at
+
+
+def status_of(entry: Entry[Resource]) -> Status:
+    """Return the resource's last status, or `unknown` once its facility no longer lists it."""
+    return Status.UNKNOWN if entry.missed >= MISSES_TO_BE_GONE else entry.record.current_status
 
 
 def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row:
-    resource = entry.record
-    status = Status.UNKNOWN if entry.missed >= MISSES_TO_BE_GONE else resource.current_status
+    resource, status = entry.record, status_of(entry)
     fields = {
         "resource_type": resource.resource_type,
         "group": resource.group,
         "current_status": status,
         "out_of_service": resource.out_of_service or None,
+        "max_walltime": resource.max_walltime,
         "site_uri": object_link(Kind.SITE, site_id),
         "located_at_uri": object_link(Kind.SITE, site_id),
         "member_of_uri": bodies.facility_link(entry.facility, "/facility"),

@@ -31,6 +31,8 @@ _OWNED = {
     "link_stamps": "owner",
     "sightings": "id",
     "status_changes": "resource_id",
+    "observations": "resource_id",
+    "completions": "id",
 }
 _RECORD = "CAST(record AS TEXT)"
 _DECODERS = {type.kind: TypeAdapter(type) for type in get_args(Record)}
@@ -110,6 +112,10 @@ class Table(Generic[R]):
 
     def all_ids(self) -> list[str]:
         return [id for (id,) in self.select("id")]
+
+    def stored_records(self, ids: list[str]) -> Iterator[tuple[str, R]]:
+        for id, encoded in self._select_large(f"id, {_RECORD}", ids):
+            yield id, _DECODERS[self.kind].validate_json(encoded)
 
     def revisit(self, ids: Iterable[str], *, restamp: bool = False) -> None:
         """Have these rendered again: in this commit if it has room, or else from the backlog.

@@ -8,6 +8,16 @@ from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.table import Table, delete_rows
 from iri_gateway.cache.writing.transaction import Transaction
 
+_BY_FACILITY = (
+    "deletions",
+    "rejections",
+    "backlog",
+    "unlisted",
+    "caveats",
+    "unread",
+    "blind_spells",
+)
+
 
 def is_due(view: View, now: datetime) -> bool:
     waiting = any(state.has_backlog for state in view.visible.values())
@@ -34,11 +44,12 @@ def forget_some(tx: Transaction, old: FacilityState) -> None:
     """The state stays, emptied: it keeps validators and cursors from going back."""
     kept = {"member", "removed_at", "described_at", "seq", "horizon", "tallies", "concealed"}
     state = FacilityState(**old.model_dump(include=kept))
+    state.forget_calendar()
     for kind, tally in state.tallies.items():
         sql = f"SELECT id FROM {kind.plural} WHERE facility = ? LIMIT ?"
         ids = [id for (id,) in tx.db.execute(sql, (old.id, Table.rows_per_commit))]
         delete_rows(tx.db, kind, ids)
         tally.count -= len(ids)
-    for name in ("deletions", "rejections", "backlog", "unlisted"):
+    for name in _BY_FACILITY:
         tx.db.execute(f"DELETE FROM {name} WHERE facility = ?", (old.id,))
     tx.save(state)

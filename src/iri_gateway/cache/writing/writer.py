@@ -30,7 +30,7 @@ class CacheWriter:
 
         def write(tx: Transaction) -> None:
             if upgrade.is_due(tx.head):
-                upgrade.upgrade(tx)
+                upgrade.upgrade(tx, members)
             membership.configure(tx, identity, members)
 
         if upgrade.is_due(view.head) or (view.head.identity, stored) != (identity, set(members)):

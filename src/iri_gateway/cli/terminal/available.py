@@ -18,7 +18,13 @@ from iri_gateway.client.waiting import Deadline
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.times import parse_time
 
-_ABOUT_THE_FACILITY = ("declared_only", "no_forecast", "rejected_incidents")
+_ABOUT_THE_FACILITY = (
+    "declared_only",
+    "no_forecast",
+    "rejected_incidents",
+    "failing",
+    "facility_incident",
+)
 
 
 class Exit(IntEnum):

@@ -26,7 +26,7 @@ export function details() {
   const [kind, about] = chosen("incident") ? ["incident", aboutIncident] : ["resource", aboutResource];
   const answer = answerTo(
     `/status/${kind}s/${encodeURIComponent(chosen(kind))}`,
-    {},
+    kind === "incident" ? { fields: `${INCIDENT_FIELDS},description,unreadable_start` } : {},
     revisionOf(kind === "incident" ? kind : chosen(kind)),
   );
   if (answer.body && gateway.facilities.has(answer.body.facility))

@@ -7,7 +7,7 @@ import { gateway, now } from "./gateway.js";
 import { dotted, kindOf, period } from "./words.js";
 
 export const INCIDENT_FIELDS =
-  "id,facility,name,status,type,resolution,start,end,last_modified,source_last_modified,resource_uris";
+  "id,facility,name,status,type,resolution,start,effective_end,last_modified,resource_uris";
 
 export const PHASES = {
   running: "In progress",
@@ -21,8 +21,7 @@ export const PHASES = {
 /** With its phase, its resources, and the times between which it is drawn. */
 export function dated(incident) {
   const isOver = incident.resolution === "completed";
-  const stated = incident.end === incident.start && !isOver ? null : incident.end;
-  const end = stated ?? (isOver ? (incident.source_last_modified ?? incident.start) : null);
+  const end = incident.effective_end;
   const from = Date.parse(incident.start);
   const until = Math.min(end ? Date.parse(end) : Infinity, isOver ? Math.max(now(), from) : Infinity);
   const resources = incident.resource_uris.map((link) => gateway.resources.get(idIn(link))).filter(Boolean);

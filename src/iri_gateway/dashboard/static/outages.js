@@ -56,22 +56,19 @@ function isInTrouble(resource) {
 }
 
 /** A federation declares a downtime for each resource, so there a site's are taken together. */
-function outages(pairs, byTime = false) {
+function outages(pairs, isComing = false) {
   const together = Map.groupBy(pairs, ([resource, { verdict, incident_id: incident, code, start, end }]) => {
     const isAtSite = facilityOf(resource).isFederation && code !== "facility_incident";
     const what = isAtSite
-      ? [resource.site, byTime && [start, end]]
+      ? [resource.site, isComing && [start, end]]
       : (incident ?? (verdict === "unknown" ? code : resource.id));
     return JSON.stringify([resource.facility, verdict, what]);
   });
   return [...together].map(([key, own]) => {
     const reasons = own.map(([, reason]) => reason);
-    const end = reasons.every((each) => each.end)
-      ? reasons
-          .map((each) => each.end)
-          .sort()
-          .at(-1)
-      : null;
+    // What is running lasts until the resource is back, which may be after further outages.
+    const ends = own.map(([resource, reason]) => (isComing ? reason.end : resource.until));
+    const end = ends.every(Boolean) ? ends.sort().at(-1) : null;
     const [{ start, verdict }] = reasons;
     const began = start ? Date.parse(start) : now() - DAY; // without an incident: after today's, and before old ones
     return {

@@ -39,13 +39,13 @@ export function warning({ verdict, start, incident_type: type, summary }) {
 }
 
 /** One line on why it is not up. Its details have every reason. */
-function why({ name, verdict, reported, reason, out_of_service: isRetired }) {
+function why({ name, verdict, reported, reason, until: back, out_of_service: isRetired }) {
   if (isRetired) return null;
   if (gateway.trouble) return `was ${asStatus(verdict)}`;
   if (!reason) return null;
   if (reason.code === "stale" || reason.code === "pending") return `was ${reported}`;
   if (isUnexplained(reason)) return null;
-  const until = reason.end ? `, until ${briefly(reason.end)}` : "";
+  const until = back ? `, until ${briefly(back)}` : "";
   return `${cause(reason, name)}${until}${reported === asStatus(verdict) ? "" : ` (reports ${reported})`}`;
 }
 

@@ -76,6 +76,7 @@ async def read_stashboard(
         services = items.list_in(await client.get("/services", revalidate=not full), "services")
         await collector.add_all(Kind.RESOURCE, services, translate, key="id")
         reading.listings[Kind.RESOURCE].complete = True
+        reading.only_history_failed = True  # if anything does: incidents only restate the events
         saved.services = {id: known for id, known in saved.services.items() if id in currents}
         listed = {id: has_news(id) for id, (_, current) in currents.items() if current}
         news = [id for id, is_news in listed.items() if is_news]

@@ -88,6 +88,7 @@ async def read_statuspage(
     for kind in (Kind.EVENT, Kind.INCIDENT):
         reading.listings[kind].recent_only = True
         reading.listings[kind].complete = not reading.errors
+    reading.listings[Kind.INCIDENT].has_all_rejected = True
     reading.checkpoint = saved.model_dump(mode="json")
     return reading
 

@@ -16,6 +16,7 @@ from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import SourceError
 from iri_gateway.sources.translation.budget import Budget, memory_of
 from iri_gateway.sources.translation.items import BadItem, read_id, read_object
+from iri_gateway.sources.translation.rejections import caveats_of, outline_of
 from iri_gateway.sources.translation.timeline import Report
 
 T = TypeVar("T")
@@ -90,7 +91,7 @@ class Collector:
 
         `key` is the item's field that holds its id.
         """
-        listing = self.reading.listings[kind]
+        listing, record = self.reading.listings[kind], None
         try:
             record = translate(item)
             check_size(record)
@@ -99,6 +100,9 @@ class Collector:
             if name not in listing.rejected:
                 self.budget.spend(memory_of(name))
             listing.rejected[name] = str(reason)
+            if kind is Kind.INCIDENT:
+                listing.caveats[name] = caveats_of(record or outline_of(item, translate, key))
+                self.budget.spend(sum(memory_of([*c.resources]) for c in listing.caveats[name]), 0)
             return name
         other = listing.records.get(record.source_id)
         if other is None:

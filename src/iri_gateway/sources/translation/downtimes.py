@@ -2,11 +2,13 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from iri_gateway.availability.declared import TRUSTED_WITHOUT_END
+from iri_gateway.availability.declared import OUT_OF_SERVICE, downtime_spans
+from iri_gateway.availability.incidents import as_known
+from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import (
     Event,
     Incident,
@@ -21,6 +23,8 @@ from iri_gateway.sources.translation.budget import memory_of
 from iri_gateway.sources.translation.collector import Collector, yielding
 
 MOST_EVENTS = 100_000  # every poll makes them all, and a few lines of a calendar can ask for more
+
+_DECLARED = Traits(only_declares_downtime=True)
 
 
 def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
@@ -100,39 +104,25 @@ class _History:
 
     def __init__(self, resource: Resource, downtimes: list[Incident], now: datetime) -> None:
         steps = defaultdict[datetime, Counter[Status]](Counter)
+        spans = [OUT_OF_SERVICE] if resource.out_of_service else []
         for downtime in downtimes:
-            for start, end, status in _spans(downtime, now):
-                steps[start][status] += 1
-                steps[end][status] -= 1
-        otherwise = Status.UNKNOWN if resource.out_of_service else Status.UP
-        self._times, self._statuses = sorted(steps), [otherwise]
+            spans += downtime_spans(as_known(downtime, _DECLARED, now), now, now)
+        for span in spans:
+            if span.status and span.start < span.end:
+                steps[span.start][span.status] += 1
+                steps[span.end][span.status] -= 1
+        self._times, self._statuses = sorted(steps), [Status.UP]
         in_force = Counter[Status]()
         for time in self._times:
             in_force.update(steps[time])
-            worst = worst_status(+in_force)
-            self._statuses.append(otherwise if worst is Status.UP else worst)
+            self._statuses.append(worst_status(+in_force))
 
     def at(self, time: datetime) -> Status:
         return self._statuses[bisect_right(self._times, time)]
 
 
 def _end_of(downtime: Incident) -> datetime:
-    return LATEST if downtime.end is None or downtime.has_impossible_end else downtime.end
-
-
-def _spans(downtime: Incident, now: datetime) -> Iterable[tuple[datetime, datetime, Status]]:
-    """As availability/declared.py judges it."""
-    start, end, status = downtime.start, _end_of(downtime), downtime.status
-    if downtime.resolution is Resolution.CANCELLED:
-        return []
-    if start is None:
-        return [(now, end, Status.UNKNOWN)] if downtime.resolution.is_open else []
-    if not downtime.resolution.is_open:
-        return [(start, min(end, now), status)] if start < now else []
-    if end < LATEST or status is Status.UP:
-        return [(start, end, status)]
-    doubted_from = start + min(TRUSTED_WITHOUT_END, LATEST - start)
-    return [(start, doubted_from, status), (doubted_from, end, Status.UNKNOWN)]
+    return downtime.effective_end(_DECLARED, downtime.start or LATEST) or LATEST
 
 
 def _events(

@@ -5,6 +5,7 @@ from datetime import datetime, tzinfo
 from typing import Any
 from urllib.parse import quote
 
+from iri_gateway.model.records import Record
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import Unusable
@@ -17,6 +18,10 @@ _LONGEST_QUOTE = 100
 
 class BadItem(Exception):
     """An item that cannot be served. The message says why, without quoting it."""
+
+    def __init__(self, message: str, outline: Record | None = None) -> None:
+        super().__init__(message)
+        self.outline = outline  # as much of it as could be read
 
 
 def read_id(value: object) -> str | None:

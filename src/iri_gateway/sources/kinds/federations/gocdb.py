@@ -146,6 +146,7 @@ class Gocdb(Federation):
             resolution=Resolution.PENDING,
             **start_fields(_time(fields.get("START_DATE")), fields.get("START_DATE")),
             end=_time(fields.get("END_DATE")),
+            resources=list(_statuses(fields, Status.UNKNOWN, {})),
             extra=items.present(severity=severity, declared_at=created and format_time(created)),
         )
 

@@ -72,8 +72,12 @@ class Osg(Federation):
         # The Past, Current and Future sections lag behind the clock, so they are ignored.
         found = await self._xml(_DOWNTIMES, params, "Downtimes", ["Downtime"])
         listed = collector.reading.listings[Kind.INCIDENT].records
+
+        def translate(item: object) -> Incident:
+            return _apart(self._downtime(item, resources), listed)
+
         async for _, item in yielding(found):
-            add(collector, Kind.INCIDENT, item, lambda it: _apart(self._downtime(it), listed), "ID")
+            add(collector, Kind.INCIDENT, item, translate, "ID")
 
     def _site(self, group: Item, item: object) -> Site:
         """Keyed by name, since several sites share an id."""
@@ -119,14 +123,15 @@ class Osg(Federation):
             extra=items.present(hostname=read_text(fields.get("FQDN")), services=services),
         )
 
-    def _downtime(self, item: object) -> Incident:
+    def _downtime(self, item: object, resources: Mapping[str, Record]) -> Incident:
         fields = items.require_element(item)
         severity, description = read_text(fields.get("Severity")), prose(fields.get("Description"))
         status = self._facility.mapped(severity) or _SEVERITIES.get(read_word(severity))
         is_planned = read_word(fields.get("Class")) == "scheduled"
         group, created = read_object(fields.get("ResourceGroup")), _time(fields.get("CreatedTime"))
         link = self._link(_DOWNTIMES, "rg", group.get("GroupID"))
-        return Incident(
+        resource = items.read_id(fields.get("ResourceID"))
+        downtime = Incident(
             source_id=items.require_id(fields.get("ID")),
             source_uri=f"{link}&downtime_attrs_showpast=all",
             name=headline(read_text(fields.get("ResourceName")), description),
@@ -136,17 +141,29 @@ class Osg(Federation):
             resolution=Resolution.PENDING,
             **start_fields(_time(fields.get("StartTime")), fields.get("StartTime")),
             end=_time(fields.get("EndTime")),
-            resources=[items.require_id(fields.get("ResourceID"), "resource")],
+            resources=[resource] if resource else _named_by(fields, resources),
             extra=items.present(
                 severity=severity,
                 services=_services(fields),
                 declared_at=created and format_time(created),
             ),
         )
+        if resource is None:
+            raise items.BadItem("it has no usable resource", outline=downtime)
+        return downtime
 
     def _link(self, path: str, filter: str, id: object) -> str:
         chosen = items.segment(items.read_id(id) or "")
         return f"{self._facility.address}{path}?{filter}=on&{filter}_{chosen}=on"
+
+
+def _named_by(downtime: Item, resources: Mapping[str, Record]) -> list[str]:
+    """Return the resources that a downtime may mean by the name of its resource or its group."""
+    name = read_text(downtime.get("ResourceName"))
+    group = items.read_id(read_object(downtime.get("ResourceGroup")).get("GroupName"))
+    known = [resource for resource in resources.values() if isinstance(resource, Resource)]
+    named = [resource.source_id for resource in known if name and resource.name == name]
+    return named or [resource.source_id for resource in known if group and resource.group == group]
 
 
 def _apart(downtime: Incident, listed: dict[str, Record]) -> Incident:

@@ -20,7 +20,9 @@ def keep_only(names: list[str], reading: Reading) -> None:
     incidents.records = {
         incident.source_id: replace(incident, resources=own)
         for incident in incidents.of(Incident)
+        # One that names no resource may be about any site.
         if (own := [id for id in incident.resources if id in resources.records])
+        or not incident.resources
     }
     incidents.left_out = all_ids - incidents.records.keys()
     matched = set[str]().union(*map(_keys, sites.of(Site)))

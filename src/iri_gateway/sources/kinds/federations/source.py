@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.caveats import Reach
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
@@ -85,6 +86,7 @@ class _Poll:
         if self.reading.errors:
             return None
         self._carry_over(before, downtimes, self._history_from or EARLIEST)
+        downtimes.reach = Reach(since=self._history_from or EARLIEST)
         return _Known(sites, resources, downtimes, self._now)
 
     async def update(self, before: _Known) -> _Known | None:
@@ -97,6 +99,8 @@ class _Poll:
             names_a_new_resource = any(id not in resources for d in new for id in d.resources)
             for id in before.downtimes.rejected.keys() - downtimes.records.keys():
                 downtimes.rejected.setdefault(id, before.downtimes.rejected[id])
+                downtimes.caveats.setdefault(id, before.downtimes.caveats.get(id, []))
+            downtimes.reach = before.downtimes.reach
             self._carry_over(before.downtimes.of(Incident), downtimes, since + _CLOCK_SLACK)
             needs_scan = before.needs_scan or names_a_new_resource
             return replace(before, downtimes=downtimes, read_at=self._now, needs_scan=needs_scan)
@@ -112,7 +116,13 @@ class _Poll:
             keep_only(self._facility.sites, reading)
         for listing in reading.listings.values():
             listing.complete = not reading.errors
-        reading.listings[Kind.INCIDENT].recent_only = not self._federation.keeps_history
+        downtimes, resources = reading.listings[Kind.INCIDENT], reading.listings[Kind.RESOURCE]
+        downtimes.recent_only = not self._federation.keeps_history
+        downtimes.reach, downtimes.has_all_rejected = known.downtimes.reach, True
+        downtimes.caveats = {
+            id: [c for c in own if not c.resources or resources.records.keys() & c.resources]
+            for id, own in known.downtimes.caveats.items()
+        }
         await declare(self._collector, self._now, self._history_from or EARLIEST)
 
     def _carry_over(self, before: list[Incident], found: Listing, since: datetime) -> None:

@@ -65,6 +65,7 @@ class _Poll:
         for kind, failure in self._failures.items():
             causes.setdefault(str(failure), []).append(kind.plural)
         self._reading.errors = [f"{', '.join(kinds)}: {cause}" for cause, kinds in causes.items()]
+        self._reading.only_history_failed = self._failures.keys() == {Kind.EVENT}
         cursors = self._saved.cursors
         if large := [k.plural for k in Kind if cursors[k].oversized or cursors[k].news]:
             self._reading.warnings.append(in_parts_warning(" and ".join(large), withdraws=True))

@@ -42,6 +42,7 @@ _RESERVED = frozenset(
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
     | {"unreadable_start", "added_by", "out_of_service", "_links"}
+    | {"effective_end", "max_walltime"}
 )
 _CACHED_LINKS, _CACHED_LINK_LENGTH = 10_000, 256
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}
@@ -50,6 +51,10 @@ _URN = re.compile(r"urn:[a-z0-9-]{1,32}:[!-~]{1,250}", re.ASCII | re.IGNORECASE)
 
 def _number(value: object) -> float | None:
     return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _seconds(value: object) -> int | None:
+    return value if type(value) is int and 0 <= value < 2**32 else None
 
 
 def _endpoints(value: object) -> list[object] | None:
@@ -133,6 +138,7 @@ class Translator:
             or self._reference(fields, "located_at_uri", Kind.SITE),
             capabilities=capabilities,
             out_of_service=fields.get("out_of_service") is True,  # from another gateway
+            max_walltime=_seconds(fields.get("max_walltime")),
             extra=self._extra(fields),
         )
 

@@ -17,7 +17,7 @@ from iri_gateway.model.durations import format_duration
 
 
 class Gateway:
-    """A running gateway. Threads may share one.
+    """A running gateway. Threads may share one, and a forked process may inherit one.
 
     `url` is by default IRI_GATEWAY_URL, or else http://127.0.0.1:8000. `token` is a reader's, by
     default IRI_GATEWAY_TOKEN; an empty one sends none.

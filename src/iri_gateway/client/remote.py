@@ -1,5 +1,6 @@
 """A running gateway over HTTP, with each way to fail turned into a GatewayError."""
 
+import os
 import re
 import ssl
 import weakref
@@ -44,17 +45,27 @@ class Remote:
         self._place = f"{api.scheme}://{api.netloc.decode()}"
         if proxy:
             self._place += f" (through the proxy in {proxy.variable})"
-        self._http = httpx.Client(
-            base_url=api,
-            headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
-            proxy=proxy.url if proxy else None,
-            trust_env=False,
-            verify=truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
-        )
-        weakref.finalize(self, self._http.close)  # a short script need not close it
+        self._settings: dict[str, Any] = {
+            "base_url": api,
+            "headers": {"Authorization": f"Bearer {token.strip()}"} if token else {},
+            "proxy": proxy.url if proxy else None,
+            "trust_env": False,
+        }
+        self._is_closed = False
+        self._clients: dict[int, httpx.Client] = {}  # by process id
+        weakref.finalize(self, _close_own, self._clients)  # a short script need not close it
+
+    @property
+    def _http(self) -> httpx.Client:
+        """This process's client. Processes that shared a socket would read each other's answers."""
+        if (pid := os.getpid()) not in self._clients:
+            trust = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            self._clients.setdefault(pid, httpx.Client(**self._settings, verify=trust))
+        return self._clients[pid]
 
     def close(self) -> None:
-        self._http.close()
+        self._is_closed = True
+        _close_own(self._clients)
 
     def get(self, path: str, params: dict[str, Any]) -> Any:
         with self._request(path, params) as response:
@@ -90,7 +101,7 @@ class Remote:
     def _request(
         self, path: str, params: dict[str, Any], timeout: httpx.Timeout = _TIMEOUT
     ) -> Iterator[httpx.Response]:
-        if self._http.is_closed:
+        if self._is_closed:
             raise WrongCall("this client is closed")
         given = {name: value for name, value in params.items() if value}
         try:
@@ -123,6 +134,12 @@ class Remote:
             return WrongCall(detail, problem["candidates"])
         hint = f" Set {self._token_label}." if status == 401 else ""
         return _error_for(status)(f"the gateway answered HTTP {status}: {detail}{hint}")
+
+
+def _close_own(clients: dict[int, httpx.Client]) -> None:
+    """An inherited client is left alone: a thread of the parent may have held its lock."""
+    if client := clients.get(os.getpid()):
+        client.close()
 
 
 def _api_at(url: object) -> httpx.URL | None:

@@ -33,6 +33,7 @@ facilities:
       maintenance: down
       impaired: degraded
     proxy: http://proxy.example.org:3128  # default: HTTPS_PROXY, HTTP_PROXY and NO_PROXY
+    user_agent: Mozilla/5.0 (compatible; iri-gateway)
     # tls:                                # these files must exist
     #   ca_file: south-ca.pem             # trusted in place of the system's authorities
     #   cert_file: gateway.pem            # a client certificate

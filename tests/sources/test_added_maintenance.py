@@ -7,6 +7,7 @@ import trustme
 
 from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
+from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.model.polls import Outcome
 from support.calendars import PATH_SECRET, Ical, march, verdicts
 from support.kinds import KINDS
@@ -303,3 +304,26 @@ async def test_the_calendar_is_trusted_as_its_facility_is_but_sees_no_certificat
     gateway.facilities["alpha"] = {"id": "alpha", "url": own.url, "tls": files, "calendar": address}
     assert await gateway.poll() is Outcome.CHANGED
     assert shown == {(own.port, True), (calendar.port, False)}
+
+
+@pytest.mark.parametrize("status", [403, 406, 500])
+async def test_a_calendar_that_wants_a_browser_points_to_user_agent(
+    gateway, alpha, configure, calendar, status
+):
+    browser = "Mozilla/5.0 (X11; Linux x86_64)"
+    calendar.plan("Aspen", 5)
+    calendar.fault = lambda ask: (
+        None if ask.headers["User-Agent"] == browser else Reply(status, b"")
+    )
+    await configure(calendar=calendar.url)
+    assert await gateway.poll() is Outcome.FAILED
+    assert "set user_agent" in (await gateway.state())["last_error"]
+    await configure(user_agent=browser)
+    assert await gateway.poll() is not Outcome.FAILED
+    assert await verdicts(gateway, march(5)) == GPU
+    assert alpha.requests()[-1].headers["User-Agent"] == browser
+
+
+def test_a_user_agent_is_one_line():
+    with pytest.raises(ValueError, match="one line of printable ASCII"):
+        Facility(id="a", url="a", user_agent="Mozilla\r\nX-Other: 1")

@@ -172,7 +172,7 @@ async def test_each_bad_entry_is_rejected_alone_and_counted(gateway, feed, caplo
         event("no-frequency", start, "RRULE:COUNT=2"),
         event("exception", start, "RRULE:FREQ=YEARLY", "EXDATE:never"),
         event("zone", "DTSTART;TZID=Campus:20260305T000000"),
-        event("twice", start, start),
+        event("twice", start, "DTSTART:20260306T000000Z"),
         event("backwards", start, "DTEND:20260304T000000Z", "RRULE:FREQ=YEARLY"),
         event("huge", start, "CATEGORIES:" + "a," * 100_000),
         event(None, "DTSTART:25"),

@@ -1,13 +1,21 @@
-"""Settings that are valid, and yet cannot work."""
+"""Settings that are valid, and yet cannot work or are unlikely to mean what they say."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from iri_gateway.config.document import Document
+from iri_gateway.config.maintenance_pitfalls import maintenance_pitfalls
 from iri_gateway.config.mistakes import KeyPath, Mistake
 from iri_gateway.config.settings import Settings
 from iri_gateway.config.variables import NEEDS_BRACES
+
+# These are valid names of zones, but of ones that keep standard time all year.
+_WITHOUT_SUMMER_TIME = {
+    "EST": "America/New_York",
+    "MST": "America/Denver, or America/Phoenix for Arizona",
+}
 
 
 def pitfalls(settings: Settings, document: Document) -> list[Mistake]:
@@ -29,6 +37,24 @@ def _causes(settings: Settings, document: Document) -> Iterator[tuple[KeyPath, s
         if facility.enabled and not facility.is_public and facility.id not in granted:
             cause = f"'{facility.id}' is restricted and no entry of 'readers' lists it"
             yield ("facilities", index, "access"), f"{cause}, so the API shows it to nobody"
+        if zone_cause := _zone_pitfall(facility.timezone.key):
+            yield ("facilities", index, "timezone"), zone_cause
+        for place, entry in enumerate(facility.maintenance):
+            written = document.data["facilities"][index]["maintenance"][place]
+            for name, cause in maintenance_pitfalls(entry, written, facility.timezone):
+                yield ("facilities", index, "maintenance", place, name), cause
+
+
+def _zone_pitfall(name: str) -> str | None:
+    if instead := _WITHOUT_SUMMER_TIME.get(name):
+        return f"{name} has no daylight saving time, so summer is an hour off; write {instead}"
+    if found := re.fullmatch(r"Etc/GMT([-+])([1-9]\d?)", name):
+        meaning = f"UTC{'-' if found[1] == '+' else '+'}{found[2]}"
+        return (
+            f"{name} means {meaning}, and has no daylight saving time; "
+            "write a place, such as America/Chicago"
+        )
+    return None
 
 
 def _obstacle_to_writing(file: Path) -> str | None:

@@ -1,27 +1,23 @@
-"""A `repeat` rule: an iCalendar RRULE, limited to what can be expanded in a moment."""
+"""Reads and expands iCalendar recurrence rules, for both `repeat` and calendars."""
 
 import calendar
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import MAXYEAR, UTC, date, datetime, timedelta
-from itertools import islice
+from dataclasses import dataclass
+from datetime import MAXYEAR, UTC, date, datetime, time, timedelta, tzinfo
+from typing import Self
 
 from dateutil.rrule import rrulestr
 
-from iri_gateway.model.times import LATEST, parse_time, parse_time_or_none
+from iri_gateway.model.times import LATEST, in_utc, parse_time, parse_time_or_none, shifted
 
-MOST_PER_YEAR = 1_000
-
-_YEARS_CHECKED = 10
-_LONGEST = 200
 _NUMBERS = r"[-+]?\d{1,3}(,[-+]?\d{1,3})*"
 _DAY = "(MO|TU|WE|TH|FR|SA|SU)"
 _PARTS = {
     "FREQ": "YEARLY|MONTHLY|WEEKLY|DAILY|HOURLY|MINUTELY|SECONDLY",
-    "INTERVAL": r"[1-9]\d{0,5}",
-    "COUNT": r"[1-9]\d{0,8}",
+    "INTERVAL": r"0*[1-9]\d{0,5}",
+    "COUNT": r"0*[1-9]\d{0,9}",
     "UNTIL": r"\d{8}(T\d{6}Z?)?",
     "BYDAY": rf"([-+]?\d\d?)?{_DAY}(,([-+]?\d\d?)?{_DAY})*",
     "BYMONTH": _NUMBERS,
@@ -30,7 +26,7 @@ _PARTS = {
     "BYWEEKNO": _NUMBERS,
     "BYHOUR": _NUMBERS,
     "BYMINUTE": _NUMBERS,
-    "BYSECOND": r"\d\d?",
+    "BYSECOND": _NUMBERS,
     "BYSETPOS": _NUMBERS,
     "WKST": _DAY,
 }
@@ -45,73 +41,157 @@ _BOUNDS = {
     "BYSECOND": (0, 59),
     "BYSETPOS": (-366, 366),
 }
-_EXAMPLE = "must be an RRULE, such as FREQ=WEEKLY;INTERVAL=2 or FREQ=MONTHLY;BYDAY=2TU"
+_FARTHEST_EAST = timedelta(hours=13)  # New Zealand's summer time
 
 
-def check_rule(rule: str, start: datetime | None) -> None:
-    """Raises ValueError. Without a `start`, only its spelling is checked."""
-    parts = _parts(rule)
-    if start is None:
-        return
-    until = start + timedelta(days=366 * _YEARS_CHECKED)
-    found = list(islice(_matches(parts, start, until), MOST_PER_YEAR * (_YEARS_CHECKED + 2)))
-    if not found:
-        raise ValueError(f"gives no date in the {_YEARS_CHECKED} years from start")
-    if max(Counter(time.year for time in found).values()) > MOST_PER_YEAR:
-        raise ValueError(f"must repeat at most {MOST_PER_YEAR:,} times a year")
+class BadRule(ValueError):
+    """A rule that cannot be read. The message says why, without quoting it."""
 
 
-def starts(rule: str, start: datetime, until: datetime) -> list[datetime]:
-    """Of a rule that has been checked, in the zone of `start`, which is always the first."""
-    most = MOST_PER_YEAR * max(until.year - start.year + 1, 0)
-    return sorted({start, *islice(_matches(_parts(rule), start, until), most)})
+@dataclass(frozen=True)
+class Rule:
+    """An RRULE. It is expanded on the local clock of the start that it is given."""
+
+    parts: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read a rule in any letter case, with or without spaces. Raises BadRule."""
+        parts: dict[str, str] = {}
+        for name, value in split_rule(text):
+            if name not in _PARTS:
+                raise BadRule(f"its parts may be {', '.join(_PARTS)}")
+            if name in parts or not re.fullmatch(_PARTS[name], value, re.ASCII):
+                raise BadRule(f"its {name} cannot be read")
+            parts[name] = value
+        if "FREQ" not in parts:
+            raise BadRule("it has no FREQ")
+        weeks = _most_weeks(parts)
+        for name, (least, most) in (_BOUNDS | {"BYDAY": (-weeks, weeks)}).items():
+            numbers = map(int, re.findall(r"-?\d+", parts.get(name, "")))
+            if not all(least <= number <= most and (number or not least) for number in numbers):
+                raise BadRule(f"its {name} is out of range")
+        if "UNTIL" in parts and not parse_time_or_none(parts["UNTIL"]):
+            raise BadRule("its UNTIL is out of range")
+        return cls(parts)
+
+    def matches(
+        self,
+        start: datetime,
+        until: datetime,
+        *,
+        is_all_day: bool = False,
+        slack: timedelta = timedelta(),
+    ) -> Iterator[datetime]:
+        """Yield the times from `start` to `until` that fit the rule, in the zone of `start`.
+
+        `slack` moves an UNTIL in UTC later, for a series whose real zone is not known.
+        """
+        zone = start.tzinfo or UTC
+        last = self.last_start(start, is_all_day=is_all_day)
+        is_instant = self.parts.get("UNTIL", "").endswith("Z") and not is_all_day
+        until = min(until, shifted(last, slack) if is_instant else last)
+        if until >= in_utc(start).replace(microsecond=0):
+            first, end = start.replace(tzinfo=None), until.astimezone(zone).replace(tzinfo=None)
+            yield from (match.replace(tzinfo=zone) for match in self._between(first, end))
+
+    def last_start(self, start: datetime, *, is_all_day: bool) -> datetime:
+        """Return the rule's UNTIL as an instant, or the end of time if it has none."""
+        text = self.parts.get("UNTIL")
+        return read_until(text, start.tzinfo or UTC, is_all_day=is_all_day) if text else LATEST
+
+    def fits(self, start: datetime) -> bool:
+        """Return whether the rule itself gives `start`."""
+        return any(self.matches(start, in_utc(start)))
+
+    def zone_for(self, start: datetime, local_zone: tzinfo) -> tzinfo:
+        """Return the zone in which to repeat a start that was written with an offset or in UTC.
+
+        That is the local zone, so that the series follows daylight saving time. But if the local
+        clock would change the days or hours that the rule means, the series keeps its offset.
+        """
+        local, names = start.astimezone(local_zone), self.parts.keys()
+        names_days = self.parts["FREQ"] in ("MONTHLY", "YEARLY") or any(
+            name.startswith("BY") for name in names
+        )
+        moves_days = names_days and local.date() != start.date()
+        moves_hours = bool(names & {"BYHOUR", "BYMINUTE"}) and local.time() != start.time()
+        if not (moves_days or moves_hours) or (self.fits(local) and not self.fits(start)):
+            return local_zone
+        return start.tzinfo or local_zone
+
+    def _between(self, first: datetime, last: datetime) -> Iterator[datetime]:
+        """The library seeks the next match until the year 9999, and cannot be stopped.
+
+        So the rule is expanded in the last years before then that have the same calendar.
+        """
+        shift = _years_to_the_last_twin(range(first.year - 1, last.year + 3))
+        with suppress(ValueError):  # no hour fits, or a week reaches into the year 10000
+            for twin in rrulestr(self._for_library(), dtstart=_years_later(first, shift)):
+                if twin > _years_later(last, shift):
+                    return
+                yield _years_later(twin, -shift)
+
+    def _for_library(self) -> str:
+        parts = {name: value for name, value in self.parts.items() if name != "UNTIL"}
+        if re.search(r"\d", parts.get("BYDAY", "")):
+            # For MO,2TU the library seeks days that are both, so every day gets numbers.
+            weeks = range(1, _most_weeks(parts) + 1)
+            parts["BYDAY"] = ",".join(
+                ",".join(f"{week}{day}" for week in weeks) if day.isalpha() else day
+                for day in parts["BYDAY"].split(",")
+            )
+        return ";".join(f"{name}={value}" for name, value in parts.items())
 
 
-def _parts(rule: str) -> dict[str, str]:
-    if len(rule) > _LONGEST:
-        raise ValueError(f"must be at most {_LONGEST} characters")
-    parts: dict[str, str] = {}
-    for part in filter(None, re.sub(r"\s", "", rule).upper().removeprefix("RRULE:").split(";")):
-        name, _, value = part.partition("=")
-        if name not in _PARTS:
-            raise ValueError(f"{_EXAMPLE}; its parts may be {', '.join(_PARTS)}")
-        if name in parts or not re.fullmatch(_PARTS[name], value, re.ASCII):
-            raise ValueError(f"{_EXAMPLE}; its {name} cannot be read")
-        parts[name] = value
-    if "FREQ" not in parts:
-        raise ValueError(f"{_EXAMPLE}; it has no FREQ")
-    is_by_month = parts["FREQ"] != "YEARLY" or "BYMONTH" in parts
-    for name, (least, most) in (_BOUNDS | ({"BYDAY": (-5, 5)} if is_by_month else {})).items():
-        numbers = map(int, re.findall(r"-?\d+", parts.get(name, "")))
-        if not all(least <= number <= most and (number or not least) for number in numbers):
-            raise ValueError(f"{_EXAMPLE}; its {name} is out of range")
-    if "UNTIL" in parts and not parse_time_or_none(parts["UNTIL"]):
-        raise ValueError(f"{_EXAMPLE}; its UNTIL is out of range")
-    # These would have the library search hour by hour, or second by second.
-    slow = {"HOURLY": "BYSETPOS", "MINUTELY": "BY", "SECONDLY": "BY"}.get(parts["FREQ"])
-    if slow and (found := [name for name in parts if name.startswith(slow)]):
-        raise ValueError(f"cannot have {found[0]} with FREQ={parts['FREQ']}")
-    return parts
+@dataclass(frozen=True)
+class Length:
+    """How long each occurrence lasts. The two parts differ when the clocks change."""
+
+    on_the_clock: timedelta = timedelta()
+    elapsed: timedelta = timedelta()
+
+    @classmethod
+    def between(cls, start: datetime, end: datetime) -> Self:
+        """Return the length that ends each occurrence at the same local time as `end`."""
+        try:
+            return cls(on_the_clock=end.astimezone(start.tzinfo) - start)
+        except OverflowError:  # "until further notice", as the last second of the year 9999
+            return cls(elapsed=timedelta.max)
+
+    def end_after(self, start: datetime) -> datetime:
+        """Return the end, in UTC, of the occurrence that begins at this local time."""
+        local_end = shifted(start, self.on_the_clock) if self.on_the_clock else start
+        return shifted(in_utc(local_end), self.elapsed)
 
 
-def _matches(parts: dict[str, str], start: datetime, until: datetime) -> Iterator[datetime]:
-    """The library seeks the next match until the year 9999, and cannot be stopped.
+def split_rule(text: str) -> list[tuple[str, str]]:
+    """Return the name and value of each part, even of a rule that is not valid."""
+    parts = re.sub(r"[\s\\]", "", text).upper().removeprefix("RRULE:").split(";")
+    return [(name, value) for name, _, value in (part.partition("=") for part in parts if part)]
 
-    So the rule is expanded in the last years before then that have the same calendar.
+
+def read_until(text: str, zone: tzinfo, *, is_all_day: bool) -> datetime:
+    """Return the last instant at which an occurrence may start. Raises ValueError.
+
+    A series of whole days should end with a date. Exchange writes the last day's first second
+    in UTC instead, and others write its last second. Both give the day without knowing the zone.
     """
-    last = parse_time(parts["UNTIL"], start.tzinfo, end_of_day=True) if "UNTIL" in parts else LATEST
-    if (until := min(until, last)) < start:
-        return
-    shift = _years_to_the_last_twin(range(start.year - 1, until.year + 3))
-    text = ";".join(f"{name}={value}" for name, value in parts.items() if name != "UNTIL")
-    with suppress(ValueError):  # no hour fits, or a week reaches into the year 10000
-        for match in rrulestr(text, dtstart=start.replace(year=start.year + shift, tzinfo=None)):
-            if match.year - shift > until.year + 1:
-                return
-            local = match.replace(year=match.year - shift, tzinfo=start.tzinfo)
-            if local.astimezone(UTC) > until:
-                return
-            yield local
+    until = parse_time(text, zone, end_of_day=True)
+    if not (is_all_day and text.endswith("Z")):
+        return until
+    day_before = timedelta(days=1, seconds=-1) if until.second == 59 else timedelta()
+    last_day = shifted(until, _FARTHEST_EAST - day_before).date()
+    return in_utc(datetime.combine(last_day, time.max, zone))
+
+
+def _most_weeks(parts: Mapping[str, str]) -> int:
+    """Return how many weeks BYDAY can count: those of a year, or of a month."""
+    return 53 if parts["FREQ"] == "YEARLY" and "BYMONTH" not in parts else 5
+
+
+def _years_later(moment: datetime, years: int) -> datetime:
+    return moment.replace(year=moment.year + years)
 
 
 def _years_to_the_last_twin(years: range) -> int:

@@ -17,6 +17,7 @@ from iri_gateway.config.values import (
     CalendarUrl,
     Duration,
     FacilityUrl,
+    HeaderText,
     HeaderValue,
     Interval,
     LocalPath,
@@ -101,6 +102,8 @@ class Facility(Timing):
     """A private authority, or a client certificate."""
     proxy: ProxyUrl | None = Field(None, repr=False)
     """An HTTP proxy. By default HTTPS_PROXY, HTTP_PROXY and NO_PROXY apply."""
+    user_agent: HeaderText | None = None
+    """The User-Agent header of its requests, and of its calendar's. By default, iri-gateway's."""
     sites: Names | None = None
     """For osg, gocdb and access: keep only these sites."""
     resources: Names | None = None

@@ -148,11 +148,14 @@ def _header_name(name: str) -> str:
     return name
 
 
-def _header_value(secret: SecretStr) -> SecretStr:
-    value = secret.get_secret_value().strip()
-    if not re.fullmatch(r"[ -~]+", value):
+def _header_text(text: str) -> str:
+    if not re.fullmatch(r"[ -~]+", text.strip()):
         raise ValueError("must be one line of printable ASCII, and not empty")
-    return SecretStr(value)
+    return text.strip()
+
+
+def _header_value(secret: SecretStr) -> SecretStr:
+    return SecretStr(_header_text(secret.get_secret_value()))
 
 
 def _name(name: str) -> str:
@@ -189,4 +192,5 @@ LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
 Names = Annotated[list[Annotated[str, AfterValidator(_name)]], Field(min_length=1)]
 Share = Annotated[float, PlainValidator(_share), WithJsonSchema({"type": "number"})]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
+HeaderText = Annotated[str, AfterValidator(_header_text)]
 HeaderValue = Annotated[SecretStr, AfterValidator(_header_value)]

@@ -7,8 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from iri_gateway.config.files import Files
-from iri_gateway.config.load import load_settings
+from iri_gateway.config.load import load
 from iri_gateway.config.mistakes import ConfigError
+from iri_gateway.config.pitfalls import pitfalls
 from iri_gateway.config.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ class ConfigFile:
         self._path = path
         self._files = Files()
         self._asked = asyncio.Event()
-        self.settings = load_settings(path, self._files)
+        self.settings = self._load()
         self.is_valid = True  # False while `settings` are older than a broken file
 
     def ask_for_reload(self) -> None:
@@ -44,10 +45,16 @@ class ConfigFile:
                     apply(self.settings)
             previous = contents
 
+    def _load(self) -> Settings:
+        settings, document = load(self._path, self._files)
+        for pitfall in pitfalls(settings, document):
+            log.warning("%s", pitfall.describe(self._path))
+        return settings
+
     def _reload(self) -> bool:
         self._files = Files()
         try:
-            self.settings = load_settings(self._path, self._files)
+            self.settings = self._load()
         except Exception as error:  # only a ConfigError's text is known to hold no secret
             cause = str(error) if isinstance(error, ConfigError) else type(error).__name__
             for line in cause.splitlines():

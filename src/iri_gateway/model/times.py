@@ -33,11 +33,16 @@ def parse_time(text: str, zone: tzinfo | None = None, *, end_of_day: bool = Fals
     """
     if _PLAIN_UTC.fullmatch(text):
         return datetime.fromisoformat(text)
+    return in_utc(parse_zoned_time(text, zone, end_of_day=end_of_day))
+
+
+def parse_zoned_time(text: str, zone: tzinfo | None, *, end_of_day: bool = False) -> datetime:
+    """Like parse_time, but the result keeps the offset or zone in which it was written."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if match := _ISO.fullmatch(text):
-        return _in_utc(_from_iso(match, zone or UTC, end_of_day))
+        return _from_iso(match, zone or UTC, end_of_day)
     if text.startswith(_WEEKDAYS):
-        return _in_utc(_from_http_date(text, zone))
+        return _from_http_date(text, zone)
     raise ValueError("not a time")
 
 
@@ -97,11 +102,19 @@ def _in_zone_named(name: str, local: datetime) -> datetime:
     raise ValueError("not a time in this zone")
 
 
-def _in_utc(moment: datetime) -> datetime:
+def in_utc(moment: datetime) -> datetime:
     try:
         return moment.astimezone(UTC)
     except OverflowError:  # the offset pushed year 1 or 9999 over the edge
         return EARLIEST if moment.year == 1 else LATEST
+
+
+def shifted(moment: datetime, by: timedelta) -> datetime:
+    """Add on the moment's own clock, and stop at the beginning or end of time."""
+    try:
+        return moment + by
+    except OverflowError:
+        return LATEST if by > timedelta() else EARLIEST
 
 
 def format_time(moment: datetime) -> str:

@@ -45,6 +45,7 @@ class Entry:
     provider: str
     maintenance_id: str
     is_from_a_gateway: bool
+    is_partial: bool  # some of its text could not be read, so it may name any resource
 
     @property
     def subject(self) -> tuple[str, ...]:
@@ -61,11 +62,24 @@ class Occurrence:
     start: datetime
     end: datetime | None
     entry: Entry
+    is_outdated: bool = False  # a rejected entry changes it, so a stored copy may be more right
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """A span that a rejected entry may cover."""
+
+    id: str  # the one under which the entry was rejected
+    start: datetime
+    end: datetime
+    entry: Entry
 
 
 @dataclass
 class Contents:
     """A calendar, expanded."""
 
+    window: Window
     occurrences: list[Occurrence] = field(default_factory=list)
-    rejected: dict[str, str] = field(default_factory=dict)  # UID: the reason
+    rejected: dict[str, str] = field(default_factory=dict)  # id: the reason
+    doubts: list[Doubt] = field(default_factory=list)

@@ -1,10 +1,11 @@
-"""Turns a calendar's occurrences into planned incidents."""
+"""Turns a calendar's occurrences into planned incidents, and its doubts into caveats."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.caveats import Caveat, CaveatType, Reach
 from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import (
     AddedBy,
@@ -16,6 +17,7 @@ from iri_gateway.model.records import (
 )
 from iri_gateway.model.times import LATEST
 from iri_gateway.sources.calendars import limits
+from iri_gateway.sources.calendars.caveats import bounded
 from iri_gateway.sources.calendars.contents import Contents, Entry
 from iri_gateway.sources.calendars.names import Names, words
 from iri_gateway.sources.http.errors import Unusable
@@ -51,6 +53,8 @@ class Translator:
         """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
+        listing.reach = Reach(*contents.window)
+        listing.caveats = bounded(await self._caveats(contents), now)
         blanks: dict[int, list[Incident]] = {}  # by identity, since an entry is slow to hash
         links = 0
         async for occurrence in yielding(contents.occurrences):
@@ -66,6 +70,8 @@ class Translator:
                     extra=blank.extra | series,
                 )
                 listing.records[incident.source_id] = by_the_clock(incident, now)
+                if occurrence.is_outdated:
+                    listing.repeats.add(incident.source_id)
                 budget.spend(memory_of(incident))
                 links += len(incident.resources)
             if links > limits.LINKS:
@@ -78,9 +84,35 @@ class Translator:
         for incident in begun:
             keys = {incident.source_id, whole_id(incident), incident.extra.get("series")}
             has_ended = now - self._facility.retention < (incident.end or LATEST) <= now
-            if has_ended or keys & listing.rejected.keys():
+            if incident.source_id in listing.repeats:
+                listing.repeats.remove(incident.source_id)
+                listing.records[incident.source_id] = by_the_clock(incident, now)
+            elif has_ended or keys & listing.rejected.keys():
                 listing.records.setdefault(incident.source_id, by_the_clock(incident, now))
         return listing
+
+    async def _caveats(self, contents: Contents) -> list[tuple[str, Caveat]]:
+        """Return a caveat for each span of each rejected entry, with the entry's source id."""
+        blanks: dict[int, Caveat | None] = {}
+        found = []
+        async for doubt in yielding(contents.doubts):
+            if (key := id(doubt.entry)) not in blanks:
+                blanks[key] = self._blank_caveat(doubt.entry)
+            if blank := blanks[key]:
+                found.append((self._id(doubt.id), replace(blank, start=doubt.start, end=doubt.end)))
+        return found
+
+    def _blank_caveat(self, entry: Entry) -> Caveat | None:
+        concerned = self._statuses_of(entry).keys()
+        if entry.status in _RESOLUTIONS or (self._names.all and not concerned):
+            return None
+        resources = () if concerned == self._names.all else tuple(sorted(concerned))
+        return Caveat(
+            CaveatType.UNREADABLE_INCIDENT, resources=resources, subject=self._name(entry)
+        )
+
+    def _name(self, entry: Entry) -> str:
+        return self._scrubbed(entry.summary)[: limits.SUMMARY] or "Maintenance"
 
     def _id(self, uid: str) -> str:
         return f"{self._added_by}:{self._scrubbed(uid)}" if self._added_by else self._scrubbed(uid)
@@ -94,7 +126,7 @@ class Translator:
         blank = Incident(
             source_id="",
             source_uri=self._facility.address,
-            name=scrubbed(entry.summary)[: limits.SUMMARY] or "Maintenance",
+            name=self._name(entry),
             description=entry.description and scrubbed(entry.description),
             status=self._status(entry, entry.impact),
             type=IncidentType.PLANNED,
@@ -118,6 +150,8 @@ class Translator:
 
     def _concerned(self, entry: Entry, *, has_objects: bool) -> set[str]:
         names = self._names
+        if entry.is_partial:
+            return names.all
         if entry.is_from_a_gateway:
             # Its categories are exact, so one that is not ours is another resource's.
             stands_for_all = self._facility.source_kind.is_calendar and not self._facility.resources

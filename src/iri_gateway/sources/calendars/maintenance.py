@@ -3,18 +3,26 @@
 import asyncio
 from collections import Counter
 from datetime import datetime
+from typing import NamedTuple
 
+from iri_gateway.config.maintenance import MOST_PER_YEAR, Maintenance, Span
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.caveats import Caveat, CaveatType
 from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import AddedBy, Incident, IncidentType, Resolution, Status
-from iri_gateway.model.times import format_time
+from iri_gateway.model.times import format_time, in_utc
 from iri_gateway.sources.calendars.contents import Window
 from iri_gateway.sources.calendars.names import Names
 from iri_gateway.sources.translation.collector import yielding
 from iri_gateway.sources.translation.downtimes import by_the_clock
 from iri_gateway.sources.translation.items import present
 
-Span = tuple[datetime, datetime]
+
+class _Expansion(NamedTuple):
+    """An entry's occurrences within a window."""
+
+    spans: list[Span]
+    cut_at: datetime | None  # the series goes on after this time
 
 
 class Schedule:
@@ -23,18 +31,28 @@ class Schedule:
     def __init__(self, facility: Facility) -> None:
         self._facility = facility
         self._window: Window | None = None
-        self._spans: list[list[Span]] = []
+        self._expansions: list[_Expansion] = []
 
     async def listing(self, names: Names, now: datetime) -> Listing:
-        if (window := Window.around(now, self._facility.retention)) != self._window:
-            self._spans, self._window = await asyncio.to_thread(self._expand, window), window
+        entries, window = self._facility.maintenance, Window.around(now, self._facility.retention)
+        if window != self._window:
+            self._expansions = await asyncio.to_thread(
+                lambda: [_expand(entry, window) for entry in entries]
+            )
+            self._window = window
         listing, seen = Listing(complete=True), Counter[str]()
-        for entry, spans in zip(self._facility.maintenance, self._spans, strict=True):
+        for entry, (spans, cut_at) in zip(entries, self._expansions, strict=True):
             seen[entry.name] += 1
             id = f"{AddedBy.MAINTENANCE}:{entry.name}"
             id += f"#{seen[entry.name]}" if seen[entry.name] > 1 else ""
             named = map(names.known_as, entry.resources) if entry.resources else [names.all]
             resources = sorted(set[str]().union(*named))
+            if cut_at:
+                concerned = tuple(resources) if entry.resources else ()
+                caveat = Caveat(
+                    CaveatType.BEYOND_FORECAST, cut_at, resources=concerned, subject=entry.name
+                )
+                listing.caveats[id] = [caveat]
             async for start, end in yielding(spans):
                 incident = Incident(
                     source_id=f"{id}:{format_time(start)}" if entry.repeat else id,
@@ -64,8 +82,15 @@ class Schedule:
                     )
         return found
 
-    def _expand(self, window: Window) -> list[list[Span]]:
-        return [
-            [(start, end) for start, end in entry.spans(window.until) if end >= window.since]
-            for entry in self._facility.maintenance
-        ]
+
+def _expand(entry: Maintenance, window: Window) -> _Expansion:
+    """The first occurrence is listed however far ahead it is."""
+    until = max(window.until, in_utc(entry.start))
+    most = MOST_PER_YEAR * (until.year - entry.start.year + 2)
+    spans: list[Span] = []
+    for number, (start, end) in enumerate(entry.spans()):
+        if start > until or number > most:
+            return _Expansion(spans, min(start, until))
+        if end >= window.since:
+            spans.append((start, end))
+    return _Expansion(spans, None)

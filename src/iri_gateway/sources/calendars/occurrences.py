@@ -2,22 +2,21 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import datetime
 from itertools import islice
-from typing import cast
 
-import recurring_ical_events
-from icalendar import Calendar, Event
-
-from iri_gateway.model.times import EARLIEST, LATEST, format_time
-from iri_gateway.sources.calendars import components, limits
-from iri_gateway.sources.calendars.components import Components
-from iri_gateway.sources.calendars.contents import Contents, Entry, Occurrence, Request
+from iri_gateway.model.times import LATEST, format_time, in_utc, shifted
+from iri_gateway.sources.calendars import limits
+from iri_gateway.sources.calendars.components import Components, uid_of
+from iri_gateway.sources.calendars.contents import Contents, Doubt, Entry, Occurrence, Request
+from iri_gateway.sources.calendars.series import Series, Vevent, current
+from iri_gateway.sources.calendars.texts import Texts
+from iri_gateway.sources.calendars.timing import Timing
+from iri_gateway.sources.calendars.zones import Zones
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.items import BadItem
 
-_OF_A_SERIES = ("RRULE", "RDATE", "RECURRENCE-ID")
+_CANNOT_BE_WORKED_OUT = "its times cannot be worked out"
 
 
 class Expander:
@@ -25,111 +24,109 @@ class Expander:
 
     def __init__(self, request: Request) -> None:
         self._calendar = Components(request.body)
-        self._zone = self._calendar.zone or request.zone  # of dates, and of times that name none
-        self._may_guess_zone = bool(self._calendar.zone or request.zone_is_stated)
-        self._since, self._until = request.window
-        self._contents = Contents()
+        self._zones = Zones(self._calendar, request)
+        self._window = request.window
+        self._contents = Contents(request.window)
         self._entries: dict[Entry, Entry] = {}  # so that occurrences share theirs
 
     def expand(self) -> Contents:
         """Raises Unusable."""
         contents, by_uid = self._contents, defaultdict(list)
         for lines in self._calendar.events:
-            by_uid[components.uid_of(lines)].append(lines)
+            by_uid[uid_of(lines)].append(lines)
         for uid, texts in by_uid.items():
-            events = []
-            for lines in texts:
-                with self._rejecting(uid):
-                    events.append(
-                        components.parse_event(lines, may_guess_zone=self._may_guess_zone)
-                    )
-            with self._rejecting(uid):
-                contents.occurrences += list(islice(self._of(uid, events), limits.OCCURRENCES + 1))
+            vevents = [vevent for lines in texts if (vevent := self._parse(uid, lines))]
+            for id, master, changes in _series_among(uid, vevents):
+                self._add(id, master, changes)
             if len(contents.occurrences) + len(contents.rejected) > limits.OCCURRENCES:
                 raise Unusable(f"it has more than {limits.OCCURRENCES:,} occurrences")
         return contents
 
-    @contextmanager
-    def _rejecting(self, uid: str) -> Iterator[None]:
+    def _parse(self, uid: str, lines: list[str]) -> Vevent | None:
+        """Return None, and reject the entry, if its start cannot be read."""
         try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # the libraries raise all sorts, and quote the entry
-            reason = str(error) if isinstance(error, BadItem) else "its times cannot be worked out"
-            self._contents.rejected[uid] = reason
+            timing = Timing(lines, self._zones)
+        except BadItem as reason:
+            self._contents.rejected[uid] = str(reason)
+            return None
+        texts = Texts(lines)
+        entry = self._entries.setdefault(entry := texts.entry(), entry)
+        return Vevent(
+            entry, timing, texts.sequence, texts.is_open_ended, timing.fault or texts.fault
+        )
 
-    def _of(self, uid: str, events: list[Event]) -> Iterator[Occurrence]:
-        changes = [event for event in events if "RECURRENCE-ID" in event]
-        latest = self._latest([event for event in events if "RECURRENCE-ID" not in event])
-        # Some feeds give unrelated entries one UID. The library would keep only one of them.
+    def _add(self, id: str, master: Vevent | None, changes: list[Vevent]) -> None:
+        """Add the occurrences of those that are good, and the doubts of those that are not."""
+        contents, vevents = self._contents, [*filter(None, [master]), *changes]
+        try:
+            outdated = set[datetime]()
+            if fault := next(filter(None, (vevent.fault for vevent in vevents)), None):
+                contents.rejected[id] = fault
+                outdated = self._add_doubts(id, master, changes)
+            good_master = master if master and not master.fault else None
+            found = self._occurrences(
+                id, good_master, [c for c in changes if not c.fault], outdated
+            )
+            contents.occurrences += list(islice(found, limits.OCCURRENCES + 1))
+        except (ValueError, OverflowError, LookupError, TypeError):  # such as a start in the year 1
+            contents.rejected[id] = _CANNOT_BE_WORKED_OUT
+            for vevent in vevents:
+                self._doubt(id, vevent, in_utc(vevent.timing.start.time), LATEST)
+
+    def _occurrences(
+        self, id: str, master: Vevent | None, changes: list[Vevent], outdated: set[datetime]
+    ) -> Iterator[Occurrence]:
+        is_series = bool(changes or (master and master.timing.is_recurring))
         seen = Counter[str]()
-        for number, group in enumerate([latest[:1] + changes, *([each] for each in latest[1:])]):
-            id = f"{uid}:{format_time(self._span(group[0])[0])}" if number else uid
-            seen[id] += 1
-            id += f"#{seen[id]}" if seen[id] > 1 else ""
-            if any(name in event for event in group for name in _OF_A_SERIES):
-                yield from self._of_series(id, group)
-            elif group:
-                yield from self._of_single(id, group[0])
+        for original, start, end, vevent, _ in Series(master, changes).instances(self._window):
+            if self._is_in_window(start, LATEST if vevent.is_open_ended or end < start else end):
+                yield Occurrence(
+                    id=_numbered(f"{id}:{format_time(original)}", seen) if is_series else id,
+                    series=id if is_series else None,
+                    start=start,
+                    end=None if vevent.is_open_ended or end < start else end,
+                    entry=vevent.entry,
+                    is_outdated=original in outdated,
+                )
 
-    def _latest(self, events: list[Event]) -> list[Event]:
-        """Those of the highest SEQUENCE, one for each start and subject."""
-        highest = max((event.get("SEQUENCE", 0) for event in events), default=0)
-        distinct = {
-            (self._span(event)[0], self._entry(event).subject): event
-            for event in events
-            if event.get("SEQUENCE", 0) == highest
-        }
-        return [distinct[key] for key in sorted(distinct)]
+    def _add_doubts(self, id: str, master: Vevent | None, changes: list[Vevent]) -> set[datetime]:
+        """Return the original starts of the occurrences that are in doubt."""
+        series, in_doubt = Series(master, changes), set[datetime]()
+        for vevent, start, end in series.unread_spans():
+            self._doubt(id, vevent, start, end)
+        for original, start, end, vevent, is_by_rule in series.instances(self._window):
+            if vevent.fault or (is_by_rule and master and master.fault):
+                in_doubt.add(original)
+                if len(in_doubt) == limits.DOUBTS_PER_ENTRY:
+                    for each in filter(None, [master, *changes]):
+                        self._doubt(id, each, start, LATEST)
+                    break
+                self._doubt(id, vevent, start, LATEST if vevent.is_open_ended else end)
+        return in_doubt
 
-    def _of_single(self, id: str, event: Event) -> Iterator[Occurrence]:
-        start, end = self._span(event)
-        is_open_ended = components.is_open_ended(event)
-        if start < self._until and (is_open_ended or max(start, end) >= self._since):
-            has_end = start <= end and not is_open_ended
-            yield Occurrence(id, None, start, end if has_end else None, self._entry(event))
+    def _doubt(self, id: str, vevent: Vevent, start: datetime, end: datetime) -> None:
+        margin = vevent.timing.margin
+        start, end = shifted(start, -margin), shifted(end, margin)
+        if start < end and self._is_in_window(start, end):
+            self._contents.doubts.append(Doubt(id, start, end, vevent.entry))
 
-    def _of_series(self, id: str, events: list[Event]) -> Iterator[Occurrence]:
-        calendar = Calendar()
-        if self._calendar.zone:
-            calendar.add("X-WR-TIMEZONE", self._calendar.zone.key)
-        for event in events:
-            start, end = self._span(event)
-            if end < start:  # the library would swap them
-                raise BadItem("it ends before it starts")
-            event["UID"] = id
-            _localize_until(event, self._calendar.zone)
-            calendar.add_component(event)
-        since, until = self._since.astimezone(self._zone), self._until.astimezone(self._zone)
-        for series in recurring_ical_events.of(calendar).series:
-            for occurrence in series.between(since, until):
-                event = cast(Event, occurrence.as_component(keep_recurrence_attributes=False))
-                original = format_time(self._instant(event.decoded("RECURRENCE-ID")))
-                yield Occurrence(f"{id}:{original}", id, *self._span(event), self._entry(event))
-
-    def _entry(self, event: Event) -> Entry:
-        entry = components.entry_of(event)
-        return self._entries.setdefault(entry, entry)
-
-    def _span(self, event: Event) -> tuple[datetime, datetime]:
-        times = recurring_ical_events.EventAdapter(event)
-        return self._instant(times.raw_start), self._instant(times.raw_end)
-
-    def _instant(self, value: date) -> datetime:
-        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        try:
-            return moment.replace(tzinfo=moment.tzinfo or self._zone).astimezone(UTC)
-        except OverflowError:  # "until further notice", as the last second of the year 9999
-            return LATEST if moment.year == date.max.year else EARLIEST
+    def _is_in_window(self, start: datetime, end: datetime) -> bool:
+        return start < self._window.until and end >= self._window.since
 
 
-def _localize_until(event: Event, zone: tzinfo | None) -> None:
-    """The library takes an UNTIL without a zone for UTC, and a date for that day's beginning."""
-    rule, start = event.get("RRULE"), event.decoded("DTSTART")
-    if isinstance(rule, dict) and isinstance(start, datetime):
-        for until in rule.get("UNTIL", ()):
-            if not getattr(until, "tzinfo", None) and until.year < date.max.year:
-                hour = until.time() if isinstance(until, datetime) else time(23, 59, 59)
-                last = datetime.combine(until, hour, start.tzinfo or zone)
-                rule["UNTIL"] = [last.astimezone(UTC) if last.tzinfo else last]
+def _series_among(
+    uid: str, vevents: list[Vevent]
+) -> Iterator[tuple[str, Vevent | None, list[Vevent]]]:
+    """Yield each entry's id, the entry, and its changes. Some feeds give several one UID."""
+    changes = [vevent for vevent in vevents if vevent.timing.is_change]
+    masters = current([vevent for vevent in vevents if not vevent.timing.is_change])
+    masters.sort(key=lambda master: master.sequence or 0)  # a rejected edition takes no older id
+    yield uid, masters[0] if masters else None, changes
+    seen = Counter[str]()
+    for other in masters[1:]:
+        yield _numbered(f"{uid}:{format_time(in_utc(other.timing.start.time))}", seen), other, []
+
+
+def _numbered(id: str, seen: Counter[str]) -> str:
+    seen[id] += 1
+    return f"{id}#{seen[id]}" if seen[id] > 1 else id

@@ -21,6 +21,7 @@ from iri_gateway.sources.http.parsing import parse
 Exchange = tuple[httpx.Response, bytearray]
 
 _SUCCESSES = (200, 201, 203, 304)
+_REFUSALS_OF_NON_BROWSERS = (403, 406, 500)
 
 
 class Connection:
@@ -36,6 +37,7 @@ class Connection:
         self._credentials, self._clock = credentials, clock
         # Its server may repeat the path, or a part of it, or another as secret: so quote nothing.
         self._path_is_secret = bool(facility.secret_path)
+        self._is_calendar = facility.source_kind.is_calendar
         self._pool = transport.open_pool(facility, tls)
         self._request_semaphore = asyncio.Semaphore(limits.REQUESTS_AT_ONCE)
         self._large_body_lock = asyncio.Lock()
@@ -119,6 +121,8 @@ class Connection:
         if status in (401, 403, 511):
             doubted = "who may read it" if self._path_is_secret else "the facility's auth"
             message += f": check {doubted}"
+        if self._is_calendar and status in _REFUSALS_OF_NON_BROWSERS:
+            message += "; if a browser can read the calendar, set user_agent to that browser's"
         wait = _retry_after(response, now)
         if wait:
             message += f", asked to wait {wait:.0f}s"

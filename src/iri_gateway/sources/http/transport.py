@@ -28,7 +28,10 @@ def tls_context(tls: Tls | None) -> ssl.SSLContext:
 
 
 def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
-    return open_client(tls, facility.proxy)
+    client = open_client(tls, facility.proxy)
+    if facility.user_agent:
+        client.headers["User-Agent"] = facility.user_agent
+    return client
 
 
 def open_client(tls: ssl.SSLContext, proxy: httpx.URL | None = None) -> httpx.AsyncClient:

@@ -27,6 +27,10 @@ class Stored:
         """Those whose start has passed, and that were open and listed when last stored."""
         return []
 
+    async def incidents_made_of(self, ids: list[str], added_by: AddedBy | None) -> list[Incident]:
+        """Return the open incidents whose source id is one of these, alone or before a colon."""
+        return []
+
     async def is_any_missing(self) -> bool:
         """Whether the last poll lacked a site, resource or incident, which the next withdraws."""
         return False

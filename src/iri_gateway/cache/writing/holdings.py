@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.cache.sql import IS_OPEN, fetch, of_record
+from iri_gateway.cache.sql import IS_OPEN, fetch, listed, of_record
 from iri_gateway.cache.writing.committer import Committer
 from iri_gateway.cache.writing.objects import IS_OWN
 from iri_gateway.model.reading import ResourceName, Stored
@@ -22,6 +22,7 @@ _ADDED = (
 )
 _REJECTED = "SELECT facility FROM rejections WHERE kind = 'incident' AND key GLOB ?1 || ':*'"
 _MOST_BEGUN = 2_000  # they are in memory beside a whole reading
+_MOST_COPIES = 20_000  # as many as one calendar may have
 _INCIDENT = TypeAdapter(Incident)
 
 
@@ -36,6 +37,18 @@ class StoredOfFacility(Stored):
             f"SELECT record FROM incidents WHERE facility = ? AND starts <= ? AND {IS_OPEN}"
             f" AND NOT missed AND {of_record('added_by')} IS ? ORDER BY ends LIMIT {_MOST_BEGUN}",
             to_micros(self._committer.steady_clock.now()),
+            added_by and added_by.value,
+        )
+        return [_INCIDENT.validate_json(record) for (record,) in rows]
+
+    async def incidents_made_of(self, ids: list[str], added_by: AddedBy | None) -> list[Incident]:
+        rows = await self._select(
+            "SELECT record FROM (SELECT value AS wanted FROM json_each(?2))"
+            " CROSS JOIN incidents INDEXED BY incidents_by_source_id"
+            " WHERE facility = ?1 AND source_id >= wanted AND source_id < wanted || ';'"
+            " AND (source_id = wanted OR source_id > wanted || ':') AND withdrawn_at IS NULL"
+            f" AND {IS_OPEN} AND {of_record('added_by')} IS ?3 LIMIT {_MOST_COPIES}",
+            listed(ids),
             added_by and added_by.value,
         )
         return [_INCIDENT.validate_json(record) for (record,) in rows]

@@ -60,9 +60,10 @@ class Additions:
         if self.client and self._contents is not None:
             scrubbed = self.client.credentials.scrubbed
             translator = Translator(self._facility, names, scrubbed, AddedBy.CALENDAR)
-            begun = await self.client.stored.begun_incidents(AddedBy.CALENDAR)
             try:
-                listing = await translator.listing(self._contents, begun, now, Budget())
+                listing = await translator.listing(
+                    self._contents, self.client.stored, now, Budget()
+                )
                 listing.complete = self._is_news
                 reading.added[AddedBy.CALENDAR] = listing
             except SourceError as failure:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.caveats import Caveat, CaveatType, Reach
-from iri_gateway.model.reading import Listing
+from iri_gateway.model.reading import Listing, Stored
 from iri_gateway.model.records import (
     AddedBy,
     Incident,
@@ -23,7 +23,7 @@ from iri_gateway.sources.calendars.names import Names, words
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.budget import Budget, memory_of, poll_limit
 from iri_gateway.sources.translation.collector import yielding
-from iri_gateway.sources.translation.downtimes import by_the_clock, split, whole_id
+from iri_gateway.sources.translation.downtimes import by_the_clock, split
 from iri_gateway.sources.translation.items import present
 
 _IMPACTS = {
@@ -48,13 +48,13 @@ class Translator:
         self._added_by = added_by
 
     async def listing(
-        self, contents: Contents, begun: list[Incident], now: datetime, budget: Budget
+        self, contents: Contents, stored: Stored, now: datetime, budget: Budget
     ) -> Listing:
         """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
         listing.reach = Reach(*contents.window)
-        listing.caveats = bounded(await self._caveats(contents), now)
+        outdated = set[str]()
         blanks: dict[int, list[Incident]] = {}  # by identity, since an entry is slow to hash
         links = 0
         async for occurrence in yielding(contents.occurrences):
@@ -71,7 +71,7 @@ class Translator:
                 )
                 listing.records[incident.source_id] = by_the_clock(incident, now)
                 if occurrence.is_outdated:
-                    listing.repeats.add(incident.source_id)
+                    outdated.add(incident.source_id)
                 budget.spend(memory_of(incident))
                 links += len(incident.resources)
             if links > limits.LINKS:
@@ -80,14 +80,14 @@ class Translator:
                 )
             if budget.used > 1:
                 raise Unusable(f"it has more than one poll can hold ({poll_limit()})")
-        # One that ended as it went was not deleted, and one that turned unreadable still counts.
-        for incident in begun:
-            keys = {incident.source_id, whole_id(incident), incident.extra.get("series")}
-            has_ended = now - self._facility.retention < (incident.end or LATEST) <= now
-            if incident.source_id in listing.repeats:
-                listing.repeats.remove(incident.source_id)
-                listing.records[incident.source_id] = by_the_clock(incident, now)
-            elif has_ended or keys & listing.rejected.keys():
+        caveats = await self._caveats(contents)
+        if listing.rejected:
+            copies = await stored.incidents_made_of(list(listing.rejected), self._added_by)
+            caveats += _keep_good_copies(listing, copies, outdated, now)
+        listing.caveats = bounded(caveats, now)
+        # One that ended as it went was not deleted.
+        for incident in await stored.begun_incidents(self._added_by):
+            if now - self._facility.retention < (incident.end or LATEST) <= now:
                 listing.records.setdefault(incident.source_id, by_the_clock(incident, now))
         return listing
 
@@ -168,3 +168,35 @@ class Translator:
         if impact:
             return mapped(impact) or _IMPACTS.get(impact, Status.DOWN)
         return mapped(*entry.categories, entry.status) or Status.DOWN
+
+
+def _keep_good_copies(
+    listing: Listing, copies: list[Incident], outdated: set[str], now: datetime
+) -> list[tuple[str, Caveat]]:
+    """List the stored copies of rejected entries again, so that they still count.
+
+    A rejected change leaves its id to the occurrence as it was before the change. That must not
+    replace the copy, so it becomes one of the caveats that are returned.
+    """
+    caveats = []
+    for copy in copies:
+        new = listing.records.get(id := copy.source_id)
+        if isinstance(new, Incident):
+            if id not in outdated or _covers(new, copy):
+                continue
+            if new.resolution.is_open and new.start:
+                span = new.start, new.end or LATEST
+                caveat = Caveat(
+                    CaveatType.UNREADABLE_INCIDENT, *span, tuple(new.resources), new.name
+                )
+                caveats.append((id, caveat))
+        listing.records[id] = by_the_clock(copy, now)
+    return caveats
+
+
+def _covers(new: Incident, old: Incident) -> bool:
+    return (
+        (new.start or LATEST) <= (old.start or LATEST)
+        and (new.end or LATEST) >= (old.end or LATEST)
+        and set(new.resources) >= set(old.resources)
+    )

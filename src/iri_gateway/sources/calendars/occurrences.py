@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
@@ -37,7 +38,7 @@ class Expander:
         for uid, texts in by_uid.items():
             vevents = [vevent for lines in texts if (vevent := self._parse(uid, lines))]
             for id, master, changes in _series_among(uid, vevents):
-                self._add(id, master, changes)
+                self._add(id, master, changes, lacks_some=len(vevents) < len(texts))
             if len(contents.occurrences) + len(contents.rejected) > limits.OCCURRENCES:
                 raise Unusable(f"it has more than {limits.OCCURRENCES:,} occurrences")
         return contents
@@ -55,8 +56,13 @@ class Expander:
             entry, timing, texts.sequence, texts.is_open_ended, timing.fault or texts.fault
         )
 
-    def _add(self, id: str, master: Vevent | None, changes: list[Vevent]) -> None:
-        """Add the occurrences of those that are good, and the doubts of those that are not."""
+    def _add(
+        self, id: str, master: Vevent | None, changes: list[Vevent], *, lacks_some: bool
+    ) -> None:
+        """Add the occurrences of those that are good, and the doubts of those that are not.
+
+        `lacks_some` says that an entry of this UID has no start, and so may change any of them.
+        """
         contents, vevents = self._contents, [*filter(None, [master]), *changes]
         try:
             outdated = set[datetime]()
@@ -64,29 +70,33 @@ class Expander:
                 contents.rejected[id] = fault
                 outdated = self._add_doubts(id, master, changes)
             good_master = master if master and not master.fault else None
-            found = self._occurrences(
-                id, good_master, [c for c in changes if not c.fault], outdated
-            )
-            contents.occurrences += list(islice(found, limits.OCCURRENCES + 1))
+            found = self._occurrences(id, good_master, [c for c in changes if not c.fault])
+            contents.occurrences += [
+                replace(occurrence, is_outdated=lacks_some or original in outdated)
+                for original, occurrence in islice(found, limits.OCCURRENCES + 1)
+            ]
         except (ValueError, OverflowError, LookupError, TypeError):  # such as a start in the year 1
             contents.rejected[id] = _CANNOT_BE_WORKED_OUT
             for vevent in vevents:
                 self._doubt(id, vevent, in_utc(vevent.timing.start.time), LATEST)
 
     def _occurrences(
-        self, id: str, master: Vevent | None, changes: list[Vevent], outdated: set[datetime]
-    ) -> Iterator[Occurrence]:
+        self, id: str, master: Vevent | None, changes: list[Vevent]
+    ) -> Iterator[tuple[datetime, Occurrence]]:
+        """Yield each occurrence within the window, paired with its original start."""
         is_series = bool(changes or (master and master.timing.is_recurring))
         seen = Counter[str]()
         for original, start, end, vevent, _ in Series(master, changes).instances(self._window):
             if self._is_in_window(start, LATEST if vevent.is_open_ended or end < start else end):
-                yield Occurrence(
-                    id=_numbered(f"{id}:{format_time(original)}", seen) if is_series else id,
-                    series=id if is_series else None,
-                    start=start,
-                    end=None if vevent.is_open_ended or end < start else end,
-                    entry=vevent.entry,
-                    is_outdated=original in outdated,
+                yield (
+                    original,
+                    Occurrence(
+                        id=_numbered(f"{id}:{format_time(original)}", seen) if is_series else id,
+                        series=id if is_series else None,
+                        start=start,
+                        end=None if vevent.is_open_ended or end < start else end,
+                        entry=vevent.entry,
+                    ),
                 )
 
     def _add_doubts(self, id: str, master: Vevent | None, changes: list[Vevent]) -> set[datetime]:

@@ -22,8 +22,8 @@ async def read_ical(
     with collector.noting_failure("calendar"):
         contents = await read_feed(client, facility, window, full=full)
         translator = Translator(facility, names, client.credentials.scrubbed)
-        now, begun = client.clock.now(), await client.stored.begun_incidents()
-        incidents = await translator.listing(contents, begun, now, collector.budget)
+        now = client.clock.now()
+        incidents = await translator.listing(contents, client.stored, now, collector.budget)
         reading.listings[Kind.INCIDENT] = incidents
         reading.listings[Kind.RESOURCE].records.update(resources)
         reading.listings[Kind.RESOURCE].complete = True

@@ -86,6 +86,7 @@ async def test_a_stale_facility_and_an_unreachable_gateway_are_cannot_tell(run, 
             result = await run(command, "--url", url)
             assert (result.exit_code, "cannot reach the gateway" in result.output) == (3, True)
             assert "CANARY" not in result.output
+            assert all(way in result.output for way in ("--url", "IRI_GATEWAY_URL", "--config"))
 
 
 @pytest.mark.parametrize("on_a_terminal", [False, True])

@@ -7,14 +7,13 @@ import click
 from rich.console import Console
 from rich.text import Text
 
+from iri_gateway.cli.connection import Place, connected, place_options
 from iri_gateway.cli.terminal.available import ask, ask_until_available, failure, report_lines
 from iri_gateway.cli.terminal.commands import (
-    gateway_at,
     json_option,
     output_console,
     print_json,
     resource_name,
-    url_option,
 )
 from iri_gateway.cli.terminal.display import plain
 from iri_gateway.client.question import Question
@@ -65,7 +64,7 @@ class _JsonOnEveryExit(click.Command):
 @click.option("--wait", type=parse_duration, metavar="TIMEOUT", help="Wait this long for a yes.")
 @click.option("--allow-degraded", is_flag=True, help="Count degraded as available.")
 @click.option("--any", "needs_any", is_flag=True, help="One of the names will do.")
-@url_option
+@place_options
 @json_option
 def available(
     names: tuple[str, ...],
@@ -74,7 +73,7 @@ def available(
     wait: timedelta | None,
     allow_degraded: bool,
     needs_any: bool,
-    url: str,
+    place: Place,
     as_json: bool,
 ) -> None:
     """Ask whether resources are available.
@@ -85,7 +84,7 @@ def available(
     Exits 0 if all are, 1 if one is not, 3 if it cannot tell, and 2 for a wrong call.
     """
     question = Question(names, duration, start, allow_degraded, needs_any)
-    with gateway_at(url, errors_as_json=as_json) as remote:
+    with connected(place, errors_as_json=as_json) as remote:
         if wait:
             with Console(stderr=True).status("Asking the gateway") as line:  # on a terminal only
                 result = ask_until_available(remote, question, wait, lambda t: line.update(Text(t)))

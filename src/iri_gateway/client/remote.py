@@ -31,17 +31,19 @@ class Remote:
         *,
         url_label: str = "--url",
         token_label: str = TOKEN_VARIABLE,
+        transport: httpx.BaseTransport | None = None,
+        advice: str = "",
     ) -> None:
         if (api := _api_at(url)) is None:
             raise WrongCall(f"{url_label} must be an http or https address")
         if token and not (isinstance(token, str) and re.fullmatch("[ -~]+", token.strip())):
             raise WrongCall(f"{token_label} must be one line of printable ASCII")
         try:
-            proxy = proxy_for(api)
+            proxy = None if transport else proxy_for(api)
         except UnusableProxy as reason:
             raise WrongCall(str(reason)) from None
         self.not_a_gateway = f"the answer is not a gateway's; check {url_label}"
-        self._token_label = token_label
+        self._token_label, self._advice = token_label, advice
         self._place = f"{api.scheme}://{api.netloc.decode()}"
         if proxy:
             self._place += f" (through the proxy in {proxy.variable})"
@@ -50,6 +52,7 @@ class Remote:
             "headers": {"Authorization": f"Bearer {token.strip()}"} if token else {},
             "proxy": proxy.url if proxy else None,
             "trust_env": False,
+            "transport": transport,
         }
         self._is_closed = False
         self._clients: dict[int, httpx.Client] = {}  # by process id
@@ -113,7 +116,8 @@ class Remote:
             raise WrongCall(f"the question does not fit in a URL: {error}") from None
         except httpx.HTTPError as error:
             cause = "it does not answer" if isinstance(error, httpx.TimeoutException) else error
-            raise Unreachable(f"cannot reach the gateway at {self._place}: {cause}") from None
+            message = f"cannot reach the gateway at {self._place}: {cause}"
+            raise Unreachable(". ".join(filter(None, [message, self._advice]))) from None
 
     def _json(self, response: httpx.Response) -> Any:
         response.read()

@@ -1,10 +1,9 @@
 """What `status` and `available` share: options, output, and how they fail."""
 
 import json
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from io import TextIOWrapper
 from typing import NoReturn
 
@@ -15,16 +14,7 @@ from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.terminal.available import Exit, failure
 from iri_gateway.cli.terminal.display import plain
 from iri_gateway.client import GatewayError, WrongCall
-from iri_gateway.client.remote import TOKEN_VARIABLE, URL_VARIABLE, USUAL_URL, Remote
 
-url_option = click.option(
-    "--url",
-    default=USUAL_URL,
-    show_default=True,
-    envvar=URL_VARIABLE,
-    show_envvar=True,
-    help="The gateway. IRI_GATEWAY_TOKEN may hold a reader's token.",
-)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
@@ -39,20 +29,16 @@ def print_json(value: object) -> None:
 
 
 @contextmanager
-def gateway_at(url: str, *, errors_as_json: bool = False) -> Iterator[Remote]:
+def exiting_on_failure(*, as_json: bool) -> Iterator[None]:
     def end(code: Exit, message: str, candidates: list[str]) -> NoReturn:
-        if errors_as_json:
+        if as_json:
             print_json(failure(message) | ({"candidates": candidates} if candidates else {}))
         offer = ["Did you mean:", *(f"  {name}" for name in candidates)] if candidates else []
         click.echo("\n".join(map(plain, [message, *offer])), err=True)
         sys.exit(code)
 
     try:
-        with closing(Remote(url, os.environ.get(TOKEN_VARIABLE))) as remote:
-            try:
-                yield remote
-            except (LookupError, TypeError):
-                raise GatewayError(remote.not_a_gateway) from None
+        yield
     except WrongCall as cause:
         end(Exit.WRONG_CALL, cause.message, cause.candidates)
     except GatewayError as cause:
@@ -60,7 +46,7 @@ def gateway_at(url: str, *, errors_as_json: bool = False) -> Iterator[Remote]:
     except Exception as fault:  # a traceback exits 1, which a script reads as "unavailable"
         end(Exit.CANNOT_TELL, f"Cannot tell: {type(fault).__name__}: {fault}", [])
     except KeyboardInterrupt:
-        if errors_as_json:
+        if as_json:
             print_json(failure("interrupted"))
         raise
 

@@ -6,7 +6,7 @@ import pytest
 
 from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.model.polls import Outcome
-from support.slurm import Slurm
+from support.slurm import Slurm, max_walltimes
 
 OLD = "22.05-v0.0.38"
 RECORDED_AT = datetime(2026, 12, 21, 1, 42, 51, tzinfo=UTC)  # of OLD's reservations.json
@@ -49,7 +49,8 @@ def incidents(gateway):
 @pytest.mark.parametrize(
     ("release", "statuses"),
     [
-        ("24.05-v0.0.41", dict.fromkeys(("batch", "debug", "interactive", "ia"), "up")),
+        # This sample's list of nodes was cut to eight, which are all in `batch`.
+        ("24.05-v0.0.41", {"batch": "up"} | dict.fromkeys(("debug", "interactive", "ia"), "down")),
         ("25.05-v0.0.43", {"normal": "degraded", "gpu": "up"}),
         ("25.11-v0.0.44", {"normal": "degraded", "gpu": "up"}),
     ],
@@ -62,11 +63,31 @@ async def test_newer_releases(gateway, read, release, statuses):
     assert not [text for text in (b"user1", b"optic", b"ECC memory", b"admin") if text in stored]
 
 
-@pytest.mark.parametrize("release", ["24.11-v0.0.41", "25.11-v0.0.42"])
-async def test_a_reservation_for_training_is_no_incident(gateway, read, release):
+@pytest.mark.parametrize(
+    ("release", "during"), [("24.11-v0.0.41", 1748300000), ("25.11-v0.0.42", 1763300000)]
+)
+async def test_a_reservation_for_training_is_only_a_note(gateway, clock, read, release, during):
+    clock.time = datetime.fromtimestamp(during, UTC)
     await read("25.11-v0.0.44", reservations=f"../{release}/reservations")
+    answer = await gateway.json("/availability", resource="alpha")
+    noted = [r["name"] for r in answer["resources"] for n in r["notes"] if n["code"] == "reserved"]
+    assert noted == ["normal"]
     assert (await gateway.state())["state"] == "ok"
     assert await gateway.json("/status/incidents") == []
+
+
+@pytest.mark.parametrize(
+    ("release", "limits"),
+    [
+        (OLD, {"batch": None, "gpu": 43200}),
+        ("24.05-v0.0.41", {"batch": None, "debug": 3600, "interactive": 600, "ia": 600}),
+        ("25.05-v0.0.43", {"normal": 7200, "gpu": 7200}),
+        ("25.11-v0.0.44", {"normal": 7200, "gpu": 7200}),
+    ],
+)
+async def test_time_limits(gateway, clock, read, release, limits):
+    await read(release)
+    assert await max_walltimes(gateway.applied.facilities[0], clock) == limits
 
 
 async def test_drained_nodes_and_partitions(read):
@@ -85,15 +106,17 @@ async def test_reservations_are_edited_run_and_end(gateway, clock, read, inciden
     assert await incidents("winter_maint", "source_id", "status", "end") == [
         (winter, "down", "2026-12-23T09:42:51Z")
     ]
-    assert await incidents("weekly_gpu", "status") == [("down",), ("degraded",)] * 13
+    assert await incidents("weekly_gpu", "status") == [("down",), ("degraded",)] * 52
     assert await incidents("unnamed_3", "status", "end") == [("degraded", None)]
-    assert len(await gateway.walk("/status/incidents")) == 28
+    assert len(await gateway.walk("/status/incidents")) == 106
 
     await read(OLD, reservations="reservations-edited")
     assert await incidents("winter_maint", "source_id", "start") == [
         (winter, "2026-12-25T01:42:54Z")
     ]
-    assert await incidents("weekly_gpu", "resolution") == [("cancelled",)] * 2 + [("pending",)] * 24
+    assert (
+        await incidents("weekly_gpu", "resolution") == [("cancelled",)] * 2 + [("pending",)] * 102
+    )
     assert await incidents("unnamed_3", "resolution") == [("cancelled",)]
 
     running = await read(OLD, reservations="reservations-running")
@@ -103,7 +126,7 @@ async def test_reservations_are_edited_run_and_end(gateway, clock, read, inciden
     assert await incidents("running", "resolution", "end") == [
         ("completed", "2026-12-21T01:43:06Z")
     ]
-    assert await incidents("daily", "resolution") == [("completed",)] + [("pending",)] * 90
+    assert await incidents("daily", "resolution") == [("completed",)] + [("pending",)] * 366
     assert "root" not in (await gateway.get("/changes", limit=1000)).text
 
 

@@ -10,7 +10,7 @@ from support.tools import lacks_tool
 
 
 class Cluster:
-    """`bluestem` has the nodes c1 to c4, and `debug` has c4."""
+    """`bluestem` has the nodes c1 to c4, and `debug` has c4. f1 to f19 are FUTURE nodes."""
 
     def __init__(self, folder):
         self.folder = folder

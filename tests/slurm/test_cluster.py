@@ -14,6 +14,7 @@ from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.times import format_time
 from support.process import RealClock, until
+from support.slurm import max_walltimes
 from support.upstream import Upstream
 
 MANUAL = Path(__file__).parents[2] / "docs/schedulers.md"
@@ -26,6 +27,10 @@ def from_now(**offset):
 
 def span(start, end):
     return f"starttime={start:%Y-%m-%dT%H:%M:%S} endtime={end:%Y-%m-%dT%H:%M:%S}"
+
+
+async def longest_jobs(cluster):
+    return await max_walltimes(Facility(**await cluster.facility()), RealClock())
 
 
 @pytest.fixture
@@ -105,18 +110,90 @@ async def test_running_maintenance_holds_until_it_is_deleted(cluster, gateway, b
 
 
 async def test_a_weekly_reservation_is_foreseen_and_can_be_skipped(cluster, gateway, becomes):
-    start, end, week = from_now(days=1), from_now(days=1, hours=2), timedelta(days=7)
+    start, end = from_now(days=1), from_now(days=1, hours=8)
     await cluster.scontrol(
         f"create reservation=patch {span(start, end)} users=root flags=maint,weekly nodes=ALL"
     )
     await becomes("prairie", "unavailable", end, duration="2d")
     await cluster.scontrol("update reservation=patch skip")
     await becomes("prairie", AVAILABLE, duration="7d")
-    await becomes("prairie", "unavailable", end + 12 * week, duration="9d")
+    await becomes("prairie", "unavailable", None, duration="9d")
     incidents = await gateway.json("/status/incidents", sort="start")
-    assert [each["resolution"] for each in incidents] == ["cancelled"] + ["pending"] * 12
+    assert [each["resolution"] for each in incidents] == ["cancelled"] + ["pending"] * 52
     await cluster.scontrol("delete reservation=patch")
-    await becomes("prairie", AVAILABLE, duration="90d")
+    await becomes("prairie", AVAILABLE, duration="400d")
+
+
+async def test_future_nodes_are_no_yes(cluster, gateway, becomes):
+    async def both_are_served():
+        return {"planned", "growing"} <= {
+            r["name"] for r in await gateway.json("/status/resources")
+        }
+
+    start, end = from_now(hours=2), from_now(hours=4)
+    await cluster.scontrol("create partitionname=planned nodes=f[1-19]")
+    await cluster.scontrol("create partitionname=growing nodes=c1,f[1-19]")
+    await until(both_are_served)
+    assert "PrivateData=cloud" in (await gateway.json("/facilities/prairie"))["warning"]
+    await becomes("prairie/planned", "unknown")
+    await becomes("prairie/growing", AVAILABLE, duration="6h")
+
+    await cluster.scontrol(
+        f"create reservation=repair {span(start, end)} users=root flags=maint nodes=c1"
+    )
+    await becomes("prairie/growing", "unknown", end, duration="6h")
+    await cluster.scontrol("update reservation=repair nodes=c1,f[1-19]")
+    await becomes("prairie/growing", "unavailable", end, duration="6h")
+    await cluster.scontrol("delete reservation=repair")
+
+    await cluster.scontrol("update nodename=c1 state=drain reason=repair")
+    await becomes("prairie/growing", "unknown")
+    await cluster.scontrol("update nodename=c1 state=undrain")
+    await becomes("prairie/growing", AVAILABLE, duration="6h")
+    for name in ("planned", "growing"):
+        await cluster.scontrol(f"delete partitionname={name}")
+
+
+async def test_a_reservation_is_maintenance_if_it_is_only_for_root(cluster, gateway, becomes):
+    end = from_now(hours=1)
+    await cluster.scontrol(f"create reservation=work {span(from_now(), end)} users=root nodes=ALL")
+    await becomes("prairie", "unavailable", end)
+
+    await cluster.scontrol("update reservation=work users=root,nobody")
+    await becomes("prairie", AVAILABLE, duration="2h")
+    answer = await gateway.json("/availability", resource="prairie/debug")
+    assert "reserved" in [note["code"] for note in answer["resources"][0]["notes"]]
+    assert "nobody" not in str(answer)
+    await cluster.scontrol("delete reservation=work")
+
+
+async def test_floating_maintenance_limits_a_job_as_slurm_does(cluster, gateway, becomes, tmp_path):
+    async def flags_are_set():
+        return "MAINT" in await cluster.scontrol("show node c4")
+
+    async def submit(minutes):
+        options = "--parsable", f"--time={minutes}", f"--wrap=touch ran-{minutes}"
+        return await cluster.run("sbatch", *options, cwd=tmp_path)
+
+    await cluster.scontrol("update partitionname=debug maxtime=30")
+    assert await longest_jobs(cluster) == {"bluestem": None, "debug": 1800}
+    await cluster.scontrol(
+        "create reservation=drain starttime=now+1hour duration=60 users=root nodes=ALL "
+        "flags=maint,time_float"
+    )
+    await until(flags_are_set)
+    await becomes("prairie/bluestem", "unavailable", duration="61m")
+    await becomes("prairie/bluestem", AVAILABLE, duration="1h")
+    assert await longest_jobs(cluster) == {"bluestem": 3600, "debug": 1800}
+    assert await gateway.json("/status/incidents") == []
+
+    too_long, _ = await submit(360), await submit(10)
+    await until((tmp_path / "ran-10").exists)
+    assert "JobState=PENDING" in await cluster.scontrol(f"show job {too_long}")
+    await cluster.scontrol("update partitionname=debug maxtime=unlimited")
+    await cluster.scontrol("delete reservation=drain")
+    await becomes("prairie", AVAILABLE, duration="6h")
+    await until((tmp_path / "ran-360").exists)
 
 
 async def test_nodes_and_partitions_are_drained(cluster, gateway, becomes):

@@ -52,7 +52,8 @@ MpiDefault=none
 MailProg=/bin/true
 
 NodeName=c[1-4] NodeHostname=localhost NodeAddr=127.0.0.1 Port=[7001-7004]
-PartitionName=bluestem Nodes=ALL Default=YES
+NodeName=f[1-19] NodeHostname=localhost NodeAddr=127.0.0.1 Port=[7101-7119] State=FUTURE
+PartitionName=bluestem Nodes=c[1-4] Default=YES
 PartitionName=debug Nodes=c4
 END
 

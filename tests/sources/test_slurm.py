@@ -12,23 +12,10 @@ from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
 from iri_gateway.demo.simulators.base import json_reply
 from iri_gateway.model.polls import Outcome
-from iri_gateway.model.times import format_time
 from iri_gateway.sources.kinds.slurm.hostlists import expand
 from iri_gateway.sources.translation.items import BadItem
-from support.clock import START
 from support.kinds import PERSON
-from support.slurm import hosts
-
-BOTH_SHAPES = pytest.mark.parametrize("slurm", ["v0.0.38", "v0.0.44"], indirect=True)
-
-
-def at(**offset):
-    """From the test's start, which is noon on a Sunday."""
-    return START + timedelta(**offset)
-
-
-def iso(**offset):
-    return format_time(at(**offset))
+from support.slurm import BOTH_SHAPES, at, hosts, iso
 
 
 @pytest.fixture
@@ -137,12 +124,10 @@ async def test_a_partitions_own_state_counts(gateway, slurm, statuses):
         assert await statuses() == {"batch": "up", "gpu": status}
 
 
-async def test_cloud_nodes_that_are_not_listed_are_usable(gateway, slurm, statuses):
-    slurm.partitions |= {"burst": ["n01", "cloud[01-19]"], "cloud": ["cloud[01-19]"], "none": []}
-    slurm.partition_states |= dict.fromkeys(slurm.partitions, "UP")
-    slurm.nodes["n01"] = ["DOWN"]
+async def test_a_partition_without_nodes_is_down(gateway, slurm, statuses):
+    slurm.add_partition("none", [])
     await gateway.poll()
-    assert await statuses() == dict.fromkeys(slurm.partitions, "up") | {"none": "down"}
+    assert (await statuses())["none"] == "down"
 
 
 async def test_each_change_of_status_is_an_event(gateway, slurm, served, poll_at, verdict):
@@ -265,9 +250,8 @@ async def test_only_fixed_maintenance_that_degrades_is_an_incident(gateway, slur
     slurm.reserve("course", at(), at(days=1), flags=[])
     slurm.reserve("one node", at(), at(days=1), ["n01"])
     slurm.reserve("licences", at(), at(days=1), [])
-    floating = slurm.reserve("float", at(hours=1), at(hours=2), flags=["MAINT", "TIME_FLOAT"])
+    slurm.reserve("float", at(hours=1), at(hours=2), flags=["MAINT", "TIME_FLOAT"])
     await gateway.poll()
-    floating.start, floating.end = at(hours=2), at(hours=3)
     assert await poll_at(hours=1) is Outcome.NOT_MODIFIED
     assert await served("incidents", "name") == []
     assert not (await gateway.state()).get("warning")
@@ -288,14 +272,14 @@ async def test_an_infinite_reservation_has_no_end(slurm, served, poll_at, verdic
 @pytest.mark.parametrize(
     ("flag", "count", "first"),
     [
-        ("HOURLY", 2160, ["01T13", "01T14", "01T15"]),
-        ("DAILY", 90, ["01T13", "02T13", "03T13"]),
-        ("WEEKDAY", 66, ["01T13", "02T13", "03T13", "04T13", "05T13", "06T13", "09T13"]),
-        ("WEEKEND", 25, ["01T13", "07T13", "08T13", "14T13"]),
-        ("WEEKLY", 13, ["01T13", "08T13", "15T13"]),
+        ("HOURLY", 8795, ["01T13", "01T14", "01T15"]),
+        ("DAILY", 367, ["01T13", "02T13", "03T13"]),
+        ("WEEKDAY", 263, ["01T13", "02T13", "03T13", "04T13", "05T13", "06T13", "09T13"]),
+        ("WEEKEND", 105, ["01T13", "07T13", "08T13", "14T13"]),
+        ("WEEKLY", 53, ["01T13", "08T13", "15T13"]),
     ],
 )
-async def test_a_recurring_one_is_repeated_for_90_days(gateway, slurm, served, flag, count, first):
+async def test_a_recurring_one_is_repeated_for_a_year(gateway, slurm, served, flag, count, first):
     slurm.reserve("patch", at(hours=1), at(minutes=70), flags=["MAINT", flag])
     await gateway.poll()
     starts = await served("incidents", "start")
@@ -487,8 +471,8 @@ async def test_the_nodes_other_fields_are_never_all_in_memory(gateway, slurm):
     reply = json_reply(
         {"nodes": [{"name": f"c{n}", "state": ["IDLE"]} | rest for n in range(2000)]}
     )
-    await gateway.poll()
     slurm.reply_with(reply, "/nodes")
+    await gateway.poll()
     tracemalloc.start()
     try:
         assert await gateway.poll() is Outcome.NOT_MODIFIED

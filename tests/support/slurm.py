@@ -2,12 +2,20 @@
 
 from datetime import timedelta
 
-from iri_gateway.model.records import Kind
+import pytest
+
+from iri_gateway.model.records import Kind, Resource
 from iri_gateway.model.times import format_time
+from iri_gateway.sources.http.client import Client
+from iri_gateway.sources.kinds.registry import read_facility
+from support.clock import START
 from support.simulated import Simulated
 from support.simulators.slurm import SlurmServer
 
 TOKEN = "CANARY-4f1b"  # the SECRET of support.kinds, which imports this module
+
+OLD, NEW = "v0.0.38", "v0.0.44"
+BOTH_SHAPES = pytest.mark.parametrize("slurm", [OLD, NEW], indirect=True)
 
 
 class Slurm(Simulated, SlurmServer):
@@ -35,3 +43,18 @@ class Slurm(Simulated, SlurmServer):
 
 def hosts(first, last):
     return [f"n{number:02}" for number in range(first, last + 1)]
+
+
+def at(**offset):
+    """From the test's start, which is noon on a Sunday."""
+    return START + timedelta(**offset)
+
+
+def iso(**offset):
+    return format_time(at(**offset))
+
+
+async def max_walltimes(facility, clock):
+    """Reads the cluster once, and returns each partition's limit."""
+    reading = await read_facility(Client(facility, clock), facility, {}, full=True)
+    return {r.name: r.max_walltime for r in reading.listings[Kind.RESOURCE].of(Resource)}

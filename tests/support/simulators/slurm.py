@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from iri_gateway.clock import Clock
 from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply
@@ -20,6 +20,17 @@ class Reservation:
     nodes: list[str]
     flags: list[str]
     fields: Item = field(default_factory=dict)  # sent in place of the usual ones
+    floats_since: datetime | None = None  # its times keep the distance that they had then
+
+    def times(self, now: datetime) -> tuple[datetime, datetime]:
+        drift = now - self.floats_since if self.floats_since else timedelta()
+        return self.start + drift, self.end + drift
+
+    def node_flags(self, now: datetime) -> list[str]:
+        """Slurm flags a floating reservation's nodes at once, however far away its start is."""
+        if not (self.floats_since or self.start <= now < self.end):
+            return []
+        return ["MAINTENANCE", "RESERVED"] if "MAINT" in self.flags else ["RESERVED"]
 
 
 class SlurmServer(Server):
@@ -30,17 +41,21 @@ class SlurmServer(Server):
         self.nodes: dict[str, list[str]] = {}  # each one's state, then its flags
         self.partitions: dict[str, list[str]] = {}
         self.partition_states: dict[str, str] = {}
+        self.max_minutes: dict[str, int] = {}  # MaxTime, for the partitions that have one
         self.reservations: dict[str, Reservation] = {}
         self.private_data: set[str] = set()
         self.controller_is_up = True
-        self.flags_maintenance = True  # on the nodes of a running MAINT reservation
+        self.flags_maintenance = True  # whether reservations show in their nodes' flags
         self.token = token
         self._clock, self._username = clock, username
 
-    def add_partition(self, name: str, nodes: Iterable[str]) -> None:
+    def add_partition(
+        self, name: str, nodes: Iterable[str], state: Iterable[str] = ("IDLE",)
+    ) -> None:
+        """`state` is for those of its nodes that are new."""
         self.partitions[name], self.partition_states[name] = list(nodes), "UP"
         for node in self.partitions[name]:
-            self.nodes.setdefault(node, ["IDLE"])
+            self.nodes.setdefault(node, list(state))
 
     def reserve(
         self,
@@ -54,6 +69,8 @@ class SlurmServer(Server):
         flags = [*flags, "SPEC_NODES", *(["ALL_NODES"] if nodes is None else [])]
         hosts = list(self.nodes if nodes is None else nodes)
         self.reservations[name] = Reservation(start, end, hosts, flags)
+        if "TIME_FLOAT" in flags:
+            self.reservations[name].floats_since = self._clock.now()
         return self.reservations[name]
 
     def route(self, ask: Ask) -> Reply:
@@ -94,8 +111,16 @@ class SlurmServer(Server):
         listed = []
         for name, nodes in self.partitions.items():
             state, hosts = self.partition_states[name], ",".join(nodes)
-            old: Item = {"state": state, "nodes": hosts, "allowed_accounts": _PERSON}
+            minutes = self.max_minutes.get(name)
+            old: Item = {
+                "state": state,
+                "nodes": hosts,
+                "allowed_accounts": _PERSON,
+                "max_time_limit": -1 if minutes is None else minutes,
+            }
+            time = {"set": minutes is not None, "infinite": minutes is None, "number": minutes or 0}
             new: Item = {
+                "maximums": {"time": time},
                 "partition": {"state": [state]},
                 "nodes": {"configured": hosts, "total": len(nodes)},
                 "accounts": {"allowed": _PERSON},
@@ -105,11 +130,15 @@ class SlurmServer(Server):
 
     def _nodes(self, is_old: bool) -> list[Item]:
         now, listed = self._clock.now(), []
-        running = (r for r in self.reservations.values() if r.start <= now < r.end)
-        flagged = {node for r in running if "MAINT" in r.flags for node in r.nodes}
+        flagged: dict[str, set[str]] = {}
+        for reservation in self.reservations.values() if self.flags_maintenance else ():
+            for node in reservation.nodes:
+                flagged.setdefault(node, set()).update(reservation.node_flags(now))
         for name, (state, *flags) in self.nodes.items():
-            if self.flags_maintenance and name in flagged:
-                flags += ["MAINTENANCE", "RESERVED"]
+            is_hidden_cloud = is_old and "cloud" not in self.private_data and "CLOUD" in flags
+            if state == "FUTURE" or (is_hidden_cloud and "POWERED_DOWN" in flags):
+                continue
+            flags += sorted(flagged.get(name, ()))
             old: Item = {"state": state.lower(), "state_flags": flags}
             private = {"address": "192.0.2.1", "reason": _PERSON, "reason_set_by_user": _PERSON}
             listed.append(
@@ -122,12 +151,13 @@ class SlurmServer(Server):
             seconds = int(moment.timestamp())
             return seconds if is_old else {"set": True, "infinite": False, "number": seconds}
 
+        now = self._clock.now()
         return [
             {
                 "name": name,
                 "flags": reservation.flags,
-                "start_time": time(reservation.start),
-                "end_time": time(reservation.end),
+                "start_time": time(reservation.times(now)[0]),
+                "end_time": time(reservation.times(now)[1]),
                 "node_list": ",".join(reservation.nodes),
                 "partition": "",
                 **dict.fromkeys(("users", "accounts", "groups"), _PERSON),

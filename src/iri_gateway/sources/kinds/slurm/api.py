@@ -17,14 +17,17 @@ from iri_gateway.sources.kinds.slurm.fields import read_time
 from iri_gateway.sources.translation import items
 from iri_gateway.sources.translation.items import Item
 
-# Newest first, but the two whose answers we have never seen are a last resort.
-VERSIONS = tuple(f"v0.0.{number}" for number in (44, 43, 42, 41, 40, 38, 45, 39))
+# The versions that we know come first, newest first. Later ones are read by their shape, and the
+# nearest is the likeliest to have kept it. Slurm adds two a year.
+VERSIONS = tuple(f"v0.0.{number}" for number in (44, 43, 42, 41, 40, 38, *range(45, 61)))
+_WITHOUT_STATES = "v0.0.39"  # it does not say whether a partition is up
+_WITHOUT_CLOUD_NODES = "v0.0.38"
 
 _ERROR_FIELDS = ("errors", "description", "error")
 
 
 async def answers_as_slurm(client: Client) -> bool:
-    found = await _first_served(client, "ping", VERSIONS)
+    found = await _first_served(client, "ping", (*VERSIONS, _WITHOUT_STATES))
     return found is not None and "pings" in items.read_object(found[1])
 
 
@@ -36,13 +39,24 @@ class Slurmrestd:
         self.version = version
         self.cluster: str | None = None  # which v0.0.38 does not name
 
+    @property
+    def may_omit_cloud_nodes(self) -> bool:
+        """Slurm 22.05 leaves powered-down cloud nodes out of /nodes, whether or not they work."""
+        return self.version == _WITHOUT_CLOUD_NODES
+
     async def partitions(self) -> list[Any]:
         """Call it first: it finds the version, which an upgrade of Slurm may have retired."""
         versions = sorted(VERSIONS, key=lambda version: version != self.version)
-        if (found := await _first_served(self._client, "partitions", versions)) is None:
+        found = await _first_served(self._client, "partitions", [*versions, _WITHOUT_STATES])
+        if found is None:
             raise Unusable(
                 f"HTTP 404 for each of /slurm/{min(VERSIONS)} to /slurm/{max(VERSIONS)}: "
                 "is the url slurmrestd's root?"
+            )
+        if found[0] == _WITHOUT_STATES:
+            raise Unusable(
+                f"slurmrestd serves only {_WITHOUT_STATES}, which does not give a partition's "
+                "state: have it also load v0.0.38, or v0.0.40 or later"
             )
         self.version, answer = found
         meta = items.read_object(items.read_object(answer).get("meta"))

@@ -5,23 +5,25 @@ Slurm gives a reservation no id and keeps no history, so both come from the chec
 
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from itertools import islice, takewhile
 
 from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.caveats import Caveat, CaveatType
 from iri_gateway.model.records import Incident, IncidentType, Resolution, Status
 from iri_gateway.model.times import LATEST, format_time
-from iri_gateway.sources.kinds.slurm.partitions import Partition
-from iri_gateway.sources.kinds.slurm.recurrence import Occurrence, Repeat, occurrences
+from iri_gateway.sources.kinds.slurm.partitions import Partition, statuses_without
+from iri_gateway.sources.kinds.slurm.recurrence import Occurrence, Repeat, forecast_end, occurrences
 from iri_gateway.sources.kinds.slurm.reservations import Reservation
 from iri_gateway.sources.translation.collector import yielding
 from iri_gateway.sources.translation.downtimes import by_the_clock, split
 
-HORIZON = timedelta(days=90)
 MOST_OCCURRENCES = 10_000
 MOST_LINKS = 200_000  # from an occurrence to a partition
+
+_RAREST_FIRST = (Repeat.WEEKLY, Repeat.WEEKEND, Repeat.WEEKDAY, Repeat.DAILY, Repeat.HOURLY)
 
 
 class Maintenance(BaseModel):
@@ -31,10 +33,13 @@ class Maintenance(BaseModel):
     current: Occurrence
     repeat: Repeat | None
     count: int  # of the occurrences that are served, from the current one on
-    statuses: dict[str, Status]  # of the partitions that it degrades or takes down
+    statuses: dict[str, Status]  # of the partitions that are not up during it
 
     def occurrences(self, zone: tzinfo) -> Iterator[Occurrence]:
         return islice(occurrences(self.current, self.repeat, zone), self.count)
+
+    def first_unserved(self, zone: tzinfo) -> Occurrence | None:
+        return next(islice(occurrences(self.current, self.repeat, zone), self.count, None), None)
 
     def incidents(self, zone: tzinfo, source_uri: str) -> Iterator[Incident]:
         for occurrence in self.occurrences(zone) if self.statuses else ():
@@ -63,14 +68,16 @@ class Schedule:
 
     def __post_init__(self) -> None:
         self.listed: dict[str, Maintenance] = {}
-        self.is_cut = False  # some series stops short of the horizon
+        self.is_cut = False  # some series stops short of the end of the forecast
 
     async def follow(self, reservations: list[Reservation], partitions: list[Partition]) -> None:
-        fixed = [reservation for reservation in reservations if not reservation.floats]
-        series = sum(1 for reservation in fixed if reservation.repeat) or 1
         names = {each.name for each in self.before.values()}
-        async for reservation in yielding(fixed):
-            known, statuses = self.before.get(reservation.key), self._hit(reservation, partitions)
+        unreadable = {each.name for each in partitions if not each.is_readable}
+        async for reservation in yielding(each for each in reservations if not each.floats):
+            known = self.before.get(reservation.key)
+            statuses = statuses_without(reservation.nodes, partitions, self.facility)
+            if known:
+                statuses |= {p: status for p, status in known.statuses.items() if p in unreadable}
             name = known.name if known else reservation.name
             if not known and name in names:  # two that differed only by their users
                 name += f"_{reservation.key[:6]}"
@@ -79,14 +86,10 @@ class Schedule:
             current = Occurrence(
                 original_start or reservation.start, reservation.start, reservation.end
             )
-            most = min(MOST_OCCURRENCES, MOST_LINKS // (len(statuses) or 1)) // series or 1
             self.listed[reservation.key] = Maintenance(
-                name=name,
-                current=current,
-                repeat=reservation.repeat,
-                count=self._count(current, reservation.repeat, most) if statuses else 1,
-                statuses=statuses,
+                name=name, current=current, repeat=reservation.repeat, count=1, statuses=statuses
             )
+        await self._expand([each for each in self.listed.values() if each.repeat and each.statuses])
 
     def keep(self, keys: Collection[str]) -> None:
         """These are listed but cannot be read, so they stay as they were."""
@@ -104,10 +107,33 @@ class Schedule:
             if incident.source_id not in served:
                 yield self._closed(incident)
 
-    def _hit(self, reservation: Reservation, partitions: list[Partition]) -> dict[str, Status]:
-        touched = (each for each in partitions if each.nodes & reservation.nodes)
-        statuses = {p.name: p.status_without(reservation.nodes, self.facility) for p in touched}
-        return {name: status for name, status in statuses.items() if status is not Status.UP}
+    async def caveats(self, partitions: list[Partition]) -> AsyncIterator[tuple[str, Caveat]]:
+        """Yield where the forecast ends, by reservation key."""
+        until = forecast_end(self.now)
+        unlisted = {each.name for each in partitions if each.nodes and not each.listed}
+        async for key, each in yielding(self.listed.items()):
+            if each.statuses and (unserved := each.first_unserved(self.facility.timezone)):
+                start, names = min(unserved.start, until), tuple(each.statuses)
+                yield key, Caveat(CaveatType.BEYOND_FORECAST, start, LATEST, names, each.name)
+            # A partition is expected back when its maintenance ends, but not without any node.
+            _, start, end = each.current
+            names = tuple(name for name in each.statuses if name in unlisted)
+            if names and end and start <= self.now < end:
+                yield key, Caveat(CaveatType.BEYOND_FORECAST, end, LATEST, names)
+
+    async def _expand(self, series: list[Maintenance]) -> None:
+        """Share out the limits. The rarest series go first, and leave what they do not need."""
+        series.sort(key=lambda each: _RAREST_FIRST.index(each.repeat))
+        spare, spare_links, until = MOST_OCCURRENCES, MOST_LINKS, forecast_end(self.now)
+        async for number, each in yielding(enumerate(series)):
+            share = min(spare, spare_links // len(each.statuses)) // (len(series) - number)
+            most = max(share, 1)
+            coming = occurrences(each.current, each.repeat, self.facility.timezone)
+            within = takewhile(lambda occurrence: occurrence.start < until, coming)
+            wanted = sum(1 for _ in islice(within, most + 1))
+            self.is_cut |= wanted > most
+            each.count = min(wanted, most) or 1
+            spare, spare_links = spare - each.count, spare_links - each.count * len(each.statuses)
 
     def _original_start(self, reservation: Reservation, known: Maintenance) -> datetime | None:
         """Of the occurrence that Slurm now shows: a foreseen one, or else the next one, moved."""
@@ -120,13 +146,6 @@ class Schedule:
             if moved and occurrence.start > reservation.start:
                 break
         return moved
-
-    def _count(self, current: Occurrence, repeat: Repeat | None, most: int) -> int:
-        coming = occurrences(current, repeat, self.facility.timezone)
-        within = takewhile(lambda occurrence: occurrence.start < self.now + HORIZON, coming)
-        count = sum(1 for _ in islice(within, most + 1))
-        self.is_cut |= count > most
-        return min(count, most) or 1
 
     def _closed(self, incident: Incident) -> Incident:
         if incident.start and self.now <= incident.start:

@@ -9,7 +9,9 @@ from iri_gateway.sources.kinds.slurm.api import Slurmrestd
 from iri_gateway.sources.kinds.slurm.fields import read_flags
 from iri_gateway.sources.translation import items
 from iri_gateway.sources.translation.collector import yielding
+from iri_gateway.sources.translation.items import Item
 
+_WORKING = frozenset({"IDLE", "ALLOCATED", "MIXED", "COMPLETING"})
 _UNUSABLE = frozenset({"DOWN", "ERROR", "DRAIN", "FAIL", "INVALID_REG"})
 # A node that is off to save power, or starting for a job, is not expected to respond.
 _POWER_SAVING = frozenset({"POWERED_DOWN", "POWERING_DOWN", "POWERING_UP"})
@@ -24,8 +26,33 @@ class NodeStates:
 
     read_at: datetime
     count: int = 0
+    has_nameless: bool = False
+    listed: set[str] = field(default_factory=set)
     unusable: set[str] = field(default_factory=set)
+    unclear: set[str] = field(default_factory=set)  # their state was not understood
     in_maintenance: set[str] = field(default_factory=set)
+    reserved: set[str] = field(default_factory=set)
+
+    def add(self, node: Item) -> None:
+        self.count += 1
+        if (name := items.read_id(node.get("name"))) is None:
+            self.has_nameless = True
+            return
+        # In v0.0.38 the state is one word, and its flags have a field of their own.
+        state = node.get("state")
+        more = read_flags(node.get("state_flags", None if isinstance(state, str) else []))
+        flags = (read_flags(state) or frozenset()) | (more or frozenset())
+        if "FUTURE" in flags:  # it counts as if Slurm had left it out, as it usually does
+            return
+        self.listed.add(name)
+        if _is_unusable(flags):
+            self.unusable.add(name)
+        elif more is None or not flags & _WORKING:
+            self.unclear.add(name)
+        if "MAINTENANCE" in flags:
+            self.in_maintenance.add(name)
+        if "RESERVED" in flags:
+            self.reserved.add(name)
 
     def will_do(self, facility: Facility, now: datetime) -> bool:
         """Whether a poll may go by these, in place of megabytes from the controller."""
@@ -42,16 +69,7 @@ async def read_nodes(
     client.memory = None  # if this read fails, so must the next poll, unless it reads them
     states = NodeStates(now)
     async for item in yielding(await api.nodes(("name", "state", "state_flags"))):
-        node = items.read_object(item)
-        if (name := items.read_id(node.get("name"))) is None:
-            continue
-        state = read_flags(node.get("state"))
-        flags = (state or frozenset()) | (read_flags(node.get("state_flags")) or frozenset())
-        states.count += 1
-        if not state or _is_unusable(flags):
-            states.unusable.add(name)
-        if "MAINTENANCE" in flags:
-            states.in_maintenance.add(name)
+        states.add(items.read_object(item))
     client.memory = states
     return states
 

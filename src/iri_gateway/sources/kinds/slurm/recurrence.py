@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 from typing import NamedTuple
 
+from iri_gateway.sources.calendars.contents import Window
+
 
 class Repeat(StrEnum):
     """The flags, in Slurm's order of precedence."""
@@ -31,6 +33,11 @@ class Occurrence(NamedTuple):
     original_start: datetime  # as first seen or foreseen: it names the occurrence through moves
     start: datetime
     end: datetime | None
+
+
+def forecast_end(now: datetime) -> datetime:
+    """Series are expanded until then. It moves once a day, so that cached verdicts stay good."""
+    return Window.around(now, retention=timedelta()).until
 
 
 def occurrences(first: Occurrence, repeat: Repeat | None, zone: tzinfo) -> Iterator[Occurrence]:

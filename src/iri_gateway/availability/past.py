@@ -55,8 +55,8 @@ def _within(incident: KnownIncident, reports: list[Report]) -> list[Report]:
 class _Step(IntEnum):
     """What can happen at one instant, in the order in which it applies."""
 
-    LAST_READ = auto()  # the next poll will find another status
     OBSERVATION = auto()
+    LAST_READ = auto()  # the next poll will find another status
     EVENT = auto()
     BLIND = auto()
     SEEING = auto()
@@ -80,10 +80,9 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
         (event.at, _Step.EVENT, event.status) for event in in_order(evidence.events)
     ]
     for each in evidence.observations:
-        steps += (
-            (each.read_before, _Step.LAST_READ, None),
-            (each.at, _Step.OBSERVATION, each.status),
-        )
+        steps.append((each.at, _Step.OBSERVATION, each.status))
+        if each.read_before < each.at:
+            steps.append((each.read_before, _Step.LAST_READ, None))
     for start, end in evidence.facility.blind_spells:
         steps += (start, _Step.BLIND, None), (end, _Step.SEEING, None)
     steps.sort(key=itemgetter(0, 1))

@@ -29,12 +29,14 @@ async def test_a_period_that_meets_a_maintenance(gateway, alpha):
         "incident_start": day(2),
         "incident_end": day(2, 6),
     }
-    verdict = {"verdict": "unavailable", "next_available": day(2, 6)}
+    verdict = {"verdict": "unavailable", "next_available": day(2, 6), "available_until": day(2)}
     assert await gateway.json("/availability", from_=day(1, 20), duration="6h") == {
         "from": day(1, 20),
         "to": day(2, 2),
         **verdict,
         "ok": False,
+        "choice": None,
+        "options": [],
         "targets": [],
         "reasons": [],
         "resources": [cpu | verdict | {"reasons": [reason], "notes": []}],

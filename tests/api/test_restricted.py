@@ -100,7 +100,7 @@ async def test_no_route_lets_an_outsider_notice_it_change_come_or_go(gateway, va
         seen = {url: everything_in(await gateway.get(url)) for url in urls}
         # Verdicts repeat the time, which has moved on.
         return {
-            url: re.sub(r"\d\d:\d\d:[\d.]+Z|.content-length., .\d+", "", s)
+            url: re.sub(r"\d\d:\d\d:[\d.]+Z|.content-length., .\d+|.seconds.:{.*?}", "", s)
             if re.search("availab|overview|history", url)
             else s
             for url, s in seen.items()

@@ -52,8 +52,9 @@ async def test_the_description_is_valid_and_every_answer_fits_it(gateway, two):
     for template, item in document["paths"].items():
         ((media_type, content),) = item["get"]["responses"]["200"]["content"].items()
         required = {p["name"] for p in item["get"]["parameters"] if p["required"]}
-        params = {"resource": "alpha/tape"} if required & {"resource", "duration"} else {}
-        params |= {"duration": "1h"} if "duration" in required else {}
+        params = {"resource": "alpha/tape"} if "resource" in required else {}
+        if template.endswith("/windows"):  # it needs one of several, which OpenAPI cannot say
+            params = {"resource": "alpha/tape", "duration": "1h"}
         response = await gateway.get(ROOT + template.format(**IDS), **params)
         assert response.headers["Content-Type"].startswith(media_type)
         answer = response.json() if media_type == "application/json" else response.text

@@ -72,7 +72,7 @@ class Access:
         return self.view.only(ids) if ids else self.everything
 
     def narrow(self, selection: Selection, named: set[str]) -> Selection:
-        """To the facilities that `resource=` names."""
+        """To the facilities that `resource=` and `option=` name."""
         self._require(sorted(named))
         return self.view.only(named.intersection(selection.ids))
 

@@ -13,7 +13,7 @@ from iri_gateway.api.call import Call
 from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import Operation
 from iri_gateway.api.overviews import Overviews
-from iri_gateway.api.parameters import parse_query
+from iri_gateway.api.parameters import names_in, parse_query
 from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import Representation, accepts_gzip
 from iri_gateway.api.routes.stream import Streams
@@ -85,8 +85,8 @@ class Endpoint:
         selection = access.select(
             scope, query.get("facility", ()), ids.get("facility_id", "").lower()
         )
-        if "resource" in query:
-            selection = access.narrow(selection, set(map(facility_in, query["resource"])))
+        if names := names_in(query):
+            selection = access.narrow(selection, set(map(facility_in, names)))
         if operation.version is ApiVersion.V2:
             selection = selection.with_urns
         return Call(

@@ -16,10 +16,12 @@ from iri_gateway.api.parameters import (
     LINKS,
     NAME,
     NAMES,
+    OPTIONS,
     TEXT,
     TIME,
     TYPE_URNS,
     WORDS,
+    ZONE,
     Parameter,
     choices,
     one_of,
@@ -37,8 +39,11 @@ from iri_gateway.api.routes import (
     history,
     objects,
     overview,
+    summary,
+    verdicts,
 )
 from iri_gateway.api.versions import ApiVersion
+from iri_gateway.availability.spans import Verdict
 from iri_gateway.cache.reading.filters import SORT_KEYS
 from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
 
@@ -87,6 +92,15 @@ _RESOURCE = Parameter(
 )
 _EXISTING_IDS = Parameter("resource_id", IDS, "These resources, each of which must exist.")
 _ALLOW_DEGRADED = Parameter("allow_degraded", FLAG, "Count degraded as a yes.")
+_OPTION = Parameter(
+    "option",
+    OPTIONS,
+    "LABEL:NAME. The names that share a label are one option, which needs them all and each "
+    "resource. One option will do, and the first label is preferred.",
+)
+_WALLTIME = Parameter(
+    "walltime", DURATION, "In place of duration, for one job: it must also fit each time limit."
+)
 
 _FILTERS = {
     Kind.EVENT: (
@@ -317,12 +331,14 @@ OPERATIONS = (
         (
             _FACILITY,
             _RESOURCE,
+            _OPTION,
             _EXISTING_IDS,
             *_BY_TEXT,
             *_FILTERS[Kind.RESOURCE],
             _FROM,
             Parameter("to", END_TIME, "The end; by default the same as the start."),
             Parameter("duration", DURATION, "The period's length, in place of its end."),
+            _WALLTIME,
             _ALLOW_DEGRADED,
             Parameter("need", one_of("all", "any"), "Of the names in resource; by default all."),
         ),
@@ -339,8 +355,10 @@ OPERATIONS = (
         (
             _FACILITY,
             _RESOURCE,
+            _OPTION,
             _EXISTING_IDS,
-            Parameter("duration", DURATION, "The shortest window that is of use.", True),
+            Parameter("duration", DURATION, "The shortest window of use. Give this or walltime."),
+            _WALLTIME,
             _FROM,
             Parameter("to", END_TIME, "The end; by default 30 days on, and at most a year."),
             _ALLOW_DEGRADED,
@@ -349,6 +367,32 @@ OPERATIONS = (
         is_list=False,
         reads=(),
         by_the_clock=True,
+    ),
+    Operation(
+        "/verdicts",
+        "getVerdicts",
+        "List every resource's present verdict as one flat row, for a table or a map",
+        verdicts.list_verdicts,
+        (
+            _FACILITY,
+            _RESOURCE,
+            Parameter("verdict", choices(Verdict), "With any of these verdicts."),
+        ),
+        "VerdictRow",
+        is_list=True,
+        reads=(),
+        by_the_clock=True,
+        tagged_by_body=True,
+    ),
+    _document(
+        "/summary.txt",
+        "getSummary",
+        "Get what is wrong now and what goes down within 7 days, as text for a login message",
+        summary.get_summary,
+        "text/plain",
+        _FACILITY,
+        _RESOURCE,
+        Parameter("tz", ZONE, "The time zone in which times are written; by default UTC."),
     ),
     _document(
         "/calendar.ics",

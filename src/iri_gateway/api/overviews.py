@@ -6,7 +6,7 @@ those checksums, so any replica can tell which parts the client lacks, and keeps
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
@@ -15,14 +15,12 @@ from itertools import count
 from typing import Any
 from weakref import WeakValueDictionary
 
-import orjson
 from cachetools import LRUCache
 
 from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook
-from iri_gateway.availability.spans import Span, Verdict
-from iri_gateway.availability.stretches import weight
-from iri_gateway.availability.windows import touching
+from iri_gateway.availability.spans import Span
+from iri_gateway.cache.bodies import compact_json
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import site_names
 from iri_gateway.cache.view import View
@@ -64,8 +62,7 @@ class Overview:
     size: int = 1000
 
     def add(self, id: str, entry: dict[str, Any]) -> None:
-        # A copy, since orjson's bytes keep a kilobyte of slack.
-        text = bytes(memoryview(orjson.dumps(entry, option=orjson.OPT_UTC_Z)))
+        text = compact_json(entry)
         part = self.parts[int(id[:2], 16) % PARTS]
         part.entries.append(text)
         part.checksum ^= checksum(text)
@@ -122,7 +119,7 @@ def _version(facility: str, view: View) -> Hashable:
 
 
 def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[str, Any]:
-    full_name = next(iter(names.spellings(resource.id)), f"{resource.facility}/{resource.id}")
+    full_name = names.full_name(resource)
     optional = {
         "full_name": full_name != f"{resource.facility}/{resource.name}" and full_name,
         "group": resource.group,
@@ -139,24 +136,13 @@ def _standing(outlook: Outlook, now: datetime) -> dict[str, Any]:
         "verdict": outlook.verdict(now, now),
         "reported": outlook.resource.last_known_status,
     }
-    if reasons := touching(outlook.reasons, now, now):
-        reason = max(reasons, key=weight)
+    if reason := outlook.deciding_reason(now):
         fields["reason"] = _brief(reason, reason.incident.start if reason.incident else None)
         if back_at := outlook.back_at(now):
             fields["until"] = back_at
-    if upcoming := [_brief(span, span.start) for span in _upcoming(outlook.reasons, now)]:
+    if upcoming := [_brief(span, span.start) for span in outlook.upcoming(now)]:
         fields["upcoming"] = upcoming
     return fields
-
-
-def _upcoming(reasons: Iterable[Span], now: datetime) -> Iterator[Span]:
-    """The next incident, and each later one that is worse than all before it."""
-    ahead = (span for span in reasons if span.incident and span.incident.start > now)
-    worst = Verdict.AVAILABLE
-    for span in sorted(ahead, key=lambda span: (span.start, -span.verdict.badness)):
-        if span.verdict.badness > worst.badness:
-            worst = span.verdict
-            yield span
 
 
 def _brief(span: Span, start: datetime | None) -> dict[str, Any]:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from difflib import get_close_matches
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from urllib.parse import unquote
+from zoneinfo import ZoneInfo, available_timezones
 
 from iri_gateway.api.problems import bad_parameter
 from iri_gateway.cache.reading.pages import Sort
@@ -15,6 +16,7 @@ from iri_gateway.model.durations import parse_duration
 from iri_gateway.model.times import parse_time
 
 _LARGEST = 2**62  # SQLite's integers end soon after
+_OPTION = re.compile(r"^([A-Za-z0-9_-]+):([\s\S]+)$")
 _URN_SEGMENT = r"(?:[A-Za-z0-9._~!$&'()*+,;=@/-]|%[0-9A-Fa-f]{2})+"
 
 
@@ -153,6 +155,26 @@ def _flag(text: str) -> bool:
     return text.lower() in ("true", "1")
 
 
+def _options(given: list[str]) -> dict[str, list[str]]:
+    options: dict[str, list[str]] = {}
+    for text in given:
+        if not (match := _OPTION.fullmatch(text)):
+            raise ValueError
+        options.setdefault(match[1], []).append(match[2])
+    return options
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+def _zone(text: str) -> ZoneInfo:
+    if (name := _zone_names().get(text.lower())) is None:
+        raise ValueError
+    return ZoneInfo(name)
+
+
 _STRING = {"type": "string", "minLength": 1}
 TEXT = _single("text", _STRING, str)
 NAME = _single("text", _STRING, _unquoted)
@@ -162,6 +184,12 @@ LINKS = _several("one or more links or ids", _STRING, _linked_ids)
 TYPE_URNS = _urns("[A-Za-z0-9][A-Za-z0-9-]{0,31}", "urn:doe-iri:resource:compute")
 ALLOCATION_URNS = _urns("allocation", "urn:doe-iri:allocation:compute:node-hours")
 NAMES = _several("a name such as alcf/polaris", _STRING, tuple)
+OPTIONS = _several(
+    "a label of letters, digits, - and _, then a colon and a name, as in a:alcf/polaris",
+    {"type": "string", "pattern": _OPTION.pattern},
+    _options,
+)
+ZONE = _single("an IANA time zone, such as America/Chicago", _STRING, _zone)
 DURATION = _single(
     "a number of seconds, or text such as 6h, 6:00:00 or PT6H, above zero", _STRING, _duration
 )
@@ -183,6 +211,13 @@ def parse_query(known: dict[str, Parameter], pairs: list[tuple[str, str]]) -> di
                 parameter.name, f"is required; it must be {parameter.value.accepts}."
             )
     return {name: _parse(name, known[name].value, texts) for name, texts in given.items()}
+
+
+def names_in(query: dict[str, Any]) -> list[str]:
+    """Return the names in `resource`, and then those that only an `option` has."""
+    shared = query.get("resource", ())
+    of_options = (name for names in query.get("option", {}).values() for name in names)
+    return [*shared, *(name for name in dict.fromkeys(of_options) if name not in shared)]
 
 
 def _parse(name: str, value: Value, texts: list[str]) -> Any:

@@ -79,6 +79,10 @@ class Names:
             return sorted(map(self._name_of, found[:_MOST_CANDIDATES]))
         return [f"{self._facility}/{text.strip()}"]
 
+    def full_name(self, resource: KnownResource) -> str:
+        """Return the plainest name that means this resource alone, or else one with its id."""
+        return next(iter(self.spellings(resource.id)), f"{self._facility}/{resource.id}")
+
     def _name_of(self, resource: KnownResource) -> str:
         """The plainest name that means this resource alone."""
         places = filter(None, [resource.group, *self._sites.get(resource.site_id, ())])

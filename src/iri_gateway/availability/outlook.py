@@ -10,6 +10,7 @@ from iri_gateway.availability.gaps import gap_spans
 from iri_gateway.availability.past import spans_before
 from iri_gateway.availability.present import Present
 from iri_gateway.availability.spans import Cause, Span, Verdict
+from iri_gateway.availability.stretches import weight
 from iri_gateway.availability.time_limits import TimeLimits
 from iri_gateway.model.evidence import RECENT, Evidence, KnownResource
 from iri_gateway.model.times import LATEST
@@ -50,10 +51,21 @@ class Outlook:
         back_at = blocked.next_available(now, timedelta())
         return None if back_at == now else back_at
 
-    def next_outage(self, now: datetime) -> Span | None:
-        """The first reason whose incident has yet to begin."""
+    def deciding_reason(self, now: datetime) -> Span | None:
+        """Return the reason that decides the present verdict, unless that is `available`."""
+        return max(windows.touching(self.reasons, now, now), key=weight, default=None)
+
+    def upcoming(self, now: datetime) -> Iterator[Span]:
+        """Yield the next incident's reason, and each later one that is worse than all before."""
         ahead = (span for span in self.reasons if span.incident and span.incident.start > now)
-        return min(ahead, key=lambda span: span.start, default=None)
+        worst = Verdict.AVAILABLE
+        for span in sorted(ahead, key=lambda span: (span.start, -span.verdict.badness)):
+            if span.verdict.badness > worst.badness:
+                worst = span.verdict
+                yield span
+
+    def next_outage(self, now: datetime) -> Span | None:
+        return next(self.upcoming(now), None)
 
 
 @lru_cache(maxsize=1)

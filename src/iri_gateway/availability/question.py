@@ -1,12 +1,13 @@
-"""Answers one question, "can I run then?", for one resource or for many together."""
+"""Answers one question, "can I run then?", for one resource, for many together, or for a choice."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from iri_gateway.availability.outlook import Outlook, reaches_the_past
-from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import Blocked, Interval, touching, worst
+from iri_gateway.model.times import LATEST
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,31 @@ class Question:
 
     def applied_to(self, outlook: Outlook, length: timedelta) -> Outlook:
         """Return the outlook with what its time limits say of a period of this length."""
-        if outlook.time_limits is None:
+        span = outlook.time_limits and outlook.time_limits.span(length, is_one_job=self.is_one_job)
+        if not span:
             return outlook
-        span = outlook.time_limits.span(length, is_one_job=self.is_one_job)
-        if span and span.status:
+        if span.status:
             return replace(outlook, reasons=[*outlook.reasons, span])
-        if span:
-            return replace(outlook, standing_notes=[*outlook.standing_notes, span])
-        return outlook
+        return replace(outlook, standing_notes=[*outlook.standing_notes, span])
 
     def touching(self, spans: Iterable[Span]) -> list[Span]:
         return touching(spans, self.start, self.end)
 
     def obstacles(self, reasons: Iterable[Span]) -> list[Span]:
         return [s for s in reasons if not s.verdict.is_yes(allow_degraded=self.allow_degraded)]
+
+    def concluded(self, reasons: list[Span]) -> "Conclusion":
+        (conclusion := Conclusion(self)).add(reasons)
+        return conclusion
+
+    def together(self, parts: Iterable["Conclusion"]) -> "Conclusion":
+        """Return the answer for a job that needs all of these."""
+        whole = Conclusion(self)
+        for part in parts:
+            whole.verdict = worst([whole.verdict, part.verdict])
+            whole.blocked.add(part.blocked)
+            whole.yes_ends = min(whole.yes_ends, part.yes_ends)
+        return whole
 
 
 @dataclass
@@ -47,14 +59,19 @@ class Conclusion:
     question: Question
     verdict: Verdict = Verdict.AVAILABLE
     blocked: Blocked = field(default_factory=Blocked)
+    yes_ends: datetime = LATEST  # the yes that begins with the period, whatever its length
 
     def add(self, reasons: list[Span]) -> None:
         question = self.question
-        verdict = worst(span.verdict for span in question.touching(reasons))
-        self._add(verdict, ((span.start, span.end) for span in question.obstacles(reasons)))
+        self.verdict = worst([self.verdict, *(s.verdict for s in question.touching(reasons))])
+        ahead = [span for span in question.obstacles(reasons) if span.end > question.start]
+        self.blocked.add((span.start, span.end) for span in ahead)
+        starts = [span.start for span in ahead if span.cause is not Cause.TIME_LIMIT]
+        self.yes_ends = max(question.start, min([self.yes_ends, *starts]))
 
-    def include(self, other: "Conclusion") -> None:
-        self._add(other.verdict, other.blocked)
+    @property
+    def is_yes(self) -> bool:
+        return self.verdict.is_yes(allow_degraded=self.question.allow_degraded)
 
     @property
     def next_available(self) -> datetime | None:
@@ -63,6 +80,34 @@ class Conclusion:
             return start
         return self.blocked.next_available(start, end - start)
 
-    def _add(self, verdict: Verdict, blocked: Iterable[Interval]) -> None:
-        self.verdict = worst([self.verdict, verdict])
-        self.blocked.add(blocked)
+    @property
+    def available_until(self) -> datetime | None:
+        return None if self.yes_ends == LATEST else self.yes_ends
+
+    def windows(self, length: timedelta) -> Iterator[Interval]:
+        """Yield each longest stretch of the period that is a yes and has this length or more."""
+        return self.blocked.windows(self.question.start, self.question.end, length)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The answer for a job that can use any one of several options. Earlier ones are preferred."""
+
+    options: Mapping[str, Conclusion]
+
+    @property
+    def label(self) -> str | None:
+        """The first option that is a yes."""
+        return next((label for label, option in self.options.items() if option.is_yes), None)
+
+    @property
+    def best(self) -> Conclusion:
+        return min(self.options.values(), key=lambda option: option.verdict.badness)
+
+    @property
+    def chosen_or_best(self) -> Conclusion:
+        return self.best if self.label is None else self.options[self.label]
+
+    @property
+    def next_available(self) -> datetime | None:
+        return min(filter(None, (o.next_available for o in self.options.values())), default=None)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from heapq import heappop, heappush
 from itertools import pairwise
 
-from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import touching
 
 
@@ -29,6 +29,14 @@ def stretches(reasons: list[Span], start: datetime, end: datetime) -> list[Stret
     """Earliest first. Between them the resource is available."""
     found = touching(reasons, start, end)
     return _flattened([Stretch(max(r.start, start), min(r.end, end), r) for r in found])
+
+
+def time_in_each(exact: list[Stretch], length: timedelta) -> dict[Verdict, timedelta]:
+    """Return how long each verdict held, in a period of this length that has these stretches."""
+    times = dict.fromkeys(Verdict, timedelta())
+    for each in exact:
+        times[each.reason.verdict] += each.end - each.start
+    return times | {Verdict.AVAILABLE: length - sum(times.values(), timedelta())}
 
 
 def rounded(exact: list[Stretch], start: datetime, end: datetime, steps: int) -> list[Stretch]:

@@ -67,6 +67,11 @@ def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
     return orjson.dumps(present, option=orjson.OPT_UTC_Z)
 
 
+def compact_json(value: object) -> bytes:
+    """Return JSON without the kilobyte of slack that orjson's own bytes keep."""
+    return bytes(memoryview(orjson.dumps(value, option=orjson.OPT_UTC_Z)))
+
+
 def json_list(bodies: list[bytes]) -> bytes:
     return b"[%b]" % b",".join(bodies)
 

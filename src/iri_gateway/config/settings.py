@@ -23,6 +23,7 @@ from iri_gateway.config.values import (
     LocalPath,
     Names,
     Network,
+    Origin,
     PlainUrl,
     PostgresUrl,
     ProxyUrl,
@@ -229,6 +230,8 @@ class Settings(Section):
     """Where clients reach the gateway; may have a path. By default, taken from each request."""
     trusted_proxies: list[Network] = Field([])
     """Peers whose X-Forwarded-Proto, -Host and -Prefix count when public_url is not set."""
+    embed_origins: list[Origin] = Field([])
+    """Other sites that may show the dashboard in a frame, such as https://ondemand.example.edu."""
     cache_file: LocalPath = _default("iri-gateway.db")
     """The SQLite cache. A relative path starts at the configuration file's folder."""
     postgres_url: PostgresUrl | None = None

@@ -104,6 +104,14 @@ def _plain_url(value: Any) -> str:
     return str(url).rstrip("/")
 
 
+def _origin(value: Any) -> str:
+    """It goes into a Content-Security-Policy, so only what that can hold is let through."""
+    origin = str(value).strip().lower().removesuffix("/")
+    if not re.fullmatch(r"https?://(\*\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]{1,5})?", origin):
+        raise ValueError("must be an origin with no path, such as https://ondemand.example.edu")
+    return origin
+
+
 def _zone(value: Any) -> ZoneInfo:
     try:
         return ZoneInfo(str(value))
@@ -185,6 +193,7 @@ FacilityUrl = Annotated[httpx.URL, PlainValidator(_facility_url), _TEXT]
 CalendarUrl = Annotated[httpx.URL, PlainValidator(_calendar_url), _TEXT]
 ProxyUrl = Annotated[httpx.URL, PlainValidator(_proxy_url), _TEXT]
 PlainUrl = Annotated[str, PlainValidator(_plain_url), _TEXT]
+Origin = Annotated[str, PlainValidator(_origin), _TEXT]
 PostgresUrl = Annotated[SecretStr, AfterValidator(_postgres_url)]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone), _TEXT]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), _TEXT]

@@ -20,23 +20,25 @@ _PRELOADS = "\n  ".join(
     f'<link rel="modulepreload" href="dashboard/{name}">' for name in _ASSETS if name[-3:] == ".js"
 )
 _PAGE = (_FOLDER / "index.html").read_text("utf-8").replace("{preloads}", _PRELOADS)
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'self'; form-action 'none'; "
+    "require-trusted-types-for 'script'; frame-ancestors 'self'"
+)
 _HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-        "connect-src 'self'; base-uri 'self'; form-action 'none'; frame-ancestors 'self'; "
-        "require-trusted-types-for 'script'"
-    ),
+    "Content-Security-Policy": _POLICY,
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
 
 
-async def dashboard_page(request: Request) -> Response:
+def dashboard_page(request: Request, embed_origins: list[str]) -> Response:
+    headers = _HEADERS | {"Content-Security-Policy": " ".join([_POLICY, *embed_origins])}
     # The page's links are relative, so /prefix must work as /prefix/ does.
     last_segment = request.scope["raw_path"].rpartition(b"/")[2].decode("latin-1")
     base = f"./{last_segment}/" if last_segment else "./"
-    return HTMLResponse(_PAGE.replace("{base}", escape(base)), headers=_HEADERS)
+    return HTMLResponse(_PAGE.replace("{base}", escape(base)), headers=headers)
 
 
 async def dashboard_asset(request: Request) -> Response:

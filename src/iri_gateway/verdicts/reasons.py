@@ -17,8 +17,8 @@ def reason_fields(span: Span) -> dict[str, Any]:
         "code": span.cause,
         "verdict": span.verdict,
         "message": sentence(span),
-        "start": _unless_open(span.start),
-        "end": _unless_open(span.end),
+        "start": unless_open(span.start),
+        "end": unless_open(span.end),
     }
     if (incident := span.incident) is None:
         return fields
@@ -26,7 +26,7 @@ def reason_fields(span: Span) -> dict[str, Any]:
         "incident_uri": bodies.object_link(Kind.INCIDENT, incident.id),
         "incident_name": incident.name,
         "incident_start": incident.start,
-        "incident_end": _unless_open(incident.end),
+        "incident_end": unless_open(incident.end),
     }
 
 
@@ -35,10 +35,14 @@ def brief_fields(span: Span) -> dict[str, Any]:
     fields: dict[str, Any] = {"code": span.cause, "verdict": span.verdict}
     if incident := span.incident:
         fields |= {"incident_id": incident.id, "incident_type": incident.type}
-    text = incident.name if incident else span.quote or sentence(span)
-    is_long = len(text) > _LONGEST_SUMMARY
-    return fields | {"summary": f"{text[:_LONGEST_SUMMARY]}…" if is_long else text}
+    return fields | {"summary": summary_of(span)}
 
 
-def _unless_open(moment: datetime) -> datetime | None:
+def summary_of(span: Span) -> str:
+    """Return the name of the reason's incident, the facility's explanation, or else a sentence."""
+    text = span.incident.name if span.incident else span.quote or sentence(span)
+    return text if len(text) <= _LONGEST_SUMMARY else f"{text[:_LONGEST_SUMMARY]}…"
+
+
+def unless_open(moment: datetime) -> datetime | None:
     return None if moment in (EARLIEST, LATEST) else moment

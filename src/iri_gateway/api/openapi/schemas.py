@@ -47,7 +47,16 @@ _LINK = {"type": "string", "format": "uri"}
 _STATUS = _one_of(Status)
 _VERDICT = _one_of(Verdict)
 _NEXT_AVAILABLE = _noted(_or_null(_TIME), "The earliest start of a window as long.")
-_NAMED_BY = _noted(array(_TEXT), "The names in resource that it bears on.")
+_OUTCOME = {
+    "verdict": _VERDICT,
+    "next_available": _NEXT_AVAILABLE,
+    "available_until": _noted(
+        _or_null(_TIME), "When the yes that begins at from ends. Null if nothing known ends it."
+    ),
+}
+_OK = {"type": "boolean", "description": "Whether the verdict is a yes."}
+_MAX_WALLTIME = _noted(_COUNT, "The time limit of one job, in seconds.")
+_NAMED_BY = _noted(array(_TEXT), "The names in the request that it bears on.")
 _GAPS = _noted(array(reference("Reason")), "Pending facilities, and names without resources.")
 _RESOURCE_IDENTITY = dict.fromkeys(["id", "source_id", "name", "facility"], _TEXT) | {
     "self_uri": _LINK
@@ -135,7 +144,7 @@ SCHEMAS: dict[str, Schema] = {
                 "type": "boolean",
                 "description": "Its source marks it so. A group, site or facility leaves it out.",
             },
-            "max_walltime": _noted(_COUNT, "The time limit of one job, in seconds."),
+            "max_walltime": _MAX_WALLTIME,
             "supported_endpoints": array(_one_of(["compute", "filesystem"])),
         },
     ),
@@ -196,34 +205,40 @@ SCHEMAS: dict[str, Schema] = {
         {"object": {"anyOf": [reference(kind.title()) for kind in Kind]}},
     ),
     "Availability": _object(
-        "The worst that each resource is over the period, and the worst of all.",
+        "Each resource's worst verdict over the period. The whole answer's is the "
+        "worst of all, or the chosen option's, or with need=any the best target's.",
         {
             "from": _TIME,
             "to": _TIME,
-            "verdict": _noted(_VERDICT, "With need=any, the best target's."),
-            "ok": {"type": "boolean", "description": "Whether that is a yes."},
-            "next_available": _NEXT_AVAILABLE,
+            **_OUTCOME,
+            "ok": _OK,
+            "choice": _noted(_or_null(_TEXT), "The label of the first option that is a yes."),
+            "options": array(reference("Option")),
             "targets": array(reference("Target")),
             "reasons": _GAPS,
             "resources": array(reference("Verdict")),
         },
         {},
     ),
+    "Option": _object(
+        "The names that share a label, taken together with those in resource.",
+        {"label": _TEXT, "ok": _OK, **_OUTCOME},
+        {},
+    ),
     "Target": _object(
-        "All that one name in resource means, taken together.",
-        {"resource": _TEXT, "verdict": _VERDICT, "next_available": _NEXT_AVAILABLE},
+        "All that one name means, taken together.",
+        {"resource": _TEXT, **_OUTCOME},
         {},
     ),
     "Verdict": _object(
         "One resource's availability.",
         {
             **_RESOURCE_IDENTITY,
-            "verdict": _VERDICT,
+            **_OUTCOME,
             "reasons": array(reference("Reason")),
             "notes": _noted(array(reference("Reason")), "They inform, and change no verdict."),
-            "next_available": _NEXT_AVAILABLE,
         },
-        {"group": _TEXT, "targets": _NAMED_BY},
+        {"group": _TEXT, "targets": _NAMED_BY, "max_walltime": _MAX_WALLTIME},
     ),
     "Reason": _object(
         "A span of time in which a resource is not simply available, or a note.",
@@ -247,7 +262,9 @@ SCHEMAS: dict[str, Schema] = {
     "Windows": _object(
         "Each longest stretch in which all are available, and what lies between.",
         {
-            "windows": array(_object("A window.", {"start": _TIME, "end": _TIME}, {})),
+            "windows": array(
+                _object("A window.", {"start": _TIME, "end": _TIME}, {"label": _TEXT})
+            ),
             "blocked_by": array(reference("Reason")),
             "reasons": _GAPS,
             "notes": _noted(array(reference("Reason")), "Facilities that may give no notice."),
@@ -307,6 +324,20 @@ SCHEMAS: dict[str, Schema] = {
         _BRIEF | {"start": _or_null(_TIME), "end": _or_null(_TIME)},
         _BRIEF_INCIDENT,
     ),
+    "VerdictRow": _object(
+        "One resource as it is now. Every value is text, a number or null.",
+        {
+            **dict.fromkeys(["id", "facility", "name", "full_name", "site_id"], _TEXT),
+            **dict.fromkeys(["group", "site"], _or_null(_TEXT)),
+            **dict.fromkeys(["latitude", "longitude"], _or_null(_NUMBER)),
+            "verdict": _VERDICT,
+            "reason": _noted(_or_null(_TEXT), "The name of its incident, or else a sentence."),
+            "until": _noted(_or_null(_TIME), "When it is next available, if it is not now."),
+            "next_outage": _noted(_or_null(_TEXT), "The name of its next incident."),
+            **dict.fromkeys(["next_outage_start", "next_outage_end"], _or_null(_TIME)),
+        },
+        {},
+    ),
     "History": _object(
         "Resources' verdicts over a period.",
         {
@@ -317,6 +348,12 @@ SCHEMAS: dict[str, Schema] = {
                     "One resource. Between its stretches it is available.",
                     {
                         "id": _TEXT,
+                        "name": _TEXT,
+                        "seconds": _object(
+                            "The exact time in each verdict, even if the stretches are rounded.",
+                            {verdict.value: _NUMBER for verdict in Verdict},
+                            {},
+                        ),
                         "rounded": {"type": "boolean"},
                         "stretches": array(reference("Stretch")),
                     },

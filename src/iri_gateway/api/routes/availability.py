@@ -1,7 +1,7 @@
 """Handlers for /availability and /availability/windows."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from operator import itemgetter
 from typing import Any
@@ -9,13 +9,15 @@ from typing import Any
 import orjson
 
 from iri_gateway.api.call import Answer, Call
+from iri_gateway.api.parameters import DURATION
 from iri_gateway.api.problems import Problem, bad_parameter
-from iri_gateway.api.routes.targets import targets_of
+from iri_gateway.api.routes.targets import outlooks_of, targets_of
 from iri_gateway.availability.members import Target
 from iri_gateway.availability.outlook import Outlook, no_forecast
-from iri_gateway.availability.question import Conclusion, Question
-from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.availability.question import Choice, Conclusion, Question
+from iri_gateway.availability.spans import Span
 from iri_gateway.cache import bodies
+from iri_gateway.cache.bodies import compact_json
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import LATEST
@@ -34,8 +36,7 @@ class _Entries:
         self._size = 0
 
     def add(self, order: object, entry: dict[str, Any]) -> None:
-        # A copy, since orjson's bytes keep a kilobyte of slack.
-        text = bytes(memoryview(orjson.dumps(entry, option=orjson.OPT_UTC_Z)))
+        text = compact_json(entry)
         self._texts.append((order, text))
         self._size += len(text)
         if self._size > LARGEST_ANSWER_BYTES:
@@ -47,48 +48,40 @@ class _Entries:
 
 
 async def get_availability(call: Call) -> Answer:
-    if "to" in call.query and "duration" in call.query:
-        raise bad_parameter("duration", "cannot be given together with 'to'.")
-    needs_any = call.query.get("need") == "any"
-    if needs_any and "resource" not in call.query:
+    query = call.query
+    for pair in ("duration", "to"), ("walltime", "duration"), ("walltime", "to"):
+        _refuse_both(call, *pair)
+    needs_any = query.get("need") == "any"
+    if needs_any and "option" in query:
+        raise bad_parameter("need", "cannot be 'any' together with 'option': one option will do.")
+    if needs_any and "resource" not in query:
         raise bad_parameter("need", "can be 'any' only together with 'resource'.")
-    question = _question(call, call.query.get("duration", timedelta()))
-    targets = await targets_of(call)
-    names, entries, length = (
-        _names_by_resource(targets),
-        _Entries(),
-        question.length_ahead(call.now),
-    )
-    answers = {t.name: _concluded(question, [gap.span for gap in t.gaps]) for t in targets}
-    async for outlooks in _outlooks(call, targets, question):
-        reasons = defaultdict[str | None, list[Span]](list)
-        for outlook in (question.applied_to(each, length) for each in outlooks):
-            own = names.get(id := outlook.resource.id)
-            entries.add(id, _entry(outlook, own, question, call.now))
-            for name in own or (None,):
-                reasons[name] += outlook.reasons
-        for name, spans in reasons.items():
-            answers[name].add(spans)
+    question = _question(call, query.get("walltime") or query.get("duration", timedelta()))
+    targets, entries = await targets_of(call), _Entries()
 
+    def add_entry(outlook: Outlook, names: list[str]) -> None:
+        entries.add(outlook.resource.id, _entry(outlook, names, question, call.now))
+
+    length = question.length_ahead(call.now)
+    answers = await _conclude(call, targets, question, length, add_entry)
+    options = _options(call, question, answers)
     if needs_any:
-        verdict = min((each.verdict for each in answers.values()), key=lambda v: v.badness)
-        soonest = min(filter(None, (a.next_available for a in answers.values())), default=None)
+        choice = Choice({name: answers[name] for name in query["resource"]})
     else:
-        together = Conclusion(question)
-        for each in answers.values():
-            together.include(each)
-        verdict, soonest = together.verdict, together.next_available
+        choice = Choice(options or {"": question.together(answers.values())})
+    decisive = choice.best if needs_any else choice.chosen_or_best
     fields = {
         "from": question.start,
         "to": question.end,
-        "verdict": verdict,
-        "ok": verdict.is_yes(allow_degraded=question.allow_degraded),
-        "next_available": soonest,
-        "targets": [
-            {"resource": name, "verdict": each.verdict, "next_available": each.next_available}
-            for name in call.query.get("resource", ())
-            for each in [answers[name]]
+        "verdict": decisive.verdict,
+        "ok": decisive.is_yes,
+        "next_available": choice.next_available,
+        "available_until": choice.chosen_or_best.available_until,
+        "choice": choice.label if options else None,
+        "options": [
+            {"label": label, "ok": each.is_yes} | _outcome(each) for label, each in options.items()
         ],
+        "targets": [{"resource": t.name} | _outcome(answers[t.name]) for t in targets if t.name],
         "reasons": _gaps(targets),
         "resources": entries.as_json(),
     }
@@ -96,26 +89,34 @@ async def get_availability(call: Call) -> Answer:
 
 
 async def get_windows(call: Call) -> Answer:
-    if not ("resource" in call.query or "resource_id" in call.query):
-        raise bad_parameter("resource_id", "is required, unless 'resource' names the resources.")
+    _refuse_both(call, "walltime", "duration")
+    if not (length := call.query.get("walltime") or call.query.get("duration")):
+        detail = f"is required, unless 'walltime' is given; it must be {DURATION.accepts}."
+        raise bad_parameter("duration", detail)
+    if not call.query.keys() & {"resource", "option", "resource_id"}:
+        detail = "is required, unless 'resource' or 'option' names the resources."
+        raise bad_parameter("resource_id", detail)
     question = _question(call, _USUAL_SEARCH)
     if question.end - question.start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
-    targets = await targets_of(call)
-    together = _concluded(question, [gap.span for target in targets for gap in target.gaps])
-    blocked_by, unannounced = _Entries(), set()
-    async for outlooks in _outlooks(call, targets, question):
-        for outlook in (question.applied_to(each, call.query["duration"]) for each in outlooks):
-            own = question.touching(question.obstacles(outlook.reasons))
-            together.add(own)
-            for span in own:
-                entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
-                blocked_by.add((span.start, outlook.resource.id), entry)
-            if not outlook.has_forecast:
-                unannounced.add(outlook.resource.facility)
-    period = question.start, question.end, call.query["duration"]
+    targets, blocked_by, unannounced = await targets_of(call), _Entries(), set()
+
+    def add_obstacles(outlook: Outlook, names: list[str]) -> None:
+        for span in question.touching(question.obstacles(outlook.reasons)):
+            entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
+            blocked_by.add((span.start, outlook.resource.id), entry)
+        if not outlook.has_forecast:
+            unannounced.add(outlook.resource.facility)
+
+    answers = await _conclude(call, targets, question, length, add_obstacles)
+    options = _options(call, question, answers) or {"": question.together(answers.values())}
+    windows = [
+        {"start": start, "end": end} | _present(label=label)
+        for label, option in options.items()
+        for start, end in option.windows(length)
+    ]
     fields = {
-        "windows": [{"start": a, "end": b} for a, b in together.blocked.windows(*period)],
+        "windows": sorted(windows, key=itemgetter("start")),
         "blocked_by": blocked_by.as_json(),
         "reasons": _gaps(targets),
         "notes": [
@@ -127,41 +128,71 @@ async def get_windows(call: Call) -> Answer:
     return _answer(call, fields)
 
 
+def _refuse_both(call: Call, name: str, other: str) -> None:
+    if name in call.query and other in call.query:
+        raise bad_parameter(name, f"cannot be given together with '{other}'.")
+
+
 def _question(call: Call, usual_length: timedelta) -> Question:
     start = min(call.query.get("from", call.now), LATEST - timedelta(days=1))
     end = call.query.get("to") or start + min(usual_length, LATEST - start)
     if end < start:
         raise bad_parameter("to", "must not be before 'from', which is now unless given.")
-    return Question(start, end, call.query.get("allow_degraded", False))
+    return Question(start, end, call.query.get("allow_degraded", False), "walltime" in call.query)
 
 
-def _outlooks(
-    call: Call, targets: list[Target], question: Question
-) -> AsyncIterator[list[Outlook]]:
-    resources = {resource.id: resource for target in targets for resource in target.resources}
-    return call.verdicts.outlooks(call.selection.view, resources.values(), question.start, call.now)
+async def _conclude(
+    call: Call,
+    targets: list[Target],
+    question: Question,
+    length: timedelta,
+    on_outlook: Callable[[Outlook, list[str]], None],
+) -> dict[str | None, Conclusion]:
+    """Return each target's answer for a job of this length, by its name.
+
+    `on_outlook` is given each resource's outlook once, with the names that mean that resource.
+    """
+    names = _names_by_resource(targets)
+    answers = {t.name: question.concluded([gap.span for gap in t.gaps]) for t in targets}
+    async for outlooks in outlooks_of(call, targets, question.start):
+        reasons = defaultdict[str | None, list[Span]](list)
+        for outlook in (question.applied_to(each, length) for each in outlooks):
+            on_outlook(outlook, own := names.get(outlook.resource.id, []))
+            for name in own or (None,):
+                reasons[name] += outlook.reasons
+        for name, spans in reasons.items():
+            answers[name].add(spans)
+    return answers
 
 
-def _entry(
-    outlook: Outlook, names: list[str] | None, question: Question, now: datetime
-) -> dict[str, Any]:
-    entry = _identity(outlook.resource)
-    if outlook.resource.group:
-        entry["group"] = outlook.resource.group
-    if names:
-        entry["targets"] = names
-    entry["verdict"], entry["next_available"] = Verdict.AVAILABLE, question.start
-    if reasons := question.touching(outlook.reasons):
-        own = _concluded(question, outlook.reasons)
-        entry["verdict"], entry["next_available"] = own.verdict, own.next_available
-    entry["reasons"] = list(map(reason_fields, reasons))
+def _options(
+    call: Call, question: Question, answers: dict[str | None, Conclusion]
+) -> dict[str, Conclusion]:
+    """Return each option's answer, by its label. Every option also needs each `resource`."""
+    shared = question.together(answers[name] for name in call.query.get("resource", ()))
+    return {
+        label: question.together([shared, *(answers[name] for name in names)])
+        for label, names in call.query.get("option", {}).items()
+    }
+
+
+def _outcome(conclusion: Conclusion) -> dict[str, Any]:
+    return {
+        "verdict": conclusion.verdict,
+        "next_available": conclusion.next_available,
+        "available_until": conclusion.available_until,
+    }
+
+
+def _entry(outlook: Outlook, names: list[str], question: Question, now: datetime) -> dict[str, Any]:
+    resource = outlook.resource
+    entry = _identity(resource) | _present(group=resource.group, targets=names)
+    if resource.max_walltime is not None:
+        entry["max_walltime"] = resource.max_walltime
+    entry |= _outcome(question.concluded(outlook.reasons))
+    entry["reasons"] = list(map(reason_fields, question.touching(outlook.reasons)))
     entry["notes"] = list(map(reason_fields, question.touching(outlook.notes(now))))
     return entry
-
-
-def _concluded(question: Question, reasons: list[Span]) -> Conclusion:
-    (conclusion := Conclusion(question)).add(reasons)
-    return conclusion
 
 
 def _names_by_resource(targets: list[Target]) -> dict[str, list[str]]:

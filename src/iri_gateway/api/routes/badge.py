@@ -4,7 +4,7 @@ from unicodedata import east_asian_width
 from xml.etree.ElementTree import Element
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.routes.targets import named_targets
+from iri_gateway.api.routes.targets import named_targets, outlooks_of
 from iri_gateway.api.xml_text import add, document, one_line
 from iri_gateway.availability.spans import Verdict
 from iri_gateway.availability.windows import worst
@@ -31,9 +31,8 @@ async def get_badge(call: Call) -> Answer:
 
 async def _present_verdict(call: Call) -> Verdict:
     targets, now = await named_targets(call), call.now
-    resources = {resource.id: resource for target in targets for resource in target.resources}
     verdicts = {Verdict.UNKNOWN for target in targets if target.gaps}
-    async for outlooks in call.verdicts.outlooks(call.selection.view, resources.values(), now, now):
+    async for outlooks in outlooks_of(call, targets, now):
         verdicts.update(outlook.verdict(now, now) for outlook in outlooks)
     return worst(verdicts)
 

@@ -9,7 +9,7 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.targets import targets_of
 from iri_gateway.availability.outlook import Outlook
-from iri_gateway.availability.stretches import rounded, stretches
+from iri_gateway.availability.stretches import rounded, stretches, time_in_each
 from iri_gateway.model.evidence import RECENT
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import brief_fields
@@ -47,10 +47,15 @@ def _period(call: Call) -> tuple[datetime, datetime]:
 
 def _entry(outlook: Outlook, start: datetime, end: datetime, most: int) -> dict[str, Any]:
     found = stretches(outlook.reasons, start, end)
+    seconds = {
+        v.value: time.total_seconds() for v, time in time_in_each(found, end - start).items()
+    }
     if is_rounded := len(found) > most:
         found = rounded(found, start, end, most)
     return {
         "id": outlook.resource.id,
+        "name": outlook.resource.name,
+        "seconds": seconds,
         "rounded": is_rounded,
         "stretches": [
             brief_fields(each.reason)

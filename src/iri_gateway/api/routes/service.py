@@ -46,9 +46,12 @@ def service_routes(
             text, headers["Content-Encoding"] = await compressed(text), "gzip"
         return Response(text, headers=headers, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
+    async def page(request: Request) -> Response:
+        return dashboard_page(request, settings().embed_origins)
+
     gzip = [Middleware(GZipMiddleware, compresslevel=4)]
     return [
-        Route("/", dashboard_page, middleware=gzip),
+        Route("/", page, middleware=gzip),
         Route("/dashboard/{asset}", dashboard_asset, middleware=gzip),
         Route("/healthz", alive),
         Route("/readyz", ready),

@@ -1,12 +1,15 @@
-"""Turns a request's `resource=` names, or its filters, into the resources that it asks about."""
+"""Turns a request's names, or its filters, into the resources that it asks about."""
 
-from collections.abc import Container
+from collections.abc import AsyncIterator, Container
+from datetime import datetime
 from difflib import get_close_matches
 
 from iri_gateway.api.call import Call
+from iri_gateway.api.parameters import names_in
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.availability.members import Target, target_of
 from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
+from iri_gateway.availability.outlook import Outlook
 from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.resources import ids_of_matching
@@ -22,7 +25,7 @@ async def targets_of(call: Call) -> list[Target]:
     passing = None
     if filters:
         passing = await call.cache.read(lambda db: ids_of_matching(db, call.selection, filters))
-    if "resource" in call.query:
+    if names_in(call.query):
         return await named_targets(call, passing)
     facilities = call.selection.ids if passing is None else sorted(set(passing.values()))
     resources = _among(
@@ -34,26 +37,34 @@ async def targets_of(call: Call) -> list[Target]:
 
 async def named_targets(call: Call, passing: Container[str] | None = None) -> list[Target]:
     """One for each name, with only the resources whose ids are `passing`. Raises a Problem."""
+    parameter = "option" if "option" in call.query else "resource"
     if "resource_id" in call.query:
-        raise bad_parameter("resource", "cannot be given together with 'resource_id'.")
+        raise bad_parameter(parameter, "cannot be given together with 'resource_id'.")
     targets, count = [], 0
-    async for (name,) in batches(call.query["resource"], 1):
+    async for (name,) in batches(names_in(call.query), 1):
         targets.append(_target(call, name, _among(await _resolve(call, name), passing)))
         if (count := count + len(targets[-1].resources)) > _MOST_NAMED:
-            raise bad_parameter("resource", f"names over {_MOST_NAMED:,} resources in all.")
+            raise bad_parameter(parameter, f"names over {_MOST_NAMED:,} resources in all.")
     return targets
 
 
+def outlooks_of(call: Call, targets: list[Target], start: datetime) -> AsyncIterator[list[Outlook]]:
+    """Yield the outlook of each of the targets' resources once, a few at a time."""
+    resources = {resource.id: resource for target in targets for resource in target.resources}
+    return call.verdicts.outlooks(call.selection.view, resources.values(), start, call.now)
+
+
 async def _resolve(call: Call, name: str) -> list[KnownResource]:
+    parameter = "resource" if name in call.query.get("resource", ()) else "option"
     if (facility := facility_in(name)) not in _facilities(call):
-        raise _problem(404, await _no_such_facility(call, name))
+        raise _problem(404, parameter, await _no_such_facility(call, name))
     try:
         found = (await _names_at(call, facility)).resolve(name)
     except SharedName as error:
-        raise _problem(409, error) from None
+        raise _problem(409, parameter, error) from None
     except NoSuchName as error:
         if facility not in call.access.everything.stale:
-            raise _problem(404, error) from None
+            raise _problem(404, parameter, error) from None
         return []  # it may be there once its facility is read
     return found if facility in call.selection.ids else []
 
@@ -99,5 +110,5 @@ async def _no_such_facility(call: Call, name: str) -> NoSuchName:
     return NoSuchName(f"No facility has the id '{facility_in(name)}'.", candidates or facilities)
 
 
-def _problem(status: int, error: NoSuchName) -> Problem:
-    return Problem(status, str(error), parameter="resource", candidates=error.candidates)
+def _problem(status: int, parameter: str, error: NoSuchName) -> Problem:
+    return Problem(status, str(error), parameter=parameter, candidates=error.candidates)

@@ -1,14 +1,14 @@
 """Reads resources as verdicts, names and metrics need them."""
 
 import sqlite3
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import orjson
 
 from iri_gateway.cache.reading.matching import matching
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
-from iri_gateway.cache.sql import NAME, fetch, of_record
+from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed, of_record
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind, Status
@@ -54,6 +54,23 @@ def ids_of_matching(
     """Each matching resource's facility, by its id."""
     source, values = matching(db, selection, Kind.RESOURCE, filters)
     return dict(fetch(db, "id, facility", source, *values))
+
+
+class Place(NamedTuple):
+    """A site's name, and where it is."""
+
+    name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+def places(db: sqlite3.Connection, facilities: Iterable[str]) -> dict[str, Place]:
+    """Return these facilities' sites, by their ids."""
+    columns = (
+        f"id, substr({NAME}, 1, {_LONGEST_NAME}), {of_record('extra.latitude', 'extra.longitude')}"
+    )
+    rows = fetch(db, columns, f"FROM sites WHERE facility {ANY_OF}", listed(facilities))
+    return {id: Place(name, *position) for id, name, position in rows}
 
 
 def site_names(db: sqlite3.Connection, facility: str) -> dict[str, list[str]]:

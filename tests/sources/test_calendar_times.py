@@ -212,3 +212,9 @@ async def test_a_summary_can_cancel_an_entry(gateway, attach, served):
     expected = ["cancelled", "cancelled", "pending", "pending", "cancelled"]
     assert await served("incidents", "resolution") == expected
     assert await verdicts(gateway, march(2)) == {}
+
+
+async def test_a_series_at_the_end_of_time_spoils_no_other_entry(read):
+    far = event("far", "DTSTART:99990105T020000Z", "RRULE:FREQ=WEEKLY;BYDAY=TU")
+    found = await read("X-WR-TIMEZONE:America/Chicago", far, event("a", FIFTH, HOUR))
+    assert found == ["03-05T00:00 03-05T01:00"]

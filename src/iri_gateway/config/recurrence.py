@@ -201,4 +201,4 @@ def _years_to_the_last_twin(years: range) -> int:
         return date(year, 1, 1).weekday(), calendar.isleap(year)
 
     shifts = range(MAXYEAR - years[-1], -1, -1)
-    return next(s for s in shifts if all(shape(year) == shape(year + s) for year in years))
+    return next((s for s in shifts if all(shape(year) == shape(year + s) for year in years)), 0)

@@ -6,6 +6,7 @@
 
 name: Example facilities                  # the gateway's own name, at /api/v1/facility
 public_url: https://status.example.org    # may have a path; default: taken from each request
+embed_origins: [https://portal.example.org]  # who may frame the dashboard; default: nobody else
 trusted_proxies: [127.0.0.1, "::1"]       # whose X-Forwarded-* count without public_url; default: none
 cache_file: iri-gateway.db                # relative paths start at this file's folder
 postgres_url: ${DATABASE_URL:-}           # only for several replicas

@@ -1,4 +1,4 @@
-"""The examples in docs/schedulers.md show what the commands really print."""
+"""The examples in docs/verdicts.md show what the commands really print."""
 
 import re
 from datetime import timedelta
@@ -8,7 +8,7 @@ from support.clock import START
 from support.federations import Osg
 from support.terminal import terminal_of
 
-PAGE = Path(__file__).parents[1] / "docs/schedulers.md"
+PAGE = Path(__file__).parents[1] / "docs/verdicts.md"
 
 
 def add_examples(gateway):

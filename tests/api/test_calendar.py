@@ -53,6 +53,7 @@ async def test_an_edit_updates_the_entry_and_a_cancellation_cancels_it(gateway, 
     assert first["sequence"] < edited["sequence"] < cancelled["sequence"]
     assert first["dtend"].dt < edited["dtend"].dt == parse_time(end)
     assert [version["status"] for version in versions] == ["CONFIRMED", "CONFIRMED", "CANCELLED"]
+    assert cancelled["summary"] == f"Cancelled: {edited['summary']}"
 
 
 async def test_a_facilitys_text_stays_text(gateway, alpha):

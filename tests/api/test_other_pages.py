@@ -1,10 +1,15 @@
 """Status for other pages: /verdicts, /summary.txt, /history's sums, and framing."""
 
+import asyncio
+import re
+import shutil
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from pydantic import ValidationError
 
+from iri_gateway import server
 from iri_gateway.config.settings import Settings
 from iri_gateway.demo.simulators.federation import Host
 from support.clock import START
@@ -162,3 +167,21 @@ async def test_only_the_listed_origins_may_frame_the_dashboard(gateway, alpha):
 def test_what_is_no_origin_is_refused(origin):
     with pytest.raises(ValidationError, match="must be an origin"):
         Settings(facilities=[{"id": "a", "url": "http://a.test"}], embed_origins=[origin])
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+async def test_the_manuals_login_script_never_leaves_old_news(gateway, alpha, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/dashboard-authors.md").read_text()
+    (script,) = re.findall(r"^```sh\n(#!/bin/sh\n.*?)^```", page, re.M | re.S)
+    (tmp_path / "motd.d").mkdir()
+
+    async def login_message(url):
+        own = script.replace("/etc", str(tmp_path)).replace("http://127.0.0.1:8000", url)
+        assert await (await asyncio.create_subprocess_exec("sh", "-c", own)).wait() == 0
+        return (tmp_path / "motd.d/status").read_text()
+
+    await gateway.poll()
+    listener = server.listen("127.0.0.1", 0)
+    async with server.serving(gateway.app, listener):
+        assert "No problem is known" in await login_message(url := server.url_of(listener))
+        assert "not known at the moment" in await login_message(f"{url}/wrong")

@@ -95,9 +95,8 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
         elif step is _Step.OBSERVATION:
             seen, changing_since = status, LATEST
             told = told if status in (told, Status.UNKNOWN) else None
-        elif (
-            step is _Step.EVENT
-        ):  # between two polls, it dates the change more exactly than they do
+        elif step is _Step.EVENT:
+            # An event between two polls dates a change more exactly than the later poll does.
             told, seen = status, None if at > changing_since else seen
         else:
             blind_spells += 1 if step is _Step.BLIND else -1

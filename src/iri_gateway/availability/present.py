@@ -1,4 +1,4 @@
-"""The rules for the present and the future. docs/schedulers.md shows each by example.
+"""The rules for the present and the future. docs/verdicts.md shows each by example.
 
 A facility tells two things that often disagree: each resource's status, and its incidents.
 Where that leaves a doubt, the answer is unknown rather than a wrong yes.

@@ -28,9 +28,12 @@ def sentence(span: Span) -> str:
             return "Its facility no longer lists it."
         case Cause.OUT_OF_SERVICE:
             return "Its source marks it as out of service."
+        case Cause.BEYOND_FORECAST if span.subject:
+            return (
+                f"The series '{span.subject}' has been worked out only up to {_time(span.start)}."
+            )
         case Cause.BEYOND_FORECAST:
-            what = f"The series '{span.subject}'" if span.subject else "Its calendar"
-            return f"{what} has been read only up to {_time(span.start)}."
+            return f"Its forecast reaches only up to {_time(span.start)}."
         case Cause.UNREAD_INCIDENTS if span.subject:
             return f"Its facility's {span.subject} has not been read yet."
         case Cause.UNREAD_INCIDENTS:

@@ -9,7 +9,8 @@ import pytest
 
 from iri_gateway.demo.simulators.base import json_reply, problem
 from support.kinds import Statuspage
-from support.oracle import NOW, VERDICTS, Oracle, read_statuspage
+from support.oracle import NOW, VERDICTS, Oracle
+from support.oracle_statuspage import read_statuspage
 
 COUNT = 32
 

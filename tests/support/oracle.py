@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from math import inf
 
-NOW, A_MINUTE_AGO, WEEK = 0, -1, 7 * 24 * 60
+NOW, A_MINUTE_AGO, HOUR, DAY, WEEK = 0, -1, 60, 24 * 60, 7 * 24 * 60
 UNREADABLE = "soon"
 
 STATUSES = ["up", "degraded", "unknown", "down"]  # the worst last
@@ -25,6 +25,12 @@ def worst_verdict(verdicts):
 
 def is_better(status, than):
     return STATUSES.index(status) < STATUSES.index(than)
+
+
+def minutes_from(now, text):
+    if text in (None, UNREADABLE):
+        return text
+    return (datetime.fromisoformat(text) - now) / timedelta(minutes=1)
 
 
 # What a facility tells
@@ -44,6 +50,7 @@ class Resource:
     events: list[Event] = field(default_factory=list)
     is_missing: bool = False  # from two reads in a row, or from all since the url changed
     moved_at: float = -inf  # what was read at an earlier url is another server's word
+    is_out_of_service: bool = False
 
     @property
     def status(self):
@@ -52,9 +59,14 @@ class Resource:
     @property
     def changes(self):
         """A first read is no change, nor is a return from unknown to the status before."""
-        reads = [Event(at, status) for at, status in self.reads.items() if at >= self.moved_at]
-        known = [read for read in reads if read.status != "unknown"]
+        known = [read for read in self.seen if read.status != "unknown"]
         return [new for old, new in pairwise(known) if new.status != old.status]
+
+    @property
+    def seen(self):
+        """What the gateway itself saw at the present url, in order."""
+        reads = self.reads | ({NOW: "unknown"} if self.is_missing else {})
+        return [Event(at, status) for at, status in reads.items() if at >= self.moved_at]
 
 
 @dataclass
@@ -67,6 +79,9 @@ class Incident:
     stated_end: float | str | None
     modified: float
     names: list[str]
+    is_added: bool = False  # by the facility's `maintenance`
+    completed_in_poll: float | None = None  # earlier polls found it open; None if none did
+    modified_while_open: float | None = None
 
     @property
     def end(self):
@@ -96,7 +111,24 @@ class Facility:
     kind: str
     resources: list[Resource]
     incidents: list[Incident]
-    stale_since: float = inf
+    polls: list[float]  # the successful ones
+    stale_after: float = inf
+
+    def was_stale(self, minute):
+        """Once the wait for a poll has grown too long, the whole of that wait counts."""
+        last = max((poll for poll in self.polls if poll <= minute), default=-inf)
+        following = min((poll for poll in self.polls if poll > minute), default=NOW)
+        return following - last > self.stale_after
+
+    @property
+    def stale_since(self):
+        return self.polls[-1] if self.was_stale(NOW) else inf
+
+    def completed_by(self, incident):
+        """The time by which a completed incident is known to have been completed."""
+        seen = self.polls[0] if incident.completed_in_poll is None else incident.completed_in_poll
+        is_dated = incident.start < incident.modified != incident.modified_while_open
+        return min(incident.modified, seen) if is_dated else seen
 
     def concerned_by(self, incident):
         """One that lists no resource concerns those of its events."""
@@ -129,9 +161,11 @@ class Oracle:
         self.of_incidents = {i.id: self.effect_of(i) for i in facility.incidents}
         self.effects = [self.first_of({1: self.rule_1}), self.first_of({8: self.rule_8})]
         self.effects += self.of_incidents.values()
+        self.effects.append(self.first_of({"out of service": self.out_of_service}))
 
-    def verdict(self, minute):
-        if minute < A_MINUTE_AGO:
+    def verdict(self, minute, asked_from=NOW):
+        """A question from over a minute ago has the rules of the past right up to now."""
+        if minute < NOW and asked_from < A_MINUTE_AGO:
             status = self.status_in_the_past(minute)
         else:
             status = worst(effect.status for effect in self.effects if effect.covers(minute))
@@ -146,7 +180,7 @@ class Oracle:
         return {(e.reason, id) for id, e in effects if e.reason and e.covers(minute)}
 
     def effect_of(self, incident):
-        rules = {2: self.rule_2, 7: self.rule_7, 6: self.rule_6}
+        rules = {2: self.rule_2, "overrun": self.overrun, 7: self.rule_7, 6: self.rule_6}
         if incident in self.own:
             rules |= {5: self.rule_5, 3: self.rule_3, 4: self.rule_4}
         elif self.facility.concerned_by(incident):
@@ -210,12 +244,7 @@ class Oracle:
             return Effect()  # it is over
         if (as_in_3 or incident).status == "up":
             return Effect()
-        is_long_maintenance = (
-            self.facility.kind == "statuspage"
-            and incident.type == "planned"
-            and incident.start + WEEK < incident.end < inf
-        )
-        if incident.status == "degraded" or self.rule_5(incident) or is_long_maintenance:
+        if self.is_only_a_note(incident):
             return Effect("up", incident.start, incident.end, note="facility_incident")
         return Effect("unknown", incident.start, incident.end, reason="facility_incident")
 
@@ -229,6 +258,32 @@ class Oracle:
         """What the gateway cannot see is unknown."""
         is_unseen = self.facility.stale_since <= NOW or self.resource.is_missing
         return Effect("unknown") if is_unseen else None
+
+    def overrun(self, incident):
+        """A maintenance that is in progress after its end leaves a doubt, which in time lapses."""
+        is_in_progress = (incident.type, incident.resolution) == ("planned", "unresolved")
+        if self.facility.kind != "statuspage" or incident.is_added or not is_in_progress:
+            return None
+        if incident.status == "up" or (incident not in self.own and self.is_only_a_note(incident)):
+            return None
+        if incident.end <= NOW < max(incident.end, incident.modified) + 12 * HOUR:
+            return Effect("unknown", incident.end, reason="overrun")
+        return None
+
+    def out_of_service(self):
+        """A resource that is out of service is at best unknown."""
+        return Effect("unknown") if self.resource.is_out_of_service else None
+
+    def is_only_a_note(self, incident):
+        """Of an incident that concerns no resource."""
+        is_long_maintenance = (
+            self.facility.kind == "statuspage"
+            and not incident.is_added
+            and incident.type == "planned"
+            and incident.start != UNREADABLE
+            and incident.start + WEEK < incident.end < inf
+        )
+        return incident.status == "degraded" or self.rule_5(incident) or is_long_maintenance
 
     def last_reported(self, incident):
         if self.facility.kind == "iri":
@@ -253,101 +308,52 @@ class Oracle:
         return seen | worst_at_each_instant(events)
 
     def status_in_the_past(self, minute):
-        """What its events put in force, and every incident that was not cancelled."""
-        events = worst_at_each_instant([e for e in self.resource.events if e.at <= minute])
-        statuses = [events[max(events)] if events else "unknown"]
+        """The worst of its event, what the gateway saw, and each incident as it was dated."""
+        known = [self.told_at(minute), self.seen_at(minute)]
+        statuses = list(filter(None, known)) or ["unknown"]
         if minute >= self.facility.stale_since:
             statuses.append("unknown")
-        for incident in self.own:
-            if incident.resolution == "cancelled" or incident.start == UNREADABLE:
-                continue
-            reports = [status for at, status in self.reports(incident).items() if at <= minute]
-            has_stopped = incident.type == "unplanned" and any(
-                is_better(status, than=incident.status) for status in reports
-            )
-            if incident.start <= minute < incident.end and not has_stopped:
-                statuses.append(incident.status)
+        statuses += [i.status for i in self.own if self.counted_at(i, minute)]
+        statuses += [e.status for e in self.effects if e.reason == "overrun" and e.covers(minute)]
         return worst(statuses)
+
+    def told_at(self, minute):
+        """An event holds until the next, or until the gateway comes to see another known status."""
+        events = worst_at_each_instant([e for e in self.resource.events if e.at <= minute])
+        if not events:
+            return None
+        at, status = max(events.items())
+        is_overtaken = any(
+            at < new.at <= minute and new.status not in (old.status, status, "unknown")
+            for old, new in pairwise([Event(-inf, None), *self.resource.seen])
+        )
+        return None if is_overtaken and self.without != "overtaking" else status
+
+    def seen_at(self, minute):
+        """The status at the last read. An event between two reads that differ dates the change."""
+        before = [read for read in self.resource.seen if read.at <= minute]
+        after = [read for read in self.resource.seen if read.at > minute]
+        if not before or self.without == "seen":
+            return None
+        if self.facility.was_stale(minute) and self.without != "blindness":
+            return None
+        is_changing = after and after[0].status != before[-1].status
+        is_dated = is_changing and any(before[-1].at < e.at <= minute for e in self.resource.events)
+        return None if is_dated and self.without != "dating" else before[-1].status
+
+    def counted_at(self, incident, minute):
+        if incident.resolution == "cancelled" or incident.start == UNREADABLE:
+            return False
+        is_completed = incident.resolution == "completed" and self.without != "completion"
+        has_an_end = incident.end == incident.stated_end  # else it ended at its last edit
+        if is_completed and has_an_end and minute >= self.facility.completed_by(incident):
+            return False
+        reports = [status for at, status in self.reports(incident).items() if at <= minute]
+        has_stopped = incident.type == "unplanned" and any(
+            is_better(status, than=incident.status) for status in reports
+        )
+        return incident.start <= minute < incident.end and not has_stopped
 
 
 def worst_at_each_instant(events):
     return {e.at: worst(other.status for other in events if other.at == e.at) for e in events}
-
-
-# A Statuspage, in those terms
-
-COMPONENT_STATUSES = {
-    "operational": "up",
-    "degraded_performance": "degraded",
-    "partial_outage": "degraded",
-    "major_outage": "down",
-    "under_maintenance": "down",
-}
-IMPACTS = {
-    "none": "up",
-    "minor": "degraded",
-    "major": "down",
-    "critical": "down",
-    "maintenance": "down",
-}
-RESOLUTIONS = {
-    "scheduled": "pending",
-    "resolved": "completed",
-    "postmortem": "completed",
-    "completed": "completed",
-}
-
-
-def minutes_from(now, text):
-    if text in (None, UNREADABLE):
-        return text
-    return (datetime.fromisoformat(text) - now) / timedelta(minutes=1)
-
-
-def read_statuspage(page, now):
-    """`page` is shaped like summary.json."""
-    resources = {
-        component["id"]: Resource(component["id"], {NOW: COMPONENT_STATUSES[component["status"]]})
-        for component in page["components"]
-        if not component.get("group")
-    }
-    incidents = []
-    for item in page["incidents"] + page["scheduled_maintenances"]:
-        incidents.append(_incident(item, page["components"], now))
-        for id, event in _events(item, now):
-            if id in resources:
-                resources[id].events.append(event)
-    return Facility("statuspage", list(resources.values()), incidents)
-
-
-def _incident(item, components, now):
-    is_planned = "scheduled_for" in item
-    start = minutes_from(now, item["scheduled_for" if is_planned else "started_at"])
-    end = minutes_from(now, item.get("resolved_at") or item.get("scheduled_until"))
-    resolution = RESOLUTIONS.get(item["status"], "unresolved")
-    if is_planned and resolution == "completed" and start != UNREADABLE and end < start:
-        resolution = "cancelled"
-    names = [component["id"] for component in item["components"]]
-    names += [component["id"] for component in components if component.get("group_id") in names]
-    return Incident(
-        item["id"],
-        "planned" if is_planned else "unplanned",
-        resolution,
-        IMPACTS[item["impact"]],
-        start,
-        end,
-        minutes_from(now, item["updated_at"]),
-        names,
-    )
-
-
-def _events(item, now):
-    left = {}
-    for update in reversed(item["incident_updates"]):
-        affected = update["affected_components"] or []
-        shown = {entry["code"]: COMPONENT_STATUSES[entry["new_status"]] for entry in affected}
-        if not shown and RESOLUTIONS.get(update["status"]) == "completed":
-            shown = {id: "up" for id, status in left.items() if status != "up"}
-        left |= shown
-        for id, status in shown.items():
-            yield id, Event(minutes_from(now, update["display_at"]), status, item["id"])

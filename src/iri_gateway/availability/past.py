@@ -85,6 +85,8 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
             steps.append((each.read_before, _Step.LAST_READ, None))
     for start, end in evidence.facility.blind_spells:
         steps += (start, _Step.BLIND, None), (end, _Step.SEEING, None)
+    if blind_since := evidence.facility.blind_since:
+        steps.append((blind_since, _Step.BLIND, None))
     steps.sort(key=itemgetter(0, 1))
     told = seen = None
     changing_since, blind_spells = LATEST, 0

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
-import httpx
+from click.core import ParameterSource
 
 from iri_gateway.cli.terminal.commands import exiting_on_failure
-from iri_gateway.client import GatewayError
+from iri_gateway.cli.terminal.display import plain
+from iri_gateway.client import GatewayError, WrongCall
 from iri_gateway.client.remote import TOKEN_VARIABLE, URL_VARIABLE, USUAL_URL, Remote
 
 _OTHER_PLACES = (
@@ -21,10 +23,10 @@ _OTHER_PLACES = (
 
 @dataclass(frozen=True)
 class Place:
-    """Where to ask. A `transport` answers the requests in place of the network."""
+    """Where to ask. With a `config`, the command reads its facilities itself."""
 
     url: str
-    transport: httpx.BaseTransport | None = None
+    config: Path | None = None
 
 
 def place_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -38,9 +40,15 @@ def place_options(command: Callable[..., None]) -> Callable[..., None]:
         show_envvar=True,
         help=f"The gateway. {TOKEN_VARIABLE} may hold a reader's token.",
     )
+    @click.option(
+        "--config",
+        type=click.Path(path_type=Path, readable=False),
+        metavar="FILE",
+        help="Read the facilities in this YAML file directly, with no gateway.",
+    )
     @wraps(command)
-    def with_place(url: str, **options: Any) -> None:
-        command(place=Place(url), **options)
+    def with_place(url: str, config: Path | None, **options: Any) -> None:
+        command(place=Place(url, config), **options)
 
     return with_place
 
@@ -56,5 +64,31 @@ def connected(place: Place, *, errors_as_json: bool = False) -> Iterator[Remote]
 
 
 def _remote(place: Place) -> Remote:
-    token = os.environ.get(TOKEN_VARIABLE)
-    return Remote(place.url, token, transport=place.transport, advice=_OTHER_PLACES)
+    if place.config is None:
+        return Remote(place.url, os.environ.get(TOKEN_VARIABLE), advice=_OTHER_PLACES)
+    if click.get_current_context().get_parameter_source("url") is ParameterSource.COMMANDLINE:
+        raise WrongCall(
+            "Give --url to ask a gateway, or --config to ask without one, but not both."
+        )
+    return _without_a_server(place.config)
+
+
+def _without_a_server(config: Path) -> Remote:
+    # Imported here, so that a command that asks a gateway starts quickly.
+    from iri_gateway.config.mistakes import ConfigError
+    from iri_gateway.local.transport import LocalTransport
+    from iri_gateway.logs import LogOptions, configure_logging
+
+    configure_logging(LogOptions("plain", "error"))
+    try:
+        transport = LocalTransport(config, _warn)
+    except ConfigError as error:
+        *others, last = str(error).splitlines()
+        for mistake in others:
+            click.echo(plain(mistake), err=True)
+        raise WrongCall(last) from None
+    return Remote("http://gateway.invalid", None, transport=transport)
+
+
+def _warn(text: str) -> None:
+    click.echo(plain(f"Warning: {text}"), err=True)

@@ -31,6 +31,11 @@ class ConfigFile:
     def ask_for_reload(self) -> None:
         self._asked.set()
 
+    def reload_if_changed(self) -> None:
+        """For a caller that cannot `watch`. A pipe is not read again, since that could block."""
+        if self._path.is_file() and self._files.contents_now() != self._files.contents:
+            self._reload()
+
     async def watch(self, apply: Callable[[Settings], None]) -> None:
         previous = self._files.contents
         while True:

@@ -44,6 +44,7 @@ class Listing:
     rejected: dict[str, str] = field(default_factory=dict)  # source id, or a digest: the reason
     repeats: set[str] = field(default_factory=set)  # records that must not replace a stored copy
     complete: bool = False  # the facility lists nothing else, so absence means removal
+    is_final: bool = False  # no second read will soon follow, so one absence is enough
     may_be_cut: bool = False  # it was read to its end, but at a cap, or over several polls
     # It lists only what is recent or still open. Other events and incidents are then not
     # withdrawn for being absent, but purged once they have not been seen for the retention.
@@ -52,9 +53,9 @@ class Listing:
     follows_incidents: bool = False
     left_out: set[str] = field(default_factory=set)  # by the configuration: absent, even if ended
     has_all_rejected: bool = False  # though it is recent_only, and this is no full scan
-    # For incidents: the time that was read, and caveats by the source id of the rejected item or
-    # the series that each is about. A listing that has every rejected item has every caveat too.
-    reach: Reach = field(default_factory=Reach)
+    reach: Reach = field(default_factory=Reach)  # for incidents and events: the time that was read
+    # For incidents: caveats by the source id of the rejected item or the series that each is
+    # about. A listing that has every rejected item has every caveat too.
     caveats: dict[str, list[Caveat]] = field(default_factory=dict)
 
     def of(self, record_type: type[R]) -> list[R]:
@@ -78,6 +79,8 @@ class Reading:
     # Incidents that the configuration gives the facility, and why its `calendar` was not read.
     added: dict[AddedBy, Listing] = field(default_factory=dict)
     calendar_error: str | None = None
+    # Nobody has read the facility since then, so a new status may be as old as that.
+    unwatched_since: datetime | None = None
 
     def shows_all(self, kind: Kind) -> bool:
         """Some servers turn a backend failure into empty lists and unknown resources."""

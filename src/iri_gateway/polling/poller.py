@@ -74,6 +74,11 @@ class Poller:
         async with self._slots.take(lambda: max(c.waited_seconds() for c in self._clients)):
             return await self._poll(full=True)
 
+    async def poll_once(self, *, with_history: bool, scan: bool) -> Outcome:
+        """Poll for a command that has no server. `scan` makes a full scan due at once."""
+        self._client.wants_history = with_history
+        return await self._poll(full=scan or self._full_scan_is_due())
+
     async def _poll(self, *, full: bool) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._bytes_received

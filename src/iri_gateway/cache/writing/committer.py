@@ -125,6 +125,11 @@ class Committer:
         states = {id: known[id] if known.get(id) == new else new for id, new in stored.items()}
         self._publish(head, states, None, restamped=set(states))  # that is the leader's duty
 
+    async def reload(self) -> None:
+        """Take in what another process has committed to the same file. Call it in `writing`."""
+        head, states = await self.on_thread(partial(read_states, self.db))
+        self._publish(head, states, None, restamped=set(states))
+
     def take(self, findings: Findings) -> None:
         view = self._view
         if not findings.overdue <= view.overdue:

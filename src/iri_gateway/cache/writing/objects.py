@@ -72,9 +72,12 @@ class Objects:
         if kind is Kind.SITE:  # no facility lists the stand-in
             listed_ids.update(*self._sites.select("source_id", of_record("stand_in")))
         if kind is Kind.INCIDENT:
-            self._note_absent_incidents(listing, IS_OWN)
-        elif not (listing.recent_only and kind is Kind.EVENT):
-            self.tables[kind].note_absences(listed_ids)
+            self._note_absent_incidents(listing, IS_OWN, at_once=listing.is_final)
+        elif kind is not Kind.EVENT:
+            self.tables[kind].note_absences(listed_ids, at_once=listing.is_final)
+        elif not listing.recent_only:
+            read = "+occurred_at >= ?", to_micros(listing.reach.since)
+            self._events.note_absences(listed_ids, *read, at_once=listing.is_final)
 
     def note_absent_additions(self, by: AddedBy, listing: Listing, *, at_once: bool) -> None:
         """Those that ended over the retention ago have only aged, and so are not withdrawn."""

@@ -157,7 +157,9 @@ def _settle_lists(
             caveats.store(tx, state, None, listing, has_all=whole and reading.has_the_present)
             state.reach = listing.reach if listing.complete else state.reach
         if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
-            objects.tables[kind].note_absences(listing.records, withdraw=False)
+            objects.tables[kind].note_absences(
+                listing.records, withdraw=False, at_once=listing.is_final
+            )
         if not reading.shows_all(kind):
             continue
         emptied = kind is Kind.RESOURCE and not (listing.records or listing.recent_only)
@@ -178,7 +180,7 @@ def _settle_additions(
     if by is AddedBy.CALENDAR:
         _count_rejections(tx, state, Kind.INCIDENT, listing, whole=True, of_calendar=True)
         state.calendar_reach = listing.reach
-    objects.note_absent_additions(by, listing, at_once=not listing.recent_only)
+    objects.note_absent_additions(by, listing, at_once=listing.is_final or not listing.recent_only)
 
 
 def _note_outcome(
@@ -233,7 +235,7 @@ def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[
     table = objects.tables[Kind.RESOURCE]
     if not (statuses := {id: entry.record.current_status for id, entry in table.pending.items()}):
         return []
-    status_changes.note(tx.db, statuses, min(reading.as_of, tx.now))
+    status_changes.note(tx.db, statuses, min(reading.unwatched_since or reading.as_of, tx.now))
     stored = table.select_by(f"id, {of_record('current_status')}", "id", statuses)
     return [id for id, before in stored if before != statuses[id] is Status.UP]
 

@@ -65,6 +65,8 @@ class Client:
         self.retry_at: datetime | None = None  # as asked by Retry-After during the last poll
         # What a source keeps between polls and can read again: too large for a checkpoint.
         self.memory: object = None
+        # If False, a source may leave out what only the past needs. It then narrows its `reach`.
+        self.wants_history = True
         self._facility = facility
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
         self._asked_in_poll: set[str] = set()

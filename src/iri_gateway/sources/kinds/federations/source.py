@@ -43,7 +43,7 @@ async def read_federation(
     full: bool,
 ) -> Reading:
     federation, now = reader(client, facility, checkpoint), client.clock.now()
-    poll = _Poll(federation, facility, now)
+    poll = _Poll(federation, facility, now, client.wants_history)
     before = client.memory if isinstance(client.memory, _Known) else None
     known = None
     if before is None:
@@ -62,13 +62,17 @@ async def read_federation(
 class _Poll:
     """One poll of a federation."""
 
-    def __init__(self, federation: Federation, facility: Facility, now: datetime) -> None:
+    def __init__(
+        self, federation: Federation, facility: Facility, now: datetime, wants_history: bool
+    ) -> None:
         self.reading = Reading(federation.checkpoint, now)
         self._collector = Collector(self.reading)
         self._federation, self._facility, self._now = federation, facility, now
         self._retained_from = now - min(facility.retention, now - EPOCH)
         is_limited = facility.source_kind.reads_back_to_retention
         self._history_from = self._retained_from if is_limited else None
+        if not wants_history:
+            self._history_from = max(self._history_from or EARLIEST, now - _LOOK_BACK)
 
     async def scan(self, before: list[Incident]) -> _Known | None:
         found = Collector(Reading({}, self._now))

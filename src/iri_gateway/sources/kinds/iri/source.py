@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import partial
 
 from iri_gateway.config.settings import Facility
+from iri_gateway.model.caveats import Reach
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
 from iri_gateway.model.records import Incident, Kind, Resource
 from iri_gateway.model.times import EARLIEST
@@ -16,6 +17,7 @@ from iri_gateway.sources.kinds.iri.checkpoint import Bookmark, IriCheckpoint
 from iri_gateway.sources.kinds.iri.links import Links
 from iri_gateway.sources.kinds.iri.nested import read_nested_events, still_open
 from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Sink, is_timeout
+from iri_gateway.sources.kinds.iri.recent import RecentEvents
 from iri_gateway.sources.kinds.iri.translate import Translator
 from iri_gateway.sources.translation.budget import in_parts_warning, poll_limit
 from iri_gateway.sources.translation.collector import Collector
@@ -45,6 +47,7 @@ class _Poll:
         self._reading = Reading(checkpoint={}, as_of=client.clock.now())
         self._collector = Collector(self._reading)
         self._failures: dict[Kind, SourceError] = {}
+        self._recent = RecentEvents(self._reading, facility.source_kind.traits)
 
     async def run(self, full: bool, all_incidents: bool) -> Reading:
         await self._attempt(Kind.RESOURCE, self._read_resources, full)
@@ -61,6 +64,8 @@ class _Poll:
                 self._collector = Collector(self._reading)  # they replace those that were counted
                 await self._attempt(Kind.RESOURCE, self._read_resources, False)  # they have aged
 
+        if self._saved.events_since:
+            self._reading.listings[Kind.INCIDENT].reach = Reach(since=self._recent.present_since)
         causes: dict[str, list[str]] = {}
         for kind, failure in self._failures.items():
             causes.setdefault(str(failure), []).append(kind.plural)
@@ -118,7 +123,7 @@ class _Poll:
     async def _read_events(self, full: bool) -> None:
         if full or not self._saved.nested:
             try:
-                await self._read_list(Kind.EVENT, full)
+                await self._read_flat_events(full)
             except RouteMissing:
                 cursor = self._saved.cursors[Kind.EVENT]
                 was_flat = (cursor.had_items or cursor.scan) and not self._saved.nested
@@ -129,6 +134,35 @@ class _Poll:
                 self._saved.open_incidents, self._saved.owed_incidents = {}, {}
                 return
         await self._read_nested_events(full)
+
+    async def _read_flat_events(self, full: bool) -> None:
+        if not self._client.wants_history and await self._read_recent_events(full):
+            return
+        is_whole = full or not self._saved.cursors[Kind.EVENT].since
+        await self._read_list(Kind.EVENT, full)
+        if is_whole and not self._saved.cursors[Kind.EVENT].scan:
+            self._saved.events_since = None
+
+    async def _read_recent_events(self, full: bool) -> bool:
+        """Read the events that bear on the present. Returns False if the usual read must follow."""
+        saved, since = self._saved, self._recent.needed_since()
+        cursor, held_since = saved.cursors[Kind.EVENT], saved.events_since or EARLIEST
+        if cursor.scan or (not full and cursor.since and held_since <= since):
+            return False
+        saved.events_since = since = since if full else min(since, held_since)
+        saved.cursors[Kind.EVENT] = cursor.restarted()
+        if since == EARLIEST:
+            return False
+        pager = self._pager(Kind.EVENT, full)
+        is_unfinished = await pager.walk(Kind.EVENT.path, self._sink(Kind.EVENT), since)
+        if not pager.cursor.takes_modified_since:  # so it has sent them all
+            saved.events_since, since = None, EARLIEST
+        if is_unfinished or (saved.events_since and self._recent.lacks_some()):
+            saved.events_since = EARLIEST
+            return False
+        self._finish(Kind.EVENT, pager, whole=full)
+        self._reading.listings[Kind.EVENT].reach = Reach(since=since)
+        return True
 
     async def _read_list(self, kind: Kind, full: bool) -> None:
         """Reads news, a scan, or both. A scan that is under way goes on, even when one is due."""
@@ -197,7 +231,12 @@ class _Poll:
         is_scan = full and not self._saved.cursors[Kind.INCIDENT].oversized
         known = {} if is_scan else self._saved.open_incidents
         asks: dict[str, datetime | Bookmark | None] = dict.fromkeys(known, pager.cursor.since)
-        asks.update(dict.fromkeys(incident.source_id for incident in changed))
+        skips_the_past = is_scan and not self._client.wants_history
+        wanted = self._recent.incidents() if skips_the_past else changed
+        asks.update(dict.fromkeys(incident.source_id for incident in wanted))
+        if skips_the_past:
+            self._saved.events_since = self._recent.needed_since()
+            self._reading.listings[Kind.EVENT].reach = Reach(since=self._saved.events_since)
 
         _, left = await read_nested_events(pager, {**self._saved.owed_incidents}, self._sinks())
         missing, put_off = await read_nested_events(pager, asks, self._sinks())
@@ -212,6 +251,8 @@ class _Poll:
         pager.cursor.oversized |= bool(self._saved.owed_incidents)
         is_whole = is_scan and not (missing or incidents.rejected or pager.cursor.oversized)
         self._finish(Kind.EVENT, pager, whole=is_whole)
+        if full and self._client.wants_history:
+            self._saved.events_since = None
 
     async def _read_optional_parts(self, full: bool) -> None:
         """Sites and the facility record rarely change, and a facility may have neither."""

@@ -1,0 +1,35 @@
+"""Which facilities a request is about, and whether it asks about the past."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import httpx
+
+from iri_gateway.availability.names import facility_in
+from iri_gateway.availability.outlook import reaches_the_past
+from iri_gateway.config.settings import Facility, Settings
+from iri_gateway.model.times import parse_time_or_none
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What must have been read before a request is answered."""
+
+    facilities: list[Facility]
+    history: bool
+    asked_at: datetime
+
+    @classmethod
+    def of(cls, request: httpx.Request, settings: Settings, now: datetime) -> Self:
+        """A mistake in the request is passed over here, and the API then names it."""
+        query = request.url.params
+        options = (option.partition(":")[2] for option in query.get_list("option"))
+        names = [*query.get_list("resource"), *options] or query.get_list("facility")
+        ids = set(map(facility_in, names))
+        start = parse_time_or_none(query.get("from"))
+        return cls(
+            facilities=[f for f in settings.facilities if f.enabled and (f.id in ids or not ids)],
+            history=start is not None and reaches_the_past(start, now),
+            asked_at=now,
+        )

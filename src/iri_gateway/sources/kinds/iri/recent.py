@@ -1,0 +1,54 @@
+"""Decides which events a verdict on the present needs, for a poll that wants no history.
+
+Events count in three ways. They overrule a running incident's status, they tell which resources
+an incident concerns if it lists none, and the latest one explains a resource that is not up.
+"""
+
+from datetime import datetime, timedelta
+
+from iri_gateway.model.kinds import Traits
+from iri_gateway.model.reading import Reading
+from iri_gateway.model.records import Incident, Kind, Resolution, Resource, Status
+from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
+
+_MARGIN = timedelta(days=1)  # a facility's clock or time zone may be wrong
+
+
+class RecentEvents:
+    """Judges by the resources and incidents that a reading already has."""
+
+    def __init__(self, reading: Reading, traits: Traits) -> None:
+        self._reading, self._traits, self._now = reading, traits, reading.as_of
+        self.present_since = self._now - _MARGIN
+
+    def incidents(self) -> list[Incident]:
+        """Return those that are running, are ahead, or have only just ended."""
+        return [
+            incident
+            for incident in self._reading.listings[Kind.INCIDENT].of(Incident)
+            if incident.resolution is not Resolution.CANCELLED
+            and (incident.effective_end(self._traits, incident.start or self._now) or LATEST)
+            > self.present_since
+        ]
+
+    def needed_since(self) -> datetime:
+        """Return the time from which modified events are needed, or EARLIEST for all events."""
+        times = [self._now]
+        for incident in self.incidents():
+            if not (incident.resources and incident.start and incident.source_last_modified):
+                return EARLIEST
+            times.append(incident.start)
+        for resource in self._reading.listings[Kind.RESOURCE].of(Resource):
+            if resource.current_status in (Status.DOWN, Status.DEGRADED):
+                times.append(resource.source_last_modified or EPOCH)
+        return min(times) - _MARGIN if min(times) > EPOCH + _MARGIN else EARLIEST
+
+    def lacks_some(self) -> bool:
+        """Whether a running incident lists an event that was not read, whatever its date."""
+        events = self._reading.listings[Kind.EVENT]
+        return any(
+            id not in events.records and id not in events.rejected
+            for incident in self.incidents()
+            if incident.resolution.is_open and (incident.start or EARLIEST) <= self._now
+            for id in incident.events
+        )

@@ -11,7 +11,7 @@ from aiosmtpd.smtp import SMTP
 from apprise.plugins.discord import NotifyDiscord
 from apprise.plugins.slack import NotifySlack
 
-from iri_gateway.notify.channels import apprise
+from iri_gateway.notify.send import apprise
 from support.process import until
 from support.wire import answering, drip
 

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from iri_gateway.cache.errors import CacheError
-from iri_gateway.notify.channels import webhook
+from iri_gateway.notify.send import webhook
 from support.hook import Hook, in_short
 from support.process import until
 

@@ -15,7 +15,7 @@ from iri_gateway.cli.watch_probe import WatchProbe
 from iri_gateway.config.load import load
 from iri_gateway.config.pitfalls import pitfalls
 from iri_gateway.config.settings import Settings
-from iri_gateway.notify.watch import unknown_facilities
+from iri_gateway.notify.compare.watch import unknown_facilities
 
 
 @click.command()

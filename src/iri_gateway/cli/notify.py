@@ -10,10 +10,10 @@ from iri_gateway.cli.options import config_option, plain_failures
 from iri_gateway.clock import Clock
 from iri_gateway.config.load import load_settings
 from iri_gateway.config.values import fold_case
-from iri_gateway.notify.channels import channel_for
-from iri_gateway.notify.channels.errors import Undelivered
 from iri_gateway.notify.message import Message, MessageType
-from iri_gateway.notify.wording import Wording
+from iri_gateway.notify.send.channels import channel_for
+from iri_gateway.notify.send.errors import Undelivered
+from iri_gateway.notify.word.text import Wording
 
 
 @click.command()

@@ -13,7 +13,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import Kind
-from iri_gateway.notify.watch import names_by_facility, resolve
+from iri_gateway.notify.compare.watch import names_by_facility, resolve
 from iri_gateway.polling.supervisor import configure_cache
 from iri_gateway.verdicts.outlooks import Verdicts
 

@@ -10,15 +10,14 @@ from iri_gateway.cache.view import View
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.settings import Settings
 from iri_gateway.model.deliveries import Delivery
-from iri_gateway.notify import watch
-from iri_gateway.notify.changes import Change
-from iri_gateway.notify.composer import Composer
-from iri_gateway.notify.courier import Courier
-from iri_gateway.notify.ledger import Ledger
+from iri_gateway.notify.compare import watch
+from iri_gateway.notify.compare.changes import Change
+from iri_gateway.notify.compare.snapshots import Snapshot
+from iri_gateway.notify.group import Subscription
 from iri_gateway.notify.message import MessageType
-from iri_gateway.notify.observer import Snapshot
-from iri_gateway.notify.subscription import Subscription
-from iri_gateway.notify.told import Edits, Unconfirmed
+from iri_gateway.notify.record import Edits, Ledger, Unconfirmed
+from iri_gateway.notify.send.sender import Courier
+from iri_gateway.notify.word.compose import Composer
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from uuid import uuid4
 import orjson
 from pydantic import BaseModel
 
-from iri_gateway.notify.wording import Wording
+from iri_gateway.notify.word.text import Wording
 
 Tone = Literal["info", "success", "warning", "failure"]
 

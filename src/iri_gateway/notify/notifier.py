@@ -15,10 +15,9 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Settings
 from iri_gateway.model.deliveries import Delivery
 from iri_gateway.model.polls import PollResult
+from iri_gateway.notify.compare.snapshots import Observer
 from iri_gateway.notify.dispatcher import Dispatcher
-from iri_gateway.notify.ledger import Ledger, load_ledgers
-from iri_gateway.notify.observer import Observer
-from iri_gateway.notify.told import ToldMaintenance
+from iri_gateway.notify.record import Ledger, ToldMaintenance, load_ledgers
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.model.times import LATEST
 from iri_gateway.notify.message import MessageType
-from iri_gateway.notify.told import Edits, Occurrence, Told, ToldVerdict
+from iri_gateway.notify.record import Edits, Occurrence, Told, ToldVerdict
 
 
 @dataclass(frozen=True, kw_only=True)

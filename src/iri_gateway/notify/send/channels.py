@@ -4,9 +4,9 @@ from typing import Protocol
 
 from iri_gateway.clock import Clock
 from iri_gateway.config.receivers import Receiver, signing_key
-from iri_gateway.notify.channels.apprise import AppriseChannel
-from iri_gateway.notify.channels.webhook import WebhookChannel
 from iri_gateway.notify.message import Message
+from iri_gateway.notify.send.apprise import AppriseChannel
+from iri_gateway.notify.send.webhook import WebhookChannel
 
 
 class Channel(Protocol):

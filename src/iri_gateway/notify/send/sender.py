@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from iri_gateway.clock import Clock
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.model.deliveries import Delivery
-from iri_gateway.notify.channels import channel_for
-from iri_gateway.notify.channels.errors import Undelivered
 from iri_gateway.notify.message import Message
+from iri_gateway.notify.send.channels import channel_for
+from iri_gateway.notify.send.errors import Undelivered
 
 log = logging.getLogger(__name__)
 

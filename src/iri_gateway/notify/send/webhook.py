@@ -8,8 +8,8 @@ from base64 import b64encode
 import httpx
 
 from iri_gateway.clock import Clock
-from iri_gateway.notify.channels.errors import Undelivered, refused
 from iri_gateway.notify.message import Message
+from iri_gateway.notify.send.errors import Undelivered, refused
 from iri_gateway.sources.http import transport
 from iri_gateway.sources.http.errors import Unreachable
 

@@ -9,8 +9,8 @@ from typing import Any
 from cachetools import LRUCache
 
 from iri_gateway.config.apprise_urls import load_service
-from iri_gateway.notify.channels.errors import Undelivered, refused
 from iri_gateway.notify.message import Message
+from iri_gateway.notify.send.errors import Undelivered, refused
 
 TIMEOUT_SECONDS = 30.0
 _MESSAGES_REMEMBERED = 100

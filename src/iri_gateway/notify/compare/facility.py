@@ -5,12 +5,17 @@ from datetime import datetime
 
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.config.receivers import Receiver
-from iri_gateway.notify.changes import Change, Review, VerdictChange
-from iri_gateway.notify.maintenance import dropped, gained, review_maintenance
+from iri_gateway.notify.compare.changes import Change, Review, VerdictChange
+from iri_gateway.notify.compare.maintenance import (
+    dropped,
+    gained,
+    review_maintenance,
+    review_reminders,
+)
+from iri_gateway.notify.compare.snapshots import WITHDRAWN, Snapshot, Standing
+from iri_gateway.notify.compare.watch import Watched
 from iri_gateway.notify.message import MessageType, digest
-from iri_gateway.notify.observer import WITHDRAWN, Snapshot, Standing
-from iri_gateway.notify.reminders import review_reminders
-from iri_gateway.notify.told import (
+from iri_gateway.notify.record import (
     Edits,
     Scope,
     Told,
@@ -18,7 +23,6 @@ from iri_gateway.notify.told import (
     ToldVerdict,
     entries_of,
 )
-from iri_gateway.notify.watch import Watched
 
 _TOPIC_OF = {
     "facility": "facility",

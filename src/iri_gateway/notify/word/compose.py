@@ -19,11 +19,11 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import LATEST
-from iri_gateway.notify.changes import Change, MaintenanceChange, VerdictChange
+from iri_gateway.notify.compare.changes import Change, MaintenanceChange, VerdictChange
+from iri_gateway.notify.compare.snapshots import Snapshot
 from iri_gateway.notify.message import Message, MessageType, Tone
-from iri_gateway.notify.observer import Snapshot
-from iri_gateway.notify.told import Occurrence
-from iri_gateway.notify.wording import Wording, cut, ending, listing, moment, period, stopped
+from iri_gateway.notify.record import Occurrence
+from iri_gateway.notify.word.text import Wording, cut, ending, listing, moment, period, stopped
 from iri_gateway.verdicts.reasons import reason_fields
 
 _LONGEST_FACILITY_NAME = 30  # else its id is shown

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from iri_gateway.config.receivers import Receiver
-from iri_gateway.notify.changes import Change, Review
-from iri_gateway.notify.observer import Snapshot
-from iri_gateway.notify.review import review_facility
-from iri_gateway.notify.told import Told, Unconfirmed
-from iri_gateway.notify.watch import Watched, resolve
+from iri_gateway.notify.compare.changes import Change, Review
+from iri_gateway.notify.compare.facility import review_facility
+from iri_gateway.notify.compare.snapshots import Snapshot
+from iri_gateway.notify.compare.watch import Watched, resolve
+from iri_gateway.notify.record import Told, Unconfirmed
 
 log = logging.getLogger(__name__)
 

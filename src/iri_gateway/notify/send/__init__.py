@@ -1,0 +1,1 @@
+"""Step 4: delivers messages, and retries them while a receiver fails."""

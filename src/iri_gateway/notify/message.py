@@ -15,7 +15,7 @@ Tone = Literal["info", "success", "warning", "failure"]
 
 
 class MessageType(StrEnum):
-    """In the order in which they are sent when several are due."""
+    """The types of message, in the order in which they are sent when several are due."""
 
     STALE = "facility.stale"
     RECOVERED = "facility.recovered"
@@ -28,12 +28,12 @@ class MessageType(StrEnum):
 
 
 class Message(BaseModel, frozen=True):
-    """It is stored until it is delivered, so field names are part of the cache's format."""
+    """One notification. It is stored until it arrives, so field names must not change."""
 
     id: str
     type: MessageType
     json_body: str  # for a webhook
-    title: str  # these for people
+    title: str  # this and the following fields are for chat and e-mail
     lines: tuple[str, ...]
     url: str | None
     tone: Tone
@@ -63,5 +63,5 @@ class Message(BaseModel, frozen=True):
 
 
 def digest(value: object) -> str:
-    """Of JSON, to be stored in its place."""
+    """Return a short hash of a value that can be written as JSON."""
     return blake2b(orjson.dumps(value), digest_size=12).hexdigest()

@@ -17,7 +17,7 @@ from iri_gateway.model.deliveries import Delivery
 from iri_gateway.model.polls import PollResult
 from iri_gateway.notify.compare.snapshots import Observer
 from iri_gateway.notify.dispatcher import Dispatcher
-from iri_gateway.notify.record import Ledger, ToldMaintenance, load_ledgers
+from iri_gateway.notify.record import SentLog, SentMaintenance, load_logs
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _PAUSE_AFTER_A_FAULT_SECONDS = 5
 
 
 class Notifier:
-    """Each run is a term. Only the stored ledgers outlast it, so `settle` then starts afresh."""
+    """Sends notifications. What was sent is stored, but timers start again with each run."""
 
     def __init__(
         self,
@@ -38,11 +38,11 @@ class Notifier:
     ) -> None:
         self._settings, self._committer, self._path = settings, committer, path
         self._clock, self._on_delivery = clock, on_delivery
-        self._begin_term()
+        self._reset()
 
-    def _begin_term(self) -> None:
+    def _reset(self) -> None:
         self._applied: Settings | None = None
-        self._ledgers: dict[str, Ledger] | None = None
+        self._logs: dict[str, SentLog] | None = None
         self._dispatchers: dict[str, Dispatcher] = {}
         self._reader: CacheReader | None = None  # these two are made for the first receiver
         self._observer: Observer | None = None
@@ -52,7 +52,7 @@ class Notifier:
     @property
     def is_busy(self) -> bool:
         """Whether a message is on its way, or its arrival is yet to be stored."""
-        return any(each.courier.is_busy for each in self._dispatchers.values())
+        return any(each.sender.is_busy for each in self._dispatchers.values())
 
     def note_poll(self, poll: PollResult) -> None:
         if self._observer:
@@ -70,8 +70,8 @@ class Notifier:
             await self.aclose()
 
     async def step(self) -> None:
-        """Looks at the present, and starts the sends that are due. Raises CacheError."""
-        if upgrade.is_due(self._committer.view.head):  # what that mends is no news
+        """Look for changes, and start the sends that are due. Raises CacheError."""
+        if upgrade.is_due(self._committer.view.head):  # what an upgrade corrects is no news
             return
         if self._applied is not (settings := self._settings()):
             await self._apply(settings)
@@ -87,13 +87,13 @@ class Notifier:
 
     async def aclose(self) -> None:
         dispatchers, reader = self._dispatchers, self._reader
-        self._begin_term()  # another replica may write the ledgers before we run again
-        await asyncio.gather(*(each.courier.stop() for each in dispatchers.values()))
+        self._reset()  # another replica may write the logs before we run again
+        await asyncio.gather(*(each.sender.stop() for each in dispatchers.values()))
         if reader:
             await reader.aclose()
 
     async def _step_safely(self) -> None:
-        """Polls must go on, whatever becomes of notifications."""
+        """Take a step and log any fault, since polls must go on even if notifications fail."""
         try:
             await self.step()
             self._logged = ""
@@ -105,23 +105,23 @@ class Notifier:
             await asyncio.sleep(1 if is_expected else _PAUSE_AFTER_A_FAULT_SECONDS)
 
     async def _apply(self, settings: Settings) -> None:
-        if self._ledgers is None:
-            self._ledgers = await load_ledgers(self._committer)
+        if self._logs is None:
+            self._logs = await load_logs(self._committer)
         receivers = {receiver.id: receiver for receiver in settings.notify}
-        for id in self._ledgers.keys() - receivers.keys():
+        for id in self._logs.keys() - receivers.keys():
             if dispatcher := self._dispatchers.pop(id, None):
-                await dispatcher.courier.stop()
-            await self._ledgers[id].erase()
-            del self._ledgers[id]
+                await dispatcher.sender.stop()
+            await self._logs[id].erase()
+            del self._logs[id]
         for id, receiver in receivers.items():
             self._reader = self._reader or CacheReader(self._path, self._clock)
-            self._observer = self._observer or Observer(self._reader, self._told_of)
+            self._observer = self._observer or Observer(self._reader, self._sent_incidents)
             if id in self._dispatchers:
                 self._dispatchers[id].configure(receiver, settings)
             else:
-                ledger = self._ledgers.setdefault(id, Ledger(id, self._committer))
+                sent_log = self._logs.setdefault(id, SentLog(id, self._committer))
                 self._dispatchers[id] = Dispatcher(
-                    receiver, settings, ledger, self._reader, self._note_delivery
+                    receiver, settings, sent_log, self._reader, self._note_delivery
                 )
         self._applied = settings
 
@@ -129,9 +129,9 @@ class Notifier:
         self._wakeup.set()  # to store it at once, and go on with the next
         self._on_delivery(delivery)
 
-    def _told_of(self, facility: str) -> Iterator[str]:
-        for ledger in (self._ledgers or {}).values():
-            coming = (entry for each in ledger.outbox.values() for entry in each.outcome.values())
-            for entry in (*ledger.told.get(facility, {}).values(), *coming):
-                if isinstance(entry, ToldMaintenance):
+    def _sent_incidents(self, facility: str) -> Iterator[str]:
+        for sent_log in (self._logs or {}).values():
+            coming = (entry for each in sent_log.outbox.values() for entry in each.outcome.values())
+            for entry in (*sent_log.sent.get(facility, {}).values(), *coming):
+                if isinstance(entry, SentMaintenance):
                     yield from entry.occurrences

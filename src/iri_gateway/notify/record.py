@@ -1,7 +1,8 @@
-"""What a receiver was told of one facility. Stored as JSON: field names are part of the format.
+"""Step 5: stores what each receiver was sent in the cache, which the replicas share.
 
-Each entry is about one subject, such as `resource:<id>`. It is `in_doubt` from just before a
-message about it is sent until that is known to have arrived.
+The table `told` has an entry for each subject, such as `resource:<id>`. The table `outbox` has the
+messages that are not known to have arrived, and the entries of their subjects are `in_doubt`.
+Both hold JSON, so the field names here are part of the cache's format.
 """
 
 import sqlite3
@@ -22,16 +23,16 @@ from iri_gateway.notify.message import Message
 
 
 class Scope(BaseModel, frozen=True):
-    """What the receiver watched when it was last reviewed. What it gains later is no news."""
+    """What the receiver watched at the last comparison. What it gains later is no news."""
 
     kind: Literal["scope"] = "scope"
     names: tuple[str, ...] = ()
     source: str = ""  # the snapshot's, once the facility was scanned with it
     has_maintenance: bool = False
-    resources: frozenset[str] = frozenset()  # of whose maintenance it hears
+    resources: frozenset[str] = frozenset()  # the resources whose maintenance it is sent
 
 
-class ToldHealth(BaseModel, frozen=True):
+class SentHealth(BaseModel, frozen=True):
     """Whether the facility is stale."""
 
     kind: Literal["facility"] = "facility"
@@ -39,7 +40,7 @@ class ToldHealth(BaseModel, frozen=True):
     in_doubt: bool = False
 
 
-class ToldVerdict(BaseModel, frozen=True):
+class SentVerdict(BaseModel, frozen=True):
     """A resource's verdict, with enough to name it once the cache has forgotten it."""
 
     kind: Literal["resource"] = "resource"
@@ -58,7 +59,7 @@ class Occurrence(BaseModel, frozen=True):
     resources: str  # a digest of their ids
 
 
-class ToldMaintenance(BaseModel, frozen=True):
+class SentMaintenance(BaseModel, frozen=True):
     """One planned incident, or a recurring series of them."""
 
     kind: Literal["maintenance"] = "maintenance"
@@ -71,73 +72,73 @@ class ToldMaintenance(BaseModel, frozen=True):
     in_doubt: tuple[str, ...] = ()  # incident ids
 
 
-class ToldReminder(BaseModel, frozen=True):
-    """The time up to which one incident's reminders were sent, or had passed unknown."""
+class SentReminder(BaseModel, frozen=True):
+    """The time up to which one incident's reminders were sent or skipped."""
 
     kind: Literal["reminder"] = "reminder"
     start: Instant
     done_until: Instant
 
 
-Told = Annotated[
-    Scope | ToldHealth | ToldVerdict | ToldMaintenance | ToldReminder, Field(discriminator="kind")
+Entry = Annotated[
+    Scope | SentHealth | SentVerdict | SentMaintenance | SentReminder, Field(discriminator="kind")
 ]
-Edits = dict[str, Told | None]  # by subject; None: forget it
+Edits = dict[str, Entry | None]  # by subject; None: forget it
 
 T = TypeVar("T")
 
 
 class Unconfirmed(BaseModel, frozen=True):
-    """The message that is on its way, or has failed. No two share a subject."""
+    """A message that is on its way, or has failed. No two such messages share a subject."""
 
     facility: str
     message: Message
-    gists: dict[str, str]  # by subject: while these hold, a retry is the same message
-    outcome: Edits  # of its arrival
+    gists: dict[str, str]  # each subject's fingerprint; the message is resent while these hold
+    outcome: Edits  # what to record when it arrives
 
 
-def entries_of(told: Mapping[str, Told], kind: type[T]) -> dict[str, T]:
-    """Those of one kind, by what follows the colon in their subjects."""
+def entries_of(sent: Mapping[str, Entry], kind: type[T]) -> dict[str, T]:
+    """Return the entries of one kind, by what follows the colon in their subjects."""
     return {
-        subject.partition(":")[2]: entry for subject, entry in told.items() if type(entry) is kind
+        subject.partition(":")[2]: entry for subject, entry in sent.items() if type(entry) is kind
     }
 
 
 Outbox = dict[str, Unconfirmed]  # by message id, the oldest first
 
-_TOLD = TypeAdapter[Told](Told)
+_ENTRY = TypeAdapter[Entry](Entry)
 _OUTBOX = TypeAdapter(Outbox)
 
 
-class Ledger:
-    """One receiver's entries. Each method that changes them commits, or raises CacheError."""
+class SentLog:
+    """What one receiver was sent. Each method that changes it commits, or raises CacheError."""
 
     def __init__(self, receiver: str, committer: Committer) -> None:
-        self.told: dict[str, dict[str, Told]] = {}  # by facility and subject
+        self.sent: dict[str, dict[str, Entry]] = {}  # by facility and subject
         self.outbox: Outbox = {}
         self._receiver, self._committer = receiver, committer
 
     async def note(self, edits: Mapping[str, Edits]) -> None:
-        """Takes edits by facility."""
+        """Store edits that need no message. They are given by facility."""
         await self._save(edits, self.outbox)
 
-    async def begin(self, unconfirmed: Unconfirmed, doubts: Edits) -> None:
-        """Before a message is sent, so that no crash can hide that it may have arrived."""
+    async def begin(self, unconfirmed: Unconfirmed, while_sending: Edits) -> None:
+        """Store a message before it is sent, so that no crash can hide that it may have arrived."""
         outbox = self.outbox | {unconfirmed.message.id: unconfirmed}
-        await self._save({unconfirmed.facility: doubts}, outbox)
+        await self._save({unconfirmed.facility: while_sending}, outbox)
 
     async def confirm(self, id: str) -> Unconfirmed:
-        """Once that message has arrived. Returns it."""
+        """Record that a message has arrived, and return it."""
         arrived = self.outbox[id]
         await self._save({arrived.facility: arrived.outcome}, self._without(id))
         return arrived
 
     async def abandon(self, id: str) -> None:
-        """That message is no longer true. Its subjects stay in doubt."""
+        """Drop a failed message that is no longer true. Its subjects stay unconfirmed."""
         await self._save({}, self._without(id))
 
     async def erase(self) -> None:
-        await self._save({id: dict.fromkeys(told) for id, told in self.told.items()}, {})
+        await self._save({id: dict.fromkeys(sent) for id, sent in self.sent.items()}, {})
 
     def _without(self, id: str) -> Outbox:
         return {other: each for other, each in self.outbox.items() if other != id}
@@ -146,21 +147,21 @@ class Ledger:
         await self._committer.commit_unstamped(partial(self._write, edits, outbox))
         self.outbox = outbox
         for facility, own in edits.items():
-            told = self.told.pop(facility, {})
+            sent = self.sent.pop(facility, {})
             for subject, entry in own.items():
                 if entry:
-                    told[subject] = entry
+                    sent[subject] = entry
                 else:
-                    told.pop(subject, None)
-            if told:
-                self.told[facility] = told
+                    sent.pop(subject, None)
+            if sent:
+                self.sent[facility] = sent
 
     def _write(self, edits: Mapping[str, Edits], outbox: Outbox, db: sqlite3.Connection) -> None:
         for facility, own in edits.items():
             key = self._receiver, facility
             sql = f"DELETE FROM told WHERE receiver = ? AND facility = ? AND subject {ANY_OF}"
             db.execute(sql, (*key, listed(own)))
-            rows = [(*key, subject, _TOLD.dump_json(e)) for subject, e in own.items() if e]
+            rows = [(*key, subject, _ENTRY.dump_json(e)) for subject, e in own.items() if e]
             insert(db, "INSERT INTO told", rows)
         if outbox is not self.outbox:
             db.execute("DELETE FROM outbox WHERE receiver = ?", (self._receiver,))
@@ -169,20 +170,20 @@ class Ledger:
                 db.execute("INSERT INTO outbox VALUES (?, ?)", row)
 
 
-async def load_ledgers(committer: Committer) -> dict[str, Ledger]:
-    """Of every receiver that has one. Raises CacheError."""
+async def load_logs(committer: Committer) -> dict[str, SentLog]:
+    """Return the stored log of each receiver, by its id. Raises CacheError."""
 
-    def read() -> dict[str, Ledger]:
-        told = defaultdict[str, dict[str, dict[str, Told]]](dict)
+    def read() -> dict[str, SentLog]:
+        sent = defaultdict[str, dict[str, dict[str, Entry]]](dict)
         for receiver, facility, subject, entry in committer.db.execute("SELECT * FROM told"):
-            told[receiver].setdefault(facility, {})[subject] = _TOLD.validate_json(entry)
+            sent[receiver].setdefault(facility, {})[subject] = _ENTRY.validate_json(entry)
         outbox = dict(committer.db.execute("SELECT * FROM outbox"))
-        ledgers = {receiver: Ledger(receiver, committer) for receiver in {*told, *outbox}}
-        for receiver, ledger in ledgers.items():
-            ledger.told = told[receiver]
+        logs = {receiver: SentLog(receiver, committer) for receiver in {*sent, *outbox}}
+        for receiver, sent_log in logs.items():
+            sent_log.sent = sent[receiver]
             if receiver in outbox:
-                ledger.outbox = _OUTBOX.validate_json(outbox[receiver])
-        return ledgers
+                sent_log.outbox = _OUTBOX.validate_json(outbox[receiver])
+        return logs
 
     async with committer.writing():
         return await committer.on_thread(read)

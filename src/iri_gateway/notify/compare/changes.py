@@ -1,4 +1,4 @@
-"""The ways in which the present can differ from what a receiver was told."""
+"""The ways in which the present can differ from what a receiver was last sent."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -6,50 +6,50 @@ from datetime import datetime
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.model.times import LATEST
 from iri_gateway.notify.message import MessageType
-from iri_gateway.notify.record import Edits, Occurrence, Told, ToldVerdict
+from iri_gateway.notify.record import Edits, Entry, Occurrence, SentVerdict
 
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """News about one subject."""
+    """A difference in one subject that calls for a message."""
 
     type: MessageType
-    gist: str  # a digest of what a message would say, less what merely moves with the clock
-    must_settle: bool
-    doubt: Told  # its entry while the message is on its way
-    outcome: Told | None  # and once that has arrived
+    fingerprint: str  # a digest of the facts. A failed message is resent while it is the same.
+    is_debounced: bool  # whether it must last for the receiver's `settle` before it is sent
+    while_sending: Entry  # what to record for the subject while the message is on its way
+    outcome: Entry | None  # what to record once the message has arrived
 
 
 @dataclass(frozen=True, kw_only=True)
 class VerdictChange(Change):
-    """News of a resource."""
+    """A change in a resource's verdict."""
 
     id: str
     before: Verdict
-    after: ToldVerdict
+    after: SentVerdict
     reasons: list[Span]
     since: datetime | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaintenanceChange(Change):
-    """News of a planned incident, or of some occurrences of a series."""
+    """A change in a planned incident, or in some occurrences of a series."""
 
     name: str
     is_series: bool
     planned: dict[str, Occurrence] = field(default_factory=dict)  # by incident id
     cancelled: dict[str, Occurrence] = field(default_factory=dict)
-    before: Occurrence | None = None  # of the first, if it has moved
+    before: Occurrence | None = None  # the first occurrence as it was, if it has moved
 
 
 @dataclass
-class Review:
+class Diff:
     """All that differs for one receiver in one facility."""
 
     changes: dict[str, Change] = field(default_factory=dict)  # by subject
-    silent: Edits = field(default_factory=dict)  # differences that are no news
+    silent: Edits = field(default_factory=dict)  # differences to record without a message
     withheld: set[str] = field(default_factory=set)  # subjects of which nothing is known now
-    until: datetime = LATEST  # when time alone may alter it
+    until: datetime = LATEST  # when the comparison must be repeated even without a commit
 
     def expires(self, moment: datetime) -> None:
         self.until = min(self.until, moment)

@@ -1,4 +1,4 @@
-"""Compares a facility's planned incidents with what a receiver was told.
+"""Compares a facility's planned incidents with what a receiver was last sent, and finds reminders.
 
 A recurring series is one subject, so that an edit of it is one message. An incident that does
 not recur is treated as a series of one.
@@ -10,15 +10,15 @@ from datetime import datetime, timedelta
 
 from iri_gateway.cache.reading.maintenance import Maintenance
 from iri_gateway.model.records import Resolution
-from iri_gateway.notify.compare.changes import MaintenanceChange, Review
+from iri_gateway.notify.compare.changes import Diff, MaintenanceChange
 from iri_gateway.notify.compare.snapshots import Snapshot
 from iri_gateway.notify.message import MessageType, digest
 from iri_gateway.notify.record import (
     Edits,
+    Entry,
     Occurrence,
-    Told,
-    ToldMaintenance,
-    ToldReminder,
+    SentMaintenance,
+    SentReminder,
     entries_of,
 )
 
@@ -29,7 +29,7 @@ _SERIES_REMEMBERED_FOR = timedelta(days=400)
 
 
 def blocking(snapshot: Snapshot, resources: frozenset[str]) -> Iterator[Maintenance]:
-    """What blocks or degrades any of these resources, and has not ended."""
+    """Yield the maintenances that block or degrade any of these resources, and have not ended."""
     for id, blocked in snapshot.blocking.items():
         if not resources.isdisjoint(blocked):
             yield snapshot.maintenance[id]
@@ -43,60 +43,62 @@ def occurrence_of(incident: Maintenance) -> Occurrence:
 
 
 def gained(
-    snapshot: Snapshot, before: frozenset[str], after: frozenset[str], told: Mapping[str, Told]
+    snapshot: Snapshot, before: frozenset[str], after: frozenset[str], sent: Mapping[str, Entry]
 ) -> Edits:
-    """For a receiver that watched the resources `before`, and now watches those `after`."""
-    known = _by_series(snapshot, before).keys() | entries_of(told, ToldMaintenance).keys()
+    """Record the maintenances of newly watched resources as known, so that none is announced."""
+    known = _by_series(snapshot, before).keys() | entries_of(sent, SentMaintenance).keys()
     present = _by_series(snapshot, after)
     return {f"maintenance:{key}": present[key] for key in present.keys() - known}
 
 
 def dropped(snapshot: Snapshot, before: frozenset[str], after: frozenset[str]) -> Edits:
+    """Forget the maintenances of resources that are no longer watched, without a cancellation."""
     keys = _by_series(snapshot, before).keys() - _by_series(snapshot, after).keys()
     return {f"maintenance:{key}": None for key in keys}
 
 
-def review_maintenance(
-    review: Review,
+def compare_maintenance(
+    diff: Diff,
     snapshot: Snapshot,
     resources: frozenset[str],
-    told: Mapping[str, Told],
+    sent: Mapping[str, Entry],
     now: datetime,
 ) -> None:
-    known, present = entries_of(told, ToldMaintenance), _by_series(snapshot, resources)
+    """Add the maintenances that were announced, changed or cancelled to the diff."""
+    known, present = entries_of(sent, SentMaintenance), _by_series(snapshot, resources)
     for key in known.keys() | present.keys():
         subject, old, new = f"maintenance:{key}", known.get(key), present.get(key)
         if old and not new and _is_out_of_sight(snapshot, old):
-            review.silent[subject] = None
+            diff.silent[subject] = None
         elif new and not (old and old.is_announced):
             cancelled = _Comparison(snapshot, old, new, now).cancelled if old else {}
-            review.changes[subject] = _announcement(new, cancelled, is_retry=old is not None)
+            diff.changes[subject] = _announcement(new, cancelled, is_retry=old is not None)
         elif old:
             comparison = _Comparison(snapshot, old, new, now)
             if change := comparison.change():
-                review.changes[subject] = change
+                diff.changes[subject] = change
             elif (entry := comparison.entry()) != old:
-                review.silent[subject] = entry
+                diff.silent[subject] = entry
             for occurrence in old.occurrences.values():
                 if now < occurrence.end:
-                    review.expires(occurrence.end)
+                    diff.expires(occurrence.end)
 
 
-def _is_out_of_sight(snapshot: Snapshot, old: ToldMaintenance) -> bool:
-    """Whether it went with its resources, since other `sites` or another `url` are read now."""
+def _is_out_of_sight(snapshot: Snapshot, old: SentMaintenance) -> bool:
+    """Whether a maintenance vanished with its resources because `sites` or `url` changed."""
     if old.source == snapshot.source:
         return False
     incidents = [snapshot.maintenance[id] for id in old.occurrences if id in snapshot.maintenance]
-    ids = {id for incident in incidents for id in incident.resources} & snapshot.standings.keys()
-    return bool(ids) and all(snapshot.standings[id].resource.is_missing for id in ids)
+    ids = {id for incident in incidents for id in incident.resources} & snapshot.resources.keys()
+    return bool(ids) and all(snapshot.resources[id].resource.is_missing for id in ids)
 
 
-def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, ToldMaintenance]:
+def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, SentMaintenance]:
     series = defaultdict(list)
     for incident in sorted(blocking(snapshot, resources), key=lambda each: (each.start, each.id)):
         series[digest(incident.series) if incident.series else incident.id].append(incident)
     return {
-        key: ToldMaintenance(
+        key: SentMaintenance(
             name=incidents[0].name,
             is_series=bool(incidents[0].series),
             source=snapshot.source,
@@ -108,16 +110,16 @@ def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, ToldM
 
 
 def _announcement(
-    new: ToldMaintenance, cancelled: Occurrences, *, is_retry: bool
+    new: SentMaintenance, cancelled: Occurrences, *, is_retry: bool
 ) -> MaintenanceChange:
-    """`cancelled` were in an earlier attempt, which may have arrived."""
+    """Announce a maintenance. `cancelled` has dates from a failed attempt that may have arrived."""
     named = new.occurrences | cancelled
-    doubt = {"is_announced": False, "occurrences": named, "in_doubt": tuple(named)}
+    while_sending = {"is_announced": False, "occurrences": named, "in_doubt": tuple(named)}
     return MaintenanceChange(
         type=MessageType.ANNOUNCED,
-        gist=gist_of([MessageType.ANNOUNCED, *sorted(cancelled)], new.occurrences),
-        must_settle=not is_retry,
-        doubt=new.model_copy(update=doubt),
+        fingerprint=_fingerprint([MessageType.ANNOUNCED, *sorted(cancelled)], new.occurrences),
+        is_debounced=not is_retry,
+        while_sending=new.model_copy(update=while_sending),
         outcome=new,
         name=new.name,
         is_series=new.is_series,
@@ -126,15 +128,15 @@ def _announcement(
     )
 
 
-def gist_of(news: object, planned: Occurrences) -> str:
+def _fingerprint(news: object, planned: Occurrences) -> str:
     return digest([news, *([id, planned[id].model_dump()] for id in sorted(planned))])
 
 
 class _Comparison:
-    """One series of which the receiver has heard, then and now."""
+    """Compares one series as it was last sent with the same series now."""
 
     def __init__(
-        self, snapshot: Snapshot, old: ToldMaintenance, new: ToldMaintenance | None, now: datetime
+        self, snapshot: Snapshot, old: SentMaintenance, new: SentMaintenance | None, now: datetime
     ) -> None:
         self._old, self._new, self._now = old, new, now
         self._kept = dict(new.occurrences if new else {})
@@ -166,13 +168,13 @@ class _Comparison:
         else:
             self._kept[id] = after
 
-    def entry(self) -> ToldMaintenance | None:
-        """What the receiver knows once it is up to date."""
+    def entry(self) -> SentMaintenance | None:
+        """Return the entry to record once the receiver is up to date."""
         old, latest = self._old, self._new or self._old
         horizon = max(old.horizon, latest.horizon)
         is_dormant = old.is_series and old.is_announced and not self.cancelled
         if self._kept or (is_dormant and self._now - _SERIES_REMEMBERED_FOR < horizon):
-            return ToldMaintenance(
+            return SentMaintenance(
                 name=latest.name,
                 is_series=old.is_series,
                 source=old.source,
@@ -186,13 +188,16 @@ class _Comparison:
         if not (changed or cancelled):
             return None
         type = MessageType.CHANGED if changed else MessageType.CANCELLED
-        doubt = {"occurrences": changed | old.occurrences, "in_doubt": (*changed, *cancelled)}
+        while_sending = {
+            "occurrences": changed | old.occurrences,
+            "in_doubt": (*changed, *cancelled),
+        }
         first = min(changed, key=lambda id: changed[id].start, default="")
         return MaintenanceChange(
             type=type,
-            gist=gist_of([type, *sorted(cancelled)], changed),
-            must_settle=not old.in_doubt,
-            doubt=old.model_copy(update=doubt),
+            fingerprint=_fingerprint([type, *sorted(cancelled)], changed),
+            is_debounced=not old.in_doubt,
+            while_sending=old.model_copy(update=while_sending),
             outcome=self.entry(),
             name=(self._new or old).name,
             is_series=old.is_series,
@@ -202,38 +207,39 @@ class _Comparison:
         )
 
 
-def review_reminders(
-    review: Review,
+def compare_reminders(
+    diff: Diff,
     snapshot: Snapshot,
     resources: frozenset[str],
-    told: Mapping[str, Told],
+    sent: Mapping[str, Entry],
     leads: list[timedelta],
     now: datetime,
 ) -> None:
-    known = entries_of(told, ToldReminder)
+    """Add the reminders that are due to the diff. `leads` is the receiver's `remind`."""
+    known = entries_of(sent, SentReminder)
     ahead = {i.id: i for i in blocking(snapshot, resources) if leads and now < i.start}
-    # One that is gone may yet return before its cancellation has settled.
-    heard_of = {
-        id for each in entries_of(told, ToldMaintenance).values() for id in each.occurrences
+    # A maintenance that is gone may return before its cancellation is sent.
+    announced = {
+        id for each in entries_of(sent, SentMaintenance).values() for id in each.occurrences
     }
     for id in known.keys() - ahead.keys():
-        if id not in heard_of or known[id].start <= now:
-            review.silent[f"reminder:{id}"] = None
+        if id not in announced or known[id].start <= now:
+            diff.silent[f"reminder:{id}"] = None
 
     for id, incident in ahead.items():
         subject, old = f"reminder:{id}", known.get(id)
         times = [incident.start - lead for lead in leads]
-        review.expires(min(moment for moment in (*times, incident.start) if now < moment))
-        up_to_date = ToldReminder(start=incident.start, done_until=now)
+        diff.expires(min(moment for moment in (*times, incident.start) if now < moment))
+        up_to_date = SentReminder(start=incident.start, done_until=now)
         if old is None or old.start != incident.start:
-            review.silent[subject] = up_to_date
+            diff.silent[subject] = up_to_date
         elif due := [moment for moment in times if old.done_until < moment <= now]:
             planned = {id: occurrence_of(incident)}
-            review.changes[subject] = MaintenanceChange(
+            diff.changes[subject] = MaintenanceChange(
                 type=MessageType.REMINDER,
-                gist=gist_of(max(due), planned),
-                must_settle=False,
-                doubt=old,  # it stays due until it has arrived
+                fingerprint=_fingerprint(max(due), planned),
+                is_debounced=False,
+                while_sending=old,  # it stays due until it has arrived
                 outcome=up_to_date,
                 name=incident.name,
                 is_series=False,

@@ -25,7 +25,7 @@ WITHDRAWN = Span(EARLIEST, LATEST, Status.UNKNOWN, Cause.MISSING)
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
+class ResourceState:
     """One resource's present verdict."""
 
     resource: KnownResource
@@ -36,52 +36,57 @@ class Standing:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """All that notifications tell of one facility, for a span of time."""
+    """The facts of one facility that messages are made from. They hold until `until`."""
 
     version: Hashable
     since: datetime
     until: datetime
     source: str  # a digest of the settings that decide what is read
-    is_scanned: bool  # since those last changed
+    is_scanned: bool  # whether it was read whole since those settings last changed
     is_stale: bool
     is_failing: bool
     is_restoring: bool  # some of its resources may still be stored as stale
     names: Names
-    standings: dict[str, Standing]  # by resource, withdrawn ones too
+    resources: dict[str, ResourceState]  # by resource, withdrawn ones too
     blocking: dict[str, set[str]]  # each planned incident's resources that it blocks or degrades
-    maintenance: dict[str, Maintenance]  # those, and any that were told of
-    undated: set[str]  # those whose start only stands for when they were last edited
+    maintenance: dict[str, Maintenance]  # those incidents, and any that a receiver knows of
+    undated: set[str]  # incidents that give no start, so that their last edit stands in for it
 
 
 @dataclass
-class _Trial:
-    """A facility's chance to be read, before staleness is its doing and not the gateway's."""
+class _GracePeriod:
+    """The time in which a facility is not called stale, because no poll of it has ended yet."""
 
     origin: tuple[str, ...]
     ends: float
 
 
 class Observer:
-    """Watches facilities for the notifier."""
+    """Keeps the current snapshot of each watched facility."""
 
-    def __init__(self, cache: CacheReader, told_of: Callable[[str], Iterable[str]]) -> None:
-        """`told_of` gives a facility's incidents of which any receiver has heard."""
-        self._cache, self._verdicts, self._told_of = cache, Verdicts(cache), told_of
+    def __init__(self, cache: CacheReader, sent_incidents: Callable[[str], Iterable[str]]) -> None:
+        """`sent_incidents` gives the ids of a facility's incidents that any receiver knows of."""
+        self._cache, self._verdicts, self._sent_incidents = cache, Verdicts(cache), sent_incidents
         self._snapshots: dict[str, Snapshot] = {}
-        self._trials: dict[str, _Trial] = {}
+        self._grace_periods: dict[str, _GracePeriod] = {}
 
     def note_poll(self, state: FacilityState) -> None:
-        self._trials[state.id] = _Trial(_origin(state), ends=0)
+        self._grace_periods[state.id] = _GracePeriod(_origin(state), ends=0)
 
     async def observe(self, view: View, ids: Collection[str], now: datetime) -> dict[str, Snapshot]:
-        """Of those of these facilities of which something can be said. Raises CacheError."""
-        self._trials = {id: trial for id, trial in self._trials.items() if id in view.visible}
+        """Return the facilities' snapshots by id. Raises CacheError.
+
+        A facility is left out if it was never read, or if it is stale but in its grace period.
+        """
+        self._grace_periods = {
+            id: grace for id, grace in self._grace_periods.items() if id in view.visible
+        }
         self._snapshots = {id: old for id, old in self._snapshots.items() if id in ids}
         found = {}
         for state in (view.visible[id] for id in ids if id in view.visible):
             health = view.health(state)
-            is_on_trial = self._is_on_trial(state)
-            if health is Health.PENDING or (health is Health.STALE and is_on_trial):
+            is_in_grace = self._is_in_grace_period(state)
+            if health is Health.PENDING or (health is Health.STALE and is_in_grace):
                 continue
             old, version = self._snapshots.get(state.id), _version(view, state)
             if old is None or old.version != version or not old.since <= now < old.until:
@@ -89,27 +94,27 @@ class Observer:
             found[state.id] = self._snapshots[state.id]
         return found
 
-    def _is_on_trial(self, state: FacilityState) -> bool:
-        ticks, trial = self._cache.clock.monotonic(), self._trials.get(state.id)
-        if trial is None or trial.origin != _origin(state):
+    def _is_in_grace_period(self, state: FacilityState) -> bool:
+        ticks, grace = self._cache.clock.monotonic(), self._grace_periods.get(state.id)
+        if grace is None or grace.origin != _origin(state):
             ends = ticks + state.member.stale_after.total_seconds()
-            trial = self._trials[state.id] = _Trial(_origin(state), ends)
-        return ticks < trial.ends
+            grace = self._grace_periods[state.id] = _GracePeriod(_origin(state), ends)
+        return ticks < grace.ends
 
     async def _take(
         self, view: View, state: FacilityState, old: Snapshot | None, now: datetime
     ) -> Snapshot:
-        standings, blocking, judged, until = {}, defaultdict(set), {}, LATEST
+        resources, blocking, judged, until = {}, defaultdict(set), {}, LATEST
         async for outlook, holds_until in self._verdicts.of_facility(view, state.id, now):
             edges = (at for span in outlook.reasons for at in (span.start, span.end) if now < at)
             id, until = outlook.resource.id, min(until, holds_until, *edges)
-            standings[id] = _standing(outlook, old, now)
+            resources[id] = _resource_state(outlook, old, now)
             for span in () if outlook.resource.withdrawn_at else outlook.reasons:
                 is_planned = span.incident and span.incident.type is IncidentType.PLANNED
                 if span.incident and is_planned and now < min(span.end, span.incident.end):
                     blocking[span.incident.id].add(id)
                     judged[span.incident.id] = span.incident
-        wanted = {*blocking, *self._told_of(state.id)}
+        wanted = {*blocking, *self._sent_incidents(state.id)}
         stored = await self._cache.read(partial(maintenance_by_id, ids=wanted))
         both = judged.keys() & stored.keys()
         return Snapshot(
@@ -122,7 +127,7 @@ class Observer:
             is_failing=view.health(state) is Health.FAILING,
             is_restoring=state.has_backlog,
             names=await self._verdicts.names(view, state.id, now),
-            standings=standings,
+            resources=resources,
             blocking={id: blocking[id] for id in both},
             maintenance=stored | {id: replace(stored[id], end=judged[id].end) for id in both},
             undated={id for id in both if stored[id].start == judged[id].source_last_modified},
@@ -142,11 +147,11 @@ def _version(view: View, state: FacilityState) -> Hashable:
     return version_of(view, state.id), scan
 
 
-def _standing(outlook: Outlook, old: Snapshot | None, now: datetime) -> Standing:
+def _resource_state(outlook: Outlook, old: Snapshot | None, now: datetime) -> ResourceState:
     resource = outlook.resource
     reasons = [WITHDRAWN] if resource.withdrawn_at else touching(outlook.reasons, now, now)
     reasons.sort(key=lambda span: (span.verdict.badness, span.end), reverse=True)
     verdict = worst(span.verdict for span in reasons)
-    before = old.standings.get(resource.id) if old else None
+    before = old.resources.get(resource.id) if old else None
     since = (before.since if before.verdict is verdict else now) if before else None
-    return Standing(resource, verdict, reasons[:_MOST_REASONS], since)
+    return ResourceState(resource, verdict, reasons[:_MOST_REASONS], since)

@@ -1,4 +1,4 @@
-"""What a receiver's `watch` means."""
+"""Resolves the names in a receiver's `watch` to facilities and resources."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,14 +14,14 @@ _CANDIDATES_SHOWN = 5
 
 @dataclass(frozen=True)
 class Watched:
-    """What some names mean in one facility."""
+    """The resources that a receiver watches in one facility."""
 
     resources: frozenset[str]
     mistakes: tuple[str, ...]  # one for each name that means nothing
 
 
 def names_by_facility(receiver: Receiver, settings: Settings) -> dict[str, tuple[str, ...]]:
-    """Of the enabled facilities that it watches. A restricted one must be named."""
+    """Return the watched names of each enabled facility. A restricted facility must be named."""
     enabled = [facility for facility in settings.facilities if facility.enabled]
     if receiver.watch is None:
         return {facility.id: (facility.id,) for facility in enabled if facility.is_public}
@@ -42,7 +42,7 @@ def resolve(names: Iterable[str], known: Names) -> Watched:
 
 
 def unknown_facilities(receiver: Receiver, settings: Settings) -> Iterator[str]:
-    """A mistake for each name whose facility is not configured."""
+    """Yield a warning for each name whose facility is not configured."""
     ids = [facility.id for facility in settings.facilities]
     for name in receiver.watch or ():
         if (id := facility_in(name)) not in ids:

@@ -25,12 +25,12 @@ _ONLY_A_COPY_BOUNCED = re.compile(r'^SMTP recipient .*\nSending email to "(.*)" 
 
 
 def defused(text: str) -> str:
-    """It looks the same, since what breaks the markup is a space of no width."""
+    """Break up markup with spaces of no width, so that the text looks the same."""
     return _MARKUP.sub("\\g<0>\N{ZERO WIDTH SPACE}", text)
 
 
 class AppriseChannel:
-    """One URL. Apprise blocks, so each send has a thread, for which no other receiver waits."""
+    """Sends to one Apprise URL. Apprise blocks, so each send has a thread of its own."""
 
     def __init__(self, url: str) -> None:
         self._url = url
@@ -57,7 +57,7 @@ class AppriseChannel:
         reached = self._reached.setdefault(message.id, set())
         try:
             services = load_service(self._url)
-            _spare(services[0], reached)
+            _skip_reached(services[0], reached)
             result = services.notify(body, defused(message.title), message.tone, body_format="text")
             if result:
                 return None
@@ -70,15 +70,15 @@ class AppriseChannel:
         return failure
 
 
-def _spare(service: Any, reached: set[str]) -> None:
-    """Those recipients get no repeat. Apprise itself keeps track only within one call."""
+def _skip_reached(service: Any, reached: set[str]) -> None:
+    """Skip the recipients who have the message. Apprise keeps track only within one call."""
     if service.overflow_mode != "split":  # else each part would count for the next
         service.is_delivered = lambda key, per_message=False: str(key) in reached
         service.mark_delivered = lambda key, per_message=False: reached.add(str(key))
 
 
 def _cause(warnings: str) -> Undelivered:
-    """In our own words: Apprise's may quote the URL, or a server that echoes it."""
+    """Describe a failure in our own words, since Apprise's may quote the secret URL."""
     if status := re.search(r"\berror=([1-5]\d\d)\b", warnings):
         return refused(int(status[1]))
     if "connection error" in warnings.lower():

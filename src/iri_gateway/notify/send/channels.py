@@ -13,7 +13,7 @@ class Channel(Protocol):
     """Sends to one receiver."""
 
     async def send(self, message: Message) -> None:
-        """One attempt, of bounded length. Raises Undelivered."""
+        """Try once to deliver the message, within a time limit. Raises Undelivered."""
 
 
 def channel_for(receiver: Receiver, clock: Clock) -> Channel:

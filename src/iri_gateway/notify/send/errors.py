@@ -6,7 +6,7 @@ _TRY_LATER = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 
 
 class Undelivered(Exception):
-    """The message may or may not have arrived."""
+    """A send failed. The message may have arrived all the same."""
 
     def __init__(
         self,
@@ -23,7 +23,7 @@ class Undelivered(Exception):
 
 
 def refused(status: int, retry_after: float = 0) -> Undelivered:
-    """Never with the answer's body, which may echo the request."""
+    """Describe an HTTP failure. The answer's body is left out, since it may echo the request."""
     cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
     hint = ": redirects are not followed" if 300 <= status < 400 else ""
     is_refusal = 400 <= status <= 500 and status not in _TRY_LATER

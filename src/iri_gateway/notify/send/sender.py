@@ -24,7 +24,7 @@ _ATTEMPTS_FOR_THE_LAST_RECIPIENTS = 10  # over 12 minutes, which outlasts greyli
 
 @dataclass
 class _Backoff:
-    """A run of failures."""
+    """Counts failures in a row, and works out when to try again."""
 
     failures: int = 0
     refusals: int = 0
@@ -40,11 +40,10 @@ class _Backoff:
         self.partials += failure.is_partial
 
 
-class Courier:
-    """Each send is a task, so that a receiver that hangs holds up nothing else.
+class Sender:
+    """Sends each message in a task, so that a receiver that hangs holds up nothing else.
 
-    A message that is refused again and again is set aside: it is retried at its own pace, and
-    others go past it.
+    After three refusals a message is set aside: it is still retried, but no longer blocks others.
     """
 
     def __init__(
@@ -70,7 +69,7 @@ class Courier:
         return self._aside.get(message.id, self._backoff).until <= self._clock.monotonic()
 
     def configure(self, new: Receiver) -> None:
-        """A mended address or secret is tried at once."""
+        """Apply new settings. A changed address or secret is tried at once."""
         old, self._receiver = self._receiver, new
         if (old.to, old.webhook, old.secret) != (new.to, new.webhook, new.secret):
             self._channel = channel_for(new, self._clock)

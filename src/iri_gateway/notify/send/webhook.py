@@ -17,7 +17,7 @@ TIMEOUT_SECONDS = 10.0
 
 
 class WebhookChannel:
-    """One address. It follows no redirect, and reads no answer's body."""
+    """Posts to one address. It follows no redirect, and reads no answer's body."""
 
     def __init__(self, url: str, key: bytes, clock: Clock) -> None:
         self._url, self._key, self._clock = httpx.URL(url), key, clock

@@ -52,7 +52,7 @@ class Composer:
     now: datetime
 
     async def compose(self, changes: Sequence[Change]) -> Message:
-        """Only changes of verdicts come several at a time. Raises CacheError."""
+        """Make one message of changes that have the same type. Raises CacheError."""
         if isinstance(first := changes[0], VerdictChange):
             return self._of_verdicts([c for c in changes if isinstance(c, VerdictChange)])
         if isinstance(first, MaintenanceChange):
@@ -74,20 +74,20 @@ class Composer:
 
     def _of_verdicts(self, changes: list[VerdictChange]) -> Message:
         changes.sort(key=lambda c: (-c.after.verdict.badness, c.after.name.casefold(), c.id))
-        by_verdict, by_story = defaultdict(list), defaultdict(list)
+        by_verdict, by_details = defaultdict(list), defaultdict(list)
         for change in changes:
             by_verdict[change.after.verdict].append(change.after.name)
-            story = self._story(change, is_alone=len(changes) == 1)
-            by_story[change.after.verdict, story].append(change.after.name)
+            details = self._details(change, is_alone=len(changes) == 1)
+            by_details[change.after.verdict, details].append(change.after.name)
         headline = "; ".join(_headline(names, verdict) for verdict, names in by_verdict.items())
-        stories = list(by_story.items())
+        groups = list(by_details.items())
         lines = [
-            f"{listing(names)}: {verdict}. {story}"
-            for (verdict, story), names in stories[:_GROUPS_SHOWN]
+            f"{listing(names)}: {verdict}. {details}"
+            for (verdict, details), names in groups[:_GROUPS_SHOWN]
         ]
-        if len(stories) == 1 and len(changes) <= _NAMES_IN_A_TITLE:
-            lines = [story for _, story in by_story]
-        if others := [name for _, names in stories[_GROUPS_SHOWN:] for name in names]:
+        if len(groups) == 1 and len(changes) <= _NAMES_IN_A_TITLE:
+            lines = [details for _, details in by_details]
+        if others := [name for _, names in groups[_GROUPS_SHOWN:] for name in names]:
             lines.append(f"Also changed: {listing(others)}.")
         return self._message(
             MessageType.STATUS_CHANGED,
@@ -97,8 +97,8 @@ class Composer:
             resources=self._with_links([_resource_fields(change) for change in changes]),
         )
 
-    def _story(self, change: VerdictChange, *, is_alone: bool) -> str:
-        """Since when, until when, and why."""
+    def _details(self, change: VerdictChange, *, is_alone: bool) -> str:
+        """Say since when a verdict holds, until when, and why."""
         reason = next(iter(change.reasons), None)
         since = change.since
         if reason and reason.cause in _OF_AN_INCIDENT and reason.incident:
@@ -142,7 +142,7 @@ class Composer:
     def _effect(self, id: str, occurrence: Occurrence) -> str:
         if self.watched.isdisjoint(self.snapshot.blocking.get(id, ())):
             return "not affected by this work, which is"
-        is_certain = self.snapshot.maintenance[id].resources & self.snapshot.standings.keys()
+        is_certain = self.snapshot.maintenance[id].resources & self.snapshot.resources.keys()
         if is_certain and occurrence.status in (Status.DOWN, Status.DEGRADED):
             return occurrence.status
         return "may be affected"
@@ -150,7 +150,7 @@ class Composer:
     def _resources_of(self, id: str) -> str:
         incident = self.snapshot.maintenance.get(id)
         own = self.watched & (incident.resources if incident else frozenset())
-        known = self.snapshot.standings
+        known = self.snapshot.resources
         names = [known[resource].resource.name for resource in own if resource in known]
         return listing(names) or "What you watch"
 
@@ -167,14 +167,14 @@ class Composer:
         focus: dict[str, str] | None = None,
         **fields: Any,
     ) -> Message:
-        """`focus` opens one object on the dashboard. A restricted one would need a token."""
+        """Make a message that links to `focus` on the dashboard, unless that needs a token."""
         query = urlencode({"facility": self.state.id} | (focus or {}))
         is_shown = self.public_url and not self.state.member.restricted
         url = f"{self.public_url}/?{query}" if is_shown else None
         return Message.new(type, self.state.id, wording, self.now, url, tone, **fields)
 
     def _with_links(self, value: object) -> Any:
-        """As the API serves it. Without a public_url, its links start at the gateway's root."""
+        """Return a value as the API serves it. Without a public_url, its links are paths."""
         root, text = self.public_url or "", orjson.dumps(value, option=orjson.OPT_UTC_Z)
         return orjson.loads(bodies.with_addresses(text, root, f"{root}/api/v1"))
 
@@ -185,7 +185,11 @@ def _headline(names: list[str], verdict: Verdict) -> str:
 
 
 def _why(change: VerdictChange, is_alone: bool) -> str:
-    """An event's words may hold the expected end, but would set each of many resources apart."""
+    """Give the reason for a verdict.
+
+    An event's words may hold the expected end. They are left out when many resources change
+    together, because they would give each resource a line of its own.
+    """
     reason = change.reasons[0]
     name = reason.incident.name if reason.incident else None
     if reason.cause is Cause.FACILITY_INCIDENT:
@@ -228,7 +232,7 @@ def _occurrences(change: MaintenanceChange) -> list[dict[str, Any]]:
 
 
 def _forgotten(id: str, change: MaintenanceChange) -> dict[str, Any]:
-    """What is left of an incident that the cache has purged."""
+    """Describe an incident that the cache has purged, from what was recorded of it."""
     occurrence = (change.planned | change.cancelled)[id]
     facts = {"name": change.name, "type": "planned", "resolution": "cancelled"}
     return _times(id, occurrence) | facts | {"status": occurrence.status}

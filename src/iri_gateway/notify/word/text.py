@@ -1,4 +1,4 @@
-"""Notifications in words, short enough for a phone."""
+"""Writes the names, times and lines of a message, short enough for a phone."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -26,12 +26,12 @@ class Wording:
 
     @property
     def text(self) -> str:
-        """All of it on one line."""
+        """The title and the lines, joined into one line."""
         return " ".join([stopped(self.title), *self.lines])
 
 
 def cut(text: str, length: int) -> str:
-    """As one line of at most that length."""
+    """Return the text as one line of at most that length."""
     text = "".join(c if c.isprintable() else " " for c in text[: 10 * length])
     text = " ".join(text.split())
     return text if len(text) <= length else f"{text[: length - 1].rstrip()}…"
@@ -49,7 +49,7 @@ def listing(names: Sequence[str]) -> str:
 
 
 def moment(at: datetime, now: datetime) -> str:
-    """Never "tomorrow": a message may be read, or sent again, much later."""
+    """Write a date and time. It is never "tomorrow", since a message may be read much later."""
     at = at.astimezone(UTC)
     year = f" {at.year}" if at.year != now.year else ""
     return f"{at:%a} {at.day} {at:%b}{year} {at:%H:%M} UTC"

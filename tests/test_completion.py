@@ -13,7 +13,7 @@ PAGE = Path(__file__).parents[1] / "docs/operation.md"
 
 @pytest.mark.parametrize(
     ("typed", "offered"),
-    [("ch", "check"), ("serve --me", "--metrics-port"), ("serve f.yaml --log-format j", "json")],
+    [("che", "check"), ("serve --me", "--metrics-port"), ("serve f.yaml --log-format j", "json")],
 )
 def test_bash_completes_commands_options_and_choices(typed, offered):
     (setup,) = re.findall(r"`(eval .*bash_source.*?)`", PAGE.read_text())

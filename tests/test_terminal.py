@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from iri_gateway.client import waiting
+from iri_gateway.client import remote
 from support.terminal import terminal_of
 
 
@@ -31,7 +31,7 @@ async def run(gateway, alpha):
     ("arguments", "code", "words"),
     [
         ("ALPHA/cpu beta/transfer/in --for 2h", 0, "available  beta/Transfer/In"),
-        ("alpha/cpu beta/dtn --for 6h", 1, "Next common window: 2026-03-01T20:00:00Z to"),
+        ("alpha/cpu beta/dtn --for 6h", 1, "window: 2026-03-01T20:00:00Z, with no known end.\n"),
         ("alpha/cpu --from 2026-03-01T16:00Z", 1, "until 2026-03-01T20:00:00Z: Upgrade."),
         ("alpha/slow", 1, "No common window"),
         ("alpha/slow --allow-degraded", 0, "It is degraded now"),
@@ -99,7 +99,7 @@ async def test_wait_blocks_until_it_is_available(run, gateway, alpha, monkeypatc
             alpha.resources["slow"]["current_status"] = "up"
             asyncio.run_coroutine_threadsafe(gateway.poll("alpha"), loop).result()
 
-    monkeypatch.setattr(waiting, "sleep", recover_during_the_second_pause)
+    monkeypatch.setattr(remote, "sleep", recover_during_the_second_pause)
     terminal = {"TTY_COMPATIBLE": str(int(on_a_terminal)), "TERM": "xterm"}
     result = await run("available alpha/slow --wait 1h", **terminal)
     assert (result.exit_code, len(pauses)) == (0, 2)

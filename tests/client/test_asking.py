@@ -14,7 +14,7 @@ from iri_gateway.client import (
     Unreachable,
     Window,
     WrongCall,
-    waiting,
+    remote,
 )
 from support.wire import answering, cut
 
@@ -168,7 +168,7 @@ async def test_wait_outlasts_a_no_and_an_absent_gateway(url, gateway, alpha, wir
             asyncio.run_coroutine_threadsafe(gateway.poll("alpha"), loop).result()
 
     front.misbehave = cut
-    monkeypatch.setattr(waiting, "sleep", pause)
+    monkeypatch.setattr(remote, "sleep", pause)
     answer = await to_thread(Gateway(front.origin).wait, "alpha/slow")
     assert (answer.verdict, pauses) == ("available", [3, 3])
 

@@ -8,13 +8,13 @@ from time import sleep
 
 import pytest
 
-from iri_gateway.client import CursorGone, Gateway, GatewayError, WrongCall, following
+from iri_gateway.client import CursorGone, Gateway, GatewayError, WrongCall, remote
 from support.wire import answering, cut
 
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(following, "sleep", lambda seconds: sleep(0.01))
+    monkeypatch.setattr(remote, "sleep", lambda seconds: sleep(0.01))
 
 
 async def take(changes, count):

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from iri_gateway.client import WrongCall
+from iri_gateway.client.exchanges import get
 from iri_gateway.client.remote import Remote
 from iri_gateway.model.polls import Outcome
 from support.wire import answering
@@ -71,5 +72,5 @@ async def test_the_terminal_commands_choose_alike(wires, monkeypatch):
     proxy = await wires()
     monkeypatch.setenv("HTTP_PROXY", proxy.origin)
     with closing(Remote("http://gateway.test", None)) as remote:
-        assert await asyncio.to_thread(remote.get, "/status/resources", {})
+        assert await asyncio.to_thread(remote.run, get("/status/resources", {}))
     assert proxy.requests[0].url.host == "gateway.test"

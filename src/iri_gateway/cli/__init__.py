@@ -6,7 +6,18 @@ import click
 
 from iri_gateway import __version__
 
-_COMMANDS = ["available", "check", "demo", "init", "notify", "schema", "serve", "status"]
+_COMMANDS = [
+    "available",
+    "check",
+    "choose",
+    "demo",
+    "init",
+    "longest",
+    "notify",
+    "schema",
+    "serve",
+    "status",
+]
 
 
 class _LazyGroup(click.Group):

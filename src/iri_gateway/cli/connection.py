@@ -12,9 +12,10 @@ import click
 from click.core import ParameterSource
 
 from iri_gateway.cli.terminal.commands import exiting_on_failure
-from iri_gateway.cli.terminal.display import plain
 from iri_gateway.client import GatewayError, WrongCall
-from iri_gateway.client.remote import TOKEN_VARIABLE, URL_VARIABLE, USUAL_URL, Remote
+from iri_gateway.client.endpoint import TOKEN_VARIABLE, URL_VARIABLE, USUAL_URL
+from iri_gateway.client.remote import Remote
+from iri_gateway.client.wording import plain
 
 _OTHER_PLACES = (
     f"Name the gateway with --url or {URL_VARIABLE}, or use --config FILE to ask without one."
@@ -60,7 +61,7 @@ def connected(place: Place, *, errors_as_json: bool = False) -> Iterator[Remote]
         try:
             yield remote
         except (LookupError, TypeError):
-            raise GatewayError(remote.not_a_gateway) from None
+            raise GatewayError(remote.endpoint.not_a_gateway) from None
 
 
 def _remote(place: Place) -> Remote:

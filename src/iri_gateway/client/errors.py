@@ -27,5 +27,17 @@ class CursorGone(GatewayError):
     """The gateway cannot go on from this cursor (HTTP 410), so changes may have been missed."""
 
 
-class TakesNoNames(WrongCall):
-    """Internal: the gateway is of the previous release, which has no `resource=`."""
+class TooOld(GatewayError):
+    """The gateway is of an earlier release, which cannot answer this question."""
+
+
+class TakesNoNames(TooOld):
+    """Internal: the gateway is of the first release, which has no `resource=`."""
+
+
+class NoSuchRoute(GatewayError):
+    """Internal: HTTP 404 for the route itself. The URL is wrong, or the gateway is old."""
+
+
+class FacilityApi(GatewayError):
+    """Internal: the URL is that of a facility's own API."""

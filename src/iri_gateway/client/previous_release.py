@@ -1,5 +1,6 @@
 """Resolves names here, for a gateway that takes only ids. Users upgrade apart from admins."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -7,8 +8,8 @@ from iri_gateway.availability.names import Names, NoSuchName, SharedName, facili
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
 from iri_gateway.client.errors import WrongCall
+from iri_gateway.client.exchanges import Exchange, get, walk
 from iri_gateway.client.question import Question, Report, end_of_search
-from iri_gateway.client.remote import Remote
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST, format_time, parse_time, parse_time_or_none
@@ -20,16 +21,17 @@ _MISSED_FOR = timedelta(days=1)  # once it is withdrawn, as on a gateway that ta
 _IDS_PER_REQUEST = 100  # proxies commonly refuse a URL above 8 KB
 
 
-def read_availability(remote: Remote, question: Question) -> Report:
+def read_availability(question: Question) -> Exchange[Report]:
     """In the shape of today's answer."""
-    targets = _resolve(remote, question.names)
-    answer = remote.get("/availability", {"facility": _facilities(targets), **question.period})
+    targets = yield from _resolve(question.names)
+    answer = yield from get("/availability", {"facility": _facilities(targets), **question.period})
     by_id = {each["id"]: each | {"notes": [], "targets": []} for each in answer["resources"]}
     start = parse_time(answer["from"])
+    question = replace(question, duration=parse_time(answer["to"]) - start, end=None)
 
-    def summary(names: list[str]) -> dict[str, Any]:
+    def summary(names: list[str]) -> Exchange[dict[str, Any]]:
         chosen = {name: targets[name] for name in names}
-        windows = _windows(remote, question, chosen, start, end_of_search(start))
+        windows = yield from _windows(question, chosen, start, end_of_search(start))
         verdicts = [Verdict(by_id[r.id]["verdict"]) for name in names for r in targets[name]]
         verdicts += (Verdict.UNKNOWN for name in names if not targets[name])
         soonest = format_time(windows[0][0]) if windows else None
@@ -41,13 +43,15 @@ def read_availability(remote: Remote, question: Question) -> Report:
             entry["targets"].append(name)
             if resource.group:
                 entry["group"] = resource.group
-    each = [{"resource": name, **summary([name])} for name in question.names]
+    each = []
+    for name in question.names:
+        each.append({"resource": name, **(yield from summary([name]))})
     if question.needs_any:
         verdict = min((target["verdict"] for target in each), key=lambda v: Verdict(v).badness)
         starts = filter(None, (target["next_available"] for target in each))
         soonest = min(starts, key=parse_time, default=None)
     else:
-        verdict, soonest = summary(list(targets)).values()
+        verdict, soonest = (yield from summary(list(targets))).values()
     return dict(answer) | {
         "verdict": verdict,
         "ok": Verdict(verdict).is_yes(allow_degraded=question.allow_degraded),
@@ -59,19 +63,20 @@ def read_availability(remote: Remote, question: Question) -> Report:
 
 
 def read_windows(
-    remote: Remote, question: Question, start: datetime | None, end: datetime | None
-) -> list[Any]:
-    found = _windows(remote, question, _resolve(remote, question.names), start, end)
-    return [{"start": format_time(first), "end": format_time(last)} for first, last in found]
+    question: Question, start: datetime | None, end: datetime | None
+) -> Exchange[dict[str, Any]]:
+    targets = yield from _resolve(question.names)
+    found = yield from _windows(question, targets, start, end)
+    windows = [{"start": format_time(first), "end": format_time(last)} for first, last in found]
+    return {"windows": windows, "blocked_by": []}
 
 
 def _windows(
-    remote: Remote,
     question: Question,
     targets: _Targets,
     start: datetime | None,
     end: datetime | None,
-) -> list[_Window]:
+) -> Exchange[list[_Window]]:
     resources = {resource for found in targets.values() for resource in found}
     if not all(targets.values()) or any(resource.withdrawn_at for resource in resources):
         return []
@@ -80,7 +85,7 @@ def _windows(
     free = [(EARLIEST, LATEST)]
     for first in range(0, len(ids), _IDS_PER_REQUEST):
         some = {"resource_id": ids[first : first + _IDS_PER_REQUEST]}
-        found = remote.get("/availability/windows", params | some)["windows"]
+        found = (yield from get("/availability/windows", params | some))["windows"]
         windows = [(parse_time(each["start"]), parse_time(each["end"])) for each in found]
         if not (free := _common(free, windows, question.duration or timedelta(seconds=1))):
             break
@@ -92,28 +97,26 @@ def _common(some: list[_Window], others: list[_Window], length: timedelta) -> li
     return [(start, end) for start, end in overlaps if end - start >= length]
 
 
-def _resolve(remote: Remote, names: tuple[str, ...]) -> _Targets:
+def _resolve(names: tuple[str, ...]) -> Exchange[_Targets]:
     targets: _Targets = {name: [] for name in names}
     for facility in _facilities(targets):
-        known = _names_at(remote, facility)
+        known = yield from _names_at(facility)
         for name in (name for name in targets if facility_in(name) == facility):
             try:
                 targets[name] = known.resolve(name)
             except NoSuchName as error:
-                is_blind = remote.get(f"/facilities/{facility}", {})["state"] in (
-                    "pending",
-                    "stale",
-                )
-                if isinstance(error, SharedName) or not is_blind:
+                state = (yield from get(f"/facilities/{facility}", {}))["state"]
+                if isinstance(error, SharedName) or state not in ("pending", "stale"):
                     raise WrongCall(str(error), error.candidates) from None
     return targets
 
 
-def _names_at(remote: Remote, facility: str) -> Names:
-    listed = remote.walk("/status/resources", {"facility": facility})
+def _names_at(facility: str) -> Exchange[Names]:
+    listed = yield from walk("/status/resources", {"facility": facility})
+    listed_sites = yield from walk("/facility/sites", {"facility": facility})
     sites = {
         site["id"]: [site[field] for field in ("short_name", "name") if field in site]
-        for site in remote.walk("/facility/sites", {"facility": facility})
+        for site in listed_sites
     }
     since = datetime.now(UTC) - _MISSED_FOR
     lately = (r for r in listed if "withdrawn_at" not in r or parse_time(r["withdrawn_at"]) > since)

@@ -1,34 +1,25 @@
-"""`iri-gateway available`: whether a job can run, as an exit code and in words."""
+"""Whether a job can run, as an exit code: asked once, or until the answer is yes."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
 from enum import IntEnum
-from typing import Any
 
-from rich.text import Text
-
-from iri_gateway.cli.terminal.display import marked, plain, to_the_second
-from iri_gateway.client import GatewayError, WrongCall
+from iri_gateway.client import GatewayError, TooOld, WrongCall
+from iri_gateway.client.asking import read_availability, read_next_window
+from iri_gateway.client.errors import FacilityApi
+from iri_gateway.client.exchanges import Exchange
+from iri_gateway.client.explanation import full_name, with_stand_ins
 from iri_gateway.client.question import Question, Report
 from iri_gateway.client.remote import Remote
-from iri_gateway.client.verdicts import read_availability, read_first_window
 from iri_gateway.client.waiting import Deadline
-from iri_gateway.model.durations import format_duration
-from iri_gateway.model.times import parse_time
+from iri_gateway.client.wording import plain
 
-_ABOUT_THE_FACILITY = (
-    "declared_only",
-    "no_forecast",
-    "rejected_incidents",
-    "failing",
-    "facility_incident",
-)
+Progress = Callable[[str], None]
 
 
 class Exit(IntEnum):
-    """The command's exit codes."""
+    """The commands' exit codes."""
 
     AVAILABLE = 0
     NOT_AVAILABLE = 1
@@ -42,6 +33,7 @@ class Result:
 
     exit: Exit
     report: Report  # the gateway's answer with `next_window`, or else `error`
+    error: GatewayError | None = None
 
 
 def failure(cause: object) -> Report:
@@ -49,136 +41,44 @@ def failure(cause: object) -> Report:
 
 
 def ask(remote: Remote, question: Question) -> Result:
-    """Raises WrongCall."""
+    """Raises WrongCall. Any other failure is a result, since asking again may help."""
     try:
-        return _ask(remote, question)
+        return remote.run(_ask(question))
     except WrongCall:
         raise
     except GatewayError as cause:
-        return Result(Exit.CANNOT_TELL, failure(cause))
-    except (LookupError, TypeError):
-        return Result(Exit.CANNOT_TELL, failure(remote.not_a_gateway))
+        return Result(Exit.CANNOT_TELL, failure(cause), cause)
 
 
 def ask_until_available(
-    remote: Remote, question: Question, patience: timedelta, progress: Callable[[str], None]
+    remote: Remote, question: Question, patience: timedelta, progress: Progress
 ) -> Result:
     deadline = Deadline(patience)
     while (result := ask(remote, question)).exit is not Exit.AVAILABLE:
-        if not (left := deadline.seconds_left):
+        if result.error is None:
+            deadline.keep_within(question, result.report)
+        if not (left := deadline.seconds_left) or isinstance(result.error, TooOld | FacilityApi):
             break
-        progress(f"Waiting, {timedelta(seconds=round(left))} left: {_obstacle(result.report)}")
-        deadline.pause()
+        progress(f"Waiting, {timedelta(seconds=round(left))} left: {_obstacle(result)}")
+        remote.run(deadline.pause())
     return result
 
 
-def _ask(remote: Remote, question: Question) -> Result:
-    report = read_availability(remote, question)
-    # A script that looks only at the resources must not find them all available.
-    report["resources"] += (
-        _stand_in(name, reason) for reason in report["reasons"] for name in reason["targets"]
-    )
+def _ask(question: Question) -> Exchange[Result]:
+    report = yield from read_availability(question)
+    verdicts = {resource["verdict"] for resource in with_stand_ins(report)}
     if report["ok"] is True:
         return Result(Exit.AVAILABLE, report)
-    if question.needs_any:
-        question = replace(question, names=(_soonest(report) or question.names)[:1])
+    if question.needs_any or question.options:
         is_certain = report["verdict"] != "unknown"
     else:
-        noes = {"unavailable"} if question.allow_degraded else {"unavailable", "degraded"}
-        is_certain = any(resource["verdict"] in noes for resource in report["resources"])
-    report["next_window"] = read_first_window(remote, question, parse_time(report["from"]))
+        is_certain = any(each != "unknown" and not question.is_yes(each) for each in verdicts)
+    report["next_window"] = yield from read_next_window(question, report)
     return Result(Exit.NOT_AVAILABLE if is_certain else Exit.CANNOT_TELL, report)
 
 
-def _stand_in(name: str, reason: dict[str, Any]) -> dict[str, Any]:
-    identity = {"facility": reason["facility"], "name": name.partition("/")[2], "targets": [name]}
-    return identity | {"verdict": "unknown", "reasons": [reason], "notes": []}
-
-
-def _soonest(report: Report) -> tuple[str, ...]:
-    """The first target to be available, if any is known to be."""
-    start = report["next_available"]
-    return tuple(
-        t["resource"] for t in report["targets"] if start and t["next_available"] == start
-    )[:1]
-
-
-def _obstacle(report: Report) -> str:
-    troubled = (r for r in report.get("resources", []) if r["verdict"] != "available")
-    causes = (f"{_label(resource)} is {resource['verdict']}" for resource in troubled)
-    return plain(report.get("error") or ", ".join(causes))
-
-
-def report_lines(report: Report, question: Question) -> Iterator[Text]:
-    shared = _notes_of_several(report["resources"])
-    own = {"resources": [_without(shared, resource) for resource in report["resources"]]}
-    if question.needs_any:
-        yield from _target_lines(report | own, question)
-    else:
-        yield from _resource_lines(report | own)
-    yield from (Text(plain(f"Note on {facility}: {text}"), "dim") for facility, text in shared)
-    start, end = to_the_second(report["from"]), to_the_second(report["to"])
-    if question.duration:
-        yield Text(f"Checked {format_duration(question.duration)}, from {start} to {end}.")
-    else:
-        yield Text(f"Checked the instant {start}.")
-    kind = "window" if question.needs_any else "common window"
-    if window := report.get("next_window"):
-        start, end = to_the_second(window["start"]), to_the_second(window["end"])
-        yield Text(f"Next {kind}: {start} to {end}")
-    elif "next_window" in report:
-        yield Text(f"No {kind} is known within a year.")
-
-
-def _notes_of_several(resources: list[dict[str, Any]]) -> list[tuple[str, str]]:
-    """Facilities' notes, which would otherwise stand under each of their resources."""
-    uses = Counter(
-        (resource["facility"], note["message"])
-        for resource in resources
-        for note in resource["notes"]
-        if note["code"] in _ABOUT_THE_FACILITY
-    )
-    return sorted(note for note, count in uses.items() if count > 1)
-
-
-def _without(shared: list[tuple[str, str]], resource: dict[str, Any]) -> dict[str, Any]:
-    notes = (n for n in resource["notes"] if (resource["facility"], n["message"]) not in shared)
-    return resource | {"notes": list(notes)}
-
-
-def _resource_lines(report: Report) -> Iterator[Text]:
-    resources = sorted(report["resources"], key=lambda resource: _label(resource).casefold())
-    uses = Counter(map(_label, resources))
-    for resource in resources:
-        label = _label(resource)
-        if uses[label] > 1:
-            label += f" ({resource.get('group') or resource.get('source_id')})"
-        yield _heading(resource["verdict"], label)
-        yield from _remarks(resource, "")
-
-
-def _target_lines(report: Report, question: Question) -> Iterator[Text]:
-    """Those that are available, or else the one that is soonest."""
-    yeses = {"available", "degraded"} if question.allow_degraded else {"available"}
-    verdicts = {target["resource"]: target["verdict"] for target in report["targets"]}
-    available = [name for name, verdict in verdicts.items() if verdict in yeses]
-    for name in available or _soonest(report) or verdicts:
-        yield _heading(verdicts[name], name)
-        members = [resource for resource in report["resources"] if name in resource["targets"]]
-        for resource in members:
-            yield from _remarks(resource, f"{resource['name']}: " if members[1:] else "")
-
-
-def _heading(verdict: str, label: str) -> Text:
-    return Text.assemble(marked(verdict), "  ", plain(label))
-
-
-def _remarks(resource: dict[str, Any], prefix: str) -> Iterator[Text]:
-    for reason in resource["reasons"]:
-        yield Text(plain(f"    {prefix}{reason['message']}"))
-    for note in resource["notes"]:
-        yield Text(plain(f"    {prefix}Note: {note['message']}"), "dim")
-
-
-def _label(resource: dict[str, Any]) -> str:
-    return "/".join(filter(None, [resource["facility"], resource["name"]]))
+def _obstacle(result: Result) -> str:
+    if result.error:
+        return plain(result.error)
+    troubled = (r for r in with_stand_ins(result.report) if r["verdict"] != "available")
+    return plain(", ".join(f"{full_name(each)} is {each['verdict']}" for each in troubled))

@@ -1,4 +1,4 @@
-"""What `status` and `available` share: options, output, and how they fail."""
+"""What the commands that ask a gateway share: options, output, and how they fail."""
 
 import json
 import sys
@@ -12,8 +12,11 @@ from rich.console import Console
 
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.terminal.available import Exit, failure
-from iri_gateway.cli.terminal.display import plain
+from iri_gateway.cli.terminal.display import coloured
 from iri_gateway.client import GatewayError, WrongCall
+from iri_gateway.client.explanation import explanation
+from iri_gateway.client.question import Question, Report
+from iri_gateway.client.wording import plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -51,8 +54,18 @@ def exiting_on_failure(*, as_json: bool) -> Iterator[None]:
         raise
 
 
-def output_console() -> Console:
+def output_console(*, stderr: bool = False) -> Console:
     """Lines are not wrapped where no person is reading."""
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every locale has our shapes
-    return Console(width=None if sys.stdout.isatty() else 500)
+    stream = sys.stderr if stderr else sys.stdout
+    if isinstance(stream, TextIOWrapper):
+        stream.reconfigure(errors="replace")  # not every locale has our shapes
+    return Console(stderr=stderr, width=None if stream.isatty() else 500)
+
+
+def print_explanation(report: Report, question: Question, *, stderr: bool) -> None:
+    """Print an answer in words. A failure always goes to standard error."""
+    if "error" in report:
+        click.echo(plain(f"Cannot tell: {report['error']}"), err=True)
+    else:
+        lines = map(coloured, explanation(report, question))
+        output_console(stderr=stderr).print(*lines, sep="\n", soft_wrap=True)

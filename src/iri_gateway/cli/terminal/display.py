@@ -1,29 +1,20 @@
-"""A facility's text on a terminal, where it must be neither markup nor a control sequence."""
+"""Colours on a terminal. A facility's text is never read as markup."""
 
 from rich.text import Text
 
-_LOOKS = {
-    "up": ("●", "green"),
-    "degraded": ("▲", "yellow"),
-    "down": ("■", "bold red"),
-    "unknown": ("?", "magenta"),
-}
-_LIKE = {
-    **dict.fromkeys(["ok", "available"], "up"),
-    **dict.fromkeys(["stale", "unavailable"], "down"),
-    "failing": "degraded",
-}
+from iri_gateway.client.explanation import Line
+from iri_gateway.client.wording import shaped, status_like
 
-
-def plain(value: object) -> str:
-    return "".join(character if character.isprintable() else " " for character in str(value))
+_STYLES = {"up": "green", "degraded": "yellow", "down": "bold red", "unknown": "magenta"}
 
 
 def marked(word: str) -> Text:
     """A status, state or verdict, by shape and word as well as colour."""
-    shape, style = _LOOKS.get(_LIKE.get(word, word), _LOOKS["unknown"])
-    return Text(f"{shape} {plain(word)}", style)
+    return Text(shaped(word), _STYLES[status_like(word)])
 
 
-def to_the_second(time: str) -> str:
-    return f"{time[:19]}Z"
+def coloured(line: Line) -> Text:
+    text = Text(str(line), "dim" if line.is_note else "")
+    if line.verdict:
+        text.stylize(_STYLES[status_like(line.verdict)], 0, len(shaped(line.verdict)))
+    return text

@@ -8,10 +8,11 @@ from rich.table import Table
 from rich.text import Text
 
 from iri_gateway.availability.names import facility_in
-from iri_gateway.cli.terminal.display import marked, plain, to_the_second
+from iri_gateway.cli.terminal.display import marked
+from iri_gateway.client.asking import read_availability
+from iri_gateway.client.exchanges import Exchange, get, walk
 from iri_gateway.client.question import SEARCHED, Question
-from iri_gateway.client.remote import Remote
-from iri_gateway.client.verdicts import read_availability
+from iri_gateway.client.wording import plain, to_the_second
 from iri_gateway.model.times import parse_time
 
 _PROBLEMS_FIRST = ["unavailable", "degraded", "unknown", "available"]
@@ -20,9 +21,9 @@ _WORTH_A_WARNING = timedelta(days=1)  # with an outage this near, a resource is 
 _REPORTED_AS = {"available": "up", "unavailable": "down"}
 
 
-def read_status(remote: Remote, names: tuple[str, ...]) -> dict[str, Any]:
-    present = read_availability(remote, Question(names))
-    ahead = read_availability(remote, Question(names, SEARCHED))
+def read_status(names: tuple[str, ...]) -> Exchange[dict[str, Any]]:
+    present = yield from read_availability(Question(names))
+    ahead = yield from read_availability(Question(names, SEARCHED))
     now = max(parse_time(present["from"]), parse_time(ahead["from"]))
     outages = {
         each["id"]: next((r for r in each["reasons"] if _is_announced(r, now)), None)
@@ -30,6 +31,7 @@ def read_status(remote: Remote, names: tuple[str, ...]) -> dict[str, Any]:
     }
     judged = {each["id"]: each for each in present["resources"]}
     chosen = {"facility": sorted(set(map(facility_in, names)))}
+    listed = yield from walk("/status/resources", chosen | {"sort": "facility,name"})
     resources = [
         resource
         | {
@@ -38,13 +40,13 @@ def read_status(remote: Remote, names: tuple[str, ...]) -> dict[str, Any]:
             "notes": judged[id].get("notes", []),
             "next_outage": outages.get(id),
         }
-        for resource in remote.walk("/status/resources", chosen | {"sort": "facility,name"})
+        for resource in listed
         if (id := resource["id"]) in judged
     ]
     resources.sort(key=lambda resource: _PROBLEMS_FIRST.index(resource["verdict"]))
     return {
         "at": present["from"],
-        "facilities": remote.get("/facilities", chosen),
+        "facilities": (yield from get("/facilities", chosen)),
         "resources": resources,
     }
 

@@ -121,3 +121,18 @@ def test_a_restricted_facility_needs_a_reader_unless_it_is_disabled():
 )
 def test_a_misplaced_key_is_pointed_to_its_place(line, hint):
     assert check(f"{GOOD}{line}\n").stderr.endswith(f": unknown key; {hint}\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [
+        ("scratch", "no facility has the id 'scratch'"),
+        ("vault/scratch", "'vault' is restricted, and some who read 'a' may not read it"),
+    ],
+)
+def test_a_dependency_that_is_always_unknown_is_a_warning(name, warning):
+    vault = "  - {id: vault, url: 'https://v.example', access: restricted}\n"
+    readers = "readers: [{token: t, facilities: [vault]}]\n"
+    result = check(f"{GOOD}    depends_on:\n      batch: [{name}]\n{vault}{readers}")
+    (_, line) = result.output.splitlines()
+    assert (result.exit_code, line.startswith("g.yaml:5"), warning in line) == (0, True, True)

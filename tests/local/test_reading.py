@@ -195,3 +195,9 @@ async def test_a_new_token_is_tried_at_once_only_after_a_failure(researcher, alp
     alpha.log.clear()
     assert (await researcher.verdict("alpha"), alpha.log) == ("available", [])
     assert not any(b"-token" in path.read_bytes() for path in researcher.caches.glob("*/*"))
+
+
+async def test_what_a_facility_depends_on_is_read_too(researcher, beta, clock):
+    await researcher.add(Upstream("hpc", clock), depends_on={"*": ["beta/disk"]})
+    beta.resource("disk", current_status="down")
+    assert await researcher.verdict("hpc/cpu") == "unavailable"

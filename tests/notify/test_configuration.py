@@ -152,3 +152,12 @@ async def test_the_notify_command_sends_a_test_that_the_standard_verifier_accept
     assert await outcome("hook") == (1, "hook: failed: the connection was refused")
     unknown = "g.yaml: no receiver has the id 'chat'; its receivers are hook"
     assert await outcome("chat") == (1, unknown)
+
+
+@pytest.mark.parametrize(("name", "code"), [("alpha/cpu", 0), ("alpha/cpus", 1)])
+async def test_a_dependency_that_matches_nothing_fails_the_probe(run, wires, name, code):
+    url = (await wires()).url
+    beta = {"id": "beta", "url": url, "depends_on": {"*": [name]}}
+    result = await run({"facilities": [{"id": "alpha", "url": url}, beta]}, "check", "--probe")
+    mistake = f"beta: depends_on: '{name}' matches no resource."
+    assert (result.exit_code, mistake in result.output) == (code, bool(code))

@@ -29,7 +29,8 @@ def create_api(
     closing: asyncio.Event,
 ) -> ASGIApp:
     """`settings` gives those in force, which a reload replaces. `closing` ends the streams."""
-    verdicts, responses = Verdicts(cache), ResponseCache(cache, settings)
+    verdicts = Verdicts(cache, lambda: settings().audience)
+    responses = ResponseCache(cache, settings)
     endpoint = Endpoint(cache, settings, verdicts, responses, closing)
     routes = data_routes(endpoint) + service_routes(cache, settings, verdicts, registry)
     routes += description_routes(cache, settings)

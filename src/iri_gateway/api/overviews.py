@@ -96,11 +96,15 @@ class Overviews:
         if (kept := self._kept.get(facility)) is None or kept.begun > asked:
             return kept
         is_current = kept.since <= self._cache.clock.now() < kept.until
-        return kept if is_current and kept.version == _version(facility, view) else None
+        return kept if is_current and kept.version == self._version(facility, view) else None
+
+    def _version(self, facility: str, view: View) -> Hashable:
+        tag = view.only({facility}).version(tuple(Kind)).tag
+        return tag, version_of(view, facility), self._verdicts.audience()
 
     async def _make(self, facility: str, view: View) -> Overview:
         now = self._cache.clock.now()
-        overview = Overview(_version(facility, view), next(self._turns), now, now + _KEPT_FOR)
+        overview = Overview(self._version(facility, view), next(self._turns), now, now + _KEPT_FOR)
         resources = await self._verdicts.listed(view, [facility])
         names = await self._verdicts.names(view, facility, now)
         sites = await self._cache.read(partial(site_names, facility=facility))
@@ -112,10 +116,6 @@ class Overviews:
                 edges = (edge for span in outlook.reasons for edge in (span.start, span.end))
                 overview.until = min([overview.until, *(edge for edge in edges if edge > now)])
         return overview
-
-
-def _version(facility: str, view: View) -> Hashable:
-    return view.only({facility}).version(tuple(Kind)).tag, version_of(view, facility)
 
 
 def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[str, Any]:

@@ -59,7 +59,12 @@ class Names:
             for key in {name_key(name) for name in sites.get(resource.site_id, ())}:
                 self._by_site[key].append(resource)
 
-    def resolve(self, name: str) -> list[KnownResource]:
+    @property
+    def everything(self) -> list[KnownResource]:
+        """All the members, including those that are out of service."""
+        return self._resources
+
+    def resolve(self, name: str, *, may_be_shared: bool = False) -> list[KnownResource]:
         """`name` begins with this facility's id. Raises NoSuchName or SharedName."""
         _, slash, text = name.partition("/")
         if not slash:
@@ -67,7 +72,7 @@ class Names:
         found, must_be_one = self._match(text)
         if not found:
             raise NoSuchName(f"{self._facility} has no resource '{text}'.", self._near(text))
-        if must_be_one and len(found) > 1:
+        if must_be_one and len(found) > 1 and not may_be_shared:
             message = f"'{name}' is ambiguous: {len(found)} resources share it."
             raise SharedName(message, self.spellings(text))
         return found if must_be_one else _in_service(found)

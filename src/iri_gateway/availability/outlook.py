@@ -29,6 +29,7 @@ class Outlook:
     standing_notes: list[Span]
     has_forecast: bool
     time_limits: TimeLimits | None
+    depends_on: tuple[str, ...] = ()  # the configured names, but for those of restricted facilities
 
     def notes(self, now: datetime) -> list[Span]:
         if self.has_forecast:

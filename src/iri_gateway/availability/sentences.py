@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.availability.spans import Cause, Origin, Span
 from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.times import EARLIEST, LATEST, format_time
 
@@ -12,6 +12,10 @@ def sentence(span: Span) -> str:
         case Cause.CURRENT_STATUS:
             quote = f' Its latest event says: "{span.quote}"' if span.quote else ""
             return f"It is {span.status} now, {_until(span.end)}.{quote}"
+        case _ if span.origin:
+            return f"It depends on {_of_dependency(span.origin)}"
+        case Cause.DEPENDENCY:
+            return f"It depends on {span.subject}."
         case _ if span.incident:
             return f"{_of_incident(span, span.incident)}: {span.incident.name}."
         case Cause.PAST_STATUS:
@@ -57,6 +61,14 @@ def sentence(span: Span) -> str:
         case Cause.REJECTED_INCIDENTS:
             return "Its facility lists incidents that cannot be read."
     return "Nothing is known of it."
+
+
+def _of_dependency(origin: Origin) -> str:
+    if origin.name is None:
+        return f"something at '{origin.facility}' that is {origin.reason.status}."
+    first, _, rest = sentence(origin.reason).partition(" ")
+    joint = {"It": ", which", "Its": ", whose"}.get(first, f": {first.lower()}")
+    return f"{origin.name}{joint} {rest}"
 
 
 def _of_incident(span: Span, incident: KnownIncident) -> str:

@@ -42,6 +42,7 @@ class Cause(StrEnum):
     UNREAD_INCIDENTS = "unread_incidents"
     OVERRUN = "overrun"
     TIME_LIMIT = "time_limit"
+    DEPENDENCY = "dependency"
     NO_MATCH = "no_match"
     OPEN_INCIDENT = "open_incident"
     NO_FORECAST = "no_forecast"
@@ -70,7 +71,22 @@ class Span:
     incident: KnownIncident | None = None
     quote: str | None = None  # the facility's own explanation
     subject: str | None = None  # what its sentence names, where that is no incident
+    origin: "Origin | None" = None  # where it is a dependency's reason
 
     @property
     def verdict(self) -> Verdict:
         return VERDICTS[self.status or Status.UP]
+
+    @property
+    def root_cause(self) -> Cause:
+        """Its own cause or, if it comes from a dependency, the cause there."""
+        return self.origin.reason.cause if self.origin else self.cause
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """The dependency from which a resource has a reason."""
+
+    facility: str
+    name: str | None  # None: its facility is restricted, so neither it nor its reason may be shown
+    reason: Span

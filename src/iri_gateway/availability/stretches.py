@@ -75,4 +75,7 @@ def _flattened(pieces: list[Stretch]) -> list[Stretch]:
 
 
 def _reads_alike(one: Span, other: Span) -> bool:
-    return (one.verdict, one.cause, one.incident) == (other.verdict, other.cause, other.incident)
+    def wording(span: Span) -> object:
+        return span.verdict, span.cause, span.incident, span.origin and span.origin.name
+
+    return wording(one) == wording(other)

@@ -104,6 +104,7 @@ class Member(BaseModel, frozen=True):
     redacted: bool  # its source leaves out what only readers may see
     stale_after: timedelta
     retention: timedelta
+    depends_on: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each key, with its names
 
     @property
     def traits(self) -> Traits:

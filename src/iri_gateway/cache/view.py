@@ -11,6 +11,7 @@ from hashlib import blake2b
 import orjson
 
 from iri_gateway.cache.state import FacilityState, Head, Tally
+from iri_gateway.model.audience import Audience
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
@@ -84,6 +85,10 @@ class View:
     @cached_property
     def restricted(self) -> frozenset[str]:
         return frozenset(id for id, state in self.states.items() if state.member.restricted)
+
+    @cached_property
+    def audience(self) -> Audience:
+        return Audience(self.restricted, self.head.identity.grants if self.head.identity else ())
 
     def count(self, kind: Kind) -> int:
         """Hidden facilities' objects included."""

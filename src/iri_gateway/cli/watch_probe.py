@@ -1,4 +1,4 @@
-"""Finds the names in `watch` that match nothing, for `check --probe`."""
+"""Finds the names in `watch` and `depends_on` that match nothing, for `check --probe`."""
 
 import asyncio
 from contextlib import aclosing, closing
@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.writing.writer import CacheWriter
@@ -15,6 +16,7 @@ from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import Kind
 from iri_gateway.notify.compare.watch import names_by_facility, resolve
 from iri_gateway.polling.supervisor import configure_cache
+from iri_gateway.verdicts.dependencies import mistakes_in
 from iri_gateway.verdicts.outlooks import Verdicts
 
 
@@ -29,10 +31,16 @@ class WatchProbe:
             for facility, names in names_by_facility(receiver, settings).items()
             if any("/" in name for name in names)
         ]
+        self._needed = {id for _, id, _ in self._watched} | {
+            id
+            for facility in settings.facilities
+            for names in facility.depends_on.values()
+            for id in (facility.id, *map(facility_in, names))
+        }
         self._readings: dict[str, Reading] = {}
 
     def take(self, facility: Facility, reading: Reading) -> None:
-        if any(id == facility.id for _, id, _ in self._watched):
+        if facility.id in self._needed:
             listings = reading.listings | {Kind.INCIDENT: Listing(), Kind.EVENT: Listing()}
             self._readings[facility.id] = replace(reading, listings=listings, added={})
 
@@ -48,7 +56,8 @@ class WatchProbe:
                 await self._load(file.path, cache)
                 verdicts, now = Verdicts(cache), cache.clock.now()
                 known = {id: await verdicts.names(cache.view, id, now) for id in self._readings}
-        return [
+                of_dependencies = await mistakes_in(cache.view, verdicts.names, now)
+        return [f"{id}: {mistake}" for id, mistake in of_dependencies] + [
             f"receiver {receiver} {mistake}"
             for receiver, id, names in self._watched
             if id in known

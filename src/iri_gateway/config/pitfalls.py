@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from iri_gateway.availability.names import facility_in
 from iri_gateway.config.document import Document
 from iri_gateway.config.maintenance_pitfalls import maintenance_pitfalls
 from iri_gateway.config.mistakes import KeyPath, Mistake
-from iri_gateway.config.settings import Settings
+from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.config.variables import NEEDS_BRACES
 
 # These are valid names of zones, but of ones that keep standard time all year.
@@ -39,10 +40,26 @@ def _causes(settings: Settings, document: Document) -> Iterator[tuple[KeyPath, s
             yield ("facilities", index, "access"), f"{cause}, so the API shows it to nobody"
         if zone_cause := _zone_pitfall(facility.timezone.key):
             yield ("facilities", index, "timezone"), zone_cause
+        for name, cause in _dependency_pitfalls(facility, settings):
+            yield ("facilities", index, "depends_on", name), cause
         for place, entry in enumerate(facility.maintenance):
             written = document.data["facilities"][index]["maintenance"][place]
             for name, cause in maintenance_pitfalls(entry, written, facility.timezone):
                 yield ("facilities", index, "maintenance", place, name), cause
+
+
+def _dependency_pitfalls(facility: Facility, settings: Settings) -> Iterator[tuple[str, str]]:
+    for key, names in facility.depends_on.items():
+        for name in names:
+            other, outcome = facility_in(name), "so what depends on it is always unknown"
+            if all(other != each.id for each in settings.facilities):
+                hint = "" if "/" in name else f"; for a resource here, write {facility.id}/{name}"
+                yield key, f"no facility has the id '{other}', {outcome}{hint}"
+            elif other != facility.id and not settings.audience.may_depend(facility.id, other):
+                cause = (
+                    f"'{other}' is restricted, and some who read '{facility.id}' may not read it"
+                )
+                yield key, f"{cause}, {outcome}"
 
 
 def _zone_pitfall(name: str) -> str | None:

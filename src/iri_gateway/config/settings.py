@@ -33,6 +33,7 @@ from iri_gateway.config.values import (
     fold_case,
     kind_in,
 )
+from iri_gateway.model.audience import Audience
 from iri_gateway.model.kinds import KINDS, SourceKind
 from iri_gateway.model.records import Status
 
@@ -115,6 +116,8 @@ class Facility(Timing):
     """The address of an iCalendar feed of the facility's maintenance. It is kept secret."""
     maintenance: list[Maintenance] = Field([])
     """Maintenance that the facility does not publish itself."""
+    depends_on: dict[str, Names] = Field({})
+    """For a resource, a group or "*": what it cannot work without, such as storage/scratch."""
 
     @field_validator("maintenance", mode="before")
     @classmethod
@@ -254,6 +257,10 @@ class Settings(Section):
     @cached_property
     def grants(self) -> tuple[tuple[str, ...], ...]:
         return tuple(tuple(sorted(reader.facilities)) for reader in self.readers)
+
+    @cached_property
+    def audience(self) -> Audience:
+        return Audience(self.restricted, self.grants)
 
     @cached_property
     def token_marks(self) -> tuple[str, ...]:

@@ -26,10 +26,16 @@ class Needs:
         query = request.url.params
         options = (option.partition(":")[2] for option in query.get_list("option"))
         names = [*query.get_list("resource"), *options] or query.get_list("facility")
-        ids = set(map(facility_in, names))
+        ids = _with_dependencies(set(map(facility_in, names)), settings)
         start = parse_time_or_none(query.get("from"))
         return cls(
             facilities=[f for f in settings.facilities if f.enabled and (f.id in ids or not ids)],
             history=start is not None and reaches_the_past(start, now),
             asked_at=now,
         )
+
+
+def _with_dependencies(ids: set[str], settings: Settings) -> set[str]:
+    own = (facility for facility in settings.facilities if facility.id in ids and facility.enabled)
+    needed = {facility_in(name) for f in own for names in f.depends_on.values() for name in names}
+    return ids if needed <= ids else _with_dependencies(ids | needed, settings)

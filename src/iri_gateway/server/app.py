@@ -26,6 +26,8 @@ from iri_gateway.logs import LogOptions
 from iri_gateway.server import serving, url_of
 from iri_gateway.server.child import PollingProcess
 from iri_gateway.server.process_metrics import ProcessMetrics
+from iri_gateway.verdicts.dependencies import log_mistakes
+from iri_gateway.verdicts.outlooks import Verdicts
 
 log = logging.getLogger(__name__)
 
@@ -105,7 +107,12 @@ async def _running_gateway(config: ConfigFile, logs: LogOptions) -> AsyncIterato
             registry.register(ProcessMetrics(polling, config))
             # In a group, so that a fault ends the gateway rather than leaving it half alive.
             async with asyncio.TaskGroup() as group:
-                jobs = polling.run(), config.watch(apply), cache.follow_the_clock()
+                jobs = (
+                    polling.run(),
+                    config.watch(apply),
+                    cache.follow_the_clock(),
+                    log_mistakes(cache, Verdicts(cache).names),
+                )
                 tasks = [group.create_task(job) for job in jobs]
                 ending = asyncio.Event()
                 api = create_api(cache, lambda: polling.settings, registry, ending)

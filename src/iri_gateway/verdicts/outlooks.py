@@ -1,7 +1,7 @@
 """Judges resources by what the cache has. Every verdict that the gateway gives comes from here."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Hashable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
+from iri_gateway.availability.dependencies import Dependencies
 from iri_gateway.availability.members import members
 from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
@@ -18,8 +19,11 @@ from iri_gateway.cache.reading.evidence import evidence_for
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import known_resources, site_names
 from iri_gateway.cache.view import View
+from iri_gateway.model.audience import Audience
 from iri_gateway.model.evidence import Evidence, KnownResource
 from iri_gateway.model.records import Kind
+from iri_gateway.model.times import LATEST
+from iri_gateway.verdicts.dependencies import dependencies_of, with_dependencies
 
 _RESOURCES_KEPT = 50_000
 _INCIDENTS_KEPT_PER_RESOURCE = 5
@@ -60,8 +64,11 @@ class _Facility:
 class Verdicts:
     """Keeps resources and their outlooks until a commit, or the time, can alter them."""
 
-    def __init__(self, cache: CacheReader) -> None:
-        self._cache = cache
+    def __init__(
+        self, cache: CacheReader, audience: Callable[[], Audience | None] = lambda: None
+    ) -> None:
+        """`audience` is by the latest settings: a restriction holds before it is committed."""
+        self._cache, self.audience = cache, audience
         self._facilities: LRUCache[str, _Facility] = LRUCache(
             _RESOURCES_KEPT, lambda facility: min(len(facility.resources) + 1, _RESOURCES_KEPT)
         )
@@ -90,23 +97,51 @@ class Verdicts:
     async def outlooks(
         self, view: View, resources: Iterable[KnownResource], start: datetime, now: datetime
     ) -> AsyncIterator[list[Outlook]]:
-        """Each one's, from `start` on, a few at a time."""
-        by_facility = defaultdict(list)
-        for resource in resources:
-            by_facility[resource.facility].append(resource)
-        judge = self._with_the_past if reaches_the_past(start, now) else self._from_now_on
-        async for (own,) in batches(list(by_facility.values()), 1):
-            async for outlooks in judge(view, own, start, now):
-                yield outlooks
+        """Yield each resource's outlook from `start` on, a few of one facility at a time."""
+        async for (own,) in batches(_by_facility(resources), 1):
+            inherit = await self._inheritance(view, own, start, now)
+            async for outlooks in self._own_outlooks(view, own, start, now):
+                yield inherit(outlooks)
 
     async def of_facility(
         self, view: View, id: str, now: datetime
     ) -> AsyncIterator[tuple[Outlook, datetime]]:
         """Each resource's outlook, even if it is withdrawn, and when time alone may alter it."""
-        if resources := (await self._at(view, id)).resources:
-            async for batch in batches(await self._judged(view, resources, now), 100):
-                for each in batch:
-                    yield each.outlook or outlook_of(each.evidence, now, now), each.until
+        if not (resources := (await self._at(view, id)).resources):
+            return
+        inherit, until = await self._inheritance(view, resources, now, now), LATEST
+        if dependencies := await self._dependencies(view, id, now):
+            for needed in _by_facility(dependencies.needed_by(resources)):
+                until = min(until, *(each.until for each in await self._judged(view, needed, now)))
+        async for batch in batches(await self._judged(view, resources, now), 100):
+            outlooks = [each.outlook or outlook_of(each.evidence, now, now) for each in batch]
+            for outlook, each in zip(inherit(outlooks), batch, strict=True):
+                yield outlook, min(until, each.until)
+
+    async def _dependencies(self, view: View, id: str, now: datetime) -> Dependencies | None:
+        if not view.states[id].member.depends_on:
+            return None
+        return await dependencies_of(view, [id], self.names, now, self.audience())
+
+    async def _inheritance(
+        self, view: View, resources: list[KnownResource], start: datetime, now: datetime
+    ) -> Callable[[list[Outlook]], list[Outlook]]:
+        """Return a function that adds to their outlooks their dependencies' reasons."""
+        if not (dependencies := await self._dependencies(view, resources[0].facility, now)):
+            return list
+        needed = {
+            outlook.resource.id: outlook
+            for some in _by_facility(dependencies.needed_by(resources))
+            async for outlooks in self._own_outlooks(view, some, start, now)
+            for outlook in outlooks
+        }
+        return partial(dependencies.applied_to, needed=needed)
+
+    def _own_outlooks(
+        self, view: View, resources: list[KnownResource], start: datetime, now: datetime
+    ) -> AsyncIterator[list[Outlook]]:
+        judge = self._with_the_past if reaches_the_past(start, now) else self._from_now_on
+        return judge(view, resources, start, now)
 
     async def _of_each(
         self, view: View, facilities: Sequence[str]
@@ -150,7 +185,7 @@ class Verdicts:
         return await self._cache.read(lambda db: evidence_for(db, view, resources, now, past))
 
     async def _at(self, view: View, id: str) -> _Facility:
-        version = version_of(view, id)
+        version = _own_version(view, id)
         if (facility := self._facilities.get(id)) is None or facility.version != version:
             resources = await self._cache.read(partial(known_resources, selection=view.only({id})))
             facility = self._facilities[id] = _Facility(version, resources)
@@ -159,6 +194,14 @@ class Verdicts:
 
 def version_of(view: View, facility: str) -> Hashable:
     """It moves whenever anything but the time can have altered a verdict there."""
+    if not view.states[facility].member.depends_on:
+        return _own_version(view, facility)
+    ids = with_dependencies(view, [facility])
+    parts = ((id, view.states[id].member.depends_on, _own_version(view, id)) for id in ids)
+    return view.audience, *parts
+
+
+def _own_version(view: View, facility: str) -> Hashable:
     state = view.states[facility]
     resources_changed_at = state.tallies[Kind.RESOURCE].changed_at
     return (
@@ -174,12 +217,17 @@ def version_of(view: View, facility: str) -> Hashable:
     )
 
 
+def _by_facility(resources: Iterable[KnownResource]) -> list[list[KnownResource]]:
+    by_facility = defaultdict(list)
+    for resource in resources:
+        by_facility[resource.facility].append(resource)
+    return list(by_facility.values())
+
+
 def _judge(evidence: Evidence, now: datetime) -> _Judged:
     until = Present(evidence, now, now).holds_until()
-    if (
-        sum(len(e.incidents) + len(e.caveats) for e in (evidence, evidence.facility))
-        > _MOST_SPANS_KEPT
-    ):
+    spans = sum(len(each.incidents) + len(each.caveats) for each in (evidence, evidence.facility))
+    if spans > _MOST_SPANS_KEPT:
         return _Judged(now, until, evidence, None)
     outlook = outlook_of(evidence, now, now)
     return _Judged(now, until, evidence, None if outlook.is_dated(now) else outlook)

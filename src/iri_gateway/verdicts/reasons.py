@@ -22,8 +22,11 @@ def reason_fields(span: Span) -> dict[str, Any]:
     }
     if (incident := span.incident) is None:
         return fields
+    link = bodies.object_link(Kind.INCIDENT, incident.id)
+    if span.origin:  # under a facility's base URL, the usual link would not lead to another's
+        link = bodies.facility_link(span.origin.facility, f"{Kind.INCIDENT.path}/{incident.id}")
     return fields | {
-        "incident_uri": bodies.object_link(Kind.INCIDENT, incident.id),
+        "incident_uri": link,
         "incident_name": incident.name,
         "incident_start": incident.start,
         "incident_end": unless_open(incident.end),
@@ -41,6 +44,8 @@ def brief_fields(span: Span) -> dict[str, Any]:
 def summary_of(span: Span) -> str:
     """Return the name of the reason's incident, the facility's explanation, or else a sentence."""
     text = span.incident.name if span.incident else span.quote or sentence(span)
+    if span.incident and span.origin:
+        text = f"{span.origin.name}: {text}"
     return text if len(text) <= _LONGEST_SUMMARY else f"{text[:_LONGEST_SUMMARY]}…"
 
 

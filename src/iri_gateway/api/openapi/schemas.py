@@ -238,7 +238,12 @@ SCHEMAS: dict[str, Schema] = {
             "reasons": array(reference("Reason")),
             "notes": _noted(array(reference("Reason")), "They inform, and change no verdict."),
         },
-        {"group": _TEXT, "targets": _NAMED_BY, "max_walltime": _MAX_WALLTIME},
+        {
+            "group": _TEXT,
+            "targets": _NAMED_BY,
+            "max_walltime": _MAX_WALLTIME,
+            "depends_on": _noted(array(_TEXT), "The names of what it cannot work without."),
+        },
     ),
     "Reason": _object(
         "A span of time in which a resource is not simply available, or a note.",

@@ -186,7 +186,9 @@ def _outcome(conclusion: Conclusion) -> dict[str, Any]:
 
 def _entry(outlook: Outlook, names: list[str], question: Question, now: datetime) -> dict[str, Any]:
     resource = outlook.resource
-    entry = _identity(resource) | _present(group=resource.group, targets=names)
+    entry = _identity(resource) | _present(
+        group=resource.group, targets=names, depends_on=outlook.depends_on
+    )
     if resource.max_walltime is not None:
         entry["max_walltime"] = resource.max_walltime
     entry |= _outcome(question.concluded(outlook.reasons))

@@ -131,7 +131,7 @@ def _compare_verdicts(
 
 def _is_being_read(snapshot: Snapshot, current: ResourceState) -> bool:
     """Whether the resource is unknown only until a poll that is under way has been stored."""
-    causes = {span.cause for span in current.reasons if span.verdict is Verdict.UNKNOWN}
+    causes = {span.root_cause for span in current.reasons if span.verdict is Verdict.UNKNOWN}
     return causes == {Cause.UNREAD_INCIDENTS} and not snapshot.is_failing
 
 

@@ -18,6 +18,7 @@ from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import IncidentType, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 from iri_gateway.notify.message import digest
+from iri_gateway.verdicts.dependencies import with_dependencies
 from iri_gateway.verdicts.outlooks import Verdicts, version_of
 
 _MOST_REASONS = 10  # of one resource
@@ -44,7 +45,7 @@ class Snapshot:
     source: str  # a digest of the settings that decide what is read
     is_scanned: bool  # whether it was read whole since those settings last changed
     is_stale: bool
-    is_failing: bool
+    is_failing: bool  # or a facility that it depends on is
     is_restoring: bool  # some of its resources may still be stored as stale
     names: Names
     resources: dict[str, ResourceState]  # by resource, withdrawn ones too
@@ -76,7 +77,8 @@ class Observer:
     async def observe(self, view: View, ids: Collection[str], now: datetime) -> dict[str, Snapshot]:
         """Return the facilities' snapshots by id. Raises CacheError.
 
-        A facility is left out if it was never read, or if it is stale but in its grace period.
+        A facility is left out if it was never read, or if it or a facility that it depends on is
+        stale but in its grace period.
         """
         self._grace_periods = {
             id: grace for id, grace in self._grace_periods.items() if id in view.visible
@@ -84,9 +86,9 @@ class Observer:
         self._snapshots = {id: old for id, old in self._snapshots.items() if id in ids}
         found = {}
         for state in (view.visible[id] for id in ids if id in view.visible):
-            health = view.health(state)
-            is_in_grace = self._is_in_grace_period(state)
-            if health is Health.PENDING or (health is Health.STALE and is_in_grace):
+            involved = (view.states[id] for id in with_dependencies(view, [state.id]))
+            unread = [s for s in involved if self._is_in_grace_period(s) and view.blind_since(s)]
+            if unread or view.health(state) is Health.PENDING:
                 continue
             old, version = self._snapshots.get(state.id), _version(view, state)
             if old is None or old.version != version or not old.since <= now < old.until:
@@ -110,6 +112,8 @@ class Observer:
             id, until = outlook.resource.id, min(until, holds_until, *edges)
             resources[id] = _resource_state(outlook, old, now)
             for span in () if outlook.resource.withdrawn_at else outlook.reasons:
+                if span.origin and span.origin.facility != state.id:
+                    continue  # a maintenance is announced by its own facility
                 is_planned = span.incident and span.incident.type is IncidentType.PLANNED
                 if span.incident and is_planned and now < min(span.end, span.incident.end):
                     blocking[span.incident.id].add(id)
@@ -124,7 +128,10 @@ class Observer:
             source=_source(state),
             is_scanned=state.last_full_scan is not None,
             is_stale=view.health(state) is Health.STALE,
-            is_failing=view.health(state) is Health.FAILING,
+            is_failing=any(
+                view.health(view.states[id]) is Health.FAILING
+                for id in with_dependencies(view, [state.id])
+            ),
             is_restoring=state.has_backlog,
             names=await self._verdicts.names(view, state.id, now),
             resources=resources,

@@ -1,6 +1,7 @@
 """The cache file: its lock, its migration, and connections to it."""
 
 import fcntl
+import logging
 import os
 import sqlite3
 import time
@@ -13,6 +14,8 @@ from pydantic import ValidationError
 from iri_gateway.cache import schema
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain
 from iri_gateway.cache.state import FacilityState, Head
+
+log = logging.getLogger(__name__)
 
 LOCK_WAIT_SECONDS = 3.0  # a gateway that was killed takes a moment to let go
 # Checking reads the whole file. In a larger one, damage is reported when a query meets it.
@@ -133,6 +136,8 @@ def _inspect(path: Path) -> int:
 
 
 def _migrate(db: sqlite3.Connection, version: int) -> None:
+    if 0 < version < schema.SCHEMA_VERSION:
+        log.warning("upgrading the cache file %s", schema.upgrade_notice(version))
     for number, script in enumerate(schema.MIGRATIONS[version:], version + 1):
         db.executescript(
             f"BEGIN; {script}; PRAGMA application_id = {schema.APPLICATION_ID};"

@@ -139,3 +139,11 @@ MIGRATIONS = [
     """,
 ]
 SCHEMA_VERSION = len(MIGRATIONS)
+
+
+def upgrade_notice(version: int) -> str:
+    """Return the end of the log's line about an upgrade from this format."""
+    return (
+        f"from format {version} to {SCHEMA_VERSION}; this cannot be undone, "
+        "so going back to an older version needs a backup"
+    )

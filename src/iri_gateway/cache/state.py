@@ -10,7 +10,7 @@ from iri_gateway.model.caveats import Reach
 from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS, Traits
 from iri_gateway.model.reading import Checkpoint
 from iri_gateway.model.records import Kind, Profile
-from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
+from iri_gateway.model.times import EARLIEST, EPOCH
 
 _CLOCK_JITTER = timedelta(seconds=2)
 
@@ -145,17 +145,22 @@ class FacilityState(BaseModel):
     concealed: Mark | None = None  # when it last went from public to restricted
     reach: Annotated[Reach, InUtc] = Reach()  # of its own list of incidents
     calendar_reach: Annotated[Reach, InUtc] | None = Reach()  # None: unread at its present address
+    is_calendar_presumed: bool = False  # an upgrade took it for read, with no entry to show it
     caveats_changed_at: Instant = EPOCH  # the last commit that changed `caveats` or `unread`
 
     @model_validator(mode="after")
     def _with_the_reach_of_older_formats(self) -> Self:
-        """Formats 1 and 2 stored no reach, but it follows from when the facility was read."""
+        """Formats 1 and 2 stored no reach, but it follows from when the facility was read.
+
+        Any facility may have had a `calendar` or `maintenance`, so at first its forecast ends.
+        upgrade.py knows the configuration, and lifts that limit where it does not apply.
+        """
         if "reach" not in self.model_fields_set and self.last_success:
             kind, scanned = KINDS[self.member.kind], self.last_full_scan or self.last_success
             since = scanned - min(self.member.retention, scanned - EARLIEST)
             self.reach = Reach(
                 since if kind.reads_back_to_retention else EARLIEST,
-                self.last_success + FORECAST_LENGTH if kind.is_calendar else LATEST,
+                scanned + (kind.forecast_in_format_2 or FORECAST_LENGTH),
             )
         return self
 
@@ -202,6 +207,7 @@ class FacilityState(BaseModel):
     def forget_calendar(self) -> None:
         """Its `calendar`, if it has one, then counts as unread."""
         self.calendar_reach = None if self.member.calendar_mark else Reach()
+        self.is_calendar_presumed = False
 
     def move_validators(self, at: datetime) -> None:
         for tally in self.tallies.values():

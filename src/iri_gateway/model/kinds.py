@@ -45,6 +45,8 @@ class SourceKind:
     is_private: bool = False  # its data is not meant for the public, so `access` must be stated
     redacts: bool = False  # less is read for a public facility than for a restricted one
     reads_back_to_retention: bool = False  # so the past before then is unknown
+    # How far ahead its own series were expanded in format 2, which did not store that.
+    forecast_in_format_2: timedelta | None = None
 
 
 def _federation(
@@ -99,11 +101,13 @@ KINDS = {
         is_calendar=True,
         own_keys=("resources",),
         timing={"interval": "15m"},
+        forecast_in_format_2=FORECAST_LENGTH,
         reads_back_to_retention=True,
     ),
     "slurm": SourceKind(
         url_advice="is slurmrestd's root, without /slurm",
         own_keys=("degraded_at",),
         timing={"interval": "1m"},
+        forecast_in_format_2=timedelta(days=90),
     ),
 }

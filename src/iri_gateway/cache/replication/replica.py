@@ -15,7 +15,7 @@ from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.replication.causes import AWAY, REFUSES, cause_of, detail_of
 from iri_gateway.cache.replication.postgres import Postgres, Shared
 from iri_gateway.cache.replication.row_log import RowLog, SharedRow
-from iri_gateway.cache.schema import SCHEMA_VERSION
+from iri_gateway.cache.schema import SCHEMA_VERSION, upgrade_notice
 from iri_gateway.cache.state import Head
 from iri_gateway.cache.writing.committer import Committer
 
@@ -91,7 +91,8 @@ class Replica:
                 if not await postgres.take_lock():
                     has_stood_back = False
                 elif shared.version == SCHEMA_VERSION or has_stood_back:
-                    await self._catch_up(postgres)
+                    if (version := (await self._catch_up(postgres)).version) < SCHEMA_VERSION:
+                        log.warning("upgrading PostgreSQL's rows %s", upgrade_notice(version))
                     return
                 else:  # older replicas could not follow us, so any that is left goes first
                     await postgres.release_lock()

@@ -100,6 +100,8 @@ def store_rest(
     refusals = _settle_lists(tx, state, objects, reading, full)
     for by, listing in reading.added.items():
         _settle_additions(tx, state, objects, by, listing)
+    if state.is_calendar_presumed and reading.calendar_error:
+        state.forget_calendar()
     if full:
         # Only a scan that succeeded shows what is no longer to be seen.
         has_failed = reading.errors or refusals
@@ -179,7 +181,7 @@ def _settle_additions(
         return
     if by is AddedBy.CALENDAR:
         _count_rejections(tx, state, Kind.INCIDENT, listing, whole=True, of_calendar=True)
-        state.calendar_reach = listing.reach
+        state.calendar_reach, state.is_calendar_presumed = listing.reach, False
     objects.note_absent_additions(by, listing, at_once=listing.is_final or not listing.recent_only)
 
 

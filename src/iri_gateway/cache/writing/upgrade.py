@@ -4,17 +4,21 @@ This is an ordinary commit of whichever gateway polls. So it happens whole or no
 the other replicas, and moves the validators of what it changes.
 """
 
-from iri_gateway.cache.schema import MISSES_TO_BE_GONE, SCHEMA_VERSION
-from iri_gateway.cache.sql import IS_OPEN, of_record
+import re
+from dataclasses import replace
+
+from iri_gateway.cache.reading.incidents import any_was_rejected
+from iri_gateway.cache.schema import MAY_BE_ENDLESS, MISSES_TO_BE_GONE, SCHEMA_VERSION
+from iri_gateway.cache.sql import ANY_OF, IS_OPEN, listed, of_record
 from iri_gateway.cache.state import FacilityState, Head, Member
 from iri_gateway.cache.writing import observations, status_changes
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.caveats import Reach
-from iri_gateway.model.kinds import FORECAST_LENGTH
-from iri_gateway.model.records import AddedBy, Incident, Kind, Status
-from iri_gateway.model.times import from_micros
+from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS
+from iri_gateway.model.records import AddedBy, Incident, Kind, Resource, Status
+from iri_gateway.model.times import LATEST, from_micros, to_micros
 
 _HAS_HAL_LINKS = """instr(CAST(body AS TEXT), '"_links":')"""
 # Format 1 gave an incident with no start its source_last_modified. Taken for the facility's own,
@@ -29,8 +33,14 @@ _REFERS_TO_UNLISTED = {
     Kind.INCIDENT: """EXISTS (SELECT 1 FROM links WHERE owner = incidents.id
         AND target NOT IN (SELECT id FROM resources) AND target NOT IN (SELECT id FROM events))""",
 }
-_ENDS_AS_IT_STARTS = f"ends = starts AND {IS_OPEN}"  # which most sources mean as "no end yet"
-_IS_OF_CALENDAR = f"{of_record('added_by')} = '{AddedBy.CALENDAR}'"
+_WITHDRAWN_WHILE_ENDLESS = f"withdrawn_at IS NOT NULL AND ends = starts AND {IS_OPEN}"
+_LAST_CHANGE = "max(modified, first_seen)"
+# This only spares decoding the many that were last edited after their end. An end that equals the
+# last edit to the millisecond, which is all that julianday sees, cannot matter.
+_MAY_HAVE_ENDED_EARLY = f"""resolution = 'completed' AND (ends > {_LAST_CHANGE}
+    OR julianday({of_record("end")}) > julianday({of_record("source_last_modified")}))"""
+_IS_IN_CALENDAR = f"withdrawn_at IS NULL AND {of_record('added_by')} = '{AddedBy.CALENDAR}'"
+_CALENDAR_FAILED = re.compile("(^|; )calendar: ")  # as format 2 wrote it in `last_error`
 
 
 def is_due(head: Head) -> bool:
@@ -64,32 +74,69 @@ def _to_format_2(tx: Transaction, state: FacilityState, objects: Objects) -> Non
 def _to_format_3(
     tx: Transaction, state: FacilityState, objects: Objects, member: Member | None
 ) -> None:
-    resources, incidents = objects.tables[Kind.RESOURCE], objects.tables[Kind.INCIDENT]
+    incidents = objects.tables[Kind.INCIDENT]
     if not state.member.traits.only_declares_downtime:
-        rows = resources.select(f"id, missed, {of_record('current_status')}")
-        statuses = {
-            id: Status.UNKNOWN if missed >= MISSES_TO_BE_GONE else Status(status)
-            for id, missed, status in rows
-        }
-        observations.note_statuses(tx.db, statuses, tx.now, tx.now)
-        if state.visible:
-            incidents.revisit([id for (id,) in incidents.select("id", _ENDS_AS_IT_STARTS)])
+        _observe_statuses(tx, objects.tables[Kind.RESOURCE])
+        _reopen_endless(tx, state, incidents)
     _note_completions(tx, incidents)
-    if state.rejected:  # only reading them again shows the gaps that they leave
+    if any_was_rejected(tx.db, state.id):  # only reading them again shows the gaps that they leave
         state.incident_reads_owed = max(state.incident_reads_owed, 1)
-    # The calendar's address was not stored. Its entries show that it has been read.
-    if member and member.calendar_mark and incidents.select("1", f"{_IS_OF_CALENDAR} LIMIT 1"):
-        state.member = state.member.model_copy(update={"calendar_mark": member.calendar_mark})
-        state.calendar_reach = Reach(until=(state.last_success or tx.now) + FORECAST_LENGTH)
+    if member and member.calendar_mark:
+        _keep_calendar(state, incidents, member)
+    if KINDS[state.member.kind].forecast_in_format_2 is None:
+        state.reach = replace(state.reach, until=LATEST)
+
+
+def _observe_statuses(tx: Transaction, resources: Table[Resource]) -> None:
+    """What the gateway itself saw counts from now on, since older formats did not date it."""
+    rows = resources.select(f"id, missed, {of_record('current_status')}")
+    statuses = {
+        id: Status.UNKNOWN if missed >= MISSES_TO_BE_GONE else Status(status)
+        for id, missed, status in rows
+    }
+    observations.note_statuses(tx.db, statuses, tx.now, tx.now)
+
+
+def _reopen_endless(tx: Transaction, state: FacilityState, incidents: Table[Incident]) -> None:
+    """Have filters treat an open incident whose end equals its start as one with no end yet.
+
+    It is served as before, so followers hear nothing. Only a withdrawn one changes: it is now
+    served as completed when it was withdrawn.
+    """
+    candidates = [id for (id,) in incidents.select("id", MAY_BE_ENDLESS)]
+    endless = [
+        id
+        for id, incident in incidents.stored_records(candidates)
+        if incident.effective_end(state.member.traits, tx.now) is None
+    ]
+    if endless:
+        sql = f"UPDATE incidents SET ends = ? WHERE id {ANY_OF}"
+        tx.db.execute(sql, (to_micros(LATEST), listed(endless)))
+        state.tallies[Kind.INCIDENT].changed_at = tx.stamp
+    if state.visible:
+        incidents.revisit([id for (id,) in incidents.select("id", _WITHDRAWN_WHILE_ENDLESS)])
 
 
 def _note_completions(tx: Transaction, incidents: Table[Incident]) -> None:
     """A completed incident was seen so by the time of its row's last change."""
-    has_end = f"resolution = 'completed' AND {of_record('end')} IS NOT NULL"
-    seen_at = dict(incidents.select("id, max(modified, first_seen)", has_end))
+    seen_at = dict(incidents.select(f"id, {_LAST_CHANGE}", _MAY_HAVE_ENDED_EARLY))
     for id, record in incidents.stored_records(list(seen_at)):
         at = min(from_micros(seen_at[id]), tx.now)
         observations.note_completion(tx.db, id, record, None, at)
+
+
+def _keep_calendar(state: FacilityState, incidents: Table[Incident], member: Member) -> None:
+    """Take the configured `calendar` for the one that was read, whose address was not stored.
+
+    A calendar with no entries left no trace, and may be new. It counts as read until a read fails.
+    """
+    has_entries = bool(incidents.select("1", f"{_IS_IN_CALENDAR} LIMIT 1"))
+    has_failed = _CALENDAR_FAILED.search(state.last_error or "")
+    if state.last_success and (has_entries or not has_failed):
+        state.member = state.member.model_copy(update={"calendar_mark": member.calendar_mark})
+        read_at = state.last_full_scan or state.last_success
+        state.calendar_reach = Reach(until=read_at + FORECAST_LENGTH)
+        state.is_calendar_presumed = not has_entries
 
 
 def _render_again(tx: Transaction, state: FacilityState, objects: Objects) -> None:

@@ -271,8 +271,8 @@ async def test_a_schema_that_is_made_later_moves_nobody(url, start, caplog, path
 async def test_tables_of_the_release_are_kept_beside_its_replicas(cluster, start, caplog):
     plain, cluster.url = cluster.url, with_path(cluster.url, "staging,public")
     old, upgraded = cluster.new(), cluster.new()
-    await old.serve(env=released())
-    await upgraded.serve(env=released())
+    await old.serve(env=released(1))
+    await upgraded.serve(env=released(1))
     await upgraded.kill()
     sql(plain, "CREATE SCHEMA staging")
 

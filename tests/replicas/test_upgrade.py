@@ -1,12 +1,17 @@
-"""Replicas of the release are replaced by today's, one at a time, while events flow."""
+"""Replicas of a release are replaced by today's, one at a time, while events flow."""
 
 import asyncio
 import signal
+from functools import partial
 
 import pytest
 
+from support.calendars import Ical
+from support.hook import Hook
 from support.process import until
-from support.released import killed_at, released
+from support.released import COMMITS, killed_at, released
+
+pytestmark = pytest.mark.parametrize("format", COMMITS)
 
 LINKS = {"_links": {"self": {"href": "https://inside.example/1"}}}
 
@@ -30,11 +35,22 @@ class Client:
 
 
 @pytest.fixture
-async def cluster(cluster):
+async def cluster(cluster, wires, format):
+    """With format 2, its facility has an empty calendar, and there is a receiver."""
+    clock = cluster.upstream.clock
     cluster.upstream.history(50)
     cluster.upstream.resource("cpu", **LINKS)
     # Polls do not read it again, so only the upgrade can correct it.
     cluster.upstream.events["old-00000"] |= LINKS | {"last_modified": "2020-01-01T00:00:00Z"}
+    for id in ("idle", "endless", "late"):
+        cluster.upstream.resource(id)
+    began = clock.iso(hours=-2)
+    cluster.upstream.incident("endless", ["endless"], start=began, end=began, type="planned")
+    cluster.hook, cluster.format = Hook(), format
+    if format == 2:
+        cluster.facility["calendar"] = (await wires(Ical("calendar", clock))).url
+        notify = [cluster.hook.entry((await wires(cluster.hook)).url)]
+        cluster.new = partial(cluster.new, notify=notify)
     cluster.let_events_flow()
     return cluster
 
@@ -42,10 +58,11 @@ async def cluster(cluster):
 async def start_released(cluster, number):
     """The poller comes first."""
     replicas = [cluster.new() for _ in range(number)]
-    await asyncio.gather(*(replica.serve(env=released()) for replica in replicas))
+    await asyncio.gather(*(replica.serve(env=released(cluster.format)) for replica in replicas))
     poller = await cluster.poller_among(replicas)
-    assert shared_format(cluster) == 1
-    assert not await is_corrected(poller)
+    assert shared_format(cluster) == cluster.format
+    assert not await is_corrected(cluster, poller)
+    await assert_only_real_news_is_sent(cluster, poller, "down", "late available > unavailable")
     cluster.wire.requests.clear()
     return [poller, *(replica for replica in replicas if replica is not poller)]
 
@@ -54,8 +71,33 @@ def shared_format(cluster):
     return cluster.sql("SELECT version FROM iri_gateway_head")[0][0]
 
 
-async def is_corrected(replica):
-    return "_links" not in await replica.json("/status/events/old-00000")
+async def is_corrected(cluster, replica):
+    """Whether it has the rows as the upgrade leaves them."""
+    if cluster.format == 1:
+        return "_links" not in await replica.json("/status/events/old-00000")
+    running = await replica.json("/status/incidents", time=cluster.upstream.clock.iso())
+    return "endless" in {incident["source_id"] for incident in running}
+
+
+async def assert_sane_verdicts(cluster, replica):
+    async def verdict(name, **offset):
+        when = {"from": cluster.upstream.clock.iso(**offset)} if offset else {}
+        return (await replica.json("/availability", resource=f"alpha/{name}", **when))["verdict"]
+
+    assert await verdict("idle") == await verdict("idle", days=300) == "available"
+    assert await verdict("endless") == "unavailable"
+    assert await verdict("idle", hours=-1) == "unknown"
+    if "calendar" in cluster.facility:
+        assert await verdict("idle", days=400) == "unknown"
+
+
+async def assert_only_real_news_is_sent(cluster, replica, status, news):
+    """A false message would have come before this one."""
+    if cluster.format == 2:
+        await cluster.goes_on(replica)  # so that the poller has had a look for the receiver
+        cluster.upstream.resource("late", current_status=status)
+        assert await until(cluster.hook.news) == [news]
+        await cluster.goes_on(replica)  # so that the message is no longer on its way
 
 
 async def stop(replica):
@@ -65,10 +107,12 @@ async def stop(replica):
 
 async def assert_upgraded_whole(cluster, replicas, client):
     await cluster.goes_on(replicas[0])
+    await assert_only_real_news_is_sent(cluster, replicas[0], "up", "late unavailable > available")
     assert await cluster.agree(replicas)
-    assert shared_format(cluster) > 1
+    assert shared_format(cluster) == 3
     for replica in replicas:
-        assert await is_corrected(replica)
+        assert await is_corrected(cluster, replica)
+        await assert_sane_verdicts(cluster, replica)
         assert await client.has_all_that_is_at(replica)
         assert (await replica.json("/facilities/alpha"))["state"] == "ok"
         assert not list(replica.folder.glob("iri-gateway.db.20*")), "its file was set aside"
@@ -84,6 +128,7 @@ async def test_an_old_replica_polls_for_as_long_as_one_is_left(cluster):
     await newcomer.serve()
     await cluster.goes_on(newcomer)
     await client.follow(newcomer)
+    await assert_sane_verdicts(cluster, newcomer)
 
     # Frozen, so that the newcomer is the first to find the lock free.
     second.process.send_signal(signal.SIGSTOP)
@@ -93,13 +138,15 @@ async def test_an_old_replica_polls_for_as_long_as_one_is_left(cluster):
     assert await cluster.poller_among([second, newcomer]) is second
     await first.serve()
     await cluster.goes_on(first)
-    assert shared_format(cluster) == 1
+    assert shared_format(cluster) == cluster.format
     assert (await second.json("/facilities/alpha"))["state"] == "ok"
     for replica in (second, first):
         await client.follow(replica)
 
     await stop(second)
     await assert_upgraded_whole(cluster, [first, newcomer], client)
+    notice = f"upgrading PostgreSQL's rows from format {cluster.format} to 3; this cannot be undone"
+    assert (first.output + newcomer.output).count(notice) == 1
 
 
 async def test_an_old_replica_turns_stale_once_a_new_one_commits_even_if_that_one_dies(cluster):
@@ -110,7 +157,7 @@ async def test_an_old_replica_turns_stale_once_a_new_one_commits_even_if_that_on
     second.process.send_signal(signal.SIGSTOP)
     await stop(first)
     # PostgreSQL then has the upgrade's commit, and no replica's file does.
-    killer = killed_at(first.folder, "INTO status_changes", "COMMIT")
+    killer = killed_at(first.folder, "INTO observations", "COMMIT")
     assert await first.serve_to_the_end(env=killer) == -signal.SIGKILL, first.output
 
     async def state_of_the_old():
@@ -132,7 +179,7 @@ async def test_an_old_replica_turns_stale_once_a_new_one_commits_even_if_that_on
     await until(has_turned_stale)
     assert (await second.json("/status/resources/cpu"))["current_status"] == "unknown"
     assert await second.answers(f"{second.url}/readyz")
-    assert (await second.json("/availability"))["verdict"] == "unknown"
+    assert (await second.json("/availability", resource_id="idle"))["verdict"] == "unknown"
     assert await cluster.poller_among([first, second]) is first
 
     await stop(second)

@@ -11,7 +11,7 @@ from tempfile import mkdtemp
 
 from support.tools import lacks_tool
 
-COMMIT = "86c0ba7"
+COMMITS = {1: "86c0ba7", 2: "387fd1b"}  # the release of each cache format
 
 _KILLER = """
 import os, re, signal, sqlite3
@@ -35,11 +35,12 @@ sqlite3.connect = traced
 
 
 @cache
-def released():
-    git = ["git", "-C", Path(__file__).parents[2], "archive", COMMIT, "src"]
+def released(format):
+    commit = COMMITS[format]
+    git = ["git", "-C", Path(__file__).parents[2], "archive", commit, "src"]
     archive = shutil.which("git") and subprocess.run(git, capture_output=True).stdout
     if not archive:
-        lacks_tool(f"needs git, and the history back to {COMMIT}")
+        lacks_tool(f"needs git, and the history back to {commit}")
     folder = Path(mkdtemp(prefix="iri-gateway-released-"))
     atexit.register(shutil.rmtree, folder)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -52,7 +53,7 @@ def released():
 
 def killed_at(folder, *patterns):
     """Once statements have matched each pattern in turn, and before the last of them runs."""
-    (site := folder / "killer").mkdir()
+    site = Path(mkdtemp(prefix="killer-", dir=folder))
     script = _KILLER.format(patterns=list(patterns), tests_group=os.getpgrp())
     (site / "sitecustomize.py").write_text(script)
     return _first_on_path(site)

@@ -3,16 +3,15 @@
 import asyncio
 import json
 import os
+import sys
 from contextlib import AsyncExitStack
-from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
 import pytest_asyncio
 
-from iri_gateway.client import Gateway, WrongCall
 from support.process import COMMAND, Process, RealClock, until
-from support.released import released
+from support.released import COMMITS, released
 from support.upstream import Upstream
 from support.wire import Wire, cut
 
@@ -41,14 +40,16 @@ def simulated_facilities():
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def gateways(tmp_path_factory):
-    """One of each release, on the same facilities."""
+    """Each release's gateway by its format, and today's, on the same facilities."""
     async with AsyncExitStack() as stack:
         alpha, large, silent = wires = [await Wire(f).start() for f in simulated_facilities()]
         silent.misbehave = cut
-        old, new = (Process(tmp_path_factory.mktemp(name)) for name in ("old", "new"))
+        old = {format: Process(tmp_path_factory.mktemp("old")) for format in COMMITS}
+        new = Process(tmp_path_factory.mktemp("new"))
+        every = [*old.values(), new]
         for wire in wires:
             stack.push_async_callback(wire.stop)
-        for gateway in (old, new):
+        for gateway in every:
             stack.push_async_callback(gateway.close)
             gateway.configure(
                 {"id": "alpha", "url": alpha.url, "full_scan_interval": 1},
@@ -56,26 +57,30 @@ async def gateways(tmp_path_factory):
                 {"id": "silent", "url": silent.url},
                 public_url="https://status.example",
             )
-        await asyncio.gather(old.serve(env=released()), new.serve())
-        for gateway in (old, new):
+        await asyncio.gather(
+            *(old[format].serve(env=released(format)) for format in old), new.serve()
+        )
+        for gateway in every:
             await gateway.reaches("alpha", "ok")
             await gateway.reaches("large", "ok")
         del alpha.upstream.resources["gone"]
 
-        async def both_have_withdrawn():
-            found = [await gateway.json("/status/resources/gone") for gateway in (old, new)]
+        async def all_have_withdrawn():
+            found = [await gateway.json("/status/resources/gone") for gateway in every]
             return all("withdrawn_at" in each for each in found)
 
-        await until(both_have_withdrawn)
-        assert await old.answers("/availability?resource=alpha", 400), "it takes no names"
-        yield SimpleNamespace(old=old, new=new)
+        await until(all_have_withdrawn)
+        assert await old[1].answers("/availability?resource=alpha", 400), "it takes no names"
+        yield SimpleNamespace(old=old, new=new, every=every)
 
 
 async def run(gateway, line, env=None):
+    return await execute(*COMMAND, *line.split(), f"--url={gateway.url}", env=env)
+
+
+async def execute(*command, env):
     process = await asyncio.create_subprocess_exec(
-        *COMMAND,
-        *line.split(),
-        f"--url={gateway.url}",
+        *command,
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.PIPE,
         env=os.environ | (env or {}),
@@ -91,6 +96,11 @@ def fields(value, path=""):
     if isinstance(value, list):
         return set().union(*(fields(each, f"{path}[]") for each in value))
     return {(path, type(value))}
+
+
+def listed(report):
+    """Less the resource that vanished, which today's gateway lists for a day."""
+    return {resource["id"] for resource in report["resources"] if resource["name"] != "Theta"}
 
 
 def gist(report):
@@ -128,13 +138,14 @@ def gist(report):
 )
 async def test_available_answers_alike_from_a_released_gateway(gateways, arguments, code):
     line = f"available {arguments} --json"
-    old, new = await asyncio.gather(run(gateways.old, line), run(gateways.new, line))
-    assert (old.code, new.code) == (code, code), old.err + new.err
-    assert gist(json.loads(old.out)) == gist(json.loads(new.out))
+    *olds, new = await asyncio.gather(*(run(gateway, line) for gateway in gateways.every))
+    for old in olds:
+        assert (old.code, new.code) == (code, code), old.err + new.err
+        assert gist(json.loads(old.out)) == gist(json.loads(new.out))
 
 
 async def test_available_explains_a_no_from_a_released_gateway(gateways):
-    result = await run(gateways.old, "available alpha/polaris --for 6h")
+    result = await run(gateways.old[1], "available alpha/polaris --for 6h")
     assert result.code == 1
     assert "unavailable  alpha/Polaris" in result.out
     assert f"Next common window: {WORK_ENDS}" in result.out
@@ -146,26 +157,27 @@ async def test_available_explains_a_no_from_a_released_gateway(gateways):
     ids=["unknown", "ambiguous", "unknown facility"],
 )
 async def test_a_wrong_name_gets_offers_from_a_released_gateway(gateways, name, offered):
-    result = await run(gateways.old, f"available {name} --json")
+    result = await run(gateways.old[1], f"available {name} --json")
     assert (result.code, json.loads(result.out)["ok"]) == (2, False)
     assert offered in result.err
 
 
 async def test_status_shows_a_group_from_a_released_gateway(gateways):
-    result = await run(gateways.old, "status alpha/machines")
+    result = await run(gateways.old[1], "status alpha/machines")
     aurora, polaris = (line for line in result.out.splitlines() if "machines" in line)
     assert result.code == 0
     assert {"Aurora", "unavailable"} <= set(aurora.split())
     assert {"Polaris", "available", WORK_BEGINS} <= set(polaris.split())
 
 
+@pytest.mark.parametrize("format", COMMITS)
 @pytest.mark.parametrize(("line", "code"), [("status", 0), ("available alpha/cpu --for 6h", 1)])
-async def test_json_keeps_the_released_fields_whichever_side_upgrades(gateways, line, code):
+async def test_json_keeps_the_released_fields_whichever_side_upgrades(gateways, format, line, code):
     results = await asyncio.gather(
         *(
             run(gateway, f"{line} --json", env)
-            for env in (released(), None)
-            for gateway in (gateways.old, gateways.new)
+            for env in (released(format), None)
+            for gateway in (gateways.old[format], gateways.new)
         )
     )
     assert [result.code for result in results] == [code] * 4
@@ -173,7 +185,7 @@ async def test_json_keeps_the_released_fields_whichever_side_upgrades(gateways, 
     assert before["resources"]
     for each in after:
         assert fields(before) <= fields(each)
-        assert {r["id"] for r in before["resources"]} == {r["id"] for r in each["resources"]}
+        assert listed(before) == listed(each)
 
 
 @pytest.mark.parametrize(
@@ -187,24 +199,52 @@ async def test_json_keeps_the_released_fields_whichever_side_upgrades(gateways, 
     ],
     ids=["status", "yes", "no", "unknown name", "pending"],
 )
-async def test_the_released_commands_work_against_todays_gateway(gateways, line, code, said):
-    result = await run(gateways.new, line, released())
+@pytest.mark.parametrize("format", COMMITS)
+async def test_the_released_commands_work_against_todays_gateway(
+    gateways, format, line, code, said
+):
+    result = await run(gateways.new, line, released(format))
     assert result.code == code
     assert said in result.out + result.err
 
 
-async def test_the_client_answers_alike_from_a_released_gateway(gateways):
-    def ask(url):
-        with Gateway(url) as client:
-            answer = client.availability("alpha/polaris", "alpha/back", "silent/cpu", duration="6h")
-            windows = client.windows("alpha/polaris", "large", duration="1h")
-            assert client.wait("alpha/aurora", "alpha/polaris", need="any", timeout="1m")
-            with pytest.raises(WrongCall, match="Did you mean: alpha/Polaris"):
-                client.wait("alpha/polars")
-        targets = [(target.verdict, target.next_available) for target in answer.targets]
-        return bool(answer), targets, len(windows), windows[0].end, windows[1].start
+USE_OF_THE_CLIENT = """
+import json, sys
+from iri_gateway.client import Gateway, WrongCall
 
-    begins, ends = map(datetime.fromisoformat, (WORK_BEGINS, WORK_ENDS))
-    targets = [("unavailable", ends), ("unknown", None), ("unknown", None)]
-    for gateway in (gateways.old, gateways.new):
-        assert await asyncio.to_thread(ask, gateway.url) == (False, targets, 2, begins, ends)
+def use(client, cursor):
+    answer = client.availability("alpha/polaris", "alpha/back", "silent/cpu", duration="6h")
+    yield bool(answer)
+    yield [(target.verdict, target.next_available) for target in answer.targets]
+    yield sorted(reason.code for resource in answer.resources for reason in resource.reasons)
+    first, second = client.windows("alpha/polaris", "large", duration="1h")
+    yield first.end, second.start
+    yield bool(client.wait("alpha/aurora", "alpha/polaris", need="any", timeout="1m"))
+    yield next(client.follow(cursor, facility="alpha")).object["facility"]
+    try:
+        client.wait("alpha/polars")
+    except WrongCall as error:
+        yield "Did you mean: alpha/Polaris" in str(error)
+
+with Gateway(sys.argv[1]) as client:
+    print(json.dumps(list(use(client, sys.argv[2])), default=lambda t: f"{t:%Y-%m-%dT%H:%M:%SZ}"))
+"""
+
+
+@pytest.mark.parametrize(("client", "gateway"), [(None, 1), (None, 2), (2, None), (None, None)])
+async def test_the_client_answers_alike_whichever_side_upgrades(gateways, client, gateway):
+    """Each side is the release of that format, or with None today's."""
+    server = gateways.old.get(gateway, gateways.new)
+    cursor = (await server.json("/changes", facility="alpha", limit=1))["cursor"]
+    command = sys.executable, "-c", USE_OF_THE_CLIENT, server.url, cursor
+    result = await execute(*command, env=client and released(client))
+    assert result.code == 0, result.err
+    assert json.loads(result.out) == [
+        False,
+        [["unavailable", WORK_ENDS], ["unknown", None], ["unknown", None]],
+        ["incident", "missing"],
+        [WORK_BEGINS, WORK_ENDS],
+        True,
+        "alpha",
+        True,
+    ]

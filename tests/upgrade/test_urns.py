@@ -21,7 +21,7 @@ async def upgraded(process, wires):
     process.configure(
         {"id": "alpha", "url": wire.url}, defaults={"interval": 1, "stale_after": "1h"}
     )
-    await process.serve(env=released())
+    await process.serve(env=released(1))
     await process.reaches("alpha", "ok")
     process.as_released = (await process.get("/status/resources", HOST)).content
     await process.kill()

@@ -9,7 +9,7 @@ from pprint import pformat
 import pytest
 
 from support.clock import VirtualClock
-from support.oracle import NOW, minutes_from, worst_verdict
+from support.oracle import NOW, VERDICTS, minutes_from, worst_verdict
 from support.oracle_worlds import FIRST, LAST, MOMENTS, NAMES, PAST, PRESENT, invent, text
 
 SEEDS = {"iri": 80, "statuspage": 80, "osg": 15, "gocdb": 15, "access": 15, "ical": 12}
@@ -40,6 +40,12 @@ def verdict_over(oracles, start, length, asked_from):
 def next_start(oracles, start, length, yes):
     starts = range(start, max(start, LAST) + 1)
     return next((m for m in starts if verdict_over(oracles, m, length, start) in yes), None)
+
+
+def yes_ends(oracles, start, yes):
+    return next(
+        (m for m in range(start, LAST) if verdict_over(oracles, m, 1, start) not in yes), LAST
+    )
 
 
 def stretches(oracles, start, length, yes):
@@ -107,6 +113,45 @@ async def check_a_question(gateway, oracles, start, length, allow_degraded):
     assert windows == stretches(oracles.values(), start, length, yes), question
 
 
+async def check_a_job(gateway, world, oracles, start):
+    """One job, which needs a shared resource and all those of any one option."""
+    choice, limits = world.random.choice, world.time_limits
+    length, allow_degraded = choice([1, 5, 6, 12, 13]), choice([False, True])
+    yes = {"available", "degraded"} if allow_degraded else {"available"}
+    shared, options = choice([[], [], [choice(NAMES)]]), {x: world.some(NAMES, 2) for x in "ba"}
+    expected, windows = [], []
+    for label, own in options.items():
+        judges = [oracles[name] for name in own + shared]
+        fits = all(length <= limits.get(name, length) for name in own + shared)
+        verdict = verdict_over(judges, start, length, start) if fits else "unavailable"
+        soonest = next_start(judges, start, length, yes) if fits else None
+        expected.append((label, verdict, verdict in yes, soonest, yes_ends(judges, start, yes)))
+        windows += [(*w, label) for w in stretches(judges, start, length, yes) if fits]
+    chosen = next((option for option in expected if option[2]), None)
+    decisive = chosen or min(expected, key=lambda option: VERDICTS.index(option[1]))
+    soonest = min((option[3] for option in expected if option[3] is not None), default=None)
+
+    def outcome(found):
+        until = minute_of(found["available_until"])
+        until = LAST if until is None else min(until, LAST)
+        return found["verdict"], found["ok"], minute_of(found["next_available"]), until
+
+    question = {
+        "option": [f"{label}:alpha/{name}" for label, own in options.items() for name in own],
+        "resource": [f"alpha/{name}" for name in shared],
+        "from": text(start),
+        "walltime": f"{length}m",
+        "allow_degraded": allow_degraded,
+    }
+    answer = await gateway.json("/availability", **question)
+    assert [(each["label"], *outcome(each)) for each in answer["options"]] == expected, question
+    assert outcome(answer) == (*decisive[1:3], soonest, decisive[4]), question
+    assert answer["choice"] == (chosen and chosen[0]), question
+    answer = await gateway.json("/availability/windows", to=text(LAST), **question)
+    found = [(minute_of(w["start"]), minute_of(w["end"]), w["label"]) for w in answer["windows"]]
+    assert found == sorted(windows, key=lambda window: window[0]), question
+
+
 @pytest.mark.parametrize(("kind", "seed"), WORLDS)
 async def test_the_gateway_agrees_with_the_oracle(gateway, clock, kind, seed):
     world = invent(kind, seed, clock)
@@ -119,6 +164,8 @@ async def test_the_gateway_agrees_with_the_oracle(gateway, clock, kind, seed):
     for start in (NOW, choice(PAST), choice(MOMENTS)):
         asked = {name: oracles[name] for name in world.some(NAMES, 3)}
         await check_a_question(gateway, asked, start, choice([0, 1, 5, 12]), choice([False, True]))
+    for start in (NOW, choice([minute for minute in MOMENTS if minute > NOW])):
+        await check_a_job(gateway, world, oracles, start)
 
 
 @pytest.mark.parametrize(("kind", "rule"), [(k, rule) for k in RULES for rule in RULES[k]])

@@ -61,6 +61,7 @@ class World:
         self.polls = [poll for poll in POLLS if poll not in MISSED_POLLS.get(self.mishap, [])]
         lacking = {"lacked once": 1, "new url": 1, "lacked twice": 2}.get(self.mishap, 0)
         self.lacking_tape = POLLS[len(POLLS) - lacking :]
+        self.time_limits = {"gpu": 5, "disk": 12} if kind == "iri" else {}  # in minutes
         self.facility = self.invent(clock)
         self.facility.stale_after = STALE_AFTER
         if self.mishap == "new url":
@@ -174,6 +175,7 @@ class IriWorld(World):
                     resource.id,
                     current_status=resource.reads[poll],
                     out_of_service=resource.is_out_of_service,
+                    max_walltime=60 * self.time_limits.get(resource.id, 0) or None,
                 )
             for n, event in enumerate(resource.events):
                 told = {"status": event.status, "occurred_at": text(event.at)}

@@ -31,10 +31,10 @@ facilities:
     interval: 1m
     timezone: America/Chicago             # for timestamps that name no zone; default UTC
     status_map:                           # the facility's own words for a status
-      depends_on:                           # what a resource, a group or "*" cannot work without
-      "*": [north/scratch]
-    maintenance: down
+      maintenance: down
       impaired: degraded
+    depends_on:                           # what a resource, a group or "*" cannot work without
+      "*": [north/scratch]
     proxy: http://proxy.example.org:3128  # default: HTTPS_PROXY, HTTP_PROXY and NO_PROXY
     user_agent: Mozilla/5.0 (compatible; iri-gateway)
     # tls:                                # these files must exist

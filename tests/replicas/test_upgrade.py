@@ -1,6 +1,7 @@
 """Replicas of a release are replaced by today's, one at a time, while events flow."""
 
 import asyncio
+import os
 import signal
 from functools import partial
 
@@ -131,10 +132,10 @@ async def test_an_old_replica_polls_for_as_long_as_one_is_left(cluster):
     await assert_sane_verdicts(cluster, newcomer)
 
     # Frozen, so that the newcomer is the first to find the lock free.
-    second.process.send_signal(signal.SIGSTOP)
+    os.killpg(second.process.pid, signal.SIGSTOP)
     await stop(first)
     await newcomer.logged("lets any older replica go first")
-    second.process.send_signal(signal.SIGCONT)
+    os.killpg(second.process.pid, signal.SIGCONT)
     assert await cluster.poller_among([second, newcomer]) is second
     await first.serve()
     await cluster.goes_on(first)

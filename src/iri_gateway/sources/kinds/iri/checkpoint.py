@@ -47,4 +47,4 @@ class IriCheckpoint(BaseModel):
     owed_incidents: dict[str, Bookmark | None] = {}  # their nested events did not fit in a poll
     events_since: datetime | None = None  # set while older events are unread; see recent.py
     site_ids: list[str] | None = None  # those that resources named when sites were last read
-    unescaped_ids: set[str] = set()  # see Links
+    unescaped_ids: list[str] = []  # see Links

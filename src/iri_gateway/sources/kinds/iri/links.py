@@ -7,6 +7,7 @@ from iri_gateway.model.records import Kind
 from iri_gateway.sources.http.credentials import HIDDEN
 from iri_gateway.sources.translation.items import read_id, segment
 
+MOST_IDS_KEPT = 10_000
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
 
 
@@ -17,13 +18,21 @@ class Links:
     `unescaped_ids` holds the known ids for which that matters, and settles it.
     """
 
-    def __init__(self, address: str, unescaped_ids: set[str]) -> None:
+    def __init__(self, address: str, unescaped_ids: list[str]) -> None:
         self._address = address
-        self._unescaped_ids = unescaped_ids
+        self._earlier_ids = dict.fromkeys(unescaped_ids)  # the oldest first
+        self._seen_ids: dict[str, None] = {}  # in this poll
 
     def learn(self, source_id: str) -> None:
         if _is_ambiguous(source_id):
-            self._unescaped_ids.add(source_id)
+            self._seen_ids[source_id] = None
+
+    def unescaped_ids(self, *, has_seen_all: bool) -> list[str]:
+        """Return the ids for the next poll. A whole scan drops those that nothing names."""
+        unseen = (
+            [] if has_seen_all else [id for id in self._earlier_ids if id not in self._seen_ids]
+        )
+        return [*unseen, *self._seen_ids][-MOST_IDS_KEPT:]
 
     def own(self, path: str) -> str:
         return self._address + path
@@ -33,7 +42,9 @@ class Links:
         if not isinstance(link, str):
             return None
         _, found, tail = link.partition(f"/{plural}/")
-        if not found or (_is_ambiguous(tail) and tail not in self._unescaped_ids):
+        if found and tail in self._earlier_ids:
+            self.learn(tail)
+        if not found or (_is_ambiguous(tail) and tail not in self._seen_ids):
             path = re.split("[?#]", tail if found else link, maxsplit=1)[0].rstrip("/")
             tail = unquote(path if found else path.rpartition("/")[2])
         return read_id(tail)

@@ -43,7 +43,8 @@ class _Poll:
 
     def __init__(self, client: Client, facility: Facility, saved: IriCheckpoint) -> None:
         self._client, self._facility, self._saved = client, facility, saved
-        self._translator = Translator(facility, Links(facility.address, saved.unescaped_ids))
+        self._links = Links(facility.address, saved.unescaped_ids)
+        self._translator = Translator(facility, self._links)
         self._reading = Reading(checkpoint={}, as_of=client.clock.now())
         self._collector = Collector(self._reading)
         self._failures: dict[Kind, SourceError] = {}
@@ -74,6 +75,9 @@ class _Poll:
         cursors = self._saved.cursors
         if large := [k.plural for k in Kind if cursors[k].oversized or cursors[k].news]:
             self._reading.warnings.append(in_parts_warning(" and ".join(large), withdraws=True))
+        lists = (self._reading.listings[k] for k in (Kind.RESOURCE, Kind.INCIDENT, Kind.EVENT))
+        has_seen_all = all(listing.complete for listing in lists)
+        self._saved.unescaped_ids = self._links.unescaped_ids(has_seen_all=has_seen_all)
         self._reading.checkpoint = self._saved.model_dump(mode="json")
         return self._reading
 

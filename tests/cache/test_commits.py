@@ -98,3 +98,23 @@ async def test_a_slow_reading_goes_in_over_several_commits_with_its_links_whole(
     stamps = {change["object"]["last_modified"] for change in changes}
     assert (len(changes), len(stamps)) == (44, 4)
     assert [len(i["event_uris"]) for i in await gateway.json("/status/incidents")] == [10] * 4
+
+
+@pytest.mark.parametrize("is_stamped", [True, False])
+async def test_a_fault_in_a_commit_is_shown_and_the_next_commit_is_made(
+    gateway, alpha, monkeypatch, caplog, is_stamped
+):
+    await gateway.poll()
+    committer = gateway.cache.committer
+    commit = committer.commit if is_stamped else committer.commit_unstamped
+    with monkeypatch.context() as patch:
+        patch.setattr(committer, "_finish", lambda head: 1 / 0)
+        for _ in range(2):
+            with pytest.raises(CacheError):
+                await asyncio.wait_for(commit(lambda tx: None), 20)
+    assert "a fault in the gateway (ZeroDivisionError)" in (await gateway.state())["last_error"]
+    assert caplog.text.count("Traceback") == 1
+    alpha.event("later")
+    await gateway.poll()
+    assert await gateway.ids("/status/events") == ["later"]
+    assert (await gateway.state())["last_error"] is None

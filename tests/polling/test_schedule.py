@@ -89,3 +89,13 @@ async def test_retry_after_outlives_a_restart(run_loop, gateway, alpha, clock):
     asked_at, polled_at = clock.now(), []
     await run_loop(1, lambda number: polled_at.append(clock.now()))
     assert (polled_at[0] - asked_at).total_seconds() == pytest.approx(900, abs=2)
+
+
+@pytest.mark.parametrize("step", ["_full_scan_is_due", "_report"])
+async def test_a_fault_around_a_poll_is_shown_and_the_loop_goes_on(
+    run_loop, gateway, monkeypatch, caplog, step
+):
+    monkeypatch.setattr(poller.Poller, step, lambda *arguments: 1 / 0)
+    assert len(await run_loop(2)) == 2
+    assert "a fault in the gateway (ZeroDivisionError)" in (await gateway.state())["last_error"]
+    assert "Traceback" in caplog.text

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 from typing import NoReturn
@@ -56,7 +57,11 @@ class Poller:
         wait = schedule.first_wait(id, interval, starting)
         await asyncio.sleep(max(wait, self._wait_until(self._state.retry_at)))
         while True:
-            failures = failures + 1 if await self.poll() is Outcome.FAILED else 0
+            try:
+                outcome = await self.poll()
+            except Exception as fault:
+                outcome = await self._store_fault(fault)
+            failures = failures + 1 if outcome is Outcome.FAILED else 0
             wait = schedule.next_wait(id, interval, time.monotonic() - began, failures)
             await asyncio.sleep(max(wait, self._wait_until(self._client.retry_at)))
 
@@ -129,18 +134,24 @@ class Poller:
         late = (self._scans_put_off + 1) * self.facility.interval
         return self._state.last_full_scan is not None and late <= self.facility.full_scan_interval
 
-    async def _store(self, reading: Reading, full: bool, *, retry: bool = True) -> Outcome:
+    async def _store(self, reading: Reading, full: bool) -> Outcome:
         try:
             changed = await self._cache.store(self.facility.id, reading, full=full)
         except CacheError:  # the cache logs it, and shows it as every facility's last_error
             return Outcome.FAILED
         except Exception as fault:
-            errors = [report_fault(self.facility, fault)]
-            failure = Reading(self._state.checkpoint, reading.as_of, errors=errors)
-            return await self._store(failure, full=False, retry=False) if retry else Outcome.FAILED
+            return await self._store_fault(fault)
         if self._state.last_error:
             return Outcome.FAILED
         return Outcome.CHANGED if changed else Outcome.NOT_MODIFIED
+
+    async def _store_fault(self, fault: Exception) -> Outcome:
+        """Log a fault of ours, and show it as the facility's `last_error` if that can be stored."""
+        errors = [report_fault(self.facility, fault)]
+        with suppress(Exception):
+            failure = Reading(self._state.checkpoint, self._clock.now(), errors=errors)
+            await self._cache.store(self.facility.id, failure, full=False)
+        return Outcome.FAILED
 
     def _report(self, before: FacilityState, reading: Reading, outcome: Outcome) -> None:
         """Only what is news, so that a long outage is one line."""

@@ -168,7 +168,8 @@ class Committer:
             try:
                 unfinished = await self._commit_all(batch)
                 self._waiting[:0] = unfinished
-            except CacheError as failure:
+            except Exception as error:  # whatever it is, these jobs must be told
+                failure = self._explained(error)
                 self._note_failure(str(failure))
                 for job in batch:
                     job.fault = failure
@@ -210,10 +211,21 @@ class Committer:
                 await self.on_thread(partial(self._finish, head))
                 # That so little could be stored does not show that a poll can be.
                 self._publish(head, self._view.states, self._view.write_error, set())
-        except CacheError as failure:
+        except Exception as error:
+            failure = self._explained(error)
             self.note_trouble(str(failure))
             return failure
         return None
+
+    def _explained(self, error: Exception) -> CacheError:
+        """Return an error that may be shown. A fault of ours is logged when it begins."""
+        if isinstance(error, CacheError):
+            return error
+        cause = f"a fault in the gateway ({type(error).__name__}); its log has the details"
+        failure = CacheError(f"the cache cannot be written: {cause}")
+        if str(failure) != self._view.write_error:
+            log.error("a commit met a fault in the gateway", exc_info=error)
+        return failure
 
     def _next_head(self, last: Head) -> Head:
         head = last.model_copy()

@@ -52,3 +52,19 @@ async def test_public_url_holds_whether_or_not_the_proxy_strips_its_path(gateway
     assert (
         await gateway.get("/facility", {"If-None-Match": before.headers["ETag"]})
     ).status_code == 200
+
+
+@pytest.mark.parametrize("prefix", ["", "/status"])
+@pytest.mark.parametrize("target", ["/api/v1/status/events/a%2Fb/?limit=x", "/api/nowhere"])
+async def test_an_errors_instance_is_the_address_that_was_asked(gateway, two, prefix, target):
+    gateway.settings["public_url"] = "https://example.test/status"
+    await gateway.apply()
+    problem = (await gateway.get(ROOT + prefix + target)).json()
+    assert problem["instance"] == f"https://example.test/status{target}"
+
+
+async def test_a_wrong_path_below_the_prefix_keeps_its_address(gateway, two):
+    gateway.settings["public_url"] = "https://example.test/status"
+    await gateway.apply()
+    problem = (await gateway.get(f"{ROOT}/status/nowhere")).json()
+    assert (problem["status"], problem["instance"]) == (404, "https://example.test/status/nowhere")

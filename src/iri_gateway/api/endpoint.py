@@ -77,7 +77,7 @@ class Endpoint:
         view = self._cache.view
         require_ready(view)
         given = parse_qsl(request.scope["query_string"].decode(errors="replace"), True)
-        pairs = [(name, text) for name, text in given if name != "_"]
+        pairs = operation.heeded(given)
         query = parse_query(operation.known, pairs)
         ids = {name: unquote(text) for name, text in request.path_params.items()}
         scope = ids.pop("facility", "").lower() or None

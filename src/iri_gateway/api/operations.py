@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property, partial
 
 from iri_gateway.api.call import Answer, Call
@@ -50,6 +51,10 @@ from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceTy
 Handler = Callable[[Call], Awaitable[Answer]]
 
 BASES = "", "/facilities/{facility}"  # every version is served below each
+# Pages, trackers and feed readers add parameters of their own to the URLs of these.
+_EMBEDDED = "image/svg+xml", "application/atom+xml", "text/calendar"
+_MOST_IGNORED = 20  # since each takes a while to compare
+_LIKE_A_TYPO = 0.75  # as 'form' is like 'from', and 'utm_source' is not like 'resource'
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,19 @@ class Operation:
     @cached_property
     def known(self) -> dict[str, Parameter]:
         return {parameter.name: parameter for parameter in self.parameters}
+
+    def heeded(self, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        """Return the parameters that are to be read or refused. The others are ignored."""
+        ignored = {"_"}
+        if self.media_type in _EMBEDDED:
+            unknown = list({name for name, _ in pairs} - self.known.keys())[:_MOST_IGNORED]
+            ignored.update(name for name in unknown if not _looks_like_ours(name))
+        return [(name, text) for name, text in pairs if name not in ignored]
+
+
+def _looks_like_ours(name: str) -> bool:
+    """Whether it is any route's parameter, or a misspelling of one, and so was meant for us."""
+    return bool(get_close_matches(name.lower()[:100], _EVERY_PARAMETER, 1, _LIKE_A_TYPO))
 
 
 _FACILITY = Parameter("facility", WORDS, "Only these facilities.")
@@ -420,6 +438,8 @@ OPERATIONS = (
         Parameter("label", TEXT, "The text on the left; by default the names in resource."),
     ),
 )
+
+_EVERY_PARAMETER = {name for operation in OPERATIONS for name in operation.known}
 
 _IN_V2 = {
     *("getFacility", "getSites", "getSite", "getResources", "getResource"),

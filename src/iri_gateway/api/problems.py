@@ -40,7 +40,7 @@ class Problem(Exception):
 
 def _address(scope: Scope) -> str:
     target = scope["raw_path"] + (b"?" + scope["query_string"]).rstrip(b"?")
-    return f"{scope.get('root_url', '')}{quote(target, safe='%/?:@&=+,')}"
+    return f"{scope.get('raw_path_follows', '')}{quote(target, safe='%/?:@&=+,')}"
 
 
 def bad_parameter(name: str, cause: str) -> Problem:

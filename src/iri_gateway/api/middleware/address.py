@@ -19,7 +19,10 @@ _OUR_PATHS = re.compile(
 
 
 class AddressMiddleware:
-    """Sets scope["root_url"], and leaves one spelling of the path for the router."""
+    """Sets scope["root_url"], and leaves one spelling of the path for the router.
+
+    scope["raw_path_follows"] is what stands before the raw path in the URL that the client asked.
+    """
 
     def __init__(self, app: ASGIApp, settings: Callable[[], Settings]) -> None:
         self._app, self._settings = app, settings
@@ -32,7 +35,7 @@ class AddressMiddleware:
             except Problem as problem:
                 await problem.response(scope)(scope, receive, send)
                 return
-            scope["path"] = _route_path(scope["raw_path"], scope["root_url"])
+            scope["path"], scope["raw_path_follows"] = _split(scope["raw_path"], scope["root_url"])
         await self._app(scope, receive, send)
 
 
@@ -71,9 +74,10 @@ def _forwarded(headers: Headers, name: str) -> str:
     return ",".join(headers.getlist(f"X-Forwarded-{name}")).rpartition(",")[2].strip()
 
 
-def _route_path(raw_path: bytes, root_url: str) -> str:
-    """Decoded, but for / and % within a segment, which a facility's ids may contain.
+def _split(raw_path: bytes, root_url: str) -> tuple[str, str]:
+    """Return the route's path, and what stood before the raw path in the client's URL.
 
+    The path is decoded, but for / and % within a segment, which a facility's ids may contain.
     A trailing slash is dropped rather than redirected, which could lose a proxy's prefix.
     """
     if b"%" in raw_path:
@@ -82,6 +86,9 @@ def _route_path(raw_path: bytes, root_url: str) -> str:
     path = raw_path.decode(errors="replace").removesuffix("/")
     # Some proxies strip the prefix, and some pass it on.
     if root_url.count("/") > 2:
-        below = path.removeprefix(unquote(urlsplit(root_url).path))
-        path = below if _OUR_PATHS.match(below) else path
-    return path or "/"
+        prefix = urlsplit(root_url).path
+        below = path.removeprefix(unquote(prefix))
+        is_below = below != path and below[:1] in ("", "/")
+        if is_below and (_OUR_PATHS.match(below) or not _OUR_PATHS.match(path)):
+            path, root_url = below, root_url.removesuffix(prefix)
+    return path or "/", root_url

@@ -101,12 +101,15 @@ def test_anchors_and_merges_work(load):
         ("${UNSET:-other}", "other"),
         ("${EMPTY:-other}", "other"),
         ("${file:secret.txt}", "from a file"),
+        ("${file:${FOLDER}/secret.txt}, ${EMPTY}x", "from a file, x"),
+        ("${file:${UNSET:-secret}.txt}", "from a file"),
         ("$${SET} costs $5", "${SET} costs $5"),
     ],
 )
 def test_references_are_expanded_once(load, tmp_path, monkeypatch, written, meant):
     monkeypatch.setenv("SET", "a: #${SET}")
     monkeypatch.setenv("EMPTY", "")
+    monkeypatch.setenv("FOLDER", str(tmp_path))
     (tmp_path / "secret.txt").write_text("from a file\r\n")
     assert load(CLEAN.replace("Café", written)).name == meant
 

@@ -1,6 +1,7 @@
 import asyncio
 import os
 import signal
+import sys
 
 from support.process import until
 
@@ -58,3 +59,23 @@ async def test_a_secret_swapped_as_kubernetes_does_is_picked_up(process, wires):
     assert wire.requests[-1].headers["Authorization"] == "Bearer first"
     await asyncio.to_thread(publish, "other")
     await until(lambda: wire.requests[-1].headers["Authorization"] == "Bearer other")
+
+
+HUNG_UP_WHILE_LOADING = """
+import os, signal, sys
+from iri_gateway import cli
+def hang_up(event, arguments):
+    if event == "import" and arguments[0] == "uvloop":
+        os.kill(os.getpid(), signal.SIGHUP)
+        print("hung up", flush=True)
+sys.addaudithook(hang_up)
+cli.main()
+"""
+
+
+async def test_a_sighup_before_it_has_started_does_not_end_it(process, wires):
+    process.configure({"id": "alpha", "url": (await wires()).url})
+    await process.serve(command=(sys.executable, "-c", HUNG_UP_WHILE_LOADING))
+    assert "hung up" in process.output
+    process.process.send_signal(signal.SIGHUP)
+    await process.logged("reloaded")

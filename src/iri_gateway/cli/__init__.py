@@ -1,5 +1,6 @@
 """Internal: the command line. Each command has a module of its name, imported only when it runs."""
 
+import signal
 from importlib import import_module
 
 import click
@@ -23,6 +24,14 @@ _COMMANDS = [
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return _COMMANDS
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] == "serve":
+            # Importing it takes a second, in which a request to reload would end the process.
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        return super().resolve_command(ctx, args)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:

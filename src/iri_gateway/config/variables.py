@@ -6,7 +6,8 @@ from pathlib import Path
 
 from iri_gateway.config.files import Files
 
-_REFERENCE = re.compile(r"\$\$\{|\$\{(?P<body>[^}]*)(?P<closed>\})?")
+_FILE = r"\$\{file:(?P<path>(?:[^$}]|\$(?!\{)|\$\{(?!file:)[^{}]*\})*)\}"  # may hold variables
+_REFERENCE = re.compile(r"\$\$\{|" + _FILE + r"|\$\{(?P<body>[^}]*)(?P<closed>\})?")
 _VARIABLE = re.compile(r"(?P<name>[A-Za-z_][A-Za-z0-9_]*)(?::-(?P<default>.*))?", re.DOTALL)
 _UNBRACED = re.compile(r"(?<![A-Za-z0-9$])\$\(?(?P<name>[A-Za-z_][A-Za-z0-9_]*)")
 
@@ -26,11 +27,11 @@ def expand(text: str, folder: Path, files: Files) -> str:
     """Replace each reference, or raise ValueError. What is put in is not expanded again."""
 
     def value_of(reference: re.Match[str]) -> str:
-        body = reference["body"]
+        path, body = reference["path"], reference["body"]
+        if path is not None:
+            return _file_content(folder / expand(path, folder, files), files)
         if body is None:
             return "${"
-        if reference["closed"] and body.startswith("file:"):
-            return _file_content(folder / body.removeprefix("file:"), files)
         if reference["closed"] and (variable := _VARIABLE.fullmatch(body)):
             return _variable_value(variable["name"], variable["default"])
         raise ValueError(

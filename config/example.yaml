@@ -96,6 +96,10 @@ facilities:
   - id: cloud
     kind: statuspage
     url: https://status.cloud.example.org # the page's own address
+    include: [API, "Storage*"]            # shell patterns for names, groups or source ids; default: all
+    exclude: [Storage Archive]            # wins over include
+    rename: {API: Cloud API}              # both names then work
+    ignore_incidents: [x7k2m9]            # source ids
 
   - id: lab
     kind: stashboard

@@ -120,7 +120,9 @@ def test_a_restricted_facility_needs_a_reader_unless_it_is_disabled():
     ],
 )
 def test_a_misplaced_key_is_pointed_to_its_place(line, hint):
-    assert check(f"{GOOD}{line}\n").stderr.endswith(f": unknown key; {hint}\n")
+    guess, keys = check(f"{GOOD}{line}\n").stderr.split(" The keys here are ")
+    assert guess.removesuffix(".").endswith(f": unknown key; {hint}")
+    assert "name" in keys.split(", ")
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,8 @@ def check(content):
         (GOOD + "zzz: 5\n", "4: zzz: unknown key; the keys here are name, public_url"),
         (
             GOOD + "defaults: {time_out: 5}\n",
-            "4: defaults.time_out: unknown key; did you mean 'timeout'?",
+            "4: defaults.time_out: unknown key; did you mean 'timeout'? The keys here are "
+            "interval, timeout, stale_after, full_scan_interval, retention",
         ),
         (GOOD + "    id: b\n", "4: facilities[0].id: repeats the key on line 2"),
         (

@@ -33,7 +33,7 @@ def name_key(text: str | None) -> str:
 
 
 def _label(resource: KnownResource) -> tuple[str, str]:
-    return name_key(resource.name), name_key(resource.group)
+    return name_key(resource.source_name or resource.name), name_key(resource.group)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,12 @@ def _in_service(resources: list[KnownResource]) -> list[KnownResource]:
     return [resource for resource in resources if not resource.out_of_service]
 
 
+def _named(resources: list[KnownResource], key: str) -> list[KnownResource]:
+    """Return the resources that have this name, or else those that had it before `rename`."""
+    found = [resource for resource in resources if name_key(resource.name) == key]
+    return found or [r for r in resources if r.source_name and name_key(r.source_name) == key]
+
+
 class Names:
     """The names of one facility's members. `sites` has each site's names, by its id."""
 
@@ -52,8 +58,11 @@ class Names:
         self._by_source_id = {r.source_id: r for r in self._resources}
         self._by_name, self._by_folded_source_id = _Index(list), _Index(list)
         self._by_group, self._by_site = _Index(list), _Index(list)
+        self._by_source_name = _Index(list)  # of renamed resources
         for resource in self._resources:
             self._by_name[name_key(resource.name)].append(resource)
+            if resource.source_name:
+                self._by_source_name[name_key(resource.source_name)].append(resource)
             self._by_folded_source_id[name_key(resource.source_id)].append(resource)
             self._by_group[name_key(resource.group)].append(resource)
             for key in {name_key(name) for name in sites.get(resource.site_id, ())}:
@@ -105,8 +114,9 @@ class Names:
         # There a site, a group and a resource often share a name.
         if self._is_federation and (found := self._by_site.get(key) or self._by_group.get(key)):
             return found, False
-        if found := self._by_name.get(key) or self._by_folded_source_id.get(key):
-            return found, True
+        for index in (self._by_name, self._by_source_name, self._by_folded_source_id):
+            if found := index.get(key):
+                return found, True
         if found := self._by_group.get(key) or self._by_site.get(key):
             return found, False
         # Either part may hold a slash too.
@@ -115,7 +125,7 @@ class Names:
             for at in filter(None, slashes):
                 if members := index.get(key[:at]):
                     name = name_key(key[at + 1 :])
-                    if found := [member for member in members if name_key(member.name) == name]:
+                    if found := _named(members, name):
                         return found, True
         return [], True
 

@@ -136,6 +136,11 @@ MIGRATIONS = [
 
     -- Incidents that are known to have been completed before their stated end.
     CREATE TABLE completions (id TEXT PRIMARY KEY, completed_by INTEGER NOT NULL) WITHOUT ROWID;
+
+    -- Notes of the resources and incidents that the configuration leaves out.
+    CREATE TABLE left_out (
+        facility TEXT NOT NULL, kind TEXT NOT NULL, source_id TEXT NOT NULL, lapsed_at INTEGER,
+        content BLOB NOT NULL, PRIMARY KEY (facility, kind, source_id)) WITHOUT ROWID;
     """,
 ]
 SCHEMA_VERSION = len(MIGRATIONS)

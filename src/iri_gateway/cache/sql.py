@@ -23,6 +23,7 @@ def of_record(*fields: str) -> str:
 
 
 NAME = f"coalesce({of_record('name')}, source_id)"
+NAMING = f"id, source_id, substr({NAME}, 1, 1000)"  # what it takes to apply `rename` to a resource
 
 
 def listed(values: Iterable[str | int]) -> str:

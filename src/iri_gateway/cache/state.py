@@ -6,6 +6,7 @@ from uuid import uuid4
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
+from iri_gateway.model.adjustments import Adjustments
 from iri_gateway.model.caveats import Reach
 from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS, Traits
 from iri_gateway.model.reading import Checkpoint
@@ -104,6 +105,7 @@ class Member(BaseModel, frozen=True):
     redacted: bool  # its source leaves out what only readers may see
     stale_after: timedelta
     retention: timedelta
+    adjustments: Adjustments = Adjustments()
     depends_on: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each key, with its names
 
     @property

@@ -4,11 +4,13 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from iri_gateway.cache.writing.holdings import Holdings
 from iri_gateway.cli.autodetect import advise
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
+from iri_gateway.polling.adjusting import adjust
 from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility, unreadable_start
@@ -46,6 +48,7 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
     additions = Additions(facility, client.clock)
     await additions.read_calendar(is_due=True)
     await additions.add_to(reading)
+    await adjust(reading, facility, Holdings())
     warnings = "".join(f"\n  {warning}" for warning in reading.warnings + reading.unmatched)
     if reading.calendar_error and not reading.errors:
         return Finding(False, f"{facility.id}: failed: {reading.calendar_error}{warnings}")

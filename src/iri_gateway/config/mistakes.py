@@ -41,7 +41,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
 # Keys that people write in a section that does not have them, and what to do instead.
 _MISPLACED: dict[type[BaseModel], dict[str, str]] = {
     Settings: {
-        key: f"put '{key}' under 'defaults', or in a facility" for key in Timing.model_fields
+        key: f"put '{key}' under 'defaults', or in a facility." for key in Timing.model_fields
     },
     Facility: {"type": "did you mean 'kind'?"},
 }
@@ -114,6 +114,7 @@ def _unknown_key(location: KeyPath) -> str:
     section = _SECTIONS[parents[-1]] if parents else Settings
     known, misplaced = list(section.model_fields), _MISPLACED.get(section, {})
     hints = misplaced | {key: f"did you mean '{key}'?" for key in known}
+    keys = f"keys here are {', '.join(known)}"
     if nearest := get_close_matches(str(location[-1]).lower(), hints, n=1):
-        return f"unknown key; {hints[nearest[0]]}"
-    return f"unknown key; the keys here are {', '.join(known)}"
+        return f"unknown key; {hints[nearest[0]]} The {keys}"
+    return f"unknown key; the {keys}"

@@ -21,6 +21,7 @@ from iri_gateway.config.values import (
     HeaderValue,
     Interval,
     LocalPath,
+    Name,
     Names,
     Network,
     Origin,
@@ -33,6 +34,7 @@ from iri_gateway.config.values import (
     fold_case,
     kind_in,
 )
+from iri_gateway.model.adjustments import Adjustments
 from iri_gateway.model.audience import Audience
 from iri_gateway.model.kinds import KINDS, SourceKind
 from iri_gateway.model.records import Status
@@ -116,6 +118,14 @@ class Facility(Timing):
     """The address of an iCalendar feed of the facility's maintenance. It is kept secret."""
     maintenance: list[Maintenance] = Field([])
     """Maintenance that the facility does not publish itself."""
+    include: Names | None = None
+    """Keep only the resources whose name, group or source id matches one of these patterns."""
+    exclude: list[Name] = Field([])
+    """Leave out the resources that match one of these shell patterns, even if they are included."""
+    rename: dict[Name, Name] = Field({})
+    """New names for resources, by the facility's own name or source id. Both names then work."""
+    ignore_incidents: list[Name] = Field([])
+    """The source ids of incidents to leave out."""
     depends_on: dict[str, Names] = Field({})
     """For a resource, a group or "*": what it cannot work without, such as storage/scratch."""
 
@@ -159,6 +169,15 @@ class Facility(Timing):
     @property
     def source_kind(self) -> SourceKind:
         return KINDS[self.kind]
+
+    @property
+    def adjustments(self) -> Adjustments:
+        return Adjustments(
+            include=tuple(sorted(self.include or ())),
+            exclude=tuple(sorted(self.exclude)),
+            rename=tuple(sorted(self.rename.items())),
+            ignore_incidents=tuple(sorted(self.ignore_incidents)),
+        )
 
     @property
     def is_public(self) -> bool:

@@ -28,6 +28,7 @@ class KnownResource:
     withdrawn_at: datetime | None
     out_of_service: bool = False
     max_walltime: int | None = None  # in seconds
+    source_name: str | None = None  # the facility's own name for it, if `rename` gave it another
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,6 +19,28 @@ class ResourceName(NamedTuple):
     name: str | None
     group: str | None
 
+    @classmethod
+    def of(cls, resource: Resource) -> "ResourceName":
+        return cls(resource.source_id, resource.name, resource.group)
+
+
+@dataclass
+class LeftOutIncident:
+    """What is remembered of an incident that is not served. The cache stores it as JSON."""
+
+    resources: list[str]  # the source ids of those that it concerns
+    ignored_as: str | None = None  # its entry in `ignore_incidents`
+
+
+@dataclass
+class LeftOut:
+    """What `include`, `exclude` and `ignore_incidents` leave out, by source id."""
+
+    resources: dict[str, Resource] = field(default_factory=dict)
+    incidents: dict[str, LeftOutIncident] = field(default_factory=dict)
+    # What was left out once, but is no longer listed, or is now to be kept.
+    lapsed: set[tuple[Kind, str]] = field(default_factory=set)
+
 
 class Stored:
     """What a source that follows the clock may ask of the cache. This one has nothing."""
@@ -79,6 +101,7 @@ class Reading:
     # Incidents that the configuration gives the facility, and why its `calendar` was not read.
     added: dict[AddedBy, Listing] = field(default_factory=dict)
     calendar_error: str | None = None
+    left_out: LeftOut = field(default_factory=LeftOut)  # taken out of the listings
     # Nobody has read the facility since then, so a new status may be as old as that.
     unwatched_since: datetime | None = None
 

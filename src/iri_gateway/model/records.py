@@ -80,6 +80,7 @@ class AddedBy(StrEnum):
 
     CALENDAR = "calendar"
     MAINTENANCE = "maintenance"
+    OPERATOR = "operator"  # by way of `incidents_file`
 
 
 class ResourceType(StrEnum):

@@ -8,8 +8,9 @@ from iri_gateway.cache.writing.holdings import facilities_with, holdings_of
 from iri_gateway.cache.writing.polls import store_additions
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.reading import Listing
+from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import AddedBy
+from iri_gateway.polling.adjusting import adjust
 from iri_gateway.sources.calendars.maintenance import Schedule
 from iri_gateway.sources.calendars.names import Names
 
@@ -19,13 +20,16 @@ async def apply_maintenance(cache: CacheWriter, facilities: Iterable[Facility]) 
     committer, writes = cache.committer, []
     having = {by: await facilities_with(committer, by) for by in AddedBy}
     for facility in facilities:
-        added = {}
+        now = committer.steady_clock.now()
+        reading = Reading({}, now)
+        added = reading.added
         if facility.maintenance or facility.id in having[AddedBy.MAINTENANCE]:
-            names = Names((await holdings_of(committer, facility.id)).resources)
-            now = committer.steady_clock.now()
+            held = await holdings_of(committer, facility.id)
+            names = Names(facility.adjustments.under_both_names(held.resources))
             added[AddedBy.MAINTENANCE] = await Schedule(facility).listing(names, now)
+            await adjust(reading, facility, held)
         if not facility.calendar and facility.id in having[AddedBy.CALENDAR]:
             added[AddedBy.CALENDAR] = Listing(complete=True)
         if added:
-            writes.append(partial(store_additions, facility=facility.id, added=added))
+            writes.append(partial(store_additions, facility=facility.id, reading=reading))
     await asyncio.gather(*map(committer.commit, writes))

@@ -19,6 +19,7 @@ from iri_gateway.model.polls import Outcome, PollResult
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import Incident, Kind
 from iri_gateway.polling import schedule
+from iri_gateway.polling.adjusting import adjust
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http import limits
@@ -87,8 +88,11 @@ class Poller:
     async def _poll(self, *, full: bool) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._bytes_received
-        has_additions = self.facility.calendar or self.facility.maintenance
-        reading = await (self._read_with_additions if has_additions else self._read)(before, full)
+        facility = self.facility
+        is_amended = facility.calendar or facility.maintenance or facility.adjustments
+        reading = await (self._read_and_amend if is_amended else self._read)(before, full)
+        if reading.left_out.lapsed and not full:  # what was left out earlier is needed now
+            return await self._poll(full=True)
         seconds = time.monotonic() - began
         outcome = await self._store(reading, full)
         self._report(before, reading, outcome)
@@ -103,7 +107,7 @@ class Poller:
             self._client, self.facility, state.checkpoint, full=full, all_incidents=owed
         )
 
-    async def _read_with_additions(self, state: FacilityState, full: bool) -> Reading:
+    async def _read_and_amend(self, state: FacilityState, full: bool) -> Reading:
         try:
             held = await holdings_of(self._cache.committer, self.facility.id)
             async with asyncio.TaskGroup() as group:
@@ -111,6 +115,7 @@ class Poller:
                 group.create_task(self._additions.read_calendar(is_due=is_due))
                 reading = await self._read(state, full)
             await self._additions.add_to(reading, held.resources)
+            await adjust(reading, self.facility, held)
         except Exception as fault:
             is_ours = not isinstance(fault, CacheError)
             errors = [report_fault(self.facility, fault) if is_ours else str(fault)]

@@ -52,6 +52,7 @@ def _member(facility: Facility) -> Member:
         redacted=facility.is_public and facility.source_kind.redacts,
         stale_after=facility.freshness,
         retention=facility.retention,
+        adjustments=facility.adjustments,
         depends_on=tuple((key, tuple(names)) for key, names in facility.depends_on.items()),
     )
 

@@ -139,6 +139,7 @@ SCHEMAS: dict[str, Schema] = {
         },
         {
             "group": _TEXT,
+            "source_name": _noted(_TEXT, "Its facility's name for it, if the admin renamed it."),
             "last_known_status": _noted(_STATUS, "Present while the facility is stale or pending."),
             "out_of_service": {
                 "type": "boolean",

@@ -80,7 +80,8 @@ async def entries_of(
     async for piece in pieces:
         incidents = orjson.loads(call.finished(piece))
         concerned = await _resource_ids(call, incidents)
-        names = await call.cache.read(partial(resource_names, ids=set().union(*concerned.values())))
+        ids = set[str]().union(*concerned.values())
+        names = await call.cache.read(partial(resource_names, view=call.selection.view, ids=ids))
         async for batch in batches(incidents, 4):
             for incident in batch:
                 own = (names[id] for id in concerned[incident["id"]] if id in names)

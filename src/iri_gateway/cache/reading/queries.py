@@ -9,8 +9,8 @@ from typing import Any
 
 from iri_gateway.cache.reading.matching import matching, possible_ids
 from iri_gateway.cache.reading.staleness import table_of
-from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed
-from iri_gateway.cache.view import Selection
+from iri_gateway.cache.sql import ANY_OF, NAMING, fetch, listed
+from iri_gateway.cache.view import Selection, View
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import from_micros
 
@@ -51,10 +51,14 @@ def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | N
     return str(id) if id else None
 
 
-def resource_names(db: sqlite3.Connection, ids: Iterable[str]) -> dict[str, str]:
+def resource_names(db: sqlite3.Connection, view: View, ids: Iterable[str]) -> dict[str, str]:
     """By id, of withdrawn resources too."""
-    columns = f"id, substr({NAME}, 1, {_LONGEST_NAME})"
-    return dict(fetch(db, columns, f"FROM resources WHERE id {ANY_OF}", listed(ids)))
+    rows = fetch(db, f"facility, {NAMING}", f"FROM resources WHERE id {ANY_OF}", listed(ids))
+    found = {}
+    for facility, id, source_id, name in rows:
+        new_name = view.states[facility].member.adjustments.new_name(source_id, name)
+        found[id] = (new_name or name)[:_LONGEST_NAME]
+    return found
 
 
 def resources_by_events(db: sqlite3.Connection, incident_ids: list[str]) -> dict[str, list[str]]:

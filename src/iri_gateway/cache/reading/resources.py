@@ -29,12 +29,15 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
     found = []
     for id, facility, source_id, told, site_id, status, missed, withdrawn_at in rows:
         name, group, last_known_status, out_of_service, max_walltime = orjson.loads(told)
+        name = name or source_id
+        new_name = selection.view.states[facility].member.adjustments.new_name(source_id, name)
         found.append(
             KnownResource(
                 id=id,
                 facility=facility,
                 source_id=source_id,
-                name=(name or source_id)[:_LONGEST_NAME],
+                name=(new_name or name)[:_LONGEST_NAME],
+                source_name=new_name and name[:_LONGEST_NAME],
                 group=group and group[:_LONGEST_NAME],
                 site_id=site_id,
                 current_status=Status(status),

@@ -1,5 +1,7 @@
 """Stores the caveats of a list of incidents. Runs on the writer's thread, within a commit."""
 
+from collections.abc import Callable
+
 from pydantic import TypeAdapter
 
 from iri_gateway.cache.sql import insert
@@ -38,3 +40,19 @@ def store(
     insert(tx.db, "INSERT OR REPLACE INTO caveats", rows)
     if gone or rows:
         state.caveats_changed_at = tx.stamp
+
+
+def keys(tx: Transaction, state: FacilityState) -> list[str]:
+    """Return the source ids of the items that have caveats."""
+    sql = "SELECT key FROM caveats WHERE facility = ?"
+    return [key for (key,) in tx.db.execute(sql, (state.id,))]
+
+
+def remove(tx: Transaction, state: FacilityState, is_gone: Callable[[str, Caveat], bool]) -> None:
+    """Delete some stored caveats. `is_gone` gets each, after the source id of its item."""
+    sql = "SELECT origin, key, content FROM caveats WHERE facility = ?"
+    for origin, key, content in tx.db.execute(sql, (state.id,)).fetchall():
+        stored = _CAVEATS.validate_json(content)
+        if (rest := [caveat for caveat in stored if not is_gone(key, caveat)]) != stored:
+            listing = Listing(rejected={key: ""}, caveats={key: rest})
+            store(tx, state, AddedBy(origin) if origin else None, listing, has_all=False)

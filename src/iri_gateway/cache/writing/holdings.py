@@ -1,17 +1,18 @@
-"""What the cache holds that a facility's declared downtime depends on."""
+"""What the cache holds that a facility's declared downtime and its adjustments depend on."""
 
 import sqlite3
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.reading.left_out import left_out_of
 from iri_gateway.cache.sql import IS_OPEN, fetch, listed, of_record
 from iri_gateway.cache.writing.committer import Committer
 from iri_gateway.cache.writing.objects import IS_OWN
-from iri_gateway.model.reading import ResourceName, Stored
+from iri_gateway.model.reading import LeftOut, ResourceName, Stored
 from iri_gateway.model.records import AddedBy, Incident
 from iri_gateway.model.times import to_micros
 
@@ -21,6 +22,10 @@ _ADDED = (
     f" AND source_id < ?1 || ';' AND withdrawn_at IS NULL AND {of_record('added_by')} = ?1"
 )
 _REJECTED = "SELECT facility FROM rejections WHERE kind = 'incident' AND key GLOB ?1 || ':*'"
+_LISTING_NO_RESOURCE = """
+    SELECT source_id, EXISTS (SELECT 1 FROM events WHERE incident_id = incidents.id) FROM incidents
+    WHERE facility = ?
+    AND NOT EXISTS (SELECT 1 FROM links WHERE owner = incidents.id AND relation = 'resource')"""
 _MOST_BEGUN = 2_000  # they are in memory beside a whole reading
 _MOST_COPIES = 20_000  # as many as one calendar may have
 _INCIDENT = TypeAdapter(Incident)
@@ -72,8 +77,11 @@ class StoredOfFacility(Stored):
 class Holdings:
     """Of one facility."""
 
-    resources: list[ResourceName]  # withdrawn ones too
-    calendar_lacked_some: bool  # at its last read, so the next one decides on them
+    resources: list[ResourceName] = field(default_factory=list)  # withdrawn or left out ones too
+    calendar_lacked_some: bool = False  # at its last read, so the next one decides on them
+    left_out: LeftOut = field(default_factory=LeftOut)
+    # Where something is left out: for each incident that lists no resource, whether it has events.
+    listing_no_resource: dict[str, bool] = field(default_factory=dict)
 
 
 async def holdings_of(committer: Committer, facility: str) -> Holdings:
@@ -84,7 +92,12 @@ async def holdings_of(committer: Committer, facility: str) -> Holdings:
         rows = fetch(db, columns, "FROM resources WHERE facility = ?", facility)
         missed = f"SELECT 1 {_ADDED} AND facility = ?2 AND missed"
         lacked = db.execute(missed, (AddedBy.CALENDAR.value, facility)).fetchone()
-        return Holdings([ResourceName(id, *names) for id, names in rows], lacked is not None)
+        left_out = left_out_of(db, facility)
+        resources = {id: ResourceName.of(each) for id, each in left_out.resources.items()}
+        resources |= {id: ResourceName(id, *names) for id, names in rows}
+        has_filters = committer.view.states[facility].member.adjustments.filters
+        bare = db.execute(_LISTING_NO_RESOURCE, (facility,)).fetchall() if has_filters else []
+        return Holdings(list(resources.values()), lacked is not None, left_out, dict(bare))
 
     async with committer.writing():
         return await committer.on_thread(lambda: read(committer.db))

@@ -1,7 +1,7 @@
 """Brings the cache in line with the configuration. Runs on the writer's thread, within a commit."""
 
 from iri_gateway.cache.state import FacilityState, Identity, Mark, Member
-from iri_gateway.cache.writing import observations, status_changes
+from iri_gateway.cache.writing import left_out, observations, status_changes
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
@@ -52,6 +52,8 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
     )
     if reinterpreted or moved:
         state.checkpoint, state.last_full_scan, state.retry_at = {}, None, None
+    if state.member.adjustments != old.member.adjustments:
+        left_out.readjust(tx, state, old.member.adjustments)
     if _server(state.member) != _server(old.member):
         _forget_statuses(tx, state)
     if state.member.calendar_mark != old.member.calendar_mark:

@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable
 from datetime import datetime
 from typing import Any
 
-from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAME, listed, of_record
+from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAMING, listed, of_record
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.writing import links, rendering
 from iri_gateway.cache.writing.rendering import Row
@@ -131,6 +131,19 @@ class Objects:
         for kind, ids in expired.items():
             self.tables[kind].delete(ids)
 
+    def delete(self, kind: Kind, ids: Iterable[str]) -> None:
+        """Delete those of these objects that are stored."""
+        stored = [id for (id,) in self.tables[kind].select_by("id", "id", ids)]
+        if kind is Kind.EVENT:
+            self._revisit_incidents_named_by(stored)
+        self.tables[kind].delete(stored)
+
+    def note_renamed(self, resource_ids: Iterable[str]) -> None:
+        """An event or an incident that has no name of its own borrows its resource's."""
+        ids = set(resource_ids)
+        self._events.revisit(self._events_naming("resource_id", ids))
+        self._incidents.revisit(links.owners_of(self._tx.db, ids))
+
     def write(self, *, refresh_resources: bool = False) -> None:
         """Render and store all that is pending, and all that links to it."""
         if refresh_resources:
@@ -200,9 +213,11 @@ class Objects:
     def _resource_names(self, source_ids: Iterable[str]) -> dict[str, str]:
         """Of those that the cache has. It notes the others."""
         ids = map(self._resources.id_of, distinct := set(source_ids))
-        names = dict(
-            self._resources.select_by(f"id, substr({NAME}, 1, {BORROWED_LENGTH})", "id", ids)
-        )
+        new_name = self._state.member.adjustments.new_name
+        names = {
+            id: (new_name(source_id, name) or name)[:BORROWED_LENGTH]
+            for id, source_id, name in self._resources.select_by(NAMING, "id", ids)
+        }
         self._note_unlisted(self._resources, distinct, names)
         return names
 

@@ -12,7 +12,7 @@ from iri_gateway.cache.reading import incidents
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.cache.sql import ANY_OF, insert, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing import caveats, links, observations, status_changes, unread
+from iri_gateway.cache.writing import caveats, left_out, links, observations, status_changes, unread
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.rendering import status_of
 from iri_gateway.cache.writing.transaction import Transaction
@@ -96,6 +96,7 @@ def store_rest(
     old = tx.states[facility]
     objects = Objects(tx, state := tx.edit(facility))
     _put(tx, objects, state, records, reading, full)
+    left_out.store(tx, state, objects, reading, full=full)
     recovered = _note_statuses(tx, objects, reading)
     refusals = _settle_lists(tx, state, objects, reading, full)
     for by, listing in reading.added.items():
@@ -137,10 +138,11 @@ def store_rest(
     return objects.changed
 
 
-def store_additions(tx: Transaction, facility: str, added: dict[AddedBy, Listing]) -> None:
+def store_additions(tx: Transaction, facility: str, reading: Reading) -> None:
     """Without a poll, when the configuration has changed. It says nothing of freshness."""
     objects = Objects(tx, state := tx.edit(facility))
-    for by, listing in added.items():
+    left_out.store(tx, state, objects, reading, full=False)
+    for by, listing in reading.added.items():
         objects.tables[Kind.INCIDENT].put(listing.records.values())
         _settle_additions(tx, state, objects, by, listing)
     objects.write()

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import object_link
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
+from iri_gateway.model.adjustments import Adjustments
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import (
@@ -122,9 +123,13 @@ def status_of(entry: Entry[Resource]) -> Status:
     return Status.UNKNOWN if entry.missed >= MISSES_TO_BE_GONE else entry.record.current_status
 
 
-def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row:
+def render_resource(
+    entry: Entry[Resource], site_id: str, adjustments: Adjustments, *, fresh: bool
+) -> Row:
     resource, status = entry.record, status_of(entry)
+    new_name = adjustments.new_name(resource.source_id, resource.name)
     fields = {
+        "source_name": new_name and (resource.name or resource.source_id),
         "resource_type": resource.resource_type,
         "group": resource.group,
         "current_status": status,
@@ -141,7 +146,7 @@ def render_resource(entry: Entry[Resource], site_id: str, *, fresh: bool) -> Row
         "group_key": (resource.group or "").casefold(),
         "site_id": site_id,
     }
-    row = _row(entry, fields, columns)
+    row = _row(entry, fields, columns, new_name=new_name)
     content = row.content if fresh else bodies.as_stale(row.content)
     return replace(row, content=content, links={("capability", id) for id in resource.capabilities})
 
@@ -161,9 +166,10 @@ def _row(
     fields: dict[str, Any],
     columns: dict[str, Any],
     fallback_name: str | None = None,
+    new_name: str | None = None,
 ) -> Row:
     record = entry.record
-    name = record.name or fallback_name or record.source_id
+    name = new_name or record.name or fallback_name or record.source_id
     own = {
         "id": entry.id,
         "self_uri": object_link(record.kind, entry.id),

@@ -88,8 +88,9 @@ class Sites:
 
     def _write_resources(self, homes: dict[str, str]) -> None:
         entries, fresh = self._resources.pending.values(), self._state.fresh
+        adjustments = self._state.member.adjustments
         self._resources.write(
-            [rendering.render_resource(e, homes[e.id], fresh=fresh) for e in entries]
+            [rendering.render_resource(e, homes[e.id], adjustments, fresh=fresh) for e in entries]
         )
 
     def _write_sites(self, homes: dict[str, str]) -> None:

@@ -20,7 +20,7 @@ from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.evidence import RECENT
 from iri_gateway.model.records import Kind, Resolution, Status
-from iri_gateway.model.times import LATEST, from_micros, to_micros
+from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
 
 _Period = tuple[datetime, datetime]
 _Marks = Iterator[tuple[Iterable[str], _Period]]  # resources' ids, and when they are in doubt
@@ -39,6 +39,15 @@ def mark(
         for id in ids:
             earlier = periods.get(id, (start, end))
             periods[id] = min(start, earlier[0]), max(end, earlier[1])
+    _store(tx, state, periods)
+
+
+def mark_for_all_time(tx: Transaction, state: FacilityState, resource_ids: Iterable[str]) -> None:
+    """Mark resources of which the cache may lack any incident."""
+    _store(tx, state, dict.fromkeys(resource_ids, (EARLIEST, LATEST)))
+
+
+def _store(tx: Transaction, state: FacilityState, periods: dict[str, _Period]) -> None:
     rows = [(state.id, id, *map(to_micros, p)) for id, p in periods.items() if p[0] < p[1]]
     tx.db.executemany(
         "INSERT INTO unread VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE"

@@ -16,6 +16,7 @@ _BY_FACILITY = (
     "caveats",
     "unread",
     "blind_spells",
+    "left_out",
 )
 
 

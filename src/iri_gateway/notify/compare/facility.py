@@ -11,6 +11,7 @@ from iri_gateway.notify.compare.maintenance import (
     compare_reminders,
     dropped,
     gained,
+    readjusted,
 )
 from iri_gateway.notify.compare.snapshots import WITHDRAWN, ResourceState, Snapshot
 from iri_gateway.notify.compare.watch import Watched
@@ -87,8 +88,10 @@ def _follow_the_settings(
         edits |= dropped(snapshot, old.resources, resources)
     if (old.names, old.source, old.has_maintenance) != (names, source, has_maintenance):
         edits |= gained(snapshot, old.resources, resources, sent)
+    if old.source != source:
+        edits |= readjusted(snapshot, resources, sent)
     if old.source != source and not snapshot.is_scanned:  # the scan may find more resources
-        source, resources = old.source, old.resources & resources if old.names else resources
+        source, resources = "", old.resources & resources if old.names else resources
     new = Scope(names=names, source=source, has_maintenance=has_maintenance, resources=resources)
     return edits | {"scope": new}
 
@@ -115,6 +118,8 @@ def _compare_verdicts(
         subject, current, old = f"resource:{id}", snapshot.resources.get(id), sent.get(id)
         if current and id not in watched and not current.resource.is_missing:
             diff.silent[subject] = None  # it has left the group or site
+        elif id in snapshot.left_out and not (current and (old or snapshot.is_scanned)):
+            diff.silent[subject] = None  # it is left out, or is back and has not been read yet
         elif (
             current
             and current.verdict is Verdict.UNKNOWN
@@ -132,7 +137,8 @@ def _compare_verdicts(
 def _is_being_read(snapshot: Snapshot, current: ResourceState) -> bool:
     """Whether the resource is unknown only until a poll that is under way has been stored."""
     causes = {span.root_cause for span in current.reasons if span.verdict is Verdict.UNKNOWN}
-    return causes == {Cause.UNREAD_INCIDENTS} and not snapshot.is_failing
+    is_readjusted = bool(snapshot.left_out) and not snapshot.is_scanned  # which is no news
+    return causes == {Cause.UNREAD_INCIDENTS} and (is_readjusted or not snapshot.is_failing)
 
 
 def _verdict_change(id: str, old: SentVerdict, current: ResourceState | None) -> VerdictChange:

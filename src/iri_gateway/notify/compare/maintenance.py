@@ -57,6 +57,22 @@ def dropped(snapshot: Snapshot, before: frozenset[str], after: frozenset[str]) -
     return {f"maintenance:{key}": None for key in keys}
 
 
+def readjusted(snapshot: Snapshot, resources: frozenset[str], sent: Mapping[str, Entry]) -> Edits:
+    """Record what a change of `include`, `exclude` or `ignore_incidents` added or removed."""
+    known, present = entries_of(sent, SentMaintenance), _by_series(snapshot, resources)
+    removed = snapshot.left_out.difference(snapshot.maintenance)
+    edits: Edits = {}
+    for key, entry in (present | known).items():
+        before = known[key].occurrences if key in known else {}
+        current = present[key].occurrences if key in present else {}
+        after = {id: each for id, each in current.items() if id in snapshot.left_out}
+        after |= {id: each for id, each in before.items() if id not in removed}
+        if after != before:
+            changed = entry.model_copy(update={"occurrences": after})
+            edits[f"maintenance:{key}"] = changed if after else None
+    return edits
+
+
 def compare_maintenance(
     diff: Diff,
     snapshot: Snapshot,

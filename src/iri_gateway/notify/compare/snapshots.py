@@ -10,6 +10,7 @@ from iri_gateway.availability.names import Names
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import touching, worst
+from iri_gateway.cache.reading.left_out import left_out_ids
 from iri_gateway.cache.reading.maintenance import Maintenance, maintenance_by_id
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
@@ -52,6 +53,7 @@ class Snapshot:
     blocking: dict[str, set[str]]  # each planned incident's resources that it blocks or degrades
     maintenance: dict[str, Maintenance]  # those incidents, and any that a receiver knows of
     undated: set[str]  # incidents that give no start, so that their last edit stands in for it
+    left_out: frozenset[str]  # resources and incidents that the configuration leaves out, or did
 
 
 @dataclass
@@ -138,6 +140,7 @@ class Observer:
             blocking={id: blocking[id] for id in both},
             maintenance=stored | {id: replace(stored[id], end=judged[id].end) for id in both},
             undated={id for id in both if stored[id].start == judged[id].source_last_modified},
+            left_out=await self._cache.read(partial(left_out_ids, facility=state.id)),
         )
 
 
@@ -146,11 +149,12 @@ def _origin(state: FacilityState) -> tuple[str, ...]:
 
 
 def _source(state: FacilityState) -> str:
-    return digest([*_origin(state), state.member.interpretation])
+    adjusted = *state.member.adjustments.filters, *state.member.adjustments.rename
+    return digest([*_origin(state), state.member.interpretation, *adjusted])
 
 
 def _version(view: View, state: FacilityState) -> Hashable:
-    scan = _origin(state), state.member.interpretation, state.last_full_scan is None
+    scan = _source(state), state.last_full_scan is None
     return version_of(view, state.id), scan
 
 

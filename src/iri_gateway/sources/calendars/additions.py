@@ -51,8 +51,9 @@ class Additions:
         """`stored` are the resources that the cache has, since a poll need not list any."""
         resources = {each.source_id: each for each in stored}
         for new in reading.listings[Kind.RESOURCE].of(Resource):
-            resources[new.source_id] = ResourceName(new.source_id, new.name, new.group)
-        names, now = Names(resources.values()), self._clock.now()
+            resources[new.source_id] = ResourceName.of(new)
+        names = Names(self._facility.adjustments.under_both_names(resources.values()))
+        now = self._clock.now()
         if self._facility.maintenance:
             reading.added[AddedBy.MAINTENANCE] = await self._schedule.listing(names, now)
             if resources or not reading.errors:

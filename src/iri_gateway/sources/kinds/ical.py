@@ -18,7 +18,7 @@ async def read_ical(
     reading = Reading(checkpoint, client.clock.now())
     collector, window = Collector(reading), Window.around(reading.as_of, facility.retention)
     resources = _resources(facility)
-    names = Names(ResourceName(id, resource.name, None) for id, resource in resources.items())
+    names = Names(facility.adjustments.under_both_names(map(ResourceName.of, resources.values())))
     with collector.noting_failure("calendar"):
         contents = await read_feed(client, facility, window, full=full)
         translator = Translator(facility, names, client.credentials.scrubbed)

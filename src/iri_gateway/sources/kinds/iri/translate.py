@@ -42,7 +42,7 @@ _RESERVED = frozenset(
     | {"last_known_status", "self_uri", "member_of_uri", "located_at_uri", "site_uri", "site_uris"}
     | {"resource_uri", "resource_uris", "incident_uri", "incident_uris", "event_uris"}
     | {"unreadable_start", "added_by", "out_of_service", "_links"}
-    | {"effective_end", "max_walltime"}
+    | {"effective_end", "max_walltime", "source_name"}
 )
 _CACHED_LINKS, _CACHED_LINK_LENGTH = 10_000, 256
 _RESOURCE_TYPES = {type.value: type for type in ResourceType}

@@ -1,20 +1,31 @@
 """`follow`. The tests' gateway ends each stream once it has caught up, so every test reconnects."""
 
+import asyncio
 import json
 from asyncio import to_thread
-from contextlib import closing
+from contextlib import aclosing, closing
 from itertools import islice
 from time import sleep
 
 import pytest
 
-from iri_gateway.client import CursorGone, Gateway, GatewayError, WrongCall, remote
+from iri_gateway.client import (
+    AsyncGateway,
+    CursorGone,
+    Gateway,
+    GatewayError,
+    WrongCall,
+    async_remote,
+    remote,
+)
+from support.process import until
 from support.wire import answering, cut
 
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
     monkeypatch.setattr(remote, "sleep", lambda seconds: sleep(0.01))
+    monkeypatch.setattr(async_remote, "sleep", lambda seconds: asyncio.sleep(0.01))
 
 
 async def take(changes, count):
@@ -83,3 +94,26 @@ async def test_a_cut_stream_loses_and_repeats_nothing(wires, caplog):
     asked = [request.url.params["cursor"] for request in wire.requests]
     assert asked == ["now", "now", "start", *["after-a"] * 3, "after-b"]
     assert caplog.text.count("trying again") == 1
+
+
+async def test_an_async_follower_reconnects_and_can_be_cancelled(url, gateway, alpha):
+    cursor, seen = (await gateway.json("/changes", cursor="now"))["cursor"], []
+
+    async def follow(client, cursor):
+        async with aclosing(client.follow(cursor, facility="alpha")) as changes:
+            async for change in changes:
+                if change.kind == "resource":
+                    seen.append(change.object["source_id"])
+
+    async with AsyncGateway(url) as client:
+        follower = asyncio.create_task(follow(client, cursor))
+        for name in ("new", "newer"):
+            alpha.resource(name)
+            await gateway.poll("alpha")
+            await until(lambda name=name: name in seen)
+        follower.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await follower
+        with pytest.raises(WrongCall, match="cursor"):
+            await follow(client, "nonsense")
+    assert seen == ["new", "newer"]

@@ -27,8 +27,10 @@ COMMAND = "from iri_gateway.cli import main; main({})".format
         (CLIENT, {"client", "model"}),
         (COMMAND(["available", "beta"]), {"cli", "client", "model", "availability"}),
         (COMMAND(["status"]), {"cli", "client", "model", "availability"}),
+        (COMMAND(["choose", "beta"]), {"cli", "client", "model", "availability"}),
+        (COMMAND(["longest", "beta"]), {"cli", "client", "model", "availability"}),
     ],
-    ids=["client", "available", "status"],
+    ids=["client", "available", "status", "choose", "longest"],
 )
 async def test_nothing_of_the_server_is_imported(url, tmp_path, line, ours):
     modules = (await output_of(PROGRAM.format(line), url, tmp_path)).split()

@@ -20,8 +20,8 @@ async def test_the_recipes_run_against_the_demo(process, tmp_path):
         await stop_program(follower)
     assert re.fullmatch(rb"\w+ .+ is (up|degraded|down|unknown)\n", line)
 
-    waiting = recipe("Wait, and then submit")
-    assert await output_of(waiting.code, process.url, tmp_path) == waiting.output
+    for waiting in map(recipe, ["Wait, and then submit", "With asyncio"]):
+        assert await output_of(waiting.code, process.url, tmp_path) == waiting.output
 
     async def chooses_as_the_page_shows():  # the demo's outages come by chance, and soon pass
         return await output_of(CHOOSING.code, process.url, tmp_path) == CHOOSING.output
@@ -45,3 +45,17 @@ async def test_choosing_passes_over_a_machine_and_else_tells_when(url, gateway, 
         "Submit to cascade/tamarack gpu\n",
         "None is available. The earliest start is 2026-03-01 20:00:00+00:00\n",
     ]
+
+
+async def test_the_site_with_maintenance_is_passed_over(url, gateway, clock, tmp_path):
+    sites = {"prairie": "bluestem,silo", "highland": "overlook,quarry", "cascade": "transfer nodes"}
+    upstreams = {id: gateway.add(id) for id in sites}
+    for id, names in sites.items():
+        for name in names.split(","):
+            upstreams[id].resource(name)
+    times = {"start": clock.iso(days=3), "end": clock.iso(days=4)}
+    upstreams["prairie"].incident("work", ["bluestem"], **times)
+    await gateway.apply()
+    await gateway.poll(*sites)
+    choosing = recipe("Choose a site")
+    assert await output_of(choosing.code, url, tmp_path) == choosing.output

@@ -5,12 +5,31 @@ import sys
 import click
 
 from iri_gateway.cli.connection import Place, connected, place_options
-from iri_gateway.cli.job_options import Job, JsonOnEveryExit, job_options, print_report
+from iri_gateway.cli.job_options import (
+    Job,
+    JsonOnEveryExit,
+    job_options,
+    print_report,
+    usage_as_json,
+)
 from iri_gateway.cli.terminal.available import Exit
 from iri_gateway.cli.terminal.commands import json_option, print_explanation, resource_name
 
 
-@click.command(cls=JsonOnEveryExit)
+class _Choose(JsonOnEveryExit):
+    """Refuses `a or b --also x y`, in which only the last option would need y."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for index, word in enumerate(args[:-2]):
+            after = args[index + 2]
+            is_stray = after != "or" and not after.startswith("-")
+            if word == "--also" and is_stray and "or" in args[:index]:
+                with usage_as_json(as_json="--json" in args):
+                    raise click.UsageError(f"--also takes one name. Repeat it for '{after}'.", ctx)
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Choose)
 @click.argument(
     "words", nargs=-1, required=True, type=resource_name, metavar="NAME... [or NAME...]..."
 )

@@ -30,16 +30,16 @@ class JsonOnEveryExit(click.Command):
     """A command that, with --json, also prints a mistake in its arguments as JSON."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with _usage_as_json(as_json="--json" in args):
+        with usage_as_json(as_json="--json" in args):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _usage_as_json(as_json=ctx.params["as_json"]):
+        with usage_as_json(as_json=ctx.params["as_json"]):
             return super().invoke(ctx)
 
 
 @contextmanager
-def _usage_as_json(*, as_json: bool) -> Iterator[None]:
+def usage_as_json(*, as_json: bool) -> Iterator[None]:
     try:
         yield
     except click.UsageError as error:

@@ -41,6 +41,7 @@ def longest(
             click.echo(format_slurm_time(length))
             return
         asked, result = ask_why_nothing_fits(remote, question)
-        print_explanation(result.report, asked, stderr=True)
+        if result.exit is not Exit.AVAILABLE:  # a yes means that --at-most is the obstacle
+            print_explanation(result.report, asked, stderr=True)
     click.echo("Not even a job of one minute is known to fit.", err=True)
     sys.exit(Exit.NOT_AVAILABLE if result.exit is Exit.AVAILABLE else result.exit)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from iri_gateway.client.asking import soonest
@@ -43,8 +44,8 @@ def explanation(report: Report, question: Question) -> Iterator[Line]:
     else:
         yield from _resource_lines(resources)
     start, end = to_the_second(report["from"]), to_the_second(report["to"])
-    if length := parse_time(report["to"]) - parse_time(report["from"]):
-        length = question.duration or parse_time(end) - parse_time(start)
+    if report["to"] != report["from"]:
+        length = parse_time(end) - parse_time(start) or question.duration or timedelta()
         yield Line(f"Checked {format_duration(length)}, from {start} to {end}.")
     else:
         yield Line(f"Checked the instant {start}.")
@@ -75,7 +76,7 @@ def full_name(resource: _Resource) -> str:
 
 def _resource_lines(resources: list[_Resource]) -> Iterator[Line]:
     shared, uses = _shared_notes(resources), Counter(map(full_name, resources))
-    for resource in sorted(resources, key=lambda resource: full_name(resource).casefold()):
+    for resource in _by_name(resources):
         name = full_name(resource)
         if uses[name] > 1:
             name += f" ({resource.get('group') or resource.get('source_id')})"
@@ -119,7 +120,11 @@ def _option_lines(report: Report, question: Question, resources: list[_Resource]
 
 def _named(resources: list[_Resource], names: Iterable[str]) -> list[_Resource]:
     wanted = set(names)
-    return [resource for resource in resources if wanted.intersection(resource["targets"])]
+    return _by_name(each for each in resources if wanted.intersection(each["targets"]))
+
+
+def _by_name(resources: Iterable[_Resource]) -> list[_Resource]:
+    return sorted(resources, key=lambda resource: full_name(resource).casefold())
 
 
 def _reasons(resource: _Resource, prefix: str) -> Iterator[Line]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from iri_gateway.cli.terminal.available import Exit, Progress, Result, ask
 from iri_gateway.client import Unreachable
-from iri_gateway.client.question import Question
+from iri_gateway.client.question import Question, Report
 from iri_gateway.client.remote import Remote
 from iri_gateway.client.waiting import Deadline
 from iri_gateway.client.wording import plain
@@ -22,36 +22,29 @@ class _Period:
     """The period that is watched. Its end is fixed when the command starts."""
 
     def __init__(self, question: Question) -> None:
-        self._question, self._began = question, local_now()
-        self._skew: timedelta | None = None  # how far the gateway's clock is ahead of ours
+        self._question = question
+        self._end = question.end or question.start  # None for the present, which never passes
+        if question.duration:
+            start = question.start or local_now()
+            self._end = start + min(question.duration, LATEST - start)
+        # How far the gateway's clock is ahead of ours. Only an answer about "now" shows that.
+        self._skew = timedelta() if question.start else None
 
     def remainder(self) -> Question | None:
         """Return the question about what remains, or None once nothing does."""
-        question, now, end = self._question, self._now, self._end
-        if end is None or (question.start and now < question.start):
+        question, now = self._question, local_now() + (self._skew or timedelta())
+        if self._end is None or (question.start and now < question.start):
             return question
-        if now >= end:
+        if now >= self._end:
             return None
-        if question.start is None and self._skew is None:  # so the answer shows the gateway's time
-            return question if question.end else replace(question, duration=end - now)
-        return replace(question, start=now, duration=end - now, end=None)
+        if self._skew is None:
+            return question if question.end else replace(question, duration=self._end - now)
+        return replace(question, start=now, duration=self._end - now, end=None)
 
-    def learn(self, result: Result, asked_at: datetime) -> None:
-        if self._skew is None and self._question.start is None:
-            self._skew = parse_time(result.report["from"]) - asked_at
-
-    @property
-    def _now(self) -> datetime:
-        return local_now() + (self._skew or timedelta())
-
-    @property
-    def _end(self) -> datetime | None:
-        """None if the question is about the present instant, which never passes."""
-        question = self._question
-        if not question.duration:
-            return question.end or question.start
-        start = question.start or self._began + (self._skew or timedelta())
-        return start + min(question.duration, LATEST - start)
+    def adopt_the_gateways_clock(self, report: Report) -> None:
+        if self._skew is None and self._end:
+            self._skew = parse_time(report["from"]) - local_now()
+            self._end = parse_time(report["to"])
 
 
 def watch(
@@ -62,9 +55,9 @@ def watch(
     last_yes, absence = None, None
     asked: Question | None = period.remainder() or question  # a yes needs at least one answer
     while asked:
-        asked_at, result = local_now(), ask(remote, asked)
+        result = ask(remote, asked)
         if result.exit is Exit.AVAILABLE:
-            period.learn(result, asked_at)
+            period.adopt_the_gateways_clock(result.report)
             last_yes, absence = (asked, result), None
         elif isinstance(result.error, Unreachable):
             absence = absence or Deadline(_LONGEST_ABSENCE)

@@ -142,6 +142,11 @@ class Gateway(Server):
     def cpu_seconds(self) -> float:
         return float(sum(sum(process.cpu_times()[:2]) for process in self._processes))
 
+    def written_bytes(self) -> int:
+        """What it has sent to the disk. Only Linux counts this, so elsewhere it is 0."""
+        counted = (process for process in self._processes if hasattr(process, "io_counters"))
+        return sum(process.io_counters().write_bytes for process in counted)
+
     def private_bytes(self) -> int:
         """Resident memory that no file backs. Where the system cannot tell, all resident memory."""
         memories = (process.memory_info() for process in self._processes)

@@ -30,6 +30,8 @@ class Column:
 
     @property
     def heading(self) -> str:
+        if not self.events:  # its rows do not depend on the size of the cache
+            return f"At {self.build}" if self.build else "Figure"
         return f"{self.events:,} events" + (f", at {self.build}" if self.build else "")
 
     def add(self, work: str, figure: str, target: Target | None = None) -> None:

@@ -118,3 +118,20 @@ async def test_a_fault_in_a_commit_is_shown_and_the_next_commit_is_made(
     await gateway.poll()
     assert await gateway.ids("/status/events") == ["later"]
     assert (await gateway.state())["last_error"] is None
+
+
+async def test_a_quiet_poll_rewrites_no_state_and_its_time_outlasts_a_restart(
+    gateway, alpha, clock
+):
+    def stored_state():
+        return gateway.reader.read(lambda db: db.execute("SELECT state FROM facilities").fetchall())
+
+    for _ in range(2):
+        await gateway.poll()
+        clock.advance(minutes=2)
+    before, served = await stored_state(), await gateway.state()
+    await gateway.poll()
+    latest = await gateway.state()
+    assert (await stored_state(), latest["last_success"] > served["last_success"]) == (before, True)
+    await gateway.restart()
+    assert await gateway.state() == latest

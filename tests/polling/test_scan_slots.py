@@ -67,3 +67,21 @@ async def test_a_scan_that_is_cancelled_gives_its_turn_back(gateway, alpha):
     polling.cancel()
     await asyncio.wait([polling])
     assert await until(lambda: not gateway.slots.are_all_taken)
+
+
+@pytest.mark.parametrize(("events", "is_held"), [(1, False), (600, True)])
+async def test_only_a_large_reading_keeps_its_turn_until_it_is_stored(
+    gateway, alpha, monkeypatch, events, is_held
+):
+    alpha.history(events)
+    await gateway.start()
+    held, store = [], gateway.cache.store
+
+    async def watched_store(*arguments, **options):
+        changed = await store(*arguments, **options)
+        held.append(gateway.slots.are_all_taken)
+        return changed
+
+    monkeypatch.setattr(gateway.cache, "store", watched_store)
+    await gateway.poll()
+    assert held == [is_held]

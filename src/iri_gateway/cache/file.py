@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from iri_gateway.cache import schema
 from iri_gateway.cache.errors import DAMAGED, CacheError, explain
 from iri_gateway.cache.state import FacilityState, Head
+from iri_gateway.model.times import from_micros
 
 log = logging.getLogger(__name__)
 
@@ -79,10 +80,20 @@ def connect_writer(path: Path) -> sqlite3.Connection:
 def read_states(db: sqlite3.Connection) -> tuple[Head, dict[str, FacilityState]]:
     """As of one commit. Raises CacheError."""
     try:
-        rows = db.execute("SELECT NULL, state FROM head UNION ALL SELECT id, state FROM facilities")
-        texts = dict(rows)
-        head = Head.model_validate_json(texts.pop(None)) if None in texts else Head()
-        return head, {id: FacilityState.model_validate_json(text) for id, text in texts.items()}
+        head, states = Head(), {}
+        for id, text, last_success, updated_at in db.execute(
+            "SELECT NULL, state, NULL, NULL FROM head UNION ALL"
+            " SELECT id, state, last_success, updated_at FROM facilities"
+            " LEFT JOIN heartbeats USING (id)"
+        ).fetchall():
+            if id is None:
+                head = Head.model_validate_json(text)
+                continue
+            state = states[id] = FacilityState.model_validate_json(text)
+            if updated_at is not None:
+                state.last_success = None if last_success is None else from_micros(last_success)
+                state.updated_at = from_micros(updated_at)
+        return head, states
     except (sqlite3.Error, ValidationError):
         raise CacheError(DAMAGED) from None
 

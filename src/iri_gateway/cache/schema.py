@@ -134,6 +134,10 @@ MIGRATIONS = [
         facility TEXT NOT NULL, starts INTEGER NOT NULL, ends INTEGER NOT NULL,
         PRIMARY KEY (facility, starts)) WITHOUT ROWID;
 
+    -- The two fields of a facility's state that every poll moves. They overrule those in its JSON.
+    CREATE TABLE heartbeats (id TEXT PRIMARY KEY, last_success INTEGER, updated_at INTEGER NOT NULL)
+        WITHOUT ROWID;
+
     -- Incidents that are known to have been completed before their stated end.
     CREATE TABLE completions (id TEXT PRIMARY KEY, completed_by INTEGER NOT NULL) WITHOUT ROWID;
 

@@ -116,6 +116,10 @@ class Reading:
         )
 
     @property
+    def record_count(self) -> int:
+        return sum(len(each.records) for each in (*self.listings.values(), *self.added.values()))
+
+    @property
     def has_the_present(self) -> bool:
         """Whether the facility's statuses and its own incidents were all brought up to date."""
         return not self.errors or self.only_history_failed

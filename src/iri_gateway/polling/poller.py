@@ -12,6 +12,7 @@ from typing import NoReturn
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.writing.holdings import StoredOfFacility, holdings_of
+from iri_gateway.cache.writing.polls import RECORDS_PER_SLICE
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
@@ -77,15 +78,15 @@ class Poller:
             self._scans_put_off += 1
             return await self._poll(full=False)
         self._scans_put_off = 0
-        async with self._slots.take(lambda: max(c.waited_seconds() for c in self._clients)):
-            return await self._poll(full=True)
+        async with self._slots.take(lambda: max(c.waited_seconds() for c in self._clients)) as free:
+            return await self._poll(full=True, free_slot=free)
 
     async def poll_once(self, *, with_history: bool, scan: bool) -> Outcome:
         """Poll for a command that has no server. `scan` makes a full scan due at once."""
         self._client.wants_history = with_history
         return await self._poll(full=scan or self._full_scan_is_due())
 
-    async def _poll(self, *, full: bool) -> Outcome:
+    async def _poll(self, *, full: bool, free_slot: Callable[[], object] | None = None) -> Outcome:
         before = self._state
         began, received = time.monotonic(), self._bytes_received
         facility = self.facility
@@ -94,6 +95,8 @@ class Poller:
         if reading.left_out.lapsed and not full:  # what was left out earlier is needed now
             return await self._poll(full=True)
         seconds = time.monotonic() - began
+        if free_slot and reading.record_count <= RECORDS_PER_SLICE:
+            free_slot()  # so little memory need not keep another scan waiting for the commit
         outcome = await self._store(reading, full)
         self._report(before, reading, outcome)
         self._report_unreadable_starts(reading)

@@ -21,10 +21,11 @@ class ScanSlots:
         return self._free.locked()
 
     @asynccontextmanager
-    async def take(self, waited: Callable[[], float]) -> AsyncIterator[None]:
-        """`waited` tells for how long the facility has owed the scan an answer.
+    async def take(self, waited: Callable[[], float]) -> AsyncIterator[Callable[[], object]]:
+        """Wait for a slot, and give a function that frees it early.
 
-        The scan of a slow facility goes on without its slot, so that it hurts only itself.
+        `waited` tells for how long the facility has owed the scan an answer. The scan of a slow
+        facility goes on without its slot, so that it hurts only itself.
         """
 
         async def hold() -> None:
@@ -36,6 +37,6 @@ class ScanSlots:
         holding = asyncio.create_task(hold())
         holding.add_done_callback(lambda _: self._free.release())
         try:
-            yield
+            yield holding.cancel
         finally:
             holding.cancel()

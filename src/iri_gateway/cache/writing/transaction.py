@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from iri_gateway.cache.state import FacilityState, Head
+from iri_gateway.model.times import to_micros
 
 
 @dataclass
@@ -35,8 +36,24 @@ class Transaction:
         return self.states[facility].editable()
 
     def save(self, state: FacilityState) -> None:
-        state.updated_at = self.stamp
+        """Store the state. After a quiet poll, only its narrow row in `heartbeats` is written."""
+        old, state.updated_at = self.states.get(state.id), self.stamp
+        times = state.last_success and to_micros(state.last_success), to_micros(state.updated_at)
+        # An update writes one page. A replacement would move the row, and write its index too.
         self.db.execute(
-            "INSERT OR REPLACE INTO facilities VALUES (?, ?)", (state.id, state.model_dump_json())
+            "INSERT INTO heartbeats VALUES (?, ?, ?) ON CONFLICT DO UPDATE"
+            " SET last_success = excluded.last_success, updated_at = excluded.updated_at",
+            (state.id, *times),
         )
+        if not (old and _has_only_been_read_again(old, state)):
+            self.db.execute(
+                "INSERT INTO facilities VALUES (?, ?) ON CONFLICT DO UPDATE"
+                " SET state = excluded.state",
+                (state.id, state.model_dump_json()),
+            )
         self.states[state.id] = state
+
+
+def _has_only_been_read_again(old: FacilityState, new: FacilityState) -> bool:
+    times = {"last_success": new.last_success, "updated_at": new.updated_at}
+    return old.last_success != new.last_success and vars(old) | times == vars(new)

@@ -17,6 +17,7 @@ import uvloop
 from benchmarks import processes
 from benchmarks.dashboard import measure_dashboard
 from benchmarks.failure import Failure
+from benchmarks.fleet import measure_fleet
 from benchmarks.processes import Build
 from benchmarks.report import Column, table
 from benchmarks.run import EVENTS_PER_FACILITY, Bench, Plan
@@ -35,6 +36,7 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
         )
         dashboard = await measure_dashboard(folder, simulator, plan.judged_resources, plan.rounds)
         click.echo("\n".join([*verdicts, dashboard]), err=True)
+        fleet = await measure_fleet(folder, simulator, builds, plan.fleet)
         for size, build in product(plan.sizes, builds):
             smaller = next((c for c in reversed(columns) if c.build == build.name), None)
             bench = Bench(plan, folder, build, simulator, ceiling, peers)
@@ -44,7 +46,7 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}."
     )
     beside = f" The peer served {peers:,.0f} pages a second." if peers else ""
-    return "\n\n".join([table(columns), *verdicts, dashboard, machine + beside])
+    return "\n\n".join([table(columns), table(fleet), *verdicts, dashboard, machine + beside])
 
 
 @click.command()

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks.delivery import measure_delivery
 from benchmarks.expected import Expected
 from benchmarks.failure import require
+from benchmarks.fleet import Fleet
 from benchmarks.history import SECONDS_PER_CHANGE, History
 from benchmarks.latency import Latency
 from benchmarks.processes import Build, Gateway, Server
@@ -33,6 +34,7 @@ class Plan:
     live_facilities: int = 100
     newcomer_events: int = 100_000
     judged_resources: int = 5000
+    fleet: Fleet = field(default_factory=Fleet)
 
 
 @dataclass(frozen=True)

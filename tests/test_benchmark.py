@@ -9,6 +9,7 @@ from benchmarks.__main__ import measure
 from benchmarks.dashboard import measure_dashboard
 from benchmarks.expected import Expected, Page, our_id
 from benchmarks.failure import Failure
+from benchmarks.fleet import Fleet
 from benchmarks.history import History
 from benchmarks.report import Column, at_least, at_most, table
 from benchmarks.run import Plan
@@ -26,6 +27,7 @@ async def test_a_small_run_goes_through_every_stage(tmp_path):
         live_facilities=3,
         newcomer_events=2000,
         judged_resources=100,
+        fleet=Fleet(facilities=10, interval=1),
     )
     report = await measure(plan, None, None, tmp_path)
     for work in (
@@ -38,6 +40,7 @@ async def test_a_small_run_goes_through_every_stage(tmp_path):
         "`available`",
         "Verdicts",
         "first view",
+        "small facilities",
     ):
         assert work in report
 

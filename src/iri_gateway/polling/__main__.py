@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import gc
 import logging
 import os
 import signal
@@ -126,6 +127,8 @@ def _end_with_the_parent() -> None:
 if __name__ == "__main__":
     _end_with_the_parent()
     os.nice(5)  # where cores are short, requests go first
+    gc.freeze()  # a load makes objects by the million, and each collection would visit the modules
+    gc.set_threshold(20_000)
     try:
         uvloop.run(run(socket.socket(fileno=int(sys.argv[1]))))
     except (CacheError, sqlite3.Error) as error:

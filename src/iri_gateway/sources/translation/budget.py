@@ -2,16 +2,33 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from enum import Enum
-from typing import Any, Generic, TypeVar
+from operator import attrgetter
+from typing import Any, Generic, TypeVar, get_args
 
-from iri_gateway.model.records import Described
+from iri_gateway.model.records import (
+    AddedBy,
+    IncidentType,
+    Profile,
+    Record,
+    Resolution,
+    ResourceType,
+    Status,
+)
 from iri_gateway.sources.http import limits
 
 T = TypeVar("T")
 
 _ENTRY_BYTES = 100  # an object's place in the listing, and in the pager's sets
 _PARSED_PER_BYTE = 5  # a body, and its text at four bytes a character
+_SHARED = {
+    type(None),
+    Status,
+    IncidentType,
+    Resolution,
+    ResourceType,
+    AddedBy,
+}  # these cost nothing
+_FIELDS_OF = {own: attrgetter(*own.__dataclass_fields__) for own in (*get_args(Record), Profile)}
 
 
 class Budget:
@@ -66,21 +83,17 @@ def memory_of(value: Any) -> int:
     """Bytes held by a record or a JSON value. Serializing adds to a text's, so measure after."""
     size, waiting = 0, [value]
     for node in waiting:
-        if type(node) is str:
+        if (own := type(node)) is str:
+            size += node.__sizeof__()
+        elif own not in _SHARED:
             size += sys.getsizeof(node)
-        elif node is not None and not isinstance(node, Enum):
-            size += sys.getsizeof(node)
-            if isinstance(node, Described):
-                waiting += _values_of(node)
-            elif isinstance(node, dict):
+            if own is dict:
                 waiting += (*node, *node.values())
-            elif isinstance(node, list):
+            elif own is list:
                 waiting += node
+            elif own in _FIELDS_OF:
+                waiting += _FIELDS_OF[own](node)
     return size
-
-
-def _values_of(record: Described) -> Iterator[Any]:
-    return (getattr(record, name) for name in record.__dataclass_fields__)
 
 
 def poll_limit() -> str:

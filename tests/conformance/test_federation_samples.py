@@ -77,7 +77,7 @@ def expected_of(probe):
     verdicts = set()
     for at in {probe["from"], *(edge for edge in edges if probe["from"] < edge < probe["to"])}:
         in_force = {VERDICTS[d["severity"]] for d in downtimes if d["start"] <= at < d["end"]}
-        verdicts |= in_force - {"available"} or {"available" if probe["active"] else "unknown"}
+        verdicts |= in_force | {"available" if probe["active"] else "unknown"}
     return min(verdicts, key=WORST_FIRST.index)
 
 

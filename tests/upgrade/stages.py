@@ -67,7 +67,10 @@ def sql(folder, statement):
 def stored(folder, field):
     """Return one field of each facility's stored state."""
     rows = sql(folder, "SELECT id, state FROM facilities")
-    return {id: json.loads(state)[field] for id, state in rows}
+    found = {id: json.loads(state)[field] for id, state in rows}
+    if field == "last_success" and sql(folder, "PRAGMA user_version") >= [(3,)]:
+        found |= sql(folder, "SELECT id, last_success FROM heartbeats")
+    return found
 
 
 class Gateway(Process):

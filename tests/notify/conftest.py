@@ -1,5 +1,6 @@
 import pytest
 
+from support.chat import Chat
 from support.hook import Hook
 
 
@@ -8,6 +9,12 @@ def hook(gateway, alpha):
     """A receiver of everything, with no delay. Alpha stays fresh however far a test jumps."""
     gateway.facilities["alpha"]["stale_after"] = "1000d"
     return Hook().listen(gateway)
+
+
+@pytest.fixture
+async def chat(gateway, hook, wires):
+    """A chat on loopback beside the hook, with the same settings."""
+    return (chat := Chat()).listen(gateway, await wires(chat))
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from pydantic import (
 
 from iri_gateway.config.apprise_urls import load_service
 from iri_gateway.config.section import Section
-from iri_gateway.config.values import Duration, Names, Slug, fold_case
+from iri_gateway.config.values import Duration, Names, Slug, Zone, fold_case
 from iri_gateway.model.durations import parse_duration
 
 Topic = Literal["status", "maintenance", "facility"]
@@ -72,14 +72,14 @@ _Delay = Annotated[
 
 
 class Receiver(Section):
-    """A chat, a mailbox or a webhook that is told of changes."""
+    """A chat, a mailbox or a webhook that is notified of changes."""
 
     model_config = ConfigDict(
         json_schema_extra={"oneOf": [{"required": ["to"]}, {"required": ["webhook", "secret"]}]}
     )
 
     id: Slug
-    """Names the receiver in logs and metrics. What it was told is stored under this id."""
+    """Names the receiver in logs and metrics. What it was sent is stored under this id."""
     to: Annotated[SecretStr, AfterValidator(_apprise_url)] | None = None
     """An Apprise URL, for chat or e-mail. It needs the notify extra."""
     webhook: Annotated[SecretStr, AfterValidator(_webhook_url)] | None = None
@@ -91,11 +91,13 @@ class Receiver(Section):
     topics: list[Annotated[Topic, BeforeValidator(fold_case)]] = Field(
         ["status", "maintenance", "facility"], min_length=1
     )
-    """What to tell of."""
+    """What to send messages about."""
     settle: _Delay = Field("1m")  # type: ignore[assignment]
-    """How long a change must last before it is told. May be 0."""
+    """How long a change must last before it is sent. May be 0."""
     remind: list[Duration] = Field(["1d"])  # type: ignore[list-item]
     """How long before a maintenance to send a reminder."""
+    timezone: Zone | None = None
+    """The zone of the times in messages. By default the facility's, or UTC for a webhook."""
 
     # A key is missing from info.data when it was given, but is invalid.
     @field_validator("webhook")

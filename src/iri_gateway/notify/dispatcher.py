@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from datetime import datetime
+from datetime import UTC, datetime
+from math import inf
 
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
@@ -11,12 +12,16 @@ from iri_gateway.config.settings import Settings
 from iri_gateway.model.deliveries import Delivery
 from iri_gateway.notify.compare import watch
 from iri_gateway.notify.compare.snapshots import Snapshot
-from iri_gateway.notify.group import Subscription, next_group
-from iri_gateway.notify.record import Edits, SentLog, Unconfirmed
+from iri_gateway.notify.group.choose import Group, PeopleGrouper, Situation, next_for_a_webhook
+from iri_gateway.notify.group.debounce import Subscription
+from iri_gateway.notify.record import Edits, Part, SentLog, Unconfirmed
 from iri_gateway.notify.send.sender import Sender
+from iri_gateway.notify.word.combine import message_of
 from iri_gateway.notify.word.compose import Composer
 
 log = logging.getLogger(__name__)
+
+_JUST_NOW_SECONDS = 2
 
 
 class Dispatcher:
@@ -33,6 +38,7 @@ class Dispatcher:
         self.sender = Sender(receiver, cache.clock, on_delivery)
         self._sent_log, self._cache = sent_log, cache
         self._subscriptions: dict[str, Subscription] = {}
+        self._grouper = PeopleGrouper()
         self._logged: set[str] = set()
         self.configure(receiver, settings)
         for overtaken in list(sent_log.outbox.values())[:-1]:
@@ -41,13 +47,20 @@ class Dispatcher:
     def configure(self, receiver: Receiver, settings: Settings) -> None:
         self._receiver, self._public_url = receiver, settings.public_url
         self.names = watch.names_by_facility(receiver, settings)
+        self._facilities = {each.id: each for each in settings.facilities if each.id in self.names}
         self.sender.configure(receiver)
         mistakes = set(watch.unknown_facilities(receiver, settings))
         for mistake in sorted(mistakes - self._logged):
             log.warning("receiver %s %s", receiver.id, mistake)
         self._logged = mistakes
 
-    async def step(self, view: View, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
+    async def step(
+        self,
+        view: View,
+        snapshots: Mapping[str, Snapshot],
+        poll_ended_at: Mapping[str, float],
+        now: datetime,
+    ) -> None:
         """Record a delivery, compare, and start the next send. Raises CacheError."""
         if self.sender.delivered:
             await self._confirm(self.sender.delivered)
@@ -56,18 +69,19 @@ class Dispatcher:
         ids = [id for id in self.names if id in snapshots and id not in barred]
         await self._compare({id: snapshots[id] for id in ids}, now)
         if self.sender.is_ready and not await self._retry(view):
-            await self._send_news(view, snapshots, now)
+            await self._send_news(view, poll_ended_at, now)
 
     async def _confirm(self, id: str) -> None:
         arrived = await self._sent_log.confirm(id)
         self.sender.delivered = None
-        if subscription := self._subscriptions.get(arrived.facility):
-            subscription.note_arrival(arrived)
+        for part in arrived.parts:
+            if subscription := self._subscriptions.get(part.facility):
+                subscription.note_arrival(part, compare_again=arrived.is_for_people)
 
     async def _compare(self, snapshots: Mapping[str, Snapshot], now: datetime) -> None:
         sent, ticks = self._sent_log.sent, self._cache.clock.monotonic()
         self._subscriptions = {
-            id: self._subscriptions.get(id) or Subscription() for id in snapshots
+            id: self._subscriptions.get(id) or Subscription(snapshots[id]) for id in snapshots
         }
         silent: dict[str, Edits] = {id: dict.fromkeys(sent[id]) for id in sent.keys() - self.names}
         for id, each in self._subscriptions.items():
@@ -84,11 +98,10 @@ class Dispatcher:
     async def _retry(self, view: View) -> bool:
         """Resend a failed message if it is still true. Return whether one was sent."""
         for id, unconfirmed in self._sent_log.outbox.items():
-            subscription = self._subscriptions.get(unconfirmed.facility)
-            state = view.visible.get(unconfirmed.facility)
-            if subscription is None and state and state.last_success and state.id in self.names:
-                continue  # its next poll will show whether the message is still true
-            if not (subscription and subscription.is_still_true(unconfirmed)):
+            if all(self._awaits_poll(view, part) for part in unconfirmed.parts):
+                continue  # a poll will show whether the message is still true
+            is_fit = self._receiver.to or not unconfirmed.is_for_people
+            if not (is_fit and all(map(self._can_resend, unconfirmed.parts))):
                 await self._sent_log.abandon(id)
                 self.sender.forget(unconfirmed.message)
             elif self.sender.is_due(unconfirmed.message):
@@ -96,25 +109,86 @@ class Dispatcher:
                 return True
         return False
 
+    def _awaits_poll(self, view: View, part: Part) -> bool:
+        state = view.visible.get(id := part.facility)
+        return bool(state and state.last_success and id in self.names.keys() - self._subscriptions)
+
+    def _can_resend(self, part: Part) -> bool:
+        subscription = self._subscriptions.get(part.facility)
+        if subscription is None or not subscription.is_still_true(part):
+            return False
+        needs_a_poll = self._receiver.to and self.sender.is_unreachable
+        return not (needs_a_poll and subscription.reports_stale(part))
+
+    def _untried(self, poll_ended_at: Mapping[str, float], ticks: float) -> set[str]:
+        """Return the stale facilities that were not polled since the receiver came back.
+
+        Whatever cut the receiver off may have cut them off too, and may be over. Only a send shows
+        that the receiver is back, so until then a poll counts only if it has just ended.
+        """
+        failed_at, back_at = self.sender.unreachable_at, self.sender.back_at
+        if failed_at is None:
+            return set()
+        since = max(failed_at, ticks - _JUST_NOW_SECONDS) if back_at is None else back_at
+        return {
+            id
+            for id, each in self._subscriptions.items()
+            if each.snapshot.is_stale
+            and any(map(each.follows_staleness, each.diff.changes.values()))
+            and max(each.healthy_at - failed_at, poll_ended_at.get(id, -inf) - since) <= 0
+        }
+
     async def _send_news(
-        self, view: View, snapshots: Mapping[str, Snapshot], now: datetime
+        self, view: View, poll_ended_at: Mapping[str, float], now: datetime
     ) -> None:
-        began_by = self._cache.clock.monotonic() - self._receiver.settle.total_seconds()
-        if (news := next_group(self._subscriptions, self._sent_log.outbox, began_by)) is None:
+        ticks, is_for_people = self._cache.clock.monotonic(), bool(self._receiver.to)
+        situation = Situation(
+            receiver=self._receiver,
+            facilities=self._facilities,
+            subscriptions=self._subscriptions,
+            outbox=self._sent_log.outbox,
+            untried=self._untried(poll_ended_at, ticks) if is_for_people else (),
+            is_unreachable=self.sender.is_unreachable,
+            view=view,
+            now=now,
+            ticks=ticks,
+        )
+        if group := (self._grouper.next if is_for_people else next_for_a_webhook)(situation):
+            await self._send(view, group, now)
+        elif not situation.untried:
             self.sender.start_afresh()  # whatever failed has lapsed
-            return
-        id, changes = news
-        watched = self._subscriptions[id].watched.resources
-        composer = Composer(
-            self._cache, view.states[id], snapshots[id], watched, self._public_url, now
+
+    async def _send(self, view: View, group: Group, now: datetime) -> None:
+        by_composer = {self._composer(view, id, now): [*own.values()] for id, own in group.items()}
+        first, *others = (
+            Part(
+                facility=id,
+                gists={subject: change.fingerprint for subject, change in own.items()},
+                outcome={subject: change.outcome for subject, change in own.items()},
+            )
+            for id, own in group.items()
         )
         unconfirmed = Unconfirmed(
-            facility=id,
-            message=await composer.compose(list(changes.values())),
-            gists={subject: change.fingerprint for subject, change in changes.items()},
-            outcome={subject: change.outcome for subject, change in changes.items()},
+            **dict(first),
+            other_parts=tuple(others),
+            message=await message_of(by_composer, now),
+            is_for_people=bool(self._receiver.to),
         )
-        await self._sent_log.begin(
-            unconfirmed, {s: change.while_sending for s, change in changes.items()}
-        )
+        while_sending: dict[str, Edits] = {
+            id: {subject: change.while_sending for subject, change in own.items()}
+            for id, own in group.items()
+        }
+        await self._sent_log.begin(unconfirmed, while_sending)
         self.sender.send(unconfirmed.message)
+
+    def _composer(self, view: View, id: str, now: datetime) -> Composer:
+        receiver, subscription = self._receiver, self._subscriptions[id]
+        zone = receiver.timezone or (self._facilities[id].timezone if receiver.to else UTC)
+        return Composer(
+            cache=self._cache,
+            state=view.states[id],
+            snapshot=subscription.snapshot,
+            watched=subscription.watched.resources,
+            public_url=self._public_url,
+            now=now.astimezone(zone),
+        )

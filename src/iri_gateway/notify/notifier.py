@@ -80,8 +80,9 @@ class Notifier:
         view, now = self._committer.view, self._committer.steady_clock.now()
         ids = {id for dispatcher in self._dispatchers.values() for id in dispatcher.names}
         snapshots = await self._observer.observe(view, ids, now)
+        polls = self._observer.poll_ended_at
         # Together, so that their commits share one gap between those of a large poll.
-        steps = (each.step(view, snapshots, now) for each in self._dispatchers.values())
+        steps = (each.step(view, snapshots, polls, now) for each in self._dispatchers.values())
         for fault in filter(None, await asyncio.gather(*steps, return_exceptions=True)):
             raise fault
 
@@ -131,7 +132,8 @@ class Notifier:
 
     def _sent_incidents(self, facility: str) -> Iterator[str]:
         for sent_log in (self._logs or {}).values():
-            coming = (entry for each in sent_log.outbox.values() for entry in each.outcome.values())
+            parts = (part for each in sent_log.outbox.values() for part in each.parts)
+            coming = (entry for part in parts for entry in part.outcome.values())
             for entry in (*sent_log.sent.get(facility, {}).values(), *coming):
                 if isinstance(entry, SentMaintenance):
-                    yield from entry.occurrences
+                    yield from (*entry.occurrences, *entry.ids.values())

@@ -70,6 +70,7 @@ class SentMaintenance(BaseModel, frozen=True):
     horizon: Instant = EARLIEST  # the latest start so far; a series just goes on after it
     is_announced: bool = True
     in_doubt: tuple[str, ...] = ()  # incident ids
+    ids: dict[str, str] = {}  # the present id of each occurrence that came back under a new one
 
 
 class SentReminder(BaseModel, frozen=True):
@@ -88,13 +89,24 @@ Edits = dict[str, Entry | None]  # by subject; None: forget it
 T = TypeVar("T")
 
 
-class Unconfirmed(BaseModel, frozen=True):
-    """A message that is on its way, or has failed. No two such messages share a subject."""
+class Part(BaseModel, frozen=True):
+    """What a message says about one facility."""
 
     facility: str
-    message: Message
     gists: dict[str, str]  # each subject's fingerprint; the message is resent while these hold
     outcome: Edits  # what to record when it arrives
+
+
+class Unconfirmed(Part, frozen=True):
+    """A message that is on its way, or has failed. No two such messages share a subject."""
+
+    message: Message
+    is_for_people: bool = False  # then it may have a form that webhooks do not know
+    other_parts: tuple[Part, ...] = ()
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self, *self.other_parts
 
 
 def entries_of(sent: Mapping[str, Entry], kind: type[T]) -> dict[str, T]:
@@ -122,15 +134,15 @@ class SentLog:
         """Store edits that need no message. They are given by facility."""
         await self._save(edits, self.outbox)
 
-    async def begin(self, unconfirmed: Unconfirmed, while_sending: Edits) -> None:
+    async def begin(self, unconfirmed: Unconfirmed, while_sending: Mapping[str, Edits]) -> None:
         """Store a message before it is sent, so that no crash can hide that it may have arrived."""
         outbox = self.outbox | {unconfirmed.message.id: unconfirmed}
-        await self._save({unconfirmed.facility: while_sending}, outbox)
+        await self._save(while_sending, outbox)
 
     async def confirm(self, id: str) -> Unconfirmed:
         """Record that a message has arrived, and return it."""
         arrived = self.outbox[id]
-        await self._save({arrived.facility: arrived.outcome}, self._without(id))
+        await self._save({part.facility: part.outcome for part in arrived.parts}, self._without(id))
         return arrived
 
     async def abandon(self, id: str) -> None:

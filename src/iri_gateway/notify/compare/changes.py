@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 from iri_gateway.availability.spans import Span, Verdict
 from iri_gateway.model.times import LATEST
@@ -31,15 +32,35 @@ class VerdictChange(Change):
     since: datetime | None
 
 
+class Work(NamedTuple):
+    """A maintenance's times and text. A facility may enter the same work once for each resource."""
+
+    start: datetime
+    end: datetime
+    title: str  # its name, without that of its resource
+    description: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class MaintenanceChange(Change):
     """A change in a planned incident, or in some occurrences of a series."""
 
     name: str
+    work: Work  # of the first occurrence
     is_series: bool
+    is_addition: bool = False  # it adds resources to work that the receiver knows of
     planned: dict[str, Occurrence] = field(default_factory=dict)  # by incident id
     cancelled: dict[str, Occurrence] = field(default_factory=dict)
     before: Occurrence | None = None  # the first occurrence as it was, if it has moved
+
+    @property
+    def first(self) -> tuple[str, Occurrence]:
+        return first_of(self.planned or self.cancelled)
+
+
+def first_of(occurrences: dict[str, Occurrence]) -> tuple[str, Occurrence]:
+    """Return the earliest occurrence, with its incident's id."""
+    return min(occurrences.items(), key=lambda pair: (pair[1].start, pair[0]))
 
 
 @dataclass

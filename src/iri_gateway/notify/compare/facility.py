@@ -11,6 +11,7 @@ from iri_gateway.notify.compare.maintenance import (
     compare_reminders,
     dropped,
     gained,
+    mark_additions,
     readjusted,
 )
 from iri_gateway.notify.compare.snapshots import WITHDRAWN, ResourceState, Snapshot
@@ -55,6 +56,8 @@ def compare_facility(
         _compare_verdicts(diff, snapshot, resources, verdicts, hides_unknown)
     if "maintenance" in receiver.topics:
         compare_maintenance(diff, snapshot, resources, sent, now)
+        if receiver.to:
+            mark_additions(diff, snapshot, sent)
         compare_reminders(diff, snapshot, resources, sent, receiver.remind, now)
     diff.silent = {s: entry for s, entry in diff.silent.items() if entry != stored.get(s)}
     return diff

@@ -5,12 +5,13 @@ not recur is treated as a series of one.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from iri_gateway.cache.reading.maintenance import Maintenance
 from iri_gateway.model.records import Resolution
-from iri_gateway.notify.compare.changes import Diff, MaintenanceChange
+from iri_gateway.notify.compare.changes import Diff, MaintenanceChange, Work, first_of
 from iri_gateway.notify.compare.snapshots import Snapshot
 from iri_gateway.notify.message import MessageType, digest
 from iri_gateway.notify.record import (
@@ -66,7 +67,11 @@ def readjusted(snapshot: Snapshot, resources: frozenset[str], sent: Mapping[str,
         before = known[key].occurrences if key in known else {}
         current = present[key].occurrences if key in present else {}
         after = {id: each for id, each in current.items() if id in snapshot.left_out}
-        after |= {id: each for id, each in before.items() if id not in removed}
+        after |= {
+            id: each
+            for id, each in before.items()
+            if snapshot.current_ids.get(id, id) not in removed
+        }
         if after != before:
             changed = entry.model_copy(update={"occurrences": after})
             edits[f"maintenance:{key}"] = changed if after else None
@@ -88,7 +93,9 @@ def compare_maintenance(
             diff.silent[subject] = None
         elif new and not (old and old.is_announced):
             cancelled = _Comparison(snapshot, old, new, now).cancelled if old else {}
-            diff.changes[subject] = _announcement(new, cancelled, is_retry=old is not None)
+            diff.changes[subject] = _announcement(
+                snapshot, new, cancelled, is_retry=old is not None
+            )
         elif old:
             comparison = _Comparison(snapshot, old, new, now)
             if change := comparison.change():
@@ -98,6 +105,30 @@ def compare_maintenance(
             for occurrence in old.occurrences.values():
                 if now < occurrence.end:
                     diff.expires(occurrence.end)
+
+
+def mark_additions(diff: Diff, snapshot: Snapshot, sent: Mapping[str, Entry]) -> None:
+    """Turn the announcement of known work on more resources into a change of that work."""
+    known = {
+        _work_of(snapshot, entry.name, entry.occurrences)
+        for entry in entries_of(sent, SentMaintenance).values()
+        if entry.is_announced and entry.occurrences.keys() & snapshot.blocking.keys()
+    }
+    for subject, change in diff.changes.items():
+        is_announcement = change.type is MessageType.ANNOUNCED
+        if is_announcement and isinstance(change, MaintenanceChange) and change.work in known:
+            diff.changes[subject] = replace(change, type=MessageType.CHANGED, is_addition=True)
+
+
+def _work_of(snapshot: Snapshot, name: str, occurrences: Occurrences) -> Work:
+    id, first = first_of(occurrences)
+    if (incident := snapshot.maintenance.get(id)) is None:
+        return Work(first.start, first.end, name, "")
+    title, description = incident.text
+    for resource in incident.resources & snapshot.resources.keys():
+        own = snapshot.resources[resource].resource.name
+        title = "" if title == own else title.removeprefix(f"{own}: ")
+    return Work(first.start, first.end, title, description)
 
 
 def _is_out_of_sight(snapshot: Snapshot, old: SentMaintenance) -> bool:
@@ -112,7 +143,8 @@ def _is_out_of_sight(snapshot: Snapshot, old: SentMaintenance) -> bool:
 def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, SentMaintenance]:
     series = defaultdict(list)
     for incident in sorted(blocking(snapshot, resources), key=lambda each: (each.start, each.id)):
-        series[digest(incident.series) if incident.series else incident.id].append(incident)
+        key = incident.series and snapshot.series_keys.get(incident.series, digest(incident.series))
+        series[key or incident.id].append(incident)
     return {
         key: SentMaintenance(
             name=incidents[0].name,
@@ -120,13 +152,18 @@ def _by_series(snapshot: Snapshot, resources: frozenset[str]) -> dict[str, SentM
             source=snapshot.source,
             occurrences={incident.id: occurrence_of(incident) for incident in incidents},
             horizon=incidents[-1].start,
+            ids=_new_ids(snapshot, (incident.id for incident in incidents)),
         )
         for key, incidents in series.items()
     }
 
 
+def _new_ids(snapshot: Snapshot, ids: Iterable[str]) -> dict[str, str]:
+    return {id: snapshot.current_ids[id] for id in ids if id in snapshot.current_ids}
+
+
 def _announcement(
-    new: SentMaintenance, cancelled: Occurrences, *, is_retry: bool
+    snapshot: Snapshot, new: SentMaintenance, cancelled: Occurrences, *, is_retry: bool
 ) -> MaintenanceChange:
     """Announce a maintenance. `cancelled` has dates from a failed attempt that may have arrived."""
     named = new.occurrences | cancelled
@@ -138,6 +175,7 @@ def _announcement(
         while_sending=new.model_copy(update=while_sending),
         outcome=new,
         name=new.name,
+        work=_work_of(snapshot, new.name, new.occurrences),
         is_series=new.is_series,
         planned=new.occurrences,
         cancelled=cancelled,
@@ -154,7 +192,7 @@ class _Comparison:
     def __init__(
         self, snapshot: Snapshot, old: SentMaintenance, new: SentMaintenance | None, now: datetime
     ) -> None:
-        self._old, self._new, self._now = old, new, now
+        self._snapshot, self._old, self._new, self._now = snapshot, old, new, now
         self._kept = dict(new.occurrences if new else {})
         self._changed: Occurrences = {}
         self.cancelled: Occurrences = {}
@@ -171,6 +209,8 @@ class _Comparison:
     def _compare(self, id: str, before: Occurrence, incident: Maintenance | None) -> None:
         if id in self._kept:
             after = self._kept[id]
+        elif id in self._snapshot.duplicates:
+            return
         elif not incident or incident.is_withdrawn or incident.resolution is Resolution.CANCELLED:
             if self._now < before.end:
                 self.cancelled[id] = before
@@ -196,6 +236,7 @@ class _Comparison:
                 source=old.source,
                 occurrences=self._kept,
                 horizon=horizon,
+                ids=_new_ids(self._snapshot, self._kept),
             )
         return None
 
@@ -216,6 +257,7 @@ class _Comparison:
             while_sending=old.model_copy(update=while_sending),
             outcome=self.entry(),
             name=(self._new or old).name,
+            work=_work_of(self._snapshot, old.name, changed or cancelled),
             is_series=old.is_series,
             planned=changed,
             cancelled=cancelled,
@@ -258,6 +300,7 @@ def compare_reminders(
                 while_sending=old,  # it stays due until it has arrived
                 outcome=up_to_date,
                 name=incident.name,
+                work=_work_of(snapshot, incident.name, planned),
                 is_series=False,
                 planned=planned,
             )

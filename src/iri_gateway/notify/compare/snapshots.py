@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 
@@ -48,12 +48,17 @@ class Snapshot:
     is_stale: bool
     is_failing: bool  # or a facility that it depends on is
     is_restoring: bool  # some of its resources may still be stored as stale
+    is_partly_stored: bool  # a poll has stored a part of its reading, and has not ended
     names: Names
     resources: dict[str, ResourceState]  # by resource, withdrawn ones too
     blocking: dict[str, set[str]]  # each planned incident's resources that it blocks or degrades
     maintenance: dict[str, Maintenance]  # those incidents, and any that a receiver knows of
     undated: set[str]  # incidents that give no start, so that their last edit stands in for it
     left_out: frozenset[str]  # resources and incidents that the configuration leaves out, or did
+    # The rest differs by receiver, and is filled in by `under_announced_ids`.
+    current_ids: dict[str, str] = field(default_factory=dict)  # by announced id, where they differ
+    series_keys: dict[str, str] = field(default_factory=dict)  # each known series' key in the log
+    duplicates: set[str] = field(default_factory=set)  # withdrawn, but a known copy goes on
 
 
 @dataclass
@@ -72,9 +77,13 @@ class Observer:
         self._cache, self._verdicts, self._sent_incidents = cache, Verdicts(cache), sent_incidents
         self._snapshots: dict[str, Snapshot] = {}
         self._grace_periods: dict[str, _GracePeriod] = {}
+        self._caveats_at_last_poll: dict[str, datetime] = {}
+        self.poll_ended_at: dict[str, float] = {}  # by facility, on the monotonic clock
 
     def note_poll(self, state: FacilityState) -> None:
         self._grace_periods[state.id] = _GracePeriod(_origin(state), ends=0)
+        self._caveats_at_last_poll[state.id] = state.caveats_changed_at
+        self.poll_ended_at[state.id] = self._cache.clock.monotonic()
 
     async def observe(self, view: View, ids: Collection[str], now: datetime) -> dict[str, Snapshot]:
         """Return the facilities' snapshots by id. Raises CacheError.
@@ -93,10 +102,16 @@ class Observer:
             if unread or view.health(state) is Health.PENDING:
                 continue
             old, version = self._snapshots.get(state.id), _version(view, state)
+            if old and old.is_partly_stored and not self._may_be_storing(state):
+                old = self._snapshots[state.id] = replace(old, is_partly_stored=False)
             if old is None or old.version != version or not old.since <= now < old.until:
                 self._snapshots[state.id] = await self._take(view, state, old, now)
             found[state.id] = self._snapshots[state.id]
         return found
+
+    def _may_be_storing(self, state: FacilityState) -> bool:
+        """Whether resources may have been marked as unread since the last poll ended."""
+        return self._caveats_at_last_poll.get(state.id) != state.caveats_changed_at
 
     def _is_in_grace_period(self, state: FacilityState) -> bool:
         ticks, grace = self._cache.clock.monotonic(), self._grace_periods.get(state.id)
@@ -109,6 +124,7 @@ class Observer:
         self, view: View, state: FacilityState, old: Snapshot | None, now: datetime
     ) -> Snapshot:
         resources, blocking, judged, until = {}, defaultdict(set), {}, LATEST
+        has_unread = False
         async for outlook, holds_until in self._verdicts.of_facility(view, state.id, now):
             edges = (at for span in outlook.reasons for at in (span.start, span.end) if now < at)
             id, until = outlook.resource.id, min(until, holds_until, *edges)
@@ -116,6 +132,7 @@ class Observer:
             for span in () if outlook.resource.withdrawn_at else outlook.reasons:
                 if span.origin and span.origin.facility != state.id:
                     continue  # a maintenance is announced by its own facility
+                has_unread |= span.cause is Cause.UNREAD_INCIDENTS and not span.subject
                 is_planned = span.incident and span.incident.type is IncidentType.PLANNED
                 if span.incident and is_planned and now < min(span.end, span.incident.end):
                     blocking[span.incident.id].add(id)
@@ -135,6 +152,7 @@ class Observer:
                 for id in with_dependencies(view, [state.id])
             ),
             is_restoring=state.has_backlog,
+            is_partly_stored=has_unread and self._may_be_storing(state),
             names=await self._verdicts.names(view, state.id, now),
             resources=resources,
             blocking={id: blocking[id] for id in both},

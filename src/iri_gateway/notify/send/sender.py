@@ -50,6 +50,9 @@ class Sender:
         self, receiver: Receiver, clock: Clock, on_delivery: Callable[[Delivery], None]
     ) -> None:
         self.delivered: str | None = None  # the last message's id; reset it once that is stored
+        # On the monotonic clock: when a send last failed to reach it, and when one next did.
+        self.unreachable_at: float | None = None
+        self.back_at: float | None = None
         self._receiver, self._clock, self._on_delivery = receiver, clock, on_delivery
         self._channel = channel_for(receiver, clock)
         self._task: asyncio.Task[None] | None = None
@@ -64,6 +67,10 @@ class Sender:
     @property
     def is_ready(self) -> bool:
         return not self.is_busy and self._backoff.until <= self._clock.monotonic()
+
+    @property
+    def is_unreachable(self) -> bool:
+        return self.unreachable_at is not None and self.back_at is None
 
     def is_due(self, message: Message) -> bool:
         return self._aside.get(message.id, self._backoff).until <= self._clock.monotonic()
@@ -98,8 +105,10 @@ class Sender:
         try:
             await self._channel.send(message)
         except Undelivered as failure:
+            self._note_contact(failure.is_refusal or failure.is_partial)
             self._note_failure(message, failure)
         else:
+            self._note_contact(True)
             if self._logged:
                 log.info("receiver %s takes messages again", id)
             log.debug("receiver %s took %s %s", id, message.type, message.id)
@@ -107,6 +116,12 @@ class Sender:
         finally:
             self._task = None
         self._on_delivery(Delivery(id, self.delivered is not None))
+
+    def _note_contact(self, was_reached: bool) -> None:
+        if not was_reached:
+            self.unreachable_at, self.back_at = self._clock.monotonic(), None
+        elif self.is_unreachable:
+            self.back_at = self._clock.monotonic()
 
     def _note_failure(self, message: Message, failure: Undelivered) -> None:
         id, backoff = self._receiver.id, self._aside.get(message.id, self._backoff)

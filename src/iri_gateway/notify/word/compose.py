@@ -1,8 +1,8 @@
-"""Makes a message of changes in one facility."""
+"""Words the changes of one facility."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -21,18 +21,19 @@ from iri_gateway.model.records import Status
 from iri_gateway.model.times import LATEST
 from iri_gateway.notify.compare.changes import Change, MaintenanceChange, VerdictChange
 from iri_gateway.notify.compare.snapshots import Snapshot
-from iri_gateway.notify.message import Message, MessageType, Tone
+from iri_gateway.notify.message import MessageType, Tone
 from iri_gateway.notify.record import Occurrence
 from iri_gateway.notify.word.text import Wording, cut, ending, listing, moment, period, stopped
 from iri_gateway.verdicts.reasons import reason_fields
 
 _LONGEST_FACILITY_NAME = 30  # else its id is shown
 _LONGEST_QUOTE = 200
+_LONGEST_NAME_IN_A_SUMMARY = 60
 _NAMES_IN_A_TITLE = 2
 _GROUPS_SHOWN = 3
 _OF_AN_INCIDENT = (Cause.INCIDENT, Cause.FACILITY_INCIDENT, Cause.CURRENT_STATUS)
 _TONES: dict[Verdict, Tone] = {Verdict.AVAILABLE: "success", Verdict.UNAVAILABLE: "failure"}
-_NEWS = {
+NEWS = {
     MessageType.ANNOUNCED: "announced",
     MessageType.CHANGED: "changed",
     MessageType.CANCELLED: "cancelled",
@@ -41,6 +42,17 @@ _NEWS = {
 
 
 @dataclass(frozen=True)
+class Draft:
+    """The contents of a message."""
+
+    wording: Wording
+    tone: Tone
+    url: str | None
+    fields: dict[str, Any] = field(default_factory=dict)  # more of a webhook's `data`
+    summary: str = ""  # its line in a message about many things, if that is not its whole text
+
+
+@dataclass(frozen=True, eq=False)
 class Composer:
     """Words one facility's changes for one receiver."""
 
@@ -49,30 +61,30 @@ class Composer:
     snapshot: Snapshot
     watched: frozenset[str]
     public_url: str | None
-    now: datetime
+    now: datetime  # in the zone in which times are written
 
-    async def compose(self, changes: Sequence[Change]) -> Message:
-        """Make one message of changes that have the same type. Raises CacheError."""
+    async def compose(self, changes: Sequence[Change]) -> Draft:
+        """Word one change, several verdicts, or one piece of work. Raises CacheError."""
         if isinstance(first := changes[0], VerdictChange):
             return self._of_verdicts([c for c in changes if isinstance(c, VerdictChange)])
         if isinstance(first, MaintenanceChange):
-            return await self._of_maintenance(first)
+            return await self._of_work([c for c in changes if isinstance(c, MaintenanceChange)])
         return self._of_health(first.type)
 
-    def _of_health(self, type: MessageType) -> Message:
+    def _of_health(self, type: MessageType) -> Draft:
         error, last = self.state.last_error, self.state.last_success or self.now
         if type is MessageType.RECOVERED:
             line = f"Its data is fresh as of {moment(last, self.now)}."
-            wording = Wording(f"{self._facility} is being read again", line)
-            return self._message(type, wording, "success", last_error=error)
+            wording = Wording(f"{self.facility} is being read again", line)
+            return Draft(wording, "success", self.link({}), {"last_error": error})
         wording = Wording(
-            f"{self._facility} cannot be read, so its status is unknown",
+            f"{self.facility} cannot be read, so its status is unknown",
             f"It was last read {moment(last, self.now)}.",
             error and stopped(f"Error: {error}"),
         )
-        return self._message(type, wording, "warning", last_error=error)
+        return Draft(wording, "warning", self.link({}), {"last_error": error})
 
-    def _of_verdicts(self, changes: list[VerdictChange]) -> Message:
+    def _of_verdicts(self, changes: list[VerdictChange]) -> Draft:
         changes.sort(key=lambda c: (-c.after.verdict.badness, c.after.name.casefold(), c.id))
         by_verdict, by_details = defaultdict(list), defaultdict(list)
         for change in changes:
@@ -89,12 +101,11 @@ class Composer:
             lines = [details for _, details in by_details]
         if others := [name for _, names in groups[_GROUPS_SHOWN:] for name in names]:
             lines.append(f"Also changed: {listing(others)}.")
-        return self._message(
-            MessageType.STATUS_CHANGED,
-            Wording(f"{self._facility}: {headline}", *lines),
+        return Draft(
+            Wording(f"{self.facility}: {headline}", *lines),
             _TONES.get(worst(by_verdict), "warning"),
-            {"resource": changes[0].id} if len(changes) == 1 else {},
-            resources=self._with_links([_resource_fields(change) for change in changes]),
+            self.link({"resource": changes[0].id} if len(changes) == 1 else {}),
+            {"resources": self._with_links([_resource_fields(change) for change in changes])},
         )
 
     def _details(self, change: VerdictChange, *, is_alone: bool) -> str:
@@ -116,28 +127,58 @@ class Composer:
             why = f"Before that: {change.before}."
         return f"{when[0].upper()}{when[1:]}. {why}" if when else why
 
-    async def _of_maintenance(self, change: MaintenanceChange) -> Message:
-        affected = change.planned or change.cancelled
-        id = min(affected, key=lambda id: (affected[id].start, id))
-        first, body = affected[id], await self.cache.read(partial(incident_body, id=id))
-        incident = self._with_links(orjson.Fragment(body)) if body else _forgotten(id, change)
+    async def _of_work(self, changes: list[MaintenanceChange]) -> Draft:
+        """Word maintenances that have the same times and text."""
+        change = min(changes, key=lambda each: each.first[0])
+        id, first = change.first
+        ids = self._ids(id)
+        body = await self.cache.read(partial(incident_body, id=ids["id"]))
+        forgotten = _forgotten(ids["id"], change)
+        incident = self._with_links(orjson.Fragment(body)) if body else forgotten
         times, before = period(first.start, first.end, self.now), change.before
         if text := incident.get("unreadable_start"):
             times = f"from '{cut(text, 40)}' {ending(first.end, self.now)}"
-        effect = "no longer planned" if not change.planned else self._effect(id, first)
+        name = change.name if len(changes) == 1 else change.work.title or "several resources"
+        effects = self._effects(changes)
         was = before and period(before.start, before.end, self.now)
         description = cut(incident.get("description") or "", _LONGEST_QUOTE)
         wording = Wording(
-            f"{self._facility}: maintenance {_NEWS[change.type]}: {change.name}",
-            f"{self._resources_of(id)}: {effect} {times}.",
+            f"{self.facility}: maintenance {NEWS[change.type]}: {name}",
+            *(f"{effect} {times}." for effect in effects),
+            "This adds resources to work that is already planned." if change.is_addition else None,
             f"It was {was}." if was and was != times else None,
             _recurrence(change),
-            description if change.planned and description.rstrip(".") not in change.name else None,
+            description if change.planned and description.rstrip(".") not in name else None,
         )
         fields: dict[str, Any] = {"incident": incident}
         if change.is_series:
-            fields["occurrences"] = _occurrences(change)
-        return self._message(change.type, wording, "info", {"incident": id}, **fields)
+            fields["occurrences"] = self._occurrences(change)
+        if "announced_id" in ids:
+            fields["announced_id"] = id
+        summary = f"{self.facility}: {cut(name, _LONGEST_NAME_IN_A_SUMMARY)}, {times}."
+        if names := [name for each in changes for name in self._resources_of(each.first[0])]:
+            summary += f" Resources: {listing(names)}."
+        return Draft(wording, "info", self.link({"incident": ids["id"]}), fields, summary)
+
+    def _ids(self, announced: str) -> dict[str, str]:
+        """Return an incident's present id, and the id that was announced if that is another."""
+        current = self.snapshot.current_ids.get(announced)
+        return {"id": current, "announced_id": announced} if current else {"id": announced}
+
+    def _occurrences(self, change: MaintenanceChange) -> list[dict[str, Any]]:
+        both = sorted((change.planned | change.cancelled).items(), key=lambda pair: pair[1].start)
+        return [
+            self._ids(id) | _times(each) | {"cancelled": id in change.cancelled}
+            for id, each in both
+        ]
+
+    def _effects(self, changes: list[MaintenanceChange]) -> list[str]:
+        """Say what the work does to which resources, once for each effect."""
+        names = defaultdict[str, list[str]](list)
+        for change in changes:
+            effect = self._effect(*change.first) if change.planned else "no longer planned"
+            names[effect] += self._resources_of(change.first[0])
+        return [f"{listing(names[each]) or 'What you watch'}: {each}" for each in sorted(names)]
 
     def _effect(self, id: str, occurrence: Occurrence) -> str:
         if self.watched.isdisjoint(self.snapshot.blocking.get(id, ())):
@@ -147,31 +188,24 @@ class Composer:
             return occurrence.status
         return "may be affected"
 
-    def _resources_of(self, id: str) -> str:
+    def _resources_of(self, id: str) -> list[str]:
         incident = self.snapshot.maintenance.get(id)
         own = self.watched & (incident.resources if incident else frozenset())
         known = self.snapshot.resources
-        names = [known[resource].resource.name for resource in own if resource in known]
-        return listing(names) or "What you watch"
+        return [known[resource].resource.name for resource in own if resource in known]
 
     @property
-    def _facility(self) -> str:
+    def facility(self) -> str:
+        """The name by which messages call the facility."""
         name = self.state.name
         return name if len(name) <= _LONGEST_FACILITY_NAME else self.state.id
 
-    def _message(
-        self,
-        type: MessageType,
-        wording: Wording,
-        tone: Tone,
-        focus: dict[str, str] | None = None,
-        **fields: Any,
-    ) -> Message:
-        """Make a message that links to `focus` on the dashboard, unless that needs a token."""
-        query = urlencode({"facility": self.state.id} | (focus or {}))
-        is_shown = self.public_url and not self.state.member.restricted
-        url = f"{self.public_url}/?{query}" if is_shown else None
-        return Message.new(type, self.state.id, wording, self.now, url, tone, **fields)
+    def link(self, focus: dict[str, str] | None) -> str | None:
+        """Link to the dashboard, unless that needs a token. With no focus it shows everything."""
+        if not self.public_url or self.state.member.restricted:
+            return None
+        query = "" if focus is None else f"?{urlencode({'facility': self.state.id} | focus)}"
+        return f"{self.public_url}/{query}"
 
     def _with_links(self, value: object) -> Any:
         """Return a value as the API serves it. Without a public_url, its links are paths."""
@@ -226,18 +260,13 @@ def _recurrence(change: MaintenanceChange) -> str | None:
     return f"It recurs. Of its dates: {dates}."
 
 
-def _occurrences(change: MaintenanceChange) -> list[dict[str, Any]]:
-    both = sorted((change.planned | change.cancelled).items(), key=lambda pair: pair[1].start)
-    return [_times(id, each) | {"cancelled": id in change.cancelled} for id, each in both]
-
-
 def _forgotten(id: str, change: MaintenanceChange) -> dict[str, Any]:
     """Describe an incident that the cache has purged, from what was recorded of it."""
-    occurrence = (change.planned | change.cancelled)[id]
+    occurrence = change.first[1]
     facts = {"name": change.name, "type": "planned", "resolution": "cancelled"}
-    return _times(id, occurrence) | facts | {"status": occurrence.status}
+    return {"id": id} | _times(occurrence) | facts | {"status": occurrence.status}
 
 
-def _times(id: str, occurrence: Occurrence) -> dict[str, Any]:
+def _times(occurrence: Occurrence) -> dict[str, Any]:
     end = None if occurrence.end == LATEST else occurrence.end
-    return {"id": id, "start": occurrence.start, "end": end}
+    return {"start": occurrence.start, "end": end}

@@ -1,6 +1,8 @@
 """Writes the names, times and lines of a message, short enough for a phone."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from iri_gateway.model.times import LATEST
@@ -10,6 +12,8 @@ _LONGEST_LINE = 400
 _LONGEST_BODY = 650  # with the title and a link, under the 1,000 at which some chats cut
 _NAMES_SHOWN = 5
 _LONGEST_NAME = 40
+# A word with a link or an e-mail address in it, which is of no use unless it is whole.
+_ADDRESS = re.compile(r"://|\bwww\.|\w@")
 
 
 class Wording:
@@ -31,10 +35,22 @@ class Wording:
 
 
 def cut(text: str, length: int) -> str:
-    """Return the text as one line of at most that length."""
-    text = "".join(c if c.isprintable() else " " for c in text[: 10 * length])
-    text = " ".join(text.split())
-    return text if len(text) <= length else f"{text[: length - 1].rstrip()}…"
+    """Return the text as one line of at most that length. A link is kept whole or left out."""
+    most_read = 10 * length
+    line = " ".join("".join(c if c.isprintable() else " " for c in text[:most_read]).split())
+    if len(line) > length or len(text) > most_read:
+        kept = line[: length - 1]
+        start = kept.rfind(" ") + 1
+        word = line[start:].partition(" ")[0]
+        if _ADDRESS.search(word):
+            kept = kept[:start]
+        # A space keeps the ellipsis out of a link that comes just before it.
+        follows_a_link = _ADDRESS.search(kept.rstrip().rpartition(" ")[2])
+        return f"{kept if follows_a_link else kept.rstrip()}…"
+    # A source may have cut its own text, such as a name that it made of a description.
+    *words, last = line.split(" ")
+    was_cut = last.endswith("…") and _ADDRESS.search(last)
+    return f"{' '.join(words)} …".lstrip() if was_cut else line
 
 
 def stopped(sentence: str) -> str:
@@ -49,10 +65,16 @@ def listing(names: Sequence[str]) -> str:
 
 
 def moment(at: datetime, now: datetime) -> str:
-    """Write a date and time. It is never "tomorrow", since a message may be read much later."""
+    """Write a date and time in the zone of `now`, and name that zone.
+
+    It never says "tomorrow", since a message may be read much later.
+    """
     at = at.astimezone(UTC)
+    with suppress(OverflowError):  # the first and the last day of the calendar stay in UTC
+        at = at.astimezone(now.tzinfo)
     year = f" {at.year}" if at.year != now.year else ""
-    return f"{at:%a} {at.day} {at:%b}{year} {at:%H:%M} UTC"
+    zone = f"{at:%Z}" if f"{at:%Z}".isalpha() else f"UTC{at:%Z}"  # some are only an offset
+    return f"{at:%a} {at.day} {at:%b}{year} {at:%H:%M} {zone}"
 
 
 def ending(end: datetime, now: datetime) -> str:

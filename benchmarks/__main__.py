@@ -23,6 +23,7 @@ from benchmarks.report import Column, table
 from benchmarks.run import EVENTS_PER_FACILITY, Bench, Plan
 from benchmarks.throughput import peer_rate
 from benchmarks.verdicts import measure_verdicts
+from benchmarks.without_a_server import measure_without_a_server
 
 
 async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Path) -> str:
@@ -35,7 +36,8 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
             folder, simulator, builds, plan.judged_resources, plan.rounds
         )
         dashboard = await measure_dashboard(folder, simulator, plan.judged_resources, plan.rounds)
-        click.echo("\n".join([*verdicts, dashboard]), err=True)
+        commands = await measure_without_a_server(folder, simulator, plan.rounds)
+        click.echo("\n".join([*verdicts, dashboard, commands]), err=True)
         fleet = await measure_fleet(folder, simulator, builds, plan.fleet)
         for size, build in product(plan.sizes, builds):
             smaller = next((c for c in reversed(columns) if c.build == build.name), None)
@@ -46,7 +48,9 @@ async def measure(plan: Plan, peer: str | None, baseline: str | None, folder: Pa
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}."
     )
     beside = f" The peer served {peers:,.0f} pages a second." if peers else ""
-    return "\n\n".join([table(columns), table(fleet), *verdicts, dashboard, machine + beside])
+    return "\n\n".join(
+        [table(columns), table(fleet), *verdicts, dashboard, commands, machine + beside]
+    )
 
 
 @click.command()

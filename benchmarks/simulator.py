@@ -12,8 +12,12 @@ from iri_gateway.model.times import parse_time
 class Facilities(Server):
     def __init__(self) -> None:
         self._prepared: dict[tuple[History, str], list[bytes]] = {}
+        self._requests = 0
 
     def route(self, ask: Ask) -> Reply:
+        if ask.path == "/requests":
+            return Reply(200, b"%d" % self._requests)
+        self._requests += 1
         history, plural = History.at(ask.path), ask.path.partition("/api/v1/status/")[2]
         counts = {"events": history.events_until, "incidents": history.incidents_until}
         if ask.path.endswith("/prepare"):

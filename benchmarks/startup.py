@@ -12,7 +12,7 @@ from benchmarks.processes import Build, Gateway
 from benchmarks.report import Column, at_most
 
 _FLOOR = "-c", "import httpx, click"
-_VERDICT_EXITS = (0, 1, 3)
+VERDICT_EXITS = (0, 1, 3)
 
 
 async def measure_startup(
@@ -27,16 +27,10 @@ async def measure_startup(
         "--url",
         gateway.url,
     )
-    # An installed package has its bytecode, so a first round, which does not count, writes it.
-    env = os.environ | {
-        "PYTHONPATH": str(build.source),
-        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
-        "PYTHONDONTWRITEBYTECODE": "",
-    }
-    taken = []
+    env, taken = as_if_installed(build, folder), []
     for _ in range(1 + rounds):
-        floor, _ = await asyncio.to_thread(_run, _FLOOR, env, (0,))
-        own, said = await asyncio.to_thread(_run, command, env, _VERDICT_EXITS)
+        floor, _ = await asyncio.to_thread(run_python, _FLOOR, env, (0,))
+        own, said = await asyncio.to_thread(run_python, command, env, VERDICT_EXITS)
         require(f"{facility}/" in said, f"`available` gave no verdict: {said}")
         taken.append((own / floor, own))
     ratio, seconds = map(median, zip(*taken[1:], strict=True))
@@ -47,12 +41,21 @@ async def measure_startup(
     )
 
 
+def as_if_installed(build: Build, folder: Path) -> dict[str, str]:
+    """An installed package has its bytecode, so a first round, which does not count, writes it."""
+    return os.environ | {
+        "PYTHONPATH": str(build.source),
+        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+        "PYTHONDONTWRITEBYTECODE": "",
+    }
+
+
 async def _a_name(gateway: Gateway, facility: str) -> str:
     answer = await gateway.client.get(f"/api/v1/status/resources?facility={facility}&limit=1")
     return f"{facility}/{answer.raise_for_status().json()[0]['source_id']}"
 
 
-def _run(
+def run_python(
     arguments: tuple[str, ...], env: dict[str, str], exits: tuple[int, ...]
 ) -> tuple[float, str]:
     """Python's CPU seconds, and what it printed."""

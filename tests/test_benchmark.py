@@ -41,6 +41,7 @@ async def test_a_small_run_goes_through_every_stage(tmp_path):
         "Verdicts",
         "first view",
         "small facilities",
+        "a repeated call",
     ):
         assert work in report
 

@@ -84,6 +84,25 @@ async def test_wait_reads_again_and_uses_nothing_of_the_servers(researcher, alph
     assert (other.requests, list(tmp_path.glob("served.db*"))) == ([], [])
 
 
+async def test_each_command_answers_from_the_same_read(researcher, alpha, beta, clock):
+    alpha.resource("disk", current_status="down")
+    researcher.settings = {"defaults": {"interval": "1h"}}
+    researcher.save()
+    lines = ["choose alpha/cpu alpha/disk or beta", "longest beta --at-most 2h", "status --brief"]
+    chosen, longest, brief = [await researcher.run(f"{x} --config sites.yaml") for x in lines]
+    assert (chosen.out, longest.out, "disk" in brief.out) == ("beta\n", "0-02:00:00\n", True)
+    assert (reads_of(alpha), reads_of(beta)) == (1, 1)
+
+
+async def test_watch_ends_when_the_facility_goes_down(researcher, alpha):
+    researcher.settings = {"defaults": {"interval": 1}}
+    researcher.save()
+    watching = await researcher.start("available alpha --for 1h --watch 5m --config sites.yaml")
+    await until(lambda: reads_of(alpha) > 1 or watching.returncode is not None)
+    alpha.resource("cpu", current_status="down")
+    assert (await finished(watching)).code == 1
+
+
 async def test_the_flag_overrides_the_environment_but_not_url(researcher, alpha, beta):
     env = {"IRI_GATEWAY_URL": beta.wire.origin, "IRI_GATEWAY_CONFIG": "sites.yaml"}
     run = await researcher.run("status alpha --config sites.yaml", **env)

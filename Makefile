@@ -12,7 +12,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 # A file stays with one worker, so few of them start a PostgreSQL.
 PARALLEL = --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests/api/test_routes.py \
-	tests/config tests/process/test_secrets.py tests/replicas/test_following.py \
+	tests/config tests/mcp_server tests/process/test_secrets.py tests/replicas/test_following.py \
 	tests/sources/test_calendar_expansion.py tests/sources/test_wire.py \
 	tests/test_logs.py tests/test_server.py tests/test_terminal.py
 

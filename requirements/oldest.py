@@ -6,7 +6,7 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["notify"] + extras["postgres"]:
+for requirement in project["dependencies"] + extras["mcp"] + extras["notify"] + extras["postgres"]:
     if ">=" not in requirement:
         sys.exit(f"pyproject.toml gives no lower bound for {requirement}")
     print(requirement.replace(">=", "=="))

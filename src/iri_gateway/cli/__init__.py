@@ -14,6 +14,7 @@ _COMMANDS = [
     "demo",
     "init",
     "longest",
+    "mcp",
     "notify",
     "schema",
     "serve",

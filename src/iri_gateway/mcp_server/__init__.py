@@ -1,0 +1,1 @@
+"""Internal: the MCP server of `iri-gateway mcp`. It asks a gateway through the client."""

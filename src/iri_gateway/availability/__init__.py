@@ -1,1 +1,1 @@
-"""Internal: pure functions from resources, incidents and events to verdicts and windows."""
+"""Internal: works out verdicts and windows from resources, incidents and events, without I/O."""

@@ -1,4 +1,4 @@
-"""The rules for declared downtime: a federation's, a calendar's, or the configuration's.
+"""Applies the rules for declared downtime: a federation's, a calendar's, or the configuration's.
 
 Nothing is measured there, so a downtime counts as it is dated, in the past as in the future. The
 sources work out such resources' statuses and events by these same rules.
@@ -17,7 +17,10 @@ OUT_OF_SERVICE = Span(EARLIEST, LATEST, Status.UNKNOWN, Cause.OUT_OF_SERVICE)
 
 
 def downtime_spans(downtime: KnownIncident, since: datetime, now: datetime) -> Iterator[Span]:
-    """Yield what one downtime makes of its resources. With no readable start, it begins `since`."""
+    """Yield the spans that one downtime gives its resources.
+
+    If its start is unreadable, they are unknown from `since` on.
+    """
     start, end = downtime.start, downtime.end
     if downtime.resolution is Resolution.CANCELLED:
         return

@@ -1,4 +1,6 @@
-"""A resource is never better than what it depends on, at any time, directly or through others."""
+"""Makes sure that a resource is never better than what it depends on, directly or
+through others.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -34,7 +36,7 @@ class _Need:
 
 
 class Dependencies:
-    """Which resources each resource depends on."""
+    """Knows what each resource depends on, and passes on those resources' reasons."""
 
     def __init__(self, surroundings: Surroundings) -> None:
         self._names, self._blind = surroundings.names, surroundings.blind
@@ -43,7 +45,10 @@ class Dependencies:
         self.mistakes = defaultdict[str, list[str]](list)  # by facility: names that match nothing
 
     def add(self, facility: str, key: str, names: Iterable[str], hidden: Collection[str]) -> None:
-        """Add one entry of `depends_on`. `hidden` facilities must not show through this one."""
+        """Add one entry of `depends_on`.
+
+        The statuses of `hidden` facilities must not be revealed.
+        """
         needs = [self._need(facility, name, hidden) for name in names]
         if key == EVERY_RESOURCE:
             dependents = self._names[facility].everything
@@ -91,7 +96,10 @@ class Dependencies:
         return need
 
     def _resolve(self, facility: str, name: str) -> list[KnownResource]:
-        """A name that several resources share means them all."""
+        """Return the resources that a name means, or note a mistake.
+
+        A shared name means them all.
+        """
         other, hint = facility_in(name), ""
         try:
             if found := self._names[other].resolve(name, may_be_shared=True):
@@ -103,7 +111,10 @@ class Dependencies:
         return []
 
     def _closure(self, needs: Iterable[_Need]) -> list[_Need]:
-        """Each need is followed once, so a cycle is harmless."""
+        """Return these needs and all indirect ones.
+
+        Each is followed once, so a cycle is harmless.
+        """
         found = list(seen := dict.fromkeys(needs))
         for need in found:
             for resource in need.resources:
@@ -135,5 +146,8 @@ class Dependencies:
         return self._may_tell(need.facility, facility_in(need.name))
 
     def _may_tell(self, facility: str, of: str) -> bool:
-        """A reason never names a resource or a cause in another facility that is restricted."""
+        """Return whether one facility's reasons may name another's resources and causes.
+
+        They may not if the other is restricted.
+        """
         return of == facility or of not in self._restricted

@@ -1,4 +1,4 @@
-"""A yes needs evidence: whatever could say no, and was not read or understood, gives `unknown`.
+"""Makes a verdict `unknown` wherever something that could say no was not read or understood.
 
 These rules hold for every kind of source, in the past as in the future.
 """

@@ -1,4 +1,4 @@
-"""The times between which a stored incident counts, and the effect that it has."""
+"""Works out the times between which a stored incident counts, and the effect that it has."""
 
 from datetime import datetime
 

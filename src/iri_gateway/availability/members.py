@@ -1,4 +1,4 @@
-"""Which resources a question means, and when it cannot be answered by them alone."""
+"""Decides which resources a question means, and when they alone cannot answer it."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def _label(resource: KnownResource) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Gap:
-    """Why a target is unknown, whatever is known of its resources."""
+    """A reason why a target is unknown, whatever is known of its resources."""
 
     cause: Cause
     facility: str | None

@@ -41,7 +41,7 @@ def _named(resources: list[KnownResource], key: str) -> list[KnownResource]:
 
 
 class Names:
-    """The names of one facility's members. `sites` has each site's names, by its id."""
+    """Indexes the names of one facility's resources. `sites` has each site's names, by its id."""
 
     def __init__(
         self,
@@ -70,11 +70,14 @@ class Names:
 
     @property
     def everything(self) -> list[KnownResource]:
-        """All the members, including those that are out of service."""
+        """Return all the resources, including those that are out of service."""
         return self._resources
 
     def resolve(self, name: str, *, may_be_shared: bool = False) -> list[KnownResource]:
-        """`name` begins with this facility's id. Raises NoSuchName or SharedName."""
+        """Return the resources that a name means. It must begin with this facility's id.
+
+        Raises NoSuchName or SharedName.
+        """
         _, slash, text = name.partition("/")
         if not slash:
             return _in_service(self._resources)
@@ -87,7 +90,7 @@ class Names:
         return found if must_be_one else _in_service(found)
 
     def spellings(self, text: str) -> list[str]:
-        """Whole names for what this text means here, if anything."""
+        """Return full names for whatever this text means at this facility."""
         found, must_be_one = self._match(text)
         if must_be_one:
             return sorted(map(self._name_of, found[:_MOST_CANDIDATES]))
@@ -98,7 +101,7 @@ class Names:
         return next(iter(self.spellings(resource.id)), f"{self._facility}/{resource.id}")
 
     def _name_of(self, resource: KnownResource) -> str:
-        """The plainest name that means this resource alone."""
+        """Return the plainest name that means this resource alone."""
         places = filter(None, [resource.group, *self._sites.get(resource.site_id, ())])
         texts = resource.name, *(f"{place}/{resource.name}" for place in places), resource.source_id
         alone = [resource], True
@@ -106,12 +109,12 @@ class Names:
         return f"{self._facility}/{next(own, resource.id)}"
 
     def _match(self, text: str) -> tuple[list[KnownResource], bool]:
-        """What the text means, and whether it is a way to name a single resource."""
+        """Return the resources that a text means, and whether it is meant to name a single one."""
         if not (key := name_key(text)):
             return [], True
         if resource := self._by_id.get(key) or self._by_source_id.get(text):
             return [resource], True
-        # There a site, a group and a resource often share a name.
+        # In a federation, a site, a group and a resource often share a name.
         if self._is_federation and (found := self._by_site.get(key) or self._by_group.get(key)):
             return found, False
         for index in (self._by_name, self._by_source_name, self._by_folded_source_id):
@@ -130,7 +133,7 @@ class Names:
         return [], True
 
     def _near(self, text: str) -> list[str]:
-        """Names like this one, or else any."""
+        """Suggest names that are like this one or, if there are none, any names."""
         groups = {key: found[0].group for key, found in sorted(self._by_group.items()) if key}
         sites = {name_key(name): name for names in self._sites.values() for name in names}
         places = {key: name for key, name in sites.items() if key in self._by_site} | groups

@@ -1,4 +1,4 @@
-"""A resource's outlook: every reason and note, from which all its verdicts follow."""
+"""Builds a resource's outlook: every reason and note, from which all its verdicts follow."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -37,7 +37,9 @@ class Outlook:
         return [*self.standing_notes, no_forecast(now)]
 
     def is_dated(self, now: datetime) -> bool:
-        """Whether it holds only for this `now`, since something in it begins then."""
+        """Return whether the outlook holds only for this `now`, since something in it
+        begins then.
+        """
         return any(span.start == now for span in (*self.reasons, *self.standing_notes))
 
     def verdict(self, start: datetime, end: datetime) -> Verdict:
@@ -95,7 +97,10 @@ def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
 
 
 def _joined(past: Iterable[Span], present: Iterable[Span], at: datetime) -> Iterator[Span]:
-    """An incident that has the same effect on both sides of that moment is one span."""
+    """Join the past's spans to the present's.
+
+    An incident that has the same effect on both sides of `at` becomes one span.
+    """
     reaching = {}
     for span in past:
         if span.incident and span.start < span.end == at:

@@ -1,7 +1,7 @@
-"""The rules for the past.
+"""Applies the rules for the past.
 
-It is judged by a resource's events, by the statuses that the gateway saw, and by its incidents as
-they were dated.
+The past is judged by a resource's events, by the statuses that the gateway saw, and by its
+incidents as they were dated.
 """
 
 from bisect import bisect_left, bisect_right

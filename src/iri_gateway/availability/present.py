@@ -1,7 +1,7 @@
-"""The rules for the present and the future. docs/verdicts.md shows each by example.
+"""Applies the rules for the present and the future. docs/verdicts.md shows each by example.
 
-A facility tells two things that often disagree: each resource's status, and its incidents.
-Where that leaves a doubt, the answer is unknown rather than a wrong yes.
+A facility reports two things that often disagree: each resource's status, and its incidents. Where
+that leaves the truth unclear, the answer is unknown rather than a wrong yes.
 """
 
 from collections.abc import Iterator
@@ -35,7 +35,10 @@ def _unedited_for(length: timedelta, incident: KnownIncident, since: datetime) -
 
 
 class Present:
-    """One resource's reasons and notes. Those that have no start of their own begin at `since`."""
+    """Works out one resource's reasons and notes.
+
+    Those with no start of their own begin at `since`.
+    """
 
     def __init__(self, evidence: Evidence, since: datetime, now: datetime) -> None:
         self._evidence, self._since, self._now = evidence, since, now
@@ -61,7 +64,9 @@ class Present:
             yield self._of_current_status()
 
     def holds_until(self) -> datetime:
-        """The next moment at which time alone may change the evidence, or which rules apply."""
+        """Return the next moment at which time alone may change the evidence, or which
+        rules apply.
+        """
         moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
         for incident in (*self._evidence.incidents, *self._facility.incidents):
             moments += incident.start, incident.end, _forgotten_at(incident)
@@ -73,6 +78,10 @@ class Present:
         return incident.resolution.is_open and self._now < incident.end
 
     def _of_current_status(self) -> Span:
+        """Return the span of the current status.
+
+        It lasts as long as the incidents that explain it.
+        """
         status = self._resource.current_status
         explaining = [
             incident
@@ -88,6 +97,9 @@ class Present:
         )
 
     def _of_silence(self) -> Iterator[Span]:
+        """Yield the reasons for a resource that is missing, or whose facility is stale
+        or pending.
+        """
         if blind_since := self._facility.blind_since:
             cause = Cause.PENDING if blind_since == EARLIEST else Cause.STALE
             yield Span(min(blind_since, self._since), LATEST, Status.UNKNOWN, cause)
@@ -95,6 +107,7 @@ class Present:
             yield Span(self._since, LATEST, Status.UNKNOWN, Cause.MISSING)
 
     def _of_own(self, incident: KnownIncident) -> Iterator[Span]:
+        """Yield the spans of an incident that concerns this resource."""
         start, end = incident.start, incident.end
         if incident.unreadable_start:
             yield self._unreadable(incident)
@@ -113,7 +126,7 @@ class Present:
                 yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
 
     def _of_facility(self, incident: KnownIncident) -> Iterator[Span]:
-        """It names no resource, so it may be about any."""
+        """Yield the spans of an incident that names no resource, and so may be about any."""
         status = self._expected_status(incident)
         if incident.unreadable_start and not self._is_about_a_federation(incident):
             yield self._unreadable(incident)
@@ -122,7 +135,7 @@ class Present:
             yield Span(incident.start, incident.end, effect, Cause.FACILITY_INCIDENT, incident)
 
     def _of_overruns(self) -> Iterator[Span]:
-        """A maintenance that is still in progress after its end may go on for any time."""
+        """Yield a reason for each maintenance still in progress after its end, as it may go on."""
         of_all = (i for i in self._facility.incidents if not self._is_only_a_note(i, i.status))
         for incident in (*self._evidence.incidents, *of_all):
             is_in_progress = (
@@ -151,7 +164,9 @@ class Present:
         return Span(self._since, incident.end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
 
     def _is_forgotten(self, incident: KnownIncident) -> bool:
-        """Nobody closed it, and the resource has moved on."""
+        """Return whether nobody has closed or edited an endless incident, though the resource is
+        up.
+        """
         return (
             incident.end == LATEST
             and _forgotten_at(incident) < self._now
@@ -168,7 +183,7 @@ class Present:
         )
 
     def _is_scheduled(self, incident: KnownIncident) -> bool:
-        """Its times overrule what the resource reports."""
+        """Return whether the incident's times overrule what the resource reports."""
         is_planned = incident.type is not IncidentType.UNPLANNED
         has_times = self._now < incident.start or (is_planned and incident.end < LATEST)
         return has_times or self._expected_status(incident) is not incident.status

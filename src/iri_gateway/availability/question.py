@@ -12,7 +12,7 @@ from iri_gateway.model.times import LATEST
 
 @dataclass(frozen=True)
 class Question:
-    """A period, and whether degraded will do."""
+    """The period that is asked about, and whether `degraded` counts as a yes."""
 
     start: datetime
     end: datetime
@@ -54,12 +54,12 @@ class Question:
 
 @dataclass
 class Conclusion:
-    """The answer so far, over all the reasons that it has been given."""
+    """Accumulates the answer to a question, over all the reasons that it is given."""
 
     question: Question
     verdict: Verdict = Verdict.AVAILABLE
     blocked: Blocked = field(default_factory=Blocked)
-    yes_ends: datetime = LATEST  # the yes that begins with the period, whatever its length
+    yes_ends: datetime = LATEST  # the end of the yes that begins with the period, however long
 
     def add(self, reasons: list[Span]) -> None:
         question = self.question
@@ -97,7 +97,7 @@ class Choice:
 
     @property
     def label(self) -> str | None:
-        """The first option that is a yes."""
+        """Return the label of the first option that is a yes."""
         return next((label for label, option in self.options.items() if option.is_yes), None)
 
     @property

@@ -1,4 +1,4 @@
-"""What a resource has reported of itself since an incident began."""
+"""Finds what a resource has reported of itself since an incident began."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -14,7 +14,10 @@ def in_order(reports: Iterable[Report]) -> list[Report]:
 
 
 def reports_during(incident: KnownIncident, evidence: Evidence, now: datetime) -> list[Report]:
-    """Oldest first. An `up` at the very start is the status that the incident ended."""
+    """Return the resource's reports since an incident began, oldest first.
+
+    An `up` at the very start is left out, because it is the status from before the incident.
+    """
     events = (
         event
         for event in evidence.events

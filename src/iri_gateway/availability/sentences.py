@@ -1,4 +1,4 @@
-"""Reasons and notes in words."""
+"""Puts reasons and notes into words."""
 
 from datetime import datetime
 

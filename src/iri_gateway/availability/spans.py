@@ -1,4 +1,4 @@
-"""Verdicts, and the spans of time over which they hold."""
+"""Defines verdicts, and the spans of time over which they hold."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -79,7 +79,7 @@ class Span:
 
     @property
     def root_cause(self) -> Cause:
-        """Its own cause or, if it comes from a dependency, the cause there."""
+        """Return the span's own cause or, if it comes from a dependency, the cause there."""
         return self.origin.reason.cause if self.origin else self.cause
 
 

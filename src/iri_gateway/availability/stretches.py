@@ -20,7 +20,9 @@ class Stretch:
 
 
 def weight(reason: Span) -> tuple[int, bool, bool, datetime]:
-    """The heaviest reason decides: the worst, and of those the one that explains the most."""
+    """Return the key by which the deciding reason is greatest: the worst, then the most
+    informative.
+    """
     is_incident = reason.cause is Cause.INCIDENT
     return reason.verdict.badness, bool(reason.incident), is_incident, reason.start
 

@@ -1,4 +1,4 @@
-"""The rules for a resource that takes no job, or no period, above a certain length."""
+"""Applies the rules for a resource that takes no job, or no period, above a certain length."""
 
 from dataclasses import dataclass
 from datetime import timedelta

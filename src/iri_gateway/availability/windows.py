@@ -1,4 +1,7 @@
-"""Interval logic. Intervals include their start and not their end; an empty one is an instant."""
+"""Finds the free windows among intervals.
+
+An interval includes its start and not its end, and an empty one is an instant.
+"""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
@@ -14,6 +17,7 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 def touching(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span]:
+    """Return the spans that overlap a period or contain an instant, sorted by start."""
     found = [s for s in spans if start < s.end and (s.start < end or s.start <= start)]
     return found and sorted(found, key=lambda span: span.start)
 
@@ -32,7 +36,7 @@ class Blocked:
             self._merge_at = 2 * len(self._intervals) + 1000
 
     def __iter__(self) -> Iterator[Interval]:
-        """Apart from each other, earliest first."""
+        """Yield the merged intervals, earliest first."""
         merged: list[Interval] = []
         for start, end in sorted(self._intervals):
             if not merged or merged[-1][1] < start:
@@ -42,7 +46,7 @@ class Blocked:
         return iter(merged)
 
     def windows(self, start: datetime, end: datetime, duration: timedelta) -> Iterator[Interval]:
-        """Each longest free stretch that lasts `duration`, earliest first."""
+        """Yield each longest free stretch that lasts at least `duration`, earliest first."""
         free_from = start
         for blocked_from, blocked_until in [*self, (end, end)]:
             free_until = min(blocked_from, end)

@@ -1,1 +1,1 @@
-"""Internal: the SQLite cache, keyed by facility. One process writes it, and another reads."""
+"""Internal: keeps every facility's objects in SQLite. One process writes it, and another reads."""

@@ -1,6 +1,7 @@
-"""Objects as stored JSON, finished but for the address at which a client reached us.
+"""Builds the JSON that is stored for each object, complete except for the client's base URL.
 
-Links start with a raw control byte. JSON text must escape those, so a facility cannot forge one.
+A link starts with a raw control byte, which stands for that URL. JSON text must escape such bytes,
+so a facility cannot forge a link.
 """
 
 import re
@@ -22,7 +23,7 @@ _CURRENT_STATUS = re.compile(rb'"current_status":("\w+")(,"last_known_status")?'
 
 
 def api_link(path: str) -> orjson.Fragment:
-    """Below the base URL that the client is using: the gateway's, or one facility's."""
+    """Return a link below the base URL that the client is using: the gateway's, or a facility's."""
     return orjson.Fragment(f'"{_API}{path}"')
 
 
@@ -35,11 +36,12 @@ def object_link(kind: Kind, id: str) -> orjson.Fragment:
 
 
 def with_addresses(body: bytes, root: str, api: str) -> bytes:
+    """Replace the control bytes in a body's links with the client's base URLs."""
     return body.replace(_ROOT.encode(), root.encode()).replace(_API.encode(), api.encode())
 
 
 def leading_to_v2(body: bytes) -> bytes:
-    """Each `facility_link`, since those alone are stored with a version."""
+    """Point each `facility_link` in a body at v2. Only those links are stored with a version."""
     return _FACILITY_API.sub(rb"\1v2", body)
 
 
@@ -60,6 +62,7 @@ def source_fields(facility: str, record: Described) -> dict[str, Any]:
 
 
 def encode(fields: dict[str, Any], *, nullable: tuple[str, ...] = ()) -> bytes:
+    """Encode fields as JSON, and leave out those that are None unless they are `nullable`."""
     present = fields.copy()
     for name, value in fields.items():
         if value is None and name not in nullable:
@@ -77,11 +80,13 @@ def json_list(bodies: list[bytes]) -> bytes:
 
 
 def stamped(content: bytes, last_modified: datetime) -> bytes:
+    """Append `last_modified` to an object's JSON."""
     stamp = orjson.dumps(last_modified, option=orjson.OPT_UTC_Z)
     return b"%b%b%b}" % (content[:-1], _LAST_MODIFIED, stamp)
 
 
 def has_content(body: bytes, content: bytes) -> bool:
+    """Return whether a stored body equals this content, apart from `last_modified`."""
     return body.startswith(content[:-1] + _LAST_MODIFIED)
 
 
@@ -99,7 +104,10 @@ def effective_end_of(incident: dict[str, Any], traits: Traits) -> datetime | Non
 
 
 def as_stale(resource: bytes) -> bytes:
-    """The first match is our own field: quotes in text are escaped, and extras come later."""
+    """Make a resource's status `unknown`, and keep the old one as `last_known_status`.
+
+    The first match is our own field, because quotes in text are escaped and extras come later.
+    """
 
     def mask(match: re.Match[bytes]) -> bytes:
         masked = b'"current_status":"unknown","last_known_status":' + match[1]
@@ -109,6 +117,9 @@ def as_stale(resource: bytes) -> bytes:
 
 
 def with_urn(resource: bytes, urn: str, modified: int) -> bytes:
-    """With v2's type and last_modified. As in `as_stale`, the first match is our own field."""
+    """Give a resource its v2 type and `last_modified`.
+
+    As in `as_stale`, the first match is our own field.
+    """
     typed = _RESOURCE_TYPE.sub(lambda _: orjson.dumps(urn), resource, count=1)
     return stamped(typed.rpartition(_LAST_MODIFIED)[0] + b"}", from_micros(modified))

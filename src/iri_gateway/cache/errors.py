@@ -1,4 +1,4 @@
-"""Failures of the cache, in an admin's words."""
+"""Explains the cache's failures in an admin's words."""
 
 import sqlite3
 

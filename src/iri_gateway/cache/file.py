@@ -1,4 +1,4 @@
-"""The cache file: its lock, its migration, and connections to it."""
+"""Locks the cache file, migrates it, and opens connections to it."""
 
 import fcntl
 import logging
@@ -24,13 +24,16 @@ _CHECKED_UP_TO_BYTES = 128 * 1024 * 1024
 
 
 class CacheFile:
-    """One gateway's claim on the file, which is then of the present format.
+    """Holds one gateway's lock on the file, and migrates it to the present format.
 
-    Close it after every other connection: the last one folds the -wal file in.
+    Close it after every other connection, because the last one folds the -wal file in.
     """
 
     def __init__(self, path: Path) -> None:
-        """Raises CacheError, and leaves alone any file that it cannot vouch for."""
+        """Lock, check and migrate the file.
+
+        Raises CacheError, and leaves an unusable file untouched.
+        """
         self.path = path.resolve()
         try:
             with ExitStack() as stack:
@@ -78,7 +81,7 @@ def connect_writer(path: Path) -> sqlite3.Connection:
 
 
 def read_states(db: sqlite3.Connection) -> tuple[Head, dict[str, FacilityState]]:
-    """As of one commit. Raises CacheError."""
+    """Read the head and every facility's state, all as of one commit. Raises CacheError."""
     try:
         head, states = Head(), {}
         for id, text, last_success, updated_at in db.execute(
@@ -106,7 +109,10 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 
 
 def _lock(path: Path) -> BinaryIO:
-    """It is held until every process that has this open file has closed it."""
+    """Take the cache's lock.
+
+    It is held until every process that has the file open has closed it.
+    """
     if not path.parent.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
@@ -127,7 +133,7 @@ def _lock(path: Path) -> BinaryIO:
 
 
 def _inspect(path: Path) -> int:
-    """The file's format, found without writing to it."""
+    """Check the file without writing to it, and return its format."""
     with closing(connect_reader(path)) as db:
         application, version, tables = db.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"

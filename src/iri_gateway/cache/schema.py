@@ -1,4 +1,7 @@
-"""The cache's tables. To change them, append a migration: released files must keep opening."""
+"""Defines the cache's tables.
+
+To change them, append a migration: released files must keep opening.
+"""
 
 from iri_gateway.cache.sql import IS_OPEN
 

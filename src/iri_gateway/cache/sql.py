@@ -1,4 +1,4 @@
-"""Pieces of SQL that readers and the writer share."""
+"""Provides pieces of SQL that readers and the writer share."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +17,7 @@ _ROWS_PER_INSERT = 256
 
 
 def of_record(*fields: str) -> str:
-    """A field of a row's record, or several as a JSON list."""
+    """Return SQL for a field of a row's record, or for several fields as a JSON list."""
     paths = ", ".join(f"'$.{field}'" for field in fields)
     return f"json_extract(CAST(record AS TEXT), {paths})"
 
@@ -27,13 +27,14 @@ NAMING = f"id, source_id, substr({NAME}, 1, 1000)"  # what it takes to apply `re
 
 
 def listed(values: Iterable[str | int]) -> str:
+    """Encode values as the single parameter that ANY_OF takes."""
     return orjson.dumps(list(values)).decode()
 
 
 def in_chunks(
     sized: Iterable[tuple[T, int]], most_bytes: int, most_items: int | None = None
 ) -> Iterator[list[T]]:
-    """Takes items with their sizes. One that is larger than a chunk is a chunk by itself."""
+    """Group (item, size) pairs into chunks. An item that is too large is a chunk by itself."""
     chunk, total = list[T](), 0
     for item, size in sized:
         if chunk and (total + size > most_bytes or len(chunk) == most_items):
@@ -46,14 +47,20 @@ def in_chunks(
 
 
 def fetch(db: sqlite3.Connection, columns: str, source: str, *values: object) -> list[Any]:
-    """Rows without blobs. Not fetchall, which on a thread waits for the GIL after each row."""
+    """Return a query's rows, which must have no blobs.
+
+    They come as one JSON value, because `fetchall` on a thread waits for the GIL after each row.
+    """
     sql = f"SELECT CAST(group_concat(row) AS BLOB) FROM (SELECT json_array({columns}) row {source})"
     (rows,) = db.execute(sql, values).fetchone()
     return list(orjson.loads(b"[%b]" % rows)) if rows else []
 
 
 def insert(db: sqlite3.Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> int:
-    """Returns how many went in. Not executemany, for the same reason."""
+    """Insert many rows per statement, and return how many went in.
+
+    `executemany` on a thread would wait for the GIL after each row.
+    """
     inserted = start = 0
     while left := len(rows) - start:
         # In powers of two: a statement of each length is prepared once, and then kept in memory.

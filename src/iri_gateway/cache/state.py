@@ -1,4 +1,7 @@
-"""What the cache knows beside its objects. Stored as JSON: field names are part of the format."""
+"""Defines what the cache knows beside its objects.
+
+It is stored as JSON, so field names are part of the format.
+"""
 
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
@@ -35,7 +38,7 @@ class Identity(BaseModel, frozen=True):
         return self.grants, self.token_marks
 
     def granted_since(self, before: "Identity") -> set[str]:
-        """The facilities that a reader whom both know has gained."""
+        """Return the facilities that an existing reader has been granted since `before`."""
         known = set(before.token_marks)
         return {id for mark, id in self._rights() - before._rights() if mark in known}
 
@@ -52,7 +55,10 @@ class Mark(BaseModel, frozen=True):
 
 
 class Term(BaseModel, frozen=True):
-    """A run of commits by one process. Terms tell a cache that is behind from one that differs."""
+    """A run of commits by one process.
+
+    Terms distinguish a cache that is behind from one that has diverged.
+    """
 
     id: str
     first_commit: int
@@ -60,12 +66,12 @@ class Term(BaseModel, frozen=True):
 
 
 class Head(BaseModel):
-    """The cache as a whole."""
+    """The state of the cache as a whole."""
 
     cache_id: str = Field(default_factory=lambda: uuid4().hex)
-    format: int = 1  # that which the rows have reached; see upgrade.py
+    format: int = 1  # the format that the rows have reached; see upgrade.py
     commits: int = 0
-    terms: tuple[Term, ...] = ()  # the latest
+    terms: tuple[Term, ...] = ()  # only the most recent terms
     is_shared: bool = False  # other replicas may be at a later commit
     seq: int = 0  # of the latest change
     committed_at: Instant = EPOCH  # whole seconds, later with every commit
@@ -79,11 +85,11 @@ class Head(BaseModel):
         return (self.commits, self.terms) == (other.commits, other.terms)
 
     def term_of(self, seq: int) -> str:
-        """The id of the term that made this change, or nothing if that is no longer known."""
+        """Return the id of the term that made this change, or "" if that is no longer known."""
         return next((term.id for term in reversed(self.terms) if term.after_seq < seq), "")
 
     def leads_to(self, later: "Head") -> bool:
-        """Whether all of this cache's commits are among that one's."""
+        """Return whether all of this cache's commits are among those of `later`."""
         if not self.terms or self.terms[-1] not in later.terms:
             return False
         following = later.terms[later.terms.index(self.terms[-1]) + 1 :]
@@ -91,7 +97,7 @@ class Head(BaseModel):
 
 
 class Member(BaseModel, frozen=True):
-    """What the configuration says about a facility, less anything secret."""
+    """What the configuration says about a facility, without anything secret."""
 
     id: str
     name: str | None
@@ -114,7 +120,7 @@ class Member(BaseModel, frozen=True):
 
 
 class Tally(BaseModel):
-    """One facility's objects of one kind."""
+    """The count and the versions of one facility's objects of one type."""
 
     count: int = 0
     changed_at: Instant = EPOCH  # the last commit that altered any answer about them
@@ -135,7 +141,7 @@ class FacilityState(BaseModel):
     fresh: bool = False  # its resources are stored with their own status, not as unknown
     retry_at: Instant | None = None
     rejected: int = 0
-    incident_reads_owed: int = 0  # so many polls must list every incident
+    incident_reads_owed: int = 0  # this many more polls must list every incident
     has_backlog: bool = False
     tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
     described_at: Instant = EPOCH  # when `member` or `profile` last changed
@@ -152,10 +158,10 @@ class FacilityState(BaseModel):
 
     @model_validator(mode="after")
     def _with_the_reach_of_older_formats(self) -> Self:
-        """Formats 1 and 2 stored no reach, but it follows from when the facility was read.
+        """Fill in the reach of formats 1 and 2, which stored none, from when the facility was read.
 
-        Any facility may have had a `calendar` or `maintenance`, so at first its forecast ends.
-        upgrade.py knows the configuration, and lifts that limit where it does not apply.
+        Any facility may have had a `calendar` or `maintenance`, so at first its forecast has an
+        end. upgrade.py knows the configuration, and lifts that limit where it does not apply.
         """
         if "reach" not in self.model_fields_set and self.last_success:
             kind, scanned = KINDS[self.member.kind], self.last_full_scan or self.last_success
@@ -184,17 +190,26 @@ class FacilityState(BaseModel):
 
     @property
     def fresh_span(self) -> tuple[datetime, datetime]:
-        """It has a start too: once the clock steps back past a success, its age is unknown."""
+        """Return the times between which the last success counts as fresh.
+
+        The span has a start, because once the clock steps back past a success, its age is unknown.
+        """
         success = self.last_success or EPOCH
         return success - _CLOCK_JITTER, success + self.member.stale_after
 
     def editable(self) -> Self:
-        """A copy. Of its parts, only the tallies are ever edited in place."""
+        """Return a copy to edit.
+
+        Only the tallies are copied deeply, as no other part is edited in place.
+        """
         tallies = {kind: tally.model_copy() for kind, tally in self.tallies.items()}
         return self.model_copy(update={"tallies": tallies})
 
     def as_concealed(self) -> "FacilityState | None":
-        """All that is left of it for those who may not read it: that it went, and when."""
+        """Return the state as shown to clients that have lost access: only that it went, and when.
+
+        Return None if the facility never went from public to restricted.
+        """
         if (mark := self.concealed) is None:
             return None
         return FacilityState(
@@ -207,20 +222,23 @@ class FacilityState(BaseModel):
         )
 
     def forget_calendar(self) -> None:
-        """Its `calendar`, if it has one, then counts as unread."""
+        """Mark the facility's `calendar`, if it has one, as unread."""
         self.calendar_reach = None if self.member.calendar_mark else Reach()
         self.is_calendar_presumed = False
 
     def move_validators(self, at: datetime) -> None:
+        """Change the validators of every answer about this facility's objects."""
         for tally in self.tallies.values():
             tally.changed_at = at
 
     def is_overdue(self, now: datetime) -> bool:
-        """Stale by the clock, though not yet by any commit."""
+        """Return whether the facility is stale by the clock, though no commit has said so yet."""
         start, end = self.fresh_span
         return self.fresh and not start <= now <= end
 
     def is_expired(self, now: datetime) -> bool:
-        """Out of the configuration for longer than its retention, and not yet purged."""
+        """Return whether the facility was removed more than its retention ago, and is not yet
+        purged.
+        """
         expired = self.removed_at is not None and self.removed_at + self.member.retention <= now
         return expired and self.object_count > 0

@@ -1,4 +1,4 @@
-"""What the cache's writer and its reader tell each other, since the file cannot."""
+"""Defines the messages between the cache's writer and its reader, for what the file cannot show."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ from iri_gateway.cache.state import FacilityState, Head
 
 @dataclass(frozen=True)
 class Update:
-    """From the writer, after each commit or failure: what the reader's next view is made of."""
+    """The writer's message after each commit or failure, from which the reader makes
+    its next view.
+    """
 
     head: Head
     states: dict[str, FacilityState | None]  # those that changed, without checkpoints; None: gone
@@ -17,7 +19,7 @@ class Update:
 
 @dataclass(frozen=True)
 class Findings:
-    """From the reader: what it has met that the writer must act on."""
+    """The reader's message about what it has found, and the writer must act on."""
 
     overdue: set[str]  # clients may have seen these stale, so their resources need new stamps
     is_damaged: bool

@@ -1,4 +1,4 @@
-"""The cache's state at one moment, and the part of it that one request is about."""
+"""Holds the cache's state at one moment, and the part of it that one request is about."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -27,7 +27,7 @@ class Health(StrEnum):
 
 @dataclass(frozen=True)
 class Version:
-    """The version of some kinds of some facilities. It moves whenever an answer could."""
+    """The version of some object types at some facilities. It moves whenever an answer could."""
 
     tag: str
     changed_at: datetime
@@ -48,7 +48,11 @@ class View:
         now: datetime,
         seen_overdue: set[str],
     ) -> None:
-        """Those in `seen_overdue` stay so: only a commit can tell clients of a recovery."""
+        """Build the view for `now`.
+
+        A facility that clients may have seen as stale stays so, because only a commit can tell them
+        of a recovery.
+        """
         self.head, self.states, self.write_error = head, states, write_error
         self.visible = {id: state for id, state in sorted(states.items()) if state.visible}
         self.overdue = {id for id in seen_overdue if id in self.visible and states[id].fresh}
@@ -65,6 +69,7 @@ class View:
         self._counts: dict[Kind, int] = {}
 
     def holds_at(self, now: datetime) -> bool:
+        """Return whether this view is still right at `now`, or a facility has turned stale."""
         return self._from <= now <= self._until
 
     def health(self, state: FacilityState) -> Health:
@@ -78,7 +83,7 @@ class View:
         return self.write_error or state.last_error
 
     def blind_since(self, state: FacilityState) -> datetime | None:
-        """Its last success if it is stale, and EARLIEST if it is pending."""
+        """Return a stale facility's last success, EARLIEST for a pending one, and else None."""
         is_blind = self.health(state) in (Health.PENDING, Health.STALE)
         return (state.last_success or EARLIEST) if is_blind else None
 
@@ -91,12 +96,13 @@ class View:
         return Audience(self.restricted, self.head.identity.grants if self.head.identity else ())
 
     def count(self, kind: Kind) -> int:
-        """Hidden facilities' objects included."""
+        """Count the objects of this type, including those of hidden facilities."""
         if kind not in self._counts:
             self._counts[kind] = sum([s.tallies[kind].count for s in self.states.values()])
         return self._counts[kind]
 
     def all_but(self, barred: frozenset[str]) -> "Selection":
+        """Select every facility except those that the client may not read."""
         if barred not in self._selections:
             states = {id: state for id, state in self.states.items() if id not in barred}
             for id in barred.intersection(self.states):
@@ -108,6 +114,7 @@ class View:
         return self._selections[barred]
 
     def only(self, ids: set[str]) -> "Selection":
+        """Select exactly these facilities, which must be visible."""
         if len(ids) != 1:  # such sets are too many to keep
             return Selection(self, {id: self.visible[id] for id in ids})
         (id,) = ids
@@ -138,18 +145,25 @@ class Selection:
 
     @cached_property
     def with_urns(self) -> "Selection":
-        """As IRI v2 sees it, whose rows and versions also show the resources' URNs."""
+        """Return this selection for IRI v2, whose rows and versions also show the
+        resources' URNs.
+        """
         twin = copy(self)
         twin.has_urns, twin._versions, twin._tallies = True, {}, {}
         return twin
 
     @property
     def is_committed(self) -> bool:
-        """False while answers show something that no commit, and so no validator, records."""
+        """Return False while answers show something that no commit, and so no
+        validator, records.
+        """
         return not (self.overdue or self.barred_early or self.view.write_error)
 
     def differs_between_replicas(self, kinds: tuple[Kind, ...]) -> bool:
-        """Whether answers about these kinds, or with none the states, show this replica's own."""
+        """Return whether another replica may answer differently at the same commit.
+
+        With no object types, the question is about the facilities' states.
+        """
         if not self.view.head.is_shared:
             return False
         stale = self.overdue and (Kind.RESOURCE in kinds or not kinds)
@@ -170,7 +184,9 @@ class Selection:
 
     @cached_property
     def state_version(self) -> Version:
-        """For answers made from the facilities' states, which every poll moves."""
+        """Return the version of answers made from the facilities' states, which every
+        poll moves.
+        """
         stamps = [self.view.head.described_at, *(state.updated_at for state in self.involved)]
         return self._version(stamps, stamps)
 

@@ -1,4 +1,4 @@
-"""What a gateway answers, as typed and frozen objects. Every time is an aware datetime."""
+"""Defines a gateway's answers as typed, frozen objects. Every time is an aware datetime."""
 
 from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
@@ -24,10 +24,10 @@ class _Lasting:
 
     @property
     def available_until(self) -> datetime | None:
-        """When the yes that begins at the start ends, or None if nothing known ends it.
+        """Return when the yes that begins at the start ends, or None if nothing known ends it.
 
-        It equals the start if there is no yes even then. Raises TooOld if the gateway does not
-        tell, because None would read as a yes without end.
+        It equals the start if there is no yes even then. Raises TooOld if the gateway does not say,
+        because None would read as a yes without end.
         """
         if isinstance(self._until, str):
             raise TooOld(too_old_for("'available_until'"))

@@ -1,4 +1,4 @@
-"""The exchanges that read a gateway's answers, whichever release it is of."""
+"""Reads a gateway's answers, whichever version the gateway is."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -111,7 +111,7 @@ def _explain_missing_route(path: str, error: NoSuchRoute) -> Exchange[NoReturn]:
 
 
 def _lists(path: str, field: str) -> Exchange[bool]:
-    """Whether this route gives a list of objects that have the field."""
+    """Return whether this route gives a list of objects that have the field."""
     with suppress(GatewayError):
         reply: Reply = yield Get(path, {"limit": 1}, is_probe=True)
         if isinstance(reply.body, list):
@@ -120,6 +120,9 @@ def _lists(path: str, field: str) -> Exchange[bool]:
 
 
 def _refuse_newer_parts(question: Question) -> None:
-    """We can resolve names for the first release, but must not drop the rest of a question."""
+    """Raise TooOld if the question has parts that the oldest gateways lack.
+
+    We can resolve names for them, but must not drop the rest of a question.
+    """
     if question.options or question.is_one_job:
         raise TooOld(too_old_for("'option'" if question.options else "'walltime'")) from None

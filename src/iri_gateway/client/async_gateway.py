@@ -1,4 +1,4 @@
-"""The client for asyncio."""
+"""Provides the client for asyncio."""
 
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing

@@ -12,7 +12,7 @@ from iri_gateway.client.exchanges import Exchange, Get, Pause, Reply, Step, T, r
 
 
 class AsyncRemote:
-    """The same as a Remote, for asyncio."""
+    """Runs exchanges as `Remote` does, but with asyncio."""
 
     def __init__(
         self,
@@ -67,7 +67,10 @@ class AsyncRemote:
             return self.endpoint.reply(step, await self._client().request(**request))
 
     def _client(self) -> httpx.AsyncClient:
-        """A connection works only in the process and the event loop that opened it."""
+        """Return the httpx client for this process and event loop.
+
+        A connection works only in the process and the loop that opened it.
+        """
         if (owner := (os.getpid(), get_running_loop())) not in self._clients:
             for pid, loop in list(self._clients):
                 if loop.is_closed():

@@ -1,4 +1,4 @@
-"""What the methods of `Gateway` and `AsyncGateway` do, as exchanges that both of them run."""
+"""Implements the methods of `Gateway` and `AsyncGateway`, as exchanges that both of them run."""
 
 import os
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""A gateway's address, how to write a request to it, and what each of its responses means."""
+"""Builds the requests to a gateway, and interprets each of its responses."""
 
 import re
 import ssl
@@ -31,9 +31,10 @@ _UNKNOWN_PARAMETER = re.compile(r"Parameter '(\w+)' is not known here\.")
 
 
 class Endpoint:
-    """One gateway. Errors use the labels to say where a setting came from.
+    """Describes one gateway's address and token.
 
-    `advice` is added to the error when a gateway that has never answered cannot be reached.
+    Errors use the labels to say where a setting came from. `advice` is added to the error when a
+    gateway that has never answered cannot be reached.
     """
 
     def __init__(
@@ -123,7 +124,7 @@ class Endpoint:
 
     @contextmanager
     def expecting_a_gateway(self) -> Iterator[None]:
-        """For code that picks answers apart: an answer of another shape is a GatewayError."""
+        """Turn the errors of reading an answer that has the wrong shape into a GatewayError."""
         try:
             yield
         except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as fault:
@@ -131,7 +132,7 @@ class Endpoint:
 
     @contextmanager
     def sending(self) -> Iterator[None]:
-        """For code that talks to the gateway: each of httpx's errors becomes a GatewayError."""
+        """Turn each httpx error in the block into a GatewayError."""
         try:
             yield
         except httpx.InvalidURL as error:

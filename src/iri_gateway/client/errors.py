@@ -1,4 +1,4 @@
-"""How a call to a gateway fails."""
+"""Defines the ways in which a call to a gateway fails."""
 
 from collections.abc import Iterable
 

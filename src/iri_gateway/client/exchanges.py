@@ -1,4 +1,4 @@
-"""The client's logic does no I/O itself, so that `Gateway` and `AsyncGateway` can share it.
+"""Lets `Gateway` and `AsyncGateway` share their logic, which does no I/O itself.
 
 The logic is written as exchanges. An exchange is a generator that yields the steps that it wants
 taken. A remote takes each step, and sends back the reply or throws in the GatewayError.

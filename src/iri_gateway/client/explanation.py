@@ -1,4 +1,4 @@
-"""An answer in words, for the commands and for `Availability.explain`."""
+"""Puts an answer into words, for the commands and for `Availability.explain`."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -87,7 +87,7 @@ def _resource_lines(resources: list[_Resource]) -> Iterator[Line]:
 
 
 def _target_lines(report: Report, question: Question, resources: list[_Resource]) -> Iterator[Line]:
-    """The targets that are a yes, or else the one that is soonest, or else all."""
+    """Describe the targets that are a yes, or else the one that is soonest, or else all."""
     targets = [target for target in report["targets"] if question.is_yes(target["verdict"])]
     if not targets and report["next_available"]:
         targets = [soonest(report, report["targets"])]
@@ -104,7 +104,7 @@ def _target_lines(report: Report, question: Question, resources: list[_Resource]
 
 
 def _option_lines(report: Report, question: Question, resources: list[_Resource]) -> Iterator[Line]:
-    """Why each option before the chosen one was passed over. Only the chosen one has notes."""
+    """Say why each option before the chosen one was passed over. Only the chosen one has notes."""
     for option in report["options"]:
         yield Line(f"Option {option['label']}: {', '.join(option['names'])}", option["verdict"])
         members = _named(resources, [*option["names"], *question.names])
@@ -138,7 +138,7 @@ def _notes(resource: _Resource, prefix: str, shared: set[tuple[str, str]]) -> It
 
 
 def _shared_notes(resources: list[_Resource]) -> set[tuple[str, str]]:
-    """Facilities' notes, which would otherwise stand under each of their resources."""
+    """Return the facilities' notes that would otherwise be repeated under several resources."""
     uses = Counter(
         (resource["facility"], note["message"])
         for resource in resources

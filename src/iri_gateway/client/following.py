@@ -18,7 +18,7 @@ _LONGEST_LINE = 64 * 1024 * 1024
 
 
 class Follower:
-    """A position in the stream. It is given the bytes of each connection, and does no I/O."""
+    """Keeps a position in the stream. It is given the bytes of each connection, and does no I/O."""
 
     def __init__(self, cursor: str | None, facility: str | Iterable[str]) -> None:
         self._facilities = [text_of("facility", id) for id in one_or_several(facility)]
@@ -62,7 +62,9 @@ class Follower:
         return Get(path, {"cursor": self._cursor or "now", "facility": self._facilities})
 
     def _lines(self, chunk: bytes) -> Iterator[str]:
-        """httpx's own lines also end at U+2028 and the like, which a facility's text may hold."""
+        """Split the stream into lines. httpx's own lines also end at U+2028 and the like, which a
+        facility's text may hold.
+        """
         *ends, rest = chunk.split(b"\n")
         for end in ends:
             yield (self._line + end).removesuffix(b"\r").decode()

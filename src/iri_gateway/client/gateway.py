@@ -1,4 +1,4 @@
-"""The client for ordinary, blocking code."""
+"""Provides the client for ordinary, blocking code."""
 
 from collections.abc import Generator, Iterable
 from contextlib import closing

@@ -1,4 +1,7 @@
-"""Resolves names here, for a gateway that takes only ids. Users upgrade apart from admins."""
+"""Resolves names in the client, for the oldest gateways, which take only ids.
+
+Users and admins upgrade at different times.
+"""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -22,7 +25,7 @@ _IDS_PER_REQUEST = 100  # proxies commonly refuse a URL above 8 KB
 
 
 def read_availability(question: Question) -> Exchange[Report]:
-    """In the shape of today's answer."""
+    """Ask by id, and return the answer in the shape that a current gateway gives."""
     targets = yield from _resolve(question.names)
     answer = yield from get("/availability", {"facility": _facilities(targets), **question.period})
     by_id = {each["id"]: each | {"notes": [], "targets": []} for each in answer["resources"]}
@@ -143,7 +146,9 @@ def _facilities(targets: _Targets) -> list[str]:
 
 
 def _missing(resource: KnownResource) -> dict[str, Any]:
-    """That gateway gives no verdict on a withdrawn resource."""
+    """Make an `unknown` entry for a withdrawn resource, on which such a gateway gives
+    no verdict.
+    """
     reason = {
         "code": Cause.MISSING.value,
         "verdict": Verdict.UNKNOWN.value,

@@ -1,4 +1,4 @@
-"""What the client and the commands ask a gateway."""
+"""Defines what the client and the commands ask a gateway."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -13,7 +13,7 @@ SEARCHED = timedelta(days=365)  # for a window, or for the next outage
 
 @dataclass(frozen=True)
 class Question:
-    """Which resources, when, and what counts as a yes.
+    """Says which resources are meant, when, and what counts as a yes.
 
     The period has a `duration` or an `end`, or is an instant. With `options`, one option will do,
     and each of them needs the `names` too.
@@ -30,17 +30,17 @@ class Question:
 
     @property
     def subjects(self) -> dict[str, Any]:
-        """The parameters that say which resources are meant."""
+        """Return the parameters that say which resources are meant."""
         options = [f"{label}:{name}" for label, names in self.options.items() for name in names]
         return {"option": options, "resource": self.names}
 
     @property
     def period(self) -> dict[str, Any]:
-        """The parameters of /availability that say when."""
+        """Return the parameters of /availability that say when."""
         return _between(self.start, self.end) | self._length(self.duration)
 
     def search(self, start: datetime | None, end: datetime | None) -> dict[str, Any]:
-        """The parameters of /availability/windows, apart from the subjects."""
+        """Return the parameters of /availability/windows, apart from the subjects."""
         length = self._length(self.duration or timedelta(seconds=1))
         return _between(start, end) | length | {"allow_degraded": self.allow_degraded}
 

@@ -13,9 +13,9 @@ from iri_gateway.client.exchanges import Exchange, Get, Pause, Reply, Step, T, r
 
 
 class Remote:
-    """The connections to one gateway. `labels` are those of an Endpoint.
+    """Runs exchanges over the connections to one gateway.
 
-    A `transport` answers the requests in place of the network.
+    `labels` are those of an Endpoint. A `transport` answers the requests in place of the network.
     """
 
     def __init__(
@@ -74,7 +74,10 @@ class Remote:
             return self.endpoint.reply(step, self._client().request(**request))
 
     def _client(self) -> httpx.Client:
-        """This process's client. Processes that shared a socket would read each other's answers."""
+        """Return this process's httpx client.
+
+        Processes that shared one would read each other's answers.
+        """
         if (pid := os.getpid()) not in self._clients:
             settings = self.endpoint.client_settings()
             self._clients.setdefault(pid, httpx.Client(**settings, transport=self._transport))
@@ -82,6 +85,9 @@ class Remote:
 
 
 def _close_own(clients: dict[int, httpx.Client]) -> None:
-    """An inherited client is left alone: a thread of the parent may have held its lock."""
+    """Close this process's client.
+
+    An inherited one is left alone, because a thread of the parent may have held its lock.
+    """
     if client := clients.get(os.getpid()):
         client.close()

@@ -1,4 +1,4 @@
-"""The pace of asking again, which `Gateway.wait`, `--wait` and `--watch` share."""
+"""Paces the repeated questions of `Gateway.wait`, `--wait` and `--watch`."""
 
 from datetime import timedelta
 from time import monotonic

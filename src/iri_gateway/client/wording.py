@@ -1,4 +1,4 @@
-"""Words and times as they are printed. A facility's text must not be a control sequence."""
+"""Formats words and times for printing, and keeps control sequences out of a facility's text."""
 
 _SHAPES = {"up": "●", "degraded": "▲", "down": "■", "unknown": "?"}
 _STATUS_LIKE = {
@@ -9,6 +9,7 @@ _STATUS_LIKE = {
 
 
 def plain(value: object) -> str:
+    """Replace each unprintable character with a space."""
     return "".join(character if character.isprintable() else " " for character in str(value))
 
 

@@ -1,1 +1,1 @@
-"""Internal: simulated facilities, for the demo and the tests."""
+"""Internal: simulates facilities, for the demo and the tests."""

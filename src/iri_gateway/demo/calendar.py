@@ -1,4 +1,4 @@
-"""The maintenance calendar that one demo facility keeps beside its API."""
+"""Builds the maintenance calendar that one demo facility keeps beside its API."""
 
 from datetime import datetime, timedelta
 

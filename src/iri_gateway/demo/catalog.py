@@ -1,4 +1,4 @@
-"""The demo's facilities and machines. All are made up."""
+"""Lists the demo's facilities and machines. All are made up."""
 
 from dataclasses import dataclass
 

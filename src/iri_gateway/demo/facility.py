@@ -1,4 +1,4 @@
-"""A demo facility: its history, outages that come and go, and maintenance ahead."""
+"""Invents a demo facility's history, its passing outages and its coming maintenance."""
 
 import random
 from datetime import datetime, timedelta
@@ -13,7 +13,7 @@ HISTORY = timedelta(days=45)
 
 
 class Publisher(Protocol):
-    """Puts what happens on a server of one kind."""
+    """Publishes a facility's outages and maintenance on a simulated server of one kind."""
 
     kind: str
 

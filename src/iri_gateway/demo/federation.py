@@ -1,4 +1,4 @@
-"""The demo's federation: a few dozen made-up sites that declare their downtime as OSG's do."""
+"""Invents the demo's federation: a few dozen sites that declare their downtime as OSG's do."""
 
 import random
 from datetime import timedelta
@@ -37,7 +37,7 @@ class DemoFederation:
             self._declare(hosts, 24 * chance.randrange(2, 30), chance.choice([4, 8, 24]))
 
     def _add_site(self, name: str) -> list[Host]:
-        """Returns its hosts that are in service."""
+        """Add a site with a few hosts, and return the hosts that are in service."""
         chance = self._random
         latitude, longitude = round(chance.uniform(30, 48), 3), round(chance.uniform(-120, -75), 3)
         site = Place(name, f"University of {name}", latitude, longitude)

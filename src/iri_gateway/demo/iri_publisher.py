@@ -1,4 +1,4 @@
-"""How a demo facility that speaks IRI tells what happens to it."""
+"""Publishes a demo facility's outages and maintenance through the IRI API."""
 
 import random
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""How the demo's Statuspage and Stashboard facilities tell what happens to them."""
+"""Publishes the demo facilities' outages and maintenance on Statuspage and Stashboard."""
 
 from datetime import datetime
 
@@ -30,7 +30,7 @@ class StashboardPublisher:
     def plan(
         self, machine: Machine, work: str, at: datetime, start: datetime, end: datetime
     ) -> None:
-        """Stashboard has no schedule, only notes."""
+        """Announce maintenance in a note, because Stashboard has no schedule."""
         note = f"Planned: {work}, {start:%d %B from %H:%M} to {end:%H:%M} UTC."
         self.server.add_event(machine.slug, "up", at, note, informational=True)
 

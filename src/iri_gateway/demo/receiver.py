@@ -1,4 +1,4 @@
-"""The demo's receiver of notifications."""
+"""Receives the demo's notifications."""
 
 import hmac
 from base64 import b64encode

@@ -1,4 +1,4 @@
-"""The demo's facilities, living side by side."""
+"""Runs the demo's facilities side by side."""
 
 from datetime import datetime
 from typing import NoReturn

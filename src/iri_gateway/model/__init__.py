@@ -1,1 +1,1 @@
-"""Internal: what a facility reports, with its ids and times."""
+"""Internal: defines what a facility reports, with its ids and times."""

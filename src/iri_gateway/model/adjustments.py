@@ -1,6 +1,6 @@
-"""What an admin has changed about a facility: `include`, `exclude`, `rename`, `ignore_incidents`.
+"""Applies an admin's `include`, `exclude`, `rename` and `ignore_incidents` to a facility.
 
-The cache stores these as JSON, so renaming a field here changes the cache's format.
+The cache stores these settings as JSON, so renaming a field here changes the cache's format.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,9 @@ from iri_gateway.model.records import Status
 
 
 def matches(pattern: str, resource: ResourceName) -> bool:
-    """Whether a shell pattern matches the resource's own name, its group or its source id."""
+    """Return whether a shell pattern matches the resource's own name, its group or its
+    source id.
+    """
     pattern = pattern.casefold()
     labels = (label.strip().casefold() for label in resource if label)
     # A name such as "API [beta]" also matches itself, although its brackets are a pattern too.
@@ -21,7 +23,7 @@ def matches(pattern: str, resource: ResourceName) -> bool:
 
 
 def is_called(key: str, resource: ResourceName) -> bool:
-    """Whether a key of `rename` means this resource."""
+    """Return whether a key of `rename` means this resource."""
     return key.casefold() in _keys_of(resource.source_id, resource.name)
 
 
@@ -31,7 +33,7 @@ def _keys_of(source_id: str, name: str | None) -> list[str]:
 
 @dataclass(frozen=True)
 class Adjustments:
-    """One facility's four keys."""
+    """Holds one facility's `include`, `exclude`, `rename` and `ignore_incidents` settings."""
 
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
@@ -43,7 +45,7 @@ class Adjustments:
 
     @property
     def filters(self) -> tuple[tuple[str, ...], ...]:
-        """The keys that leave something out, or nothing if none of them is set."""
+        """Return the settings that leave something out, or an empty tuple if none is set."""
         keys = self.include, self.exclude, self.ignore_incidents
         return keys if any(keys) else ()
 

@@ -1,4 +1,4 @@
-"""Who may read which facilities."""
+"""Describes who may read which facilities."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -11,7 +11,10 @@ class Audience(NamedTuple):
     grants: Sequence[Collection[str]]
 
     def may_depend(self, facility: str, on: str) -> bool:
-        """Whether all who may read the first facility may read the second, which shows through."""
+        """Return whether everyone who may read `facility` may also read the facility `on`.
+
+        A dependency reveals the other facility's status, so it is allowed only then.
+        """
         if on not in self.restricted:
             return True
         return facility in self.restricted and all(

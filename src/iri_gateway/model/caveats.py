@@ -1,4 +1,4 @@
-"""What a poll learned beside its records: where its knowledge ends, and what limits a yes.
+"""Describes where a poll's knowledge ends, and what limits a yes.
 
 The cache stores these as JSON, so renaming a field here changes the cache's format.
 """
@@ -14,14 +14,14 @@ ASSUMED_LENGTH = timedelta(days=30)  # of a rejected incident whose end cannot b
 
 @dataclass(frozen=True, slots=True)
 class Reach:
-    """The time that a list of incidents was read for. Nothing is known outside it."""
+    """The span of time for which a list of incidents was read. Nothing is known outside it."""
 
     since: datetime = EARLIEST
     until: datetime = LATEST
 
 
 class CaveatType(StrEnum):
-    """Each value is also the code of the reason or note that the caveat becomes."""
+    """The types of caveat. Each value is also the code of the reason or note that it becomes."""
 
     BEYOND_FORECAST = "beyond_forecast"  # a series goes on, but was expanded only up to `start`
     UNREADABLE_INCIDENT = "unreadable_incident"  # an incident was rejected, and may cover the span

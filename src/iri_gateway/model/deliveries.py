@@ -1,11 +1,11 @@
-"""How sending a notification went."""
+"""Describes the outcome of sending a notification."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """What the metrics count of one attempt to send a message."""
+    """The outcome of one attempt to send a message, as the metrics count it."""
 
     receiver: str
     is_sent: bool

@@ -1,4 +1,4 @@
-"""Durations as people write them: seconds, 1h30m, Slurm's 1-12:00:00, or ISO 8601's PT6H."""
+"""Parses and formats durations: seconds, 1h30m, Slurm's 1-12:00:00, or ISO 8601's PT6H."""
 
 import re
 from datetime import timedelta
@@ -39,6 +39,7 @@ def format_duration(duration: timedelta) -> str:
 
 
 def _with_units(text: str) -> str:
+    """Rewrite a bare number, or Slurm's or ISO's spelling, in the form 1d2h3m4s."""
     if is_bare_number(text):
         return f"{text}s"
     if match := _SLURM.fullmatch(text):

@@ -1,16 +1,20 @@
-"""Tells how a text that people edit was saved, since editors do not say."""
+"""Guesses the encoding of a text that people edit, since editors do not record it."""
 
 import json
 import re
 
 
 def unicode_encoding(content: bytes) -> str:
-    """UTF-8, -16 or -32: by a BOM, or else by where the zeros are, as in JSON."""
+    """Detect UTF-8, UTF-16 or UTF-32 by the BOM, or else by where the zero bytes are."""
     return json.detect_encoding(content)
 
 
 def could_be_windows_1252(content: bytes) -> bool:
-    """Not UTF-8 with a stray byte, and not another script, whose words are runs of high bytes."""
+    """Return whether bytes that are not valid UTF-8 may be Windows-1252.
+
+    They are not if they are UTF-8 with a stray byte, or in another script, whose words are runs of
+    high bytes.
+    """
     as_utf8 = content.decode(errors="replace")
     stray = as_utf8.count("\N{REPLACEMENT CHARACTER}")
     mostly_utf8 = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * stray

@@ -1,4 +1,4 @@
-"""What a verdict is judged by: all that the cache knows of one resource."""
+"""Defines the input of a verdict, which is all that the cache knows of one resource."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -50,20 +50,20 @@ class KnownIncident:
 
 @dataclass(frozen=True, slots=True)
 class KnownFacility:
-    """What bears on the verdicts of all of a facility's resources."""
+    """The facts about a facility that affect the verdicts of all its resources."""
 
     traits: Traits
     blind_since: datetime | None  # its last success if it is stale, and EARLIEST if pending
     is_failing: bool  # its last poll failed, but it is not yet stale
     incidents: list[KnownIncident]  # those that concern no resource that the cache has
-    caveats: list[Caveat]  # likewise
+    caveats: list[Caveat]  # those that concern no resource that the cache has
     announces_maintenance: bool
     has_rejected_incidents: bool
-    next_event_at: datetime  # LATEST, unless it has dated one in the future
+    next_event_at: datetime  # LATEST, unless it has dated an event in the future
     # For each incident that has begun, the statuses that its events and its resources show. It is
     # filled in only where a resource's status outranks its incidents.
     shown_statuses: dict[str, set[Status]]
-    reach: Reach  # of its own list of incidents
+    reach: Reach  # the time that its own list of incidents covers
     calendar_reach: Reach | None  # None: it has a `calendar` that has not been read
     blind_spells: list[tuple[datetime, datetime]]  # only for a question about the past
 

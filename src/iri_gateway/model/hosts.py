@@ -1,10 +1,10 @@
-"""Host names."""
+"""Classifies host names."""
 
 from ipaddress import ip_address
 
 
 def is_loopback(host: str) -> bool:
-    """A proxy from the environment cannot reach these, so it must not be used for them."""
+    """Return whether the host is this machine, which a proxy cannot reach for us."""
     try:
         return ip_address(host).is_loopback
     except ValueError:

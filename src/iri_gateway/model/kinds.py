@@ -1,6 +1,7 @@
-"""What each kind of source is. This table has only data, so both processes may import it.
+"""Lists the facts and traits of each kind of source.
 
-Code elsewhere asks a row for a fact or a trait, and never compares a kind's name.
+This table has only data, so both processes may import it. Code elsewhere asks a row for a fact or a
+trait, and never compares a kind's name.
 """
 
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ FORECAST_LENGTH = timedelta(days=366)  # how far ahead calendars and recurring s
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """How a facility's words are to be understood. The verdict rules test these."""
+    """Says how to interpret what a facility reports. The verdict rules test these flags."""
 
     # It measures nothing, so a resource is up whenever no downtime is declared.
     only_declares_downtime: bool = False
@@ -56,7 +57,7 @@ def _federation(
     url_advice: str = "",
     reads_back_to_retention: bool = False,
 ) -> SourceKind:
-    """A federation lists many sites in one answer, which may take it a minute."""
+    """Build a federation's row. Its timeout is long, because one answer lists many sites."""
     return SourceKind(
         traits=Traits(only_declares_downtime=True, names_mean_places_first=True),
         default_path=default_path,

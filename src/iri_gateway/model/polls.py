@@ -1,4 +1,4 @@
-"""How a poll went."""
+"""Describes the outcome of a poll."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,7 +12,7 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class PollResult:
-    """What the metrics count of one poll."""
+    """The outcome of one poll, as the metrics count it."""
 
     facility: str
     outcome: Outcome

@@ -30,7 +30,7 @@ class Proxy:
 
 
 def proxy_for(url: httpx.URL) -> Proxy | None:
-    """None means a direct connection. Raises UnusableProxy."""
+    """Return the proxy for a URL, or None for a direct connection. Raises UnusableProxy."""
     settings = getproxies()
     key = url.scheme if url.scheme in settings else "all"
     if key not in settings or is_loopback(url.host):
@@ -58,7 +58,10 @@ def _parse(variable: str, value: str) -> httpx.URL:
 
 
 def _exempts(entry: str, url: httpx.URL) -> bool:
-    """Whether one entry of NO_PROXY covers the URL. One that cannot be read covers nothing."""
+    """Return whether one entry of NO_PROXY covers the URL.
+
+    One that cannot be read covers nothing.
+    """
     scheme, _, host = entry.lower().rpartition("://")
     if scheme not in ("", "all", url.scheme):
         return False

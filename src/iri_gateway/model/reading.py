@@ -1,4 +1,4 @@
-"""The result of one poll: what a source hands to the cache."""
+"""Defines the result of one poll, which a source hands to the cache."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -13,7 +13,7 @@ Checkpoint = dict[str, Any]  # JSON that only the source that wrote it understan
 
 
 class ResourceName(NamedTuple):
-    """What a calendar may call a resource."""
+    """The labels by which a calendar or a setting may refer to a resource."""
 
     source_id: str
     name: str | None
@@ -34,7 +34,7 @@ class LeftOutIncident:
 
 @dataclass
 class LeftOut:
-    """What `include`, `exclude` and `ignore_incidents` leave out, by source id."""
+    """The records that `include`, `exclude` and `ignore_incidents` leave out, by source id."""
 
     resources: dict[str, Resource] = field(default_factory=dict)
     incidents: dict[str, LeftOutIncident] = field(default_factory=dict)
@@ -43,10 +43,13 @@ class LeftOut:
 
 
 class Stored:
-    """What a source that follows the clock may ask of the cache. This one has nothing."""
+    """Answers a source's questions about what the cache holds.
+
+    Only sources whose statuses follow the clock need it. This base class stands for an empty cache.
+    """
 
     async def begun_incidents(self, added_by: AddedBy | None = None) -> list[Incident]:
-        """Those whose start has passed, and that were open and listed when last stored."""
+        """Return the incidents that have begun, and were open and listed when last stored."""
         return []
 
     async def incidents_made_of(self, ids: list[str], added_by: AddedBy | None) -> list[Incident]:
@@ -54,13 +57,15 @@ class Stored:
         return []
 
     async def is_any_missing(self) -> bool:
-        """Whether the last poll lacked a site, resource or incident, which the next withdraws."""
+        """Return whether the last poll lacked a site, resource or incident, which the next
+        withdraws.
+        """
         return False
 
 
 @dataclass
 class Listing:
-    """What was read of one kind."""
+    """The records of one object type that a poll read, and how complete that list is."""
 
     records: dict[str, Record] = field(default_factory=dict)  # by source id
     rejected: dict[str, str] = field(default_factory=dict)  # source id, or a digest: the reason
@@ -73,8 +78,9 @@ class Listing:
     recent_only: bool = False
     # For events: it has all those of the listed incidents, so they go when their incident does.
     follows_incidents: bool = False
-    left_out: set[str] = field(default_factory=set)  # by the configuration: absent, even if ended
-    has_all_rejected: bool = False  # though it is recent_only, and this is no full scan
+    # ids that the configuration excludes, which count as absent even if they have ended
+    left_out: set[str] = field(default_factory=set)
+    has_all_rejected: bool = False  # it has every rejected item, even if it is recent_only
     reach: Reach = field(default_factory=Reach)  # for incidents and events: the time that was read
     # For incidents: caveats by the source id of the rejected item or the series that each is
     # about. A listing that has every rejected item has every caveat too.
@@ -86,13 +92,13 @@ class Listing:
 
 @dataclass
 class Reading:
-    """What one poll read, and what failed."""
+    """The result of one poll: the records that were read, and what failed."""
 
     checkpoint: Checkpoint
     as_of: datetime  # when the resources' statuses were true: freshness counts from here
     listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
     profile: Profile | None = None
-    errors: list[str] = field(default_factory=list)  # none means a full success
+    errors: list[str] = field(default_factory=list)  # empty after a full success
     only_history_failed: bool = False  # the errors left no status and no incident unread
     warnings: list[str] = field(default_factory=list)  # for the admin; the poll still succeeds
     # Warnings of configured names that match nothing. These also fail `check --probe`.
@@ -106,7 +112,11 @@ class Reading:
     unwatched_since: datetime | None = None
 
     def shows_all(self, kind: Kind) -> bool:
-        """Some servers turn a backend failure into empty lists and unknown resources."""
+        """Return whether this type's list is complete, so that an absent object was removed.
+
+        Some servers turn a backend failure into empty lists and unknown resources, so an empty list
+        counts only while some resource has a known status.
+        """
         listing, resources = self.listings[kind], self.listings[Kind.RESOURCE]
         backend_works = resources.complete and any(
             resource.current_status is not Status.UNKNOWN for resource in resources.of(Resource)
@@ -121,7 +131,9 @@ class Reading:
 
     @property
     def has_the_present(self) -> bool:
-        """Whether the facility's statuses and its own incidents were all brought up to date."""
+        """Return whether the facility's statuses and its own incidents were all brought
+        up to date.
+        """
         return not self.errors or self.only_history_failed
 
     @property

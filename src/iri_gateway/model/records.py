@@ -1,7 +1,7 @@
-"""What a facility says about itself, in one dialect.
+"""Defines the records in which every source describes its facility.
 
-Records refer to each other by the facility's own ids. The cache stores them as JSON, so
-renaming a field here changes the cache's format.
+Records refer to each other by the facility's own ids. The cache stores them as JSON, so renaming a
+field here changes the cache's format.
 """
 
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ TYPE_URN_PREFIX = "urn:doe-iri:resource:"
 
 
 class Kind(StrEnum):
-    """The four kinds of object."""
+    """The four types of object that the gateway serves."""
 
     SITE = "site"
     RESOURCE = "resource"
@@ -33,7 +33,7 @@ class Kind(StrEnum):
 
     @cached_property
     def path(self) -> str:
-        """Where the IRI API lists this kind, below /api/v1 or /api/v2."""
+        """Return the path at which the IRI API lists this type, below /api/v1 or /api/v2."""
         return "/facility/sites" if self is Kind.SITE else f"/status/{self}s"
 
 
@@ -45,7 +45,10 @@ class Status(StrEnum):
 
     @cached_property
     def badness(self) -> int:
-        """Higher is worse. `unknown` is worse than `degraded`, because it may be `down`."""
+        """Rank this status, with higher for worse.
+
+        `unknown` is worse than `degraded`, because it may be `down`.
+        """
         return (Status.UP, Status.DEGRADED, Status.UNKNOWN, Status.DOWN).index(self)
 
     def is_better_than(self, other: "Status") -> bool:
@@ -106,6 +109,7 @@ class Described:
 
     @property
     def name_to_lend(self) -> str | None:
+        """Return the name, cut to the length at which other objects may repeat it."""
         return self.name and self.name[:BORROWED_LENGTH]
 
 
@@ -137,7 +141,10 @@ class Incident(Described):
 
     @property
     def stated_end(self) -> datetime | None:
-        """Its `end`, unless that is impossible: some servers write "no end" as 1970 or earlier."""
+        """Return `end`, or None if it is impossible.
+
+        Some servers write "no end" as 1970 or earlier.
+        """
         is_impossible = self.end and (self.end <= EPOCH or self.end < (self.start or EPOCH))
         return None if is_impossible else self.end
 
@@ -181,14 +188,14 @@ class Resource(Described):
     site: str | None = None
     capabilities: dict[str, str] = field(default_factory=dict)  # id: link to the facility
     out_of_service: bool = False  # retired or not yet open, and so no member of its group or site
-    # The facility's own for its type, or "" if it gave none. None: nothing has looked for one,
-    # as in the records of format 1.
+    # The facility's own URN for the type, or "" if it gave none. None means that nothing has looked
+    # for one yet, as in records of cache format 1.
     urn: str | None = None
     max_walltime: int | None = None  # the time limit of one job, in seconds
 
     @property
     def type_urn(self) -> str:
-        """Its type in IRI v2."""
+        """Return the resource's type as an IRI v2 URN."""
         return self.urn or f"{TYPE_URN_PREFIX}{self.resource_type}"
 
 

@@ -1,4 +1,4 @@
-"""Instants: every spelling that facilities and clients use in, UTC out."""
+"""Parses every spelling of a time that facilities and clients use, and formats times in UTC."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -37,7 +37,7 @@ def parse_time(text: str, zone: tzinfo | None = None, *, end_of_day: bool = Fals
 
 
 def parse_zoned_time(text: str, zone: tzinfo | None, *, end_of_day: bool = False) -> datetime:
-    """Like parse_time, but the result keeps the offset or zone in which it was written."""
+    """Parse as `parse_time` does, but keep the offset or zone in which the time was written."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if match := _ISO.fullmatch(text):
         return _from_iso(match, zone or UTC, end_of_day)
@@ -54,7 +54,7 @@ def parse_time_or_none(value: object, zone: tzinfo | None = None) -> datetime | 
 
 
 def parse_end_or_none(value: object, zone: tzinfo) -> datetime | None:
-    """The end of a span, which is not part of it: a date alone lasts until midnight."""
+    """Parse the exclusive end of a span. A date alone lasts until the following midnight."""
     if isinstance(value, str) and (match := _ISO.fullmatch(value.strip())) and not match["hour"]:
         value = f"{match[0]}T24:00"
     return parse_time_or_none(value, zone)
@@ -93,7 +93,10 @@ def _from_http_date(text: str, zone: tzinfo | None) -> datetime:
 
 
 def _in_zone_named(name: str, local: datetime) -> datetime:
-    """Abbreviations are ambiguous, so only UTC's are read, and those of the time's own zone."""
+    """Apply a zone's abbreviation to a local time, or raise ValueError.
+
+    Abbreviations are ambiguous, so only those of UTC and of the time's own zone are accepted.
+    """
     if name.upper() in _NAMES_OF_UTC:
         return local.replace(tzinfo=UTC)
     for moment in (local, local.replace(fold=1)):
@@ -110,7 +113,7 @@ def in_utc(moment: datetime) -> datetime:
 
 
 def shifted(moment: datetime, by: timedelta) -> datetime:
-    """Add on the moment's own clock, and stop at the beginning or end of time."""
+    """Add a duration by the local clock, and stop at the beginning or end of time."""
     try:
         return moment + by
     except OverflowError:

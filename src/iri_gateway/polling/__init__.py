@@ -1,1 +1,1 @@
-"""Internal: the polling process: one loop for each facility, under a supervisor."""
+"""Internal: the polling process, which runs one loop for each facility under a supervisor."""

@@ -1,4 +1,7 @@
-"""The polling process. `serve` starts it with one end of a pipe, and it ends when that closes."""
+"""Runs the polling process.
+
+`serve` starts it with one end of a pipe, and it ends when that closes.
+"""
 
 import asyncio
 import ctypes
@@ -73,7 +76,9 @@ async def _obey(
     cache: CacheWriter,
     patience: float | None,
 ) -> None:
-    """Until the pipe closes, or has been silent for that many seconds."""
+    """Apply the serving process's messages until the pipe closes, or is silent for `patience`
+    seconds.
+    """
     try:
         while message := await asyncio.wait_for(anext(messages, None), patience):
             match message:
@@ -102,7 +107,7 @@ async def _work(
 
 
 async def _beat(pipe: Pipe, cache: CacheWriter, replica: "Replica | None") -> NoReturn:
-    """It stops while the writer's thread is stuck, since that is a hang too."""
+    """Send heartbeats, except while the writer's thread is stuck, since that is a hang too."""
     while True:
         is_polling = not replica or replica.is_leading
         if cache.committer.busy_seconds < _USUAL_WRITE_SECONDS:
@@ -119,7 +124,9 @@ def _replica(start: Start, cache: CacheWriter) -> "Replica | None":
 
 
 def _end_with_the_parent() -> None:
-    """Even while it hangs, and so cannot notice that the pipe has closed."""
+    """Have the kernel kill this process with its parent, since a hung one cannot see the pipe
+    close.
+    """
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 

@@ -20,7 +20,7 @@ _COMPARED_LENGTH = 100
 
 
 async def adjust(reading: Reading, facility: Facility, held: Holdings) -> None:
-    """Change the reading in place. Call it once `calendar` and `maintenance` have been added."""
+    """Apply the adjustments to a reading in place, after `calendar` and `maintenance` are added."""
     if not (adjustments := facility.adjustments):
         return
     resources = {each.source_id: each for each in held.resources}
@@ -110,7 +110,9 @@ class _Filter:
         }
 
     def _filter_stored_incidents(self) -> None:
-        """An incident that named no resource may now turn out, by its events, to be left out."""
+        """Leave out the stored incidents that name no resource, if their new events are all left
+        out.
+        """
         listed = self._reading.listings[Kind.INCIDENT].records
         for id, has_events in self._held.listing_no_resource.items():
             concerned = self._reported_on.get(id, set())
@@ -142,13 +144,19 @@ class _Filter:
         return is_noted or bool(self._adjustments.ignored_as(incident))
 
     def _is_dropped(self, resource: str) -> bool:
-        """A resource that the facility does not list is dropped only if `exclude` has its id."""
+        """Return whether a resource is left out.
+
+        An unlisted one is only if `exclude` has its id.
+        """
         if resource in self._kept or resource in self._dropped:
             return resource in self._dropped
         return self._adjustments.excludes(ResourceName(resource, None, None))
 
     def _are_all_dropped(self, resources: Collection[str]) -> bool:
-        """Ids that the facility does not list count for nothing here, as in verdicts."""
+        """Return whether these resources are all left out.
+
+        As in verdicts, unlisted ids do not count.
+        """
         return self._kept.isdisjoint(resources) and any(map(self._is_dropped, resources))
 
 

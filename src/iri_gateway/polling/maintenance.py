@@ -16,7 +16,10 @@ from iri_gateway.sources.calendars.names import Names
 
 
 async def apply_maintenance(cache: CacheWriter, facilities: Iterable[Facility]) -> None:
-    """Of facilities that are not being polled, all in one commit. Raises CacheError."""
+    """Store the added incidents of facilities that are not being polled, all in one commit.
+
+    Raises CacheError.
+    """
     committer, writes = cache.committer, []
     having = {by: await facilities_with(committer, by) for by in AddedBy}
     for facility in facilities:

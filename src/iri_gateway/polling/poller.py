@@ -1,4 +1,4 @@
-"""One facility's loop: read, store, wait."""
+"""Runs one facility's loop: read, store, wait."""
 
 import asyncio
 import logging
@@ -53,7 +53,10 @@ class Poller:
         self._log = logging.LoggerAdapter(logging.getLogger(__name__), {"facility": facility.id})
 
     async def run(self, starting: int = 1) -> NoReturn:
-        """`starting` loops begin together with this one."""
+        """Poll for ever.
+
+        `starting` is how many loops begin together, so that they can spread out.
+        """
         id, interval = self.facility.id, self.facility.interval.total_seconds()
         began, failures = time.monotonic(), 0
         wait = schedule.first_wait(id, interval, starting)
@@ -138,7 +141,11 @@ class Poller:
         return last is None or abs(self._clock.now() - last) >= self.facility.full_scan_interval
 
     def _scan_can_wait(self) -> bool:
-        """Until the next poll, so that news does not wait with it, but not for ever."""
+        """Return whether to put off a due scan until the next poll, so that news need not wait with
+        it.
+
+        A scan is put off for at most one `full_scan_interval`.
+        """
         late = (self._scans_put_off + 1) * self.facility.interval
         return self._state.last_full_scan is not None and late <= self.facility.full_scan_interval
 
@@ -162,7 +169,7 @@ class Poller:
         return Outcome.FAILED
 
     def _report(self, before: FacilityState, reading: Reading, outcome: Outcome) -> None:
-        """Only what is news, so that a long outage is one line."""
+        """Log what has changed since the last poll, so that a long outage is one line."""
         state = self._state
         self._log.debug("poll ended: %s", outcome)
         if state.last_error and state.last_error != before.last_error:

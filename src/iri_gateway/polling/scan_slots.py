@@ -24,8 +24,8 @@ class ScanSlots:
     async def take(self, waited: Callable[[], float]) -> AsyncIterator[Callable[[], object]]:
         """Wait for a slot, and give a function that frees it early.
 
-        `waited` tells for how long the facility has owed the scan an answer. The scan of a slow
-        facility goes on without its slot, so that it hurts only itself.
+        `waited` returns how long the scan has been waiting for the facility to answer. The scan of
+        a slow facility goes on without its slot, so that it hurts only itself.
         """
 
         async def hold() -> None:

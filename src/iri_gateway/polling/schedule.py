@@ -1,4 +1,4 @@
-"""How long a facility's loop waits."""
+"""Works out how long a facility's loop waits."""
 
 import random
 from zlib import crc32
@@ -10,18 +10,26 @@ _START_SECONDS_EACH = 0.01
 
 
 def phase(facility: str) -> float:
-    """The facility's own place in every interval, from 0 to 1, so that polls do not bunch."""
+    """Return the facility's own place in every interval, from 0 to 1, so that polls do
+    not bunch.
+    """
     return crc32(facility.encode()) / 2**32
 
 
 def first_wait(facility: str, interval: float, starting: int) -> float:
-    """Hundreds that start together would leave no time for requests."""
+    """Return the wait before the first poll.
+
+    Hundreds that started together would leave no time for requests.
+    """
     window = max(_START_WINDOW_SECONDS, starting * _START_SECONDS_EACH)
     return phase(facility) * min(window, interval)
 
 
 def next_wait(facility: str, interval: float, elapsed: float, failures: int) -> float:
-    """`elapsed` is the time since the loop began, and `failures` counts those in a row."""
+    """Return the wait before the next poll, with backoff after repeated failures.
+
+    `elapsed` is the time since the loop began, and `failures` counts those in a row.
+    """
     if failures > 1:
         intervals = min(_GROWTH ** min(failures - 1, 10), MAX_BACKOFF_INTERVALS)
         return interval * intervals * random.uniform(0.8, 1)

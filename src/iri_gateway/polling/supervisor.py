@@ -66,7 +66,10 @@ def _calendar_mark(facility: Facility) -> str:
 
 
 def _interpretation(facility: Facility) -> str:
-    """Later keys join only where they are set, so that stored checkpoints stay good."""
+    """Return a text of the settings on which a checkpoint depends.
+
+    Newer keys are included only where they are set, so that stored checkpoints stay valid.
+    """
     status_map = sorted((word, status.value) for word, status in facility.status_map.items())
     reach = facility.retention if facility.source_kind.reads_back_to_retention else None
     later = facility.sites, facility.resources, reach
@@ -110,7 +113,7 @@ class Supervisor:
         self._applied = None
 
     async def lead(self) -> None:
-        """All three in one, for a replica while it holds the lock."""
+        """Start, run and finally stop, for a replica while it holds the lock."""
         try:
             await self.start()
             await self.run()

@@ -1,1 +1,1 @@
-"""Internal: verdicts on what the cache holds, for both the API and notifications."""
+"""Internal: gives verdicts on what the cache holds, for both the API and notifications."""

@@ -38,7 +38,10 @@ async def dependencies_of(
     now: datetime,
     configured: Audience | None = None,
 ) -> Dependencies:
-    """`configured` is the audience by the latest settings, which hold before they are committed."""
+    """Resolve the `depends_on` of these facilities, and of all that they depend on.
+
+    `configured` is the audience by the latest settings, which hold before they are committed.
+    """
     ids = with_dependencies(view, facilities)
     audiences = [view.audience, *filter(None, [configured])]
     dependencies = Dependencies(

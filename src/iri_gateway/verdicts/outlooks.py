@@ -50,7 +50,7 @@ class _Facility:
     incidents_held: int = 0  # each read makes its own copies
 
     def make_room_for(self, evidence: list[Evidence]) -> bool:
-        """Returns whether it may be kept."""
+        """Drop kept evidence if this needs the room, and return whether this may be kept."""
         own = {id(item) for each in evidence for item in (*each.incidents, *each.caveats)}
         count = len(own) + len(evidence[0].facility.incidents) + len(evidence[0].facility.caveats)
         room = _INCIDENTS_KEPT_PER_RESOURCE * (len(self.resources) + 40)
@@ -67,7 +67,11 @@ class Verdicts:
     def __init__(
         self, cache: CacheReader, audience: Callable[[], Audience | None] = lambda: None
     ) -> None:
-        """`audience` is by the latest settings: a restriction holds before it is committed."""
+        """Start with nothing kept.
+
+        `audience` returns the latest settings' audience, because a restriction holds before it is
+        committed.
+        """
         self._cache, self.audience = cache, audience
         self._facilities: LRUCache[str, _Facility] = LRUCache(
             _RESOURCES_KEPT, lambda facility: min(len(facility.resources) + 1, _RESOURCES_KEPT)
@@ -106,7 +110,9 @@ class Verdicts:
     async def of_facility(
         self, view: View, id: str, now: datetime
     ) -> AsyncIterator[tuple[Outlook, datetime]]:
-        """Each resource's outlook, even if it is withdrawn, and when time alone may alter it."""
+        """Yield each resource's outlook, even if it is withdrawn, and when time alone
+        may alter it.
+        """
         if not (resources := (await self._at(view, id)).resources):
             return
         inherit, until = await self._inheritance(view, resources, now, now), LATEST
@@ -193,7 +199,9 @@ class Verdicts:
 
 
 def version_of(view: View, facility: str) -> Hashable:
-    """It moves whenever anything but the time can have altered a verdict there."""
+    """Return a value that changes whenever anything but time may have altered a facility's
+    verdicts.
+    """
     if not view.states[facility].member.depends_on:
         return _own_version(view, facility)
     ids = with_dependencies(view, [facility])

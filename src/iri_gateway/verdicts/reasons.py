@@ -1,4 +1,4 @@
-"""Reasons and notes as they are served."""
+"""Turns reasons and notes into the fields that are served."""
 
 from datetime import datetime
 from typing import Any
@@ -34,7 +34,10 @@ def reason_fields(span: Span) -> dict[str, Any]:
 
 
 def brief_fields(span: Span) -> dict[str, Any]:
-    """A reason in short, for answers about thousands. None of it moves with the clock."""
+    """Return a reason's short form, for answers about thousands.
+
+    None of it moves with the clock.
+    """
     fields: dict[str, Any] = {"code": span.cause, "verdict": span.verdict}
     if incident := span.incident:
         fields |= {"incident_id": incident.id, "incident_type": incident.type}

@@ -1,1 +1,1 @@
-"""Internal: the queries by which requests are answered."""
+"""Internal: reads the cache to answer requests."""

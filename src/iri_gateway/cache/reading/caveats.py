@@ -16,7 +16,7 @@ _CAVEATS = TypeAdapter(list[Caveat])
 def caveats_by_resource(
     db: sqlite3.Connection, facility: str, after: datetime
 ) -> dict[str | None, list[Caveat]]:
-    """Return those that end after a time, by resource id. Those under None concern all."""
+    """Return the caveats that end after a time, by resource id. Those under None concern all."""
     found = defaultdict[str | None, list[Caveat]](list)
     scope, values = "WHERE facility = ? AND ends > ?", (facility, to_micros(after))
     for id, start, end in db.execute(

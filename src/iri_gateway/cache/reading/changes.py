@@ -1,4 +1,4 @@
-"""The feed of changes: every object at its latest change, and what was deleted, in order."""
+"""Reads the feed of changes: every object at its latest change, and each deletion, in order."""
 
 import sqlite3
 from contextlib import closing
@@ -12,7 +12,8 @@ from iri_gateway.model.records import Kind
 
 BATCH_BYTES = 1024 * 1024  # the change that passes this is a batch's last
 
-# A plus keeps SQLite from an index. Either way each table is read in order, and merged unsorted.
+# A unary plus keeps SQLite from using a column's index. In both forms, each table is read in order,
+# so the results merge without a sort.
 _BY_SEQ = f"seq > ? AND seq <= ? AND +facility {ANY_OF}"
 _BY_FACILITY = (
     f"seq IN (SELECT seq FROM {{}} WHERE +seq > ? AND +seq <= ? AND facility {ANY_OF}"
@@ -37,8 +38,10 @@ Changes = tuple[list[Change], bool]  # and whether there may be more
 def changes_between(
     db: sqlite3.Connection, selection: Selection, after: int, until: int, limit: int
 ) -> Changes:
+    """Return a batch of the changes with a seq above `after`, up to and including `until`."""
     condition, bounds = _BY_SEQ, [after, until, listed(selection.ids)]
-    if until - after > 10 * sum(s.object_count for s in selection.facilities):  # mostly others'
+    # most are other facilities'
+    if until - after > 10 * sum(s.object_count for s in selection.facilities):
         condition, bounds = _BY_FACILITY, [*bounds, limit]
     where, values = condition.format("deletions"), list[object](bounds)
     selects = [f"SELECT seq, kind, id, facility, NULL FROM deletions WHERE {where}"]
@@ -53,7 +56,7 @@ def changes_between(
 def resources_after(
     db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
 ) -> Changes:
-    """As they stand, in the order of their ids."""
+    """Return a batch of the resources as they are now, in the order of their ids."""
     source, values = matching(db, selection, Kind.RESOURCE, {}, by_facility=False)
     sql = f"SELECT seq, 'resource', id, facility, body {source} AND id > ? ORDER BY id LIMIT ?"
     return _batch(db, sql, [*values, after_id], limit)

@@ -1,4 +1,4 @@
-"""How many objects match, by facility. Only facilities that have changed are counted again."""
+"""Counts the objects that match a filter. Only facilities that have changed are counted again."""
 
 import sqlite3
 import threading
@@ -21,7 +21,7 @@ _Known = dict[str, tuple[datetime, int]]  # by facility: as of which commit, and
 
 
 class Counts:
-    """Remembered counts, by filter and facility. Threads may share it."""
+    """Remembers counts by filter and facility. Threads may share it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -30,7 +30,10 @@ class Counts:
     def by_facility(
         self, db: sqlite3.Connection, selection: Selection, kind: Kind, filters: Mapping[str, Any]
     ) -> dict[str, int]:
-        """Of those that have any. The filters must read nothing but the objects' own rows."""
+        """Return the number of matches for each facility that has any.
+
+        The filters must read nothing but the objects' own rows.
+        """
         tallies = selection.tallies(kind)
         if filters:
             digest = blake2b(repr(filters).encode()).digest()

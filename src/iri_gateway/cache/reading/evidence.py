@@ -1,4 +1,4 @@
-"""Gathers what each resource's verdict is judged by."""
+"""Gathers the evidence from which each resource's verdict is worked out."""
 
 import sqlite3
 from collections import defaultdict
@@ -33,7 +33,10 @@ def evidence_for(
     now: datetime,
     past: datetime | None,
 ) -> list[Evidence]:
-    """For resources of one facility: the present and the future, and with `past` back to then."""
+    """Return the evidence for some resources of one facility.
+
+    It covers the present and the future, and also the time back to `past` if that is given.
+    """
     state = view.states[resources[0].facility]
     if changed_since_the_view(db, selection := view.only({state.id})):
         # An old status beside new incidents could make a yes that neither commit gives.
@@ -85,7 +88,7 @@ def evidence_for(
 
 
 def _observations(db: sqlite3.Connection, resource_id: str, start: datetime) -> list[Observation]:
-    """Return those since `start`, and the last one before."""
+    """Return a resource's observations since `start`, and the last one before."""
     own = "FROM observations WHERE resource_id = :id"
     rows = db.execute(
         f"SELECT seen_at, status, read_before {own} AND seen_at >="
@@ -114,7 +117,7 @@ def _changes(db: sqlite3.Connection, resource_ids: Iterable[str]) -> dict[str, l
 def _latest_events(
     db: sqlite3.Connection, incident_ids: set[str], now: datetime
 ) -> dict[str, list[Report]]:
-    """Each resource's last of each status, in each of these incidents."""
+    """Return each resource's last event of each status, in each of these incidents."""
     sql = (
         "SELECT resource_id, max(occurred_at), status, incident_id FROM events"
         f" WHERE incident_id IN (SELECT value FROM json_each(:ids)) AND {_SO_FAR} GROUP BY 4, 1, 3"
@@ -135,7 +138,7 @@ def _latest_of_no_incident(db: sqlite3.Connection, resource_id: str, now: dateti
 def _history(
     db: sqlite3.Connection, resource_id: str, start: datetime, now: datetime
 ) -> list[Report]:
-    """Its events since `start`, and the last ones before."""
+    """Return a resource's events since `start`, and the last ones before."""
     own = "FROM events WHERE resource_id = :id AND withdrawn_at IS NULL"
     last_before = f"SELECT occurred_at {own} AND occurred_at <= :start ORDER BY 1 DESC LIMIT 1"
     sql = (
@@ -147,6 +150,7 @@ def _history(
 
 
 def _explanation(db: sqlite3.Connection, resource: KnownResource, now: datetime) -> str | None:
+    """Return the description of a resource's latest event, if it explains why it is not up."""
     if resource.last_known_status is Status.UP:
         return None
     latest = db.execute(

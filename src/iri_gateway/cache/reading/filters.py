@@ -1,4 +1,4 @@
-"""Each list's filters and sort keys, as SQL. Values are always bound, never spliced in."""
+"""Defines each list's filters and sort keys as SQL. Values are always bound, never spliced in."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,15 +40,20 @@ def _linked_from(relation: str) -> str:
 
 
 def _new_to_an_incident(modified_since: str) -> Filter:
-    """Takes the incident's id and a time. An old object may be a new link of the incident."""
+    """Build `modified_since` for an incident's lists, whose value is the incident's id and a time.
+
+    An old object also matches if the incident has linked to it since then.
+    """
     linked = "id IN (SELECT target FROM link_stamps WHERE owner = ? AND modified > ?)"
     return Filter(f"({linked} OR {modified_since})", lambda v: (v[0], *[to_micros(v[1])] * 2))
 
 
 def _bearing_on() -> Filter:
-    """Takes resources' ids, and the facilities that only declare downtime.
+    """Build the filter for the incidents that bear on some resources. Its value is the resources'
+    ids, and the facilities that only declare downtime.
 
-    An incident that concerns no resource bears on all. At those facilities, only an added one does.
+    An incident that concerns no resource bears on all. At those facilities, only an added incident
+    does so.
     """
     may_bear_on_all = f"(facility NOT {ANY_OF} OR {of_record('added_by')} IS NOT NULL)"
     sql = f"({concerns(ANY_OF)} OR ({CONCERNS_NO_RESOURCE} AND {may_bear_on_all}))"
@@ -141,6 +146,6 @@ SORT_KEYS: dict[Kind, dict[str, str]] = {
     },
     Kind.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
 }
-# For the feed. A stamp alone would put a new facility's whole history first, and a start alone
-# a year of recurring maintenance.
+# This key is for the feed. Sorting by the stamp alone would put a new facility's whole history
+# first, and sorting by the start alone would put a year of recurring maintenance first.
 INNER_SORT_KEYS = {"last_news": "min(modified, ends)"}

@@ -1,4 +1,4 @@
-"""Reads incidents as verdicts need them, and tells which resources each concerns.
+"""Reads incidents as verdicts need them, and finds which resources each concerns.
 
 An incident concerns the resources that it lists or, if it lists none, those of its events.
 """
@@ -33,7 +33,7 @@ _COLUMNS = (
     f" (SELECT completed_by FROM completions c WHERE c.id = incidents.id), {of_record(*_FIELDS)}"
 )
 _RESOURCES = "IN (SELECT value FROM json_each(:resources))"
-# Those that may count after a time, each part by its own index.
+# Selects the incidents that may count after a time. Each half has its own index.
 _LATE_ENOUGH = f"""
     SELECT seq FROM incidents WHERE facility = :facility AND ends > :after UNION ALL
     SELECT seq FROM incidents INDEXED BY endless_incidents
@@ -45,7 +45,7 @@ _CONCERNED = f"""
 
 
 def concerns(among: str) -> str:
-    """SQL: whether an incident concerns a resource whose id is `among` some."""
+    """Return SQL for whether an incident concerns a resource whose id passes the test `among`."""
     return (
         f"(EXISTS ({_LISTS} AND +target {among})"
         f" OR (NOT EXISTS ({_LISTS}) AND EXISTS ({_OF_EVENTS} AND +resource_id {among})))"
@@ -100,7 +100,7 @@ def _may_overrun(member: Member) -> bool:
 def running_since(
     db: sqlite3.Connection, facility: str, resource_ids: Collection[str], now: datetime
 ) -> dict[str, datetime]:
-    """For those of these resources that have a running incident, return its earliest start."""
+    """Return, for each of these resources that has running incidents, their earliest start."""
     rows = db.execute(
         f"SELECT starts, (SELECT json_group_array(id) FROM ({_CONCERNED})) FROM incidents"
         f" WHERE facility = :facility AND ends > :now AND starts <= :now AND {IS_OPEN}"
@@ -135,7 +135,7 @@ def shown_statuses(db: sqlite3.Connection, incident_ids: set[str]) -> dict[str, 
 
 
 def any_is_announced(db: sqlite3.Connection, facility: str) -> bool:
-    """Whether it lists a planned incident of some length, past or future."""
+    """Return whether the facility lists a planned incident of a minute or more, past or future."""
     own = f"FROM incidents INDEXED BY announcements WHERE facility = ? AND {IS_ANNOUNCEMENT}"
     return db.execute(f"SELECT 1 {own} LIMIT 1", (facility,)).fetchone() is not None
 

@@ -20,7 +20,7 @@ _LONGEST_TEXT = 2000  # longer descriptions are compared by their beginnings
 
 @dataclass(frozen=True, slots=True)
 class Maintenance:
-    """A planned incident, or one that was."""
+    """An incident that is planned, or once was."""
 
     id: str
     name: str

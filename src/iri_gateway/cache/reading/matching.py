@@ -1,4 +1,4 @@
-"""The rows that a request is about, as the FROM and WHERE of a query."""
+"""Builds the FROM and WHERE that select the rows which a request is about."""
 
 import sqlite3
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,10 @@ def matching(
     *,
     by_facility: bool = True,
 ) -> tuple[str, list[object]]:
-    """Among some of the selected facilities, or all. `by_facility` allows their index."""
+    """Return the FROM and WHERE for these filters, and the values to bind.
+
+    `facilities` narrows the selection, and `by_facility` lets SQLite use the index on the facility.
+    """
     facilities = selection.ids if facilities is None else facilities
     table, values = table_of(selection, kind)
     column = "facility" if by_facility and NARROW.isdisjoint(filters) else "+facility"
@@ -45,7 +48,10 @@ def matching(
 def possible_ids(
     db: sqlite3.Connection, selection: Selection, kind: Kind, given: Sequence[str]
 ) -> list[str]:
-    """Our ids for these, each of which may be ours already or any selected facility's own."""
+    """Return the gateway's ids that the given ids may mean.
+
+    Each may be a gateway's id already, or a source id at any selected facility.
+    """
     selected, ids = set(selection.ids), [id.lower() for id in given]
     rows = fetch(db, "id, facility", f"FROM {kind.plural} WHERE id {ANY_OF}", listed(ids))
     ours = {id for id, facility in rows if facility in selected}

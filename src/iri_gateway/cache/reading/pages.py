@@ -32,7 +32,7 @@ PIECE_BYTES = 2 * 1024 * 1024
 
 @dataclass
 class Query:
-    """Which page of which list is wanted."""
+    """Says which page of which list is wanted."""
 
     kind: Kind
     filters: Mapping[str, Any] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Query:
 class Page:
     """A page, the number of all matches, and where the next begins."""
 
-    contents: bytes | Pieces  # the former is a JSON list of bodies
+    contents: bytes | Pieces  # bytes are a JSON list of bodies
     total: int
     next: Position | None
 
@@ -73,7 +73,7 @@ def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, quer
 
 
 def first_page(db: sqlite3.Connection, selection: Selection, query: Query) -> bytes | Pieces:
-    """Only its contents, which spares counting the matches."""
+    """Return only a page's contents, which spares counting the matches."""
     source, values = matching(db, selection, query.kind, query.filters)
     seqs = _seqs(db, source, values, _keys(query), query)
     return _contents(db, selection, query.kind, seqs[: query.limit])
@@ -85,7 +85,9 @@ def _keys(query: Query) -> list[tuple[str, bool]]:
 
 
 def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> bool:
-    """Whether reading all objects in id order fills the page sooner than asking each facility."""
+    """Return whether reading all objects in id order fills the page sooner than asking each
+    facility.
+    """
     if query.sort or len(found) < 2 or not _RANGES.isdisjoint(query.filters):
         return False
     share = sum(found.values()) / max(selection.view.count(query.kind), 1)
@@ -100,14 +102,18 @@ def _seqs(
     keys: list[tuple[str, bool]],
     query: Query,
 ) -> list[int]:
-    """The page's, and the next row's. Sorting and skipping move only keys."""
+    """Return the seqs of the page's rows and of the row after it.
+
+    Sorting and skipping keys is quicker than doing so with whole rows.
+    """
     if not _RANGES.isdisjoint(query.filters):  # search the range, rather than read all in id order
         keys = [*keys[:-1], ("+id", False)]
     after, position = _after(keys, query.after)
     source, values = f"{source} AND {after}", [*values, *position]
     first, is_down = keys[0]
     if is_down and first in _INDEXED_TIMES:
-        # Ids ascend, so no index has this order. One can still tell how far back the page goes.
+        # Ids ascend, so no index has this order. An index can still tell how far back the page
+        # goes.
         sql = f"SELECT {first} {source} ORDER BY 1 DESC LIMIT 1 OFFSET ?"
         if earliest := db.execute(sql, (*values, query.offset + query.limit)).fetchone():
             source, values = f"{source} AND {first} >= ?", [*values, *earliest]
@@ -119,7 +125,10 @@ def _seqs(
 
 
 def _after(keys: list[tuple[str, bool]], position: Position | None) -> tuple[str, list[object]]:
-    """Rows that sort after `position`. Not a row comparison, since directions may differ."""
+    """Return SQL for the rows that sort after `position`.
+
+    A row comparison would not do, since the keys' directions may differ.
+    """
     if position is None:
         return "1", []
     (key, down), *rest = keys
@@ -133,6 +142,7 @@ def _after(keys: list[tuple[str, bool]], position: Position | None) -> tuple[str
 def _contents(
     db: sqlite3.Connection, selection: Selection, kind: Kind, seqs: list[int]
 ) -> bytes | Pieces:
+    """Return these rows as a JSON list or, if that is too large, their ids in pieces."""
     table, values = table_of(selection, kind)
     rows = f"FROM json_each(?) CROSS JOIN {table} AS shown ON seq = value"
     usual_limit = db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, PIECE_BYTES)
@@ -149,7 +159,7 @@ def _contents(
 def read_piece(
     db: sqlite3.Connection, selection: Selection, kind: Kind, ids: list[str]
 ) -> bytes | None:
-    """A JSON list of these objects as they are now, or None if one has been deleted since."""
+    """Return a JSON list of these objects as they are now, or None if one has been deleted."""
     table, values = table_of(selection, kind)
     rows = f"FROM json_each(?) CROSS JOIN {table} AS shown ON shown.id = value"
     json, count = _joined(db, rows, [listed(ids), *values])

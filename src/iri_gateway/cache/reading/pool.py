@@ -1,4 +1,4 @@
-"""The connections on which queries run."""
+"""Runs queries on a pool of connections."""
 
 import asyncio
 import math
@@ -37,8 +37,9 @@ class ConnectionPool:
         self._inline, *self._others = (_connect(path) for _ in range(1 + THREADS))
         self._deadline = math.inf
         self._inline.set_progress_handler(self._is_late, STEPS_PER_CHECK)
-        # Copying pages takes longer than a quick query. But each commit undoes the mapping, and
-        # for all that a long query has touched, that would stall the process.
+        # Map the file, since copying pages takes longer than a quick query. The threads do not,
+        # because each commit undoes the mapping, and undoing a long query's would stall the
+        # process.
         self._inline.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
         self._threads = ThreadPoolExecutor(THREADS, "cache-reader", _lower_priority)
         self._idle = SimpleQueue[sqlite3.Connection]()
@@ -55,7 +56,7 @@ class ConnectionPool:
         return await asyncio.wrap_future(self._threads.submit(self._run_on_thread, query))
 
     async def close(self) -> None:
-        """Interrupts the queries that are running."""
+        """Interrupt the queries that are running, and close the connections."""
         ended = asyncio.create_task(asyncio.to_thread(self._threads.shutdown, cancel_futures=True))
         while not ended.done():  # an interrupt between two statements is lost
             for db in self._others:
@@ -112,7 +113,7 @@ def _snapshot(db: sqlite3.Connection) -> Iterator[None]:
 
 
 def _lower_priority() -> None:
-    """So that the event loop gets a core first. Only Linux can do so for one thread."""
+    """Lower this thread's priority below the event loop's. Only Linux can do so for one thread."""
     if sys.platform == "linux":
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)

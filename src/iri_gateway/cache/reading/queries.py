@@ -1,4 +1,4 @@
-"""Small queries: single objects, ids, and what has just changed."""
+"""Runs the small queries: single objects, ids, and what has just changed."""
 
 import sqlite3
 from collections import defaultdict
@@ -30,7 +30,9 @@ class Found:
 def find(
     db: sqlite3.Connection, selection: Selection, kind: Kind, id: str, **filters: Any
 ) -> list[Found]:
-    """By our id, or by a source id, which may match in several facilities."""
+    """Find objects by the gateway's id, or by a source id, which may match in several
+    facilities.
+    """
     filters["id"] = possible_ids(db, selection, kind, (id,))
     source, values = matching(db, selection, kind, filters)
     rows = db.execute(f"SELECT id, facility, modified, seq {source}", values).fetchall()
@@ -52,7 +54,7 @@ def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | N
 
 
 def resource_names(db: sqlite3.Connection, view: View, ids: Iterable[str]) -> dict[str, str]:
-    """By id, of withdrawn resources too."""
+    """Return the names of these resources by id, including withdrawn ones."""
     rows = fetch(db, f"facility, {NAMING}", f"FROM resources WHERE id {ANY_OF}", listed(ids))
     found = {}
     for facility, id, source_id, name in rows:
@@ -62,7 +64,7 @@ def resource_names(db: sqlite3.Connection, view: View, ids: Iterable[str]) -> di
 
 
 def resources_by_events(db: sqlite3.Connection, incident_ids: list[str]) -> dict[str, list[str]]:
-    """For those of these incidents that list no resource, the ids of their events' resources."""
+    """Return the resources of each incident's events, for the incidents that list no resource."""
     source = f"""
         FROM events WHERE incident_id {ANY_OF}
         AND NOT EXISTS (SELECT 1 FROM links WHERE owner = incident_id AND relation = 'resource')
@@ -79,7 +81,7 @@ def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[st
 
 
 def changed_since_the_view(db: sqlite3.Connection, selection: Selection) -> list[str]:
-    """Facilities whose rows, as a query sees them, are a commit or more past its view."""
+    """Return the facilities whose rows, as this query sees them, are newer than its view."""
     is_newer, seq = "json_extract(CAST(state AS TEXT), '$.seq') > ?", selection.view.head.seq
     if not db.execute(f"SELECT 1 FROM head WHERE {is_newer}", (seq,)).fetchone():
         return []

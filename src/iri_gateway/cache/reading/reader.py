@@ -1,4 +1,4 @@
-"""The cache as the serving process uses it."""
+"""Gives the serving process its access to the cache."""
 
 import asyncio
 import sqlite3
@@ -34,18 +34,26 @@ class CacheReader:
 
     @property
     def view(self) -> View:
-        """Take it before reading: rows may then be newer than its validators, but never older."""
+        """Return the current view.
+
+        Take it before reading rows, so that they may be newer than its validators but never older.
+        """
         self._check_the_clock()
         return self._view
 
     async def follow_the_clock(self) -> NoReturn:
-        """So that streams tell of staleness on time, with no request and no writer."""
+        """Keep checking the clock, so that streams report staleness even with no
+        request or writer.
+        """
         while True:
             self._check_the_clock()
             await asyncio.sleep(_TICK_SECONDS)
 
     def next_view(self, seen: View) -> asyncio.Future[None]:
-        """Done once there is a newer view than this one. It is shared, so never cancel it."""
+        """Return a future that is done once a view is newer than `seen`.
+
+        It is shared: never cancel it.
+        """
         loop = asyncio.get_running_loop()
         if seen is not self._view:
             (already := loop.create_future()).set_result(None)
@@ -69,12 +77,15 @@ class CacheReader:
         self._publish(update.head, states, update.write_error, overdue)
 
     def show_error(self, message: str | None) -> None:
-        """Why nothing is being written, until the writer's next update."""
+        """Show why nothing is being written, until the writer's next update."""
         view = self._view
         self._publish(view.head, view.states, message, view.overdue)
 
     def reload(self) -> None:
-        """After a writer has ended, perhaps between a commit and its update. Raises CacheError."""
+        """Read the states from the file again. Raises CacheError.
+
+        Call it after a writer has ended, since that may have been between a commit and its update.
+        """
         self._publish(*self._stored(), self._view.write_error, self._view.overdue)
 
     async def aclose(self) -> None:

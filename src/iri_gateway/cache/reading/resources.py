@@ -54,7 +54,7 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
 def ids_of_matching(
     db: sqlite3.Connection, selection: Selection, filters: Mapping[str, Any]
 ) -> dict[str, str]:
-    """Each matching resource's facility, by its id."""
+    """Return the facility of each matching resource, by the resource's id."""
     source, values = matching(db, selection, Kind.RESOURCE, filters)
     return dict(fetch(db, "id, facility", source, *values))
 
@@ -77,7 +77,7 @@ def places(db: sqlite3.Connection, facilities: Iterable[str]) -> dict[str, Place
 
 
 def site_names(db: sqlite3.Connection, facility: str) -> dict[str, list[str]]:
-    """Each site's short name and name, by its id."""
+    """Return each site's short name and name, by its id."""
     sql = f"SELECT id, {of_record('short_name')}, {NAME} FROM sites WHERE facility = ?"
     rows = db.execute(sql, (facility,))
     return {id: [name[:_LONGEST_NAME] for name in names if name] for id, *names in rows}

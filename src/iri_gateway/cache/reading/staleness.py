@@ -17,7 +17,7 @@ _RESOURCES = f"""(
 
 
 def table_of(selection: Selection, kind: Kind) -> tuple[str, list[object]]:
-    """SQL for a FROM, and its values."""
+    """Return the SQL from which to select objects of this type, and the values to bind."""
     if kind is not Kind.RESOURCE:
         return kind.plural, []
     values: list[object] = [listed(selection.masked)]

@@ -1,4 +1,4 @@
-"""Resources as IRI v2 shows them: typed by URN, and changed when that URN first arrived."""
+"""Shows resources as IRI v2 does: typed by URN, and changed when that URN first arrived."""
 
 from collections.abc import Iterable
 
@@ -28,7 +28,7 @@ def of_types(urns: Iterable[str]) -> tuple[str, str]:
 
 
 def with_urns(selection: Selection, table: str, values: list[object]) -> tuple[str, list[object]]:
-    """Takes SQL for v1's resources, with its values, and gives the same for v2's."""
+    """Wrap the SQL and values for v1's resources into those for v2's."""
     arrivals = {
         state.id: to_micros(state.urns_arrived_at)
         for state in selection.facilities

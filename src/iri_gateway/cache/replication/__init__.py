@@ -1,1 +1,1 @@
-"""Internal: several gateways on one PostgreSQL, of which one polls."""
+"""Internal: lets several gateways share one PostgreSQL, while only one of them polls."""

@@ -1,4 +1,7 @@
-"""Says why PostgreSQL is of no use. `last_error` is public, so a cause is always a fixed text."""
+"""Explains why PostgreSQL cannot be used.
+
+`last_error` is public, so a cause is always a fixed text.
+"""
 
 import re
 
@@ -45,6 +48,7 @@ class UnfitError(psycopg.OperationalError):
 
 
 def cause_of(error: psycopg.Error, otherwise: str = AWAY) -> str:
+    """Return the fixed, public text that explains an error."""
     if isinstance(error, UnfitError):
         return str(error)
     if error.sqlstate:
@@ -54,6 +58,7 @@ def cause_of(error: psycopg.Error, otherwise: str = AWAY) -> str:
 
 
 def detail_of(error: psycopg.Error) -> str:
-    """For the admin alone: it may name hosts and roles, though never the password."""
-    is_safe = isinstance(error, psycopg.OperationalError) or error.sqlstate  # else: the URL
+    """Describe an error for the admin only. It may name hosts and roles, but never the password."""
+    # others may quote the URL
+    is_safe = isinstance(error, psycopg.OperationalError) or error.sqlstate
     return " ".join(str(error).split()) if is_safe else type(error).__name__

@@ -1,4 +1,4 @@
-"""Groups rows for their journey, so that neither many nor large ones fill the memory."""
+"""Groups rows into chunks for transfer, so that neither many nor large ones fill the memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar

@@ -12,7 +12,8 @@ import orjson
 from iri_gateway.cache.replication import causes
 from iri_gateway.cache.replication.session import Session
 
-PATH_KEY = "search_path"  # the poller's, beside the head's fields, where older replicas ignore it
+# The key of the poller's search path in the head's JSON. Older replicas ignore it.
+PATH_KEY = "search_path"
 
 _NAME = re.compile(r'"((?:[^"]|"")*)"|([^,\s]+)')
 _SCHEMAS = """
@@ -53,7 +54,10 @@ class Placement:
 
 
 async def place(session: Session, cache_id: str | None) -> Placement:
-    """`cache_id` is that of this replica's file, if anything was ever committed to it."""
+    """Choose the schema for the tables.
+
+    `cache_id` identifies this replica's file, and is None if nothing was ever committed to it.
+    """
     schemas = [Schema(*row) for row in await session.run(_SCHEMAS)]
     if not schemas:
         raise causes.UnfitError(causes.NO_SCHEMA)
@@ -84,6 +88,7 @@ async def place(session: Session, cache_id: str | None) -> Placement:
 async def _why_ours(
     session: Session, schema: Schema, first: Schema, cache_id: str | None
 ) -> str | None:
+    """Return why the tables in a later schema belong to this gateway, or None if they do not."""
     if not schema.may_read:
         return None
     rows = await session.run(f"SELECT state FROM {schema.quoted}.iri_gateway_head")
@@ -95,8 +100,8 @@ async def _why_ours(
     if (theirs := state.get(PATH_KEY)) is not None:
         ahead = theirs[: theirs.index(schema.name)] if schema.name in theirs else theirs
         return "their poller's path has that order too" if first.name in ahead else None
-    # Nothing tells a new pod of an older release's deployment from a new gateway. Tables made
-    # in front of these would draw that release's running replicas away from them.
+    # A new pod of an older version's deployment looks just like a new gateway. If we made tables
+    # earlier in the path, that version's running replicas would switch to them.
     if cache_id is None and schema.may_poll:
         return "an older release wrote them, and this replica may be its upgrade"
     return None

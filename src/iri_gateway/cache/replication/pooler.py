@@ -1,7 +1,8 @@
-"""Finds out whether a pooler lends a session's server process to others, and its lock with it.
+"""Detects a transaction pooler, which would lend our server process and its lock to others.
 
-It only asks which process answers, so it leaves nothing behind. A pool that lends the connection
-last returned gives ours to a second client. One that lends them in turn gives us another.
+The test only asks which process answers, so it leaves nothing behind. A pool that lends the
+connection last returned gives ours to a second client. One that lends them in turn gives us
+another.
 """
 
 import asyncio

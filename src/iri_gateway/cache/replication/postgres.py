@@ -1,7 +1,7 @@
 """Reads and writes the tables that replicas share, and takes the poller's lock.
 
-They hold the latest copy of each row, marked with the commit that wrote it. The lock
-belongs to the session through which it commits, so whoever has lost the one has lost the other.
+The tables hold the latest copy of each row, marked with the commit that wrote it. The lock belongs
+to the session through which the poller commits, so a poller that has lost the lock cannot commit.
 """
 
 from collections.abc import AsyncGenerator, AsyncIterator
@@ -79,7 +79,7 @@ _WRITE_HEAD = f"""
 
 @dataclass(frozen=True)
 class Shared:
-    """How far the shared tables have come."""
+    """The state of the shared tables: their latest commit and their format."""
 
     head: Head | None  # None: nothing has been committed yet
     forgotten: int  # deletions up to this commit are no longer listed
@@ -87,7 +87,7 @@ class Shared:
 
 
 class Postgres:
-    """The shared tables, through one session. After a psycopg.Error it is of no more use."""
+    """Accesses the shared tables through one session. It is unusable after a psycopg.Error."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._run = session, session.run
@@ -104,7 +104,7 @@ class Postgres:
         await self._session.aclose()
 
     async def prepare(self, cache_id: str | None = None) -> Placement:
-        """Finds the tables, or makes them. `cache_id` is that of a file that has commits."""
+        """Find or create the tables. Pass `cache_id` if this replica's file has commits."""
         placement = await self._enter(cache_id)
         # A follower that froze within a snapshot would keep old rows from being vacuumed.
         await self._run("SET idle_in_transaction_session_timeout = '60s'")
@@ -122,7 +122,7 @@ class Postgres:
         return placement
 
     async def rehearse(self) -> Placement:
-        """Raises what would keep a new replica from polling, without a write or a lock."""
+        """Raise the error that would keep a new replica from polling, without a write or a lock."""
         placement = await self._enter(None)
         schema = placement.schema
         if await self._session.value("SHOW transaction_read_only") == "on":
@@ -140,9 +140,10 @@ class Postgres:
         return placement
 
     async def _enter(self, cache_id: str | None) -> Placement:
+        """Check that the server is usable, and select the schema that has our tables."""
         if await pooler.is_shared(self._session):  # before anything is set that others would get
             raise causes.UnfitError(causes.POOLER)
-        # Its locks exclude nobody on the primary, and its rows may be older than our own.
+        # A standby's locks exclude nobody on the primary, and its rows may be older than ours.
         if await self._session.value("SELECT pg_is_in_recovery()"):
             raise causes.UnfitError(causes.STANDBY)
         placement = await place(self._session, cache_id)
@@ -154,7 +155,7 @@ class Postgres:
         return placement.schema.has_head and bool(await self._run("SELECT 1 FROM iri_gateway_head"))
 
     async def take_lock(self) -> bool:
-        """Failing that, it ends the holder's session if that has gone silent."""
+        """Try to take the poller's lock. If a silent session holds it, end that session."""
         has_lock = await self._session.value(f"SELECT pg_try_advisory_lock({_LOCK})")
         if not has_lock:
             # The timeouts below miss a poller that froze in the middle of sending a statement.
@@ -172,7 +173,7 @@ class Postgres:
         await self._run("SELECT 1")
 
     async def read_head(self) -> Shared:
-        """Raises CacheError if the tables are a newer version's."""
+        """Read the shared tables' state. Raises CacheError if their format is newer than ours."""
         sql = "SELECT version, state, forgotten FROM iri_gateway_head"
         if not (rows := await self._run(sql)):
             raise psycopg.OperationalError("iri_gateway_head has been emptied")
@@ -190,7 +191,7 @@ class Postgres:
             yield await self.read_head()
 
     async def rows_after(self, commit: int) -> AsyncGenerator[list[SharedRow], None]:
-        """Within a snapshot."""
+        """Yield the rows that changed after this commit, in chunks. Call it within a snapshot."""
         await self._run(_DECLARE_CHANGED.format(commit=commit))
         while rows := await self._run(f"FETCH {CHUNK_ROWS} FROM changed", binary=True):
             yield [SharedRow(*row[:3]) for row in rows if row[3] <= _SMALL]
@@ -200,7 +201,7 @@ class Postgres:
                 yield [SharedRow(*row) for row in found]
 
     async def write(self, after: int, head: Head, chunks: AsyncIterator[list[SharedRow]]) -> None:
-        """Only if the latest commit is still `after`."""
+        """Store a commit's head and rows. It fails unless the latest commit is still `after`."""
         async with self._session.transaction():
             state = orjson.dumps(head.model_dump(mode="json") | {PATH_KEY: self._path})
             values = head.commits - REMEMBERED_COMMITS, head.commits, state

@@ -10,7 +10,7 @@ from iri_gateway.cache.replication.postgres import Postgres
 
 
 async def probe_postgres(url: str) -> tuple[bool, str]:
-    """Whether it could, and what to tell the admin."""
+    """Return whether a new replica could poll, and a message for the admin."""
     try:
         async with aclosing(await Postgres.connect(url)) as postgres:
             placement = await postgres.rehearse()

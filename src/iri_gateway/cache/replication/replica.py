@@ -1,4 +1,4 @@
-"""One replica among several: it follows the shared commits, or holds the lock and makes them."""
+"""Runs one replica, which follows the shared commits, or holds the lock and makes them."""
 
 import asyncio
 import logging
@@ -50,7 +50,7 @@ class Replica:
         return self._leading is not None
 
     async def run(self, lead: Lead) -> NoReturn:
-        """Runs `lead` for as long as this replica holds the lock."""
+        """Follow PostgreSQL for ever, and run `lead` whenever this replica holds the lock."""
         while True:
             try:
                 async with aclosing(await Postgres.connect(self._url)) as postgres:
@@ -79,7 +79,7 @@ class Replica:
             self._committer.note_trouble(cause)
 
     async def _follow(self, postgres: Postgres) -> None:
-        """Returns with the lock, and at the latest commit."""
+        """Copy the poller's commits until this replica has both the lock and the latest commit."""
         connected_at, has_stood_back = monotonic(), False
         while True:
             shared = await self._catch_up(postgres)
@@ -101,6 +101,8 @@ class Replica:
             await asyncio.sleep(_FOLLOW_SECONDS)
 
     async def _lead(self, postgres: Postgres, lead: Lead) -> None:
+        """Run `lead` until the session fails, or this replica can no longer store its polls."""
+
         async def term() -> None:
             await self._committer.commit(lambda tx: None)  # poll only if it can be stored
             log.info("this replica now polls")
@@ -143,7 +145,7 @@ class Replica:
         return any(state.object_count for state in self._committer.view.states.values())
 
     async def _share(self, head: Head) -> None:
-        """Called within each of our commits, before it is made."""
+        """Write a commit's rows to PostgreSQL. It is called just before SQLite commits them."""
         if (postgres := self._leading) is None:
             raise CacheError(AWAY)
         if self._shared_commits != head.commits - 1 and self._shared_commits:
@@ -165,6 +167,7 @@ class Replica:
             yield chunk
 
     async def _catch_up(self, postgres: Postgres) -> Shared:
+        """Copy any shared commits that this cache lacks, and return the shared state."""
         shared = await postgres.read_head()
         if shared.head and not shared.head.is_same_commit(self._committer.view.head):
             async with self._committer.writing(), postgres.snapshot() as shared:
@@ -177,6 +180,7 @@ class Replica:
         return shared
 
     async def _copy(self, postgres: Postgres, shared: Shared) -> None:
+        """Copy the changed rows into the cache, or all rows if it has diverged or is far behind."""
         assert shared.head
         committer, after = self._committer, self._committer.view.head.commits
         is_ancestor = committer.view.head.leads_to(shared.head)
@@ -192,6 +196,7 @@ class Replica:
         await committer.adopt(shared.head)
 
     def _keep_a_copy(self) -> None:
+        """Save a copy of the cache file before PostgreSQL's data replaces it."""
         head = self._committer.view.head
         copy = self._path.with_name(f"{self._path.name}.{head.committed_at:%Y%m%dT%H%M%S}")
         if not copy.exists():

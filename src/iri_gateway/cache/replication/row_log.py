@@ -25,7 +25,7 @@ class SharedRow(NamedTuple):
 
 @dataclass(frozen=True)
 class _Shape:
-    """What it takes to find and rebuild a table's rows."""
+    """A table's key and column types, by which its rows are found and rebuilt."""
 
     key: list[str]
     is_blob: list[bool]
@@ -35,7 +35,7 @@ class RowLog:
     """Notes which rows the poller changes, and applies those that a follower receives."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
-        """From now on, every row that a statement on `db` touches is noted."""
+        """Install triggers that note every row that a statement on `db` touches."""
         self._db = db
         self._shapes: dict[str, _Shape] = {}
         db.execute(f"CREATE TEMP TABLE touched (name, {', '.join(_KEY_COLUMNS)})")
@@ -63,7 +63,7 @@ class RowLog:
             )
 
     def touched(self) -> Iterator[list[SharedRow]]:
-        """The noted rows as they are now, in chunks. They are then forgotten."""
+        """Yield the current contents of the noted rows in chunks, and then clear the notes."""
         rows = (row for table in self._shapes for row in self._touched_in(table))
         yield from chunked(rows, lambda row: len(row.key) + len(row.content or b""))
         self._db.execute("DELETE FROM touched")

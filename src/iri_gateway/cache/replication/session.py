@@ -12,18 +12,18 @@ from psycopg.conninfo import conninfo_to_dict
 
 from iri_gateway.cache.replication import causes
 
-SILENCE_SECONDS = 5  # after which the poller, or the server, counts as gone
+SILENCE_SECONDS = 5  # after this long, the poller or the server counts as gone
 
 
 class Session:
-    """One connection. Methods raise psycopg.Error, after which it is of no more use."""
+    """Wraps one connection. Its methods raise psycopg.Error, after which it is unusable."""
 
     def __init__(self, connection: psycopg.AsyncConnection[Any], url: str) -> None:
         self._connection, self._url = connection, url
 
     @classmethod
     async def connect(cls, url: str) -> Self:
-        """To the first of the URL's hosts that takes writes, unless the admin chose otherwise."""
+        """Connect to the URL's first host that takes writes, unless the admin chose otherwise."""
         try:
             options = conninfo_to_dict(url)
         except psycopg.ProgrammingError:  # which may quote the password
@@ -39,7 +39,7 @@ class Session:
         return await cls._connect(url)
 
     async def connect_another(self) -> Self:
-        """To the same address, whichever of the URL's that is."""
+        """Open a second session to the same host, even if the URL names several."""
         info = self._connection.info
         address = {"host": info.host, "hostaddr": info.hostaddr, "port": info.port}
         return await self._connect(self._url, target_session_attrs="any", **address)
@@ -58,11 +58,14 @@ class Session:
 
     @property
     def announced_pid(self) -> int:
-        """The server process that was named at login. A pooler makes one up."""
+        """Return the server's process id as announced at login. A pooler makes one up."""
         return self._connection.info.backend_pid
 
     def cut(self) -> None:
-        """Fails whatever waits on the server. Cancelling would itself wait for the server."""
+        """Shut down the socket, so that any waiting statement fails.
+
+        Cancelling the statement would itself wait for the server.
+        """
         with (
             suppress(OSError, psycopg.Error),
             socket.socket(fileno=os.dup(self._connection.fileno())) as duplicate,
@@ -90,6 +93,7 @@ class Session:
     async def run(
         self, sql: str, values: Sequence[object] | None = None, *, binary: bool = False
     ) -> list[Any]:
+        """Run a statement and return its rows. The session is cut if the server stays silent."""
         watchdog = asyncio.get_running_loop().call_later(SILENCE_SECONDS, self.cut)
         running = asyncio.ensure_future(
             self._connection.execute(sql.encode(), values, prepare=False, binary=binary)

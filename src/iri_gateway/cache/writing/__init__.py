@@ -1,1 +1,1 @@
-"""Internal: everything that changes the cache. Only the polling process runs it."""
+"""Internal: makes every change to the cache. Only the polling process runs it."""

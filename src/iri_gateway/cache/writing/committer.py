@@ -49,7 +49,7 @@ class Committer:
     ) -> None:
         self.db, self._clock, self._on_update = db, clock, on_update
         self.steady_clock = SteadyClock(clock)
-        # With replicas: gets each commit first, and stops it by raising CacheError.
+        # With replicas, this gets each commit first, and can stop it by raising CacheError.
         self.share: Callable[[Head], Awaitable[None]] | None = None
         self._thread = ThreadPoolExecutor(1, "cache-writer")
         self._work: tuple[Future[Any], float] | None = None
@@ -69,11 +69,17 @@ class Committer:
         return self._view
 
     async def commit(self, write: Callable[[Transaction], T]) -> T:
-        """Returns once it is stored. Raises CacheError if it was not stored."""
+        """Store a write in the next commit, and return its result.
+
+        Raises CacheError if it fails.
+        """
         return (await self.commit_in_order([write]))[0]
 
     async def commit_in_order(self, writes: Sequence[Callable[[Transaction], T]]) -> list[T]:
-        """As `commit`, over as many seconds as it takes. A failure ends them."""
+        """Store writes in order, in as many commits as it takes.
+
+        A failure drops the remaining ones.
+        """
         done: asyncio.Future[list[T]] = asyncio.get_running_loop().create_future()
         self._waiting.append(Job(writes, done))
         if self._task is None or self._task.done():
@@ -81,8 +87,12 @@ class Committer:
         return await done
 
     async def commit_unstamped(self, write: Callable[[sqlite3.Connection], None]) -> None:
-        """At once, for rows that no answer shows. Raises CacheError if it was not stored."""
-        # A task of its own: cancelled halfway, it would be in PostgreSQL and not in the file.
+        """Commit rows that no answer shows, without waiting for the next second.
+
+        Raises CacheError.
+        """
+        # It runs as its own task, because a cancelled commit could be in PostgreSQL but not in the
+        # file.
         self._unstamped.add(task := asyncio.create_task(self._commit_unstamped(write)))
         task.add_done_callback(self._unstamped.discard)
         if failure := await asyncio.shield(task):
@@ -93,11 +103,14 @@ class Committer:
 
     @property
     def busy_seconds(self) -> float:
-        """For how long the writer has been at its present work."""
+        """Return how long the writer's thread has been busy with its present work."""
         return 0 if self._work is None or self._work[0].done() else time.monotonic() - self._work[1]
 
     async def on_thread(self, work: Callable[[], T]) -> T:
-        """The only way to use `db` once the gateway runs."""
+        """Run work on the writer's thread.
+
+        This is the only way to use `db` once the gateway runs.
+        """
         running = self._thread.submit(work)
         self._work = running, time.monotonic()
         try:
@@ -108,7 +121,7 @@ class Committer:
 
     @asynccontextmanager
     async def writing(self) -> AsyncIterator[None]:
-        """Sole use of `db`. What is not committed within the block is rolled back."""
+        """Give sole use of `db` to the block, and roll back whatever it does not commit."""
         async with self._lock:
             if self._damaged:
                 raise CacheError(DAMAGED)
@@ -131,6 +144,7 @@ class Committer:
         self._publish(head, states, None, restamped=set(states))
 
     def take(self, findings: Findings) -> None:
+        """Act on what the reader has found: stale facilities, or a damaged file."""
         view = self._view
         if not findings.overdue <= view.overdue:
             overdue = view.overdue | findings.overdue
@@ -140,6 +154,7 @@ class Committer:
             self.note_trouble(DAMAGED)
 
     def note_trouble(self, message: str | None) -> None:
+        """Log and publish why nothing can be written, or clear that with None."""
         view = self._view
         if message != view.write_error:
             if message:
@@ -147,7 +162,7 @@ class Committer:
             self._publish(view.head, view.states, message, set())
 
     async def close(self) -> None:
-        """Abandons a commit that is under way, whole."""
+        """Close the connection. A commit that is under way is abandoned as a whole."""
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -157,6 +172,7 @@ class Committer:
         self.db.close()
 
     async def _drain(self) -> None:
+        """Commit the waiting jobs, at most once a second, until none is left."""
         self._last_second = self._second()
         while self._waiting:
             if self._second() == self._last_second:  # else the last commit ran into this second
@@ -168,7 +184,7 @@ class Committer:
             try:
                 unfinished = await self._commit_all(batch)
                 self._waiting[:0] = unfinished
-            except Exception as error:  # whatever it is, these jobs must be told
+            except Exception as error:  # whatever it is, it must reach these jobs
                 failure = self._explained(error)
                 self._note_failure(str(failure))
                 for job in batch:
@@ -181,7 +197,7 @@ class Committer:
         return self.steady_clock.now().replace(microsecond=0)
 
     async def _commit_all(self, batch: list[Job]) -> list[Job]:
-        """Returns those for which the second was too short."""
+        """Make one commit, and return the jobs for which the second was too short."""
         async with self.writing():
             before, now = self.view, self.steady_clock.now()
             head, self._last_second = self._next_head(before.head), now.replace(microsecond=0)
@@ -209,7 +225,7 @@ class Committer:
                 if self.share:
                     await self.share(head)
                 await self.on_thread(partial(self._finish, head))
-                # That so little could be stored does not show that a poll can be.
+                # Keep the error: storing so little does not show that a poll can be stored.
                 self._publish(head, self._view.states, self._view.write_error, set())
         except Exception as error:
             failure = self._explained(error)

@@ -1,4 +1,4 @@
-"""What the cache holds that a facility's declared downtime and its adjustments depend on."""
+"""Reads what the cache already holds, where a facility's downtime or adjustments depend on it."""
 
 import sqlite3
 from contextlib import suppress
@@ -32,7 +32,10 @@ _INCIDENT = TypeAdapter(Incident)
 
 
 class StoredOfFacility(Stored):
-    """Answers from the cache. If that fails it has nothing, and storing the poll tells why."""
+    """Answers a source from the cache.
+
+    If a query fails it returns nothing, and the attempt to store the poll reports the cause.
+    """
 
     def __init__(self, committer: Committer, facility: str) -> None:
         self._committer, self._facility = committer, facility
@@ -75,7 +78,7 @@ class StoredOfFacility(Stored):
 
 @dataclass(frozen=True)
 class Holdings:
-    """Of one facility."""
+    """What the cache holds of one facility, as far as its additions and adjustments need it."""
 
     resources: list[ResourceName] = field(default_factory=list)  # withdrawn or left out ones too
     calendar_lacked_some: bool = False  # at its last read, so the next one decides on them
@@ -85,7 +88,7 @@ class Holdings:
 
 
 async def holdings_of(committer: Committer, facility: str) -> Holdings:
-    """Raises CacheError."""
+    """Read what a facility's additions and adjustments need from the cache. Raises CacheError."""
 
     def read(db: sqlite3.Connection) -> Holdings:
         columns = f"source_id, {of_record('name', 'group')}"
@@ -104,7 +107,10 @@ async def holdings_of(committer: Committer, facility: str) -> Holdings:
 
 
 async def facilities_with(committer: Committer, by: AddedBy) -> set[str]:
-    """Those that have such incidents, or have rejected some. Raises CacheError."""
+    """Return the facilities with stored or rejected incidents added by this key.
+
+    Raises CacheError.
+    """
     sql = f"SELECT facility {_ADDED} UNION {_REJECTED}"
     async with committer.writing():
         rows = await committer.on_thread(lambda: committer.db.execute(sql, (by.value,)).fetchall())

@@ -1,4 +1,4 @@
-"""The writes that wait for a commit, and how many of them one commit takes."""
+"""Queues the writes that wait for a commit, and decides how many of them one commit takes."""
 
 import asyncio
 import sqlite3
@@ -35,9 +35,10 @@ class Job:
 
 
 def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> list[Job]:
-    """Every job of one write, and in turn the others' writes while there is time.
+    """Apply every job that has a single write, and then the other jobs' writes in turn while there
+    is time.
 
-    Returns the rest, in the order for the next commit. Runs on the writer's thread.
+    Return the unfinished jobs, in the order for the next commit. Runs on the writer's thread.
     """
     for job in jobs:
         if len(job.writes) == 1:
@@ -53,7 +54,7 @@ def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> lis
 
 
 def _apply_next(tx: Transaction, job: Job) -> None:
-    """A fault in one facility's write must not cost the others their commit."""
+    """Apply a job's next write in a savepoint, so that its fault does not fail the other jobs."""
     if job.done.cancelled():  # its poller was stopped, perhaps with the whole gateway
         job.fault = InterruptedError()
         return
@@ -63,7 +64,7 @@ def _apply_next(tx: Transaction, job: Job) -> None:
         job.results.append(job.writes[len(job.results)](tx))
     except Exception as fault:
         if type(fault) in (sqlite3.OperationalError, sqlite3.DatabaseError):
-            raise  # the disk's or the file's
+            raise  # the disk or the file has failed
         tx.db.execute("ROLLBACK TO write")
         tx.states, tx.overdue, job.fault = states, overdue, fault
     tx.db.execute("RELEASE write")

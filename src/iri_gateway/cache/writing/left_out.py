@@ -66,7 +66,11 @@ def readjust(tx: Transaction, state: FacilityState, before: Adjustments) -> None
 
 
 def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None:
-    """Whatever the change brings back is unknown until the facility has been read again."""
+    """Restore the resources that are no longer left out.
+
+    They, and the resources of incidents that are no longer ignored, are unknown until the facility
+    has been read again.
+    """
     adjustments, notes = state.member.adjustments, left_out_of(tx.db, state.id)
     resources = objects.tables[Kind.RESOURCE]
     stored = {id for (id,) in resources.select("source_id")}
@@ -88,6 +92,7 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
 
 
 def _lapse_notes(tx: Transaction, state: FacilityState, reading: Reading) -> None:
+    """Mark the notes of objects that are no longer left out, and purge old notes."""
     found, lapsed = reading.left_out, set(reading.left_out.lapsed)
     listed: dict[Kind, Collection[str]] = {
         Kind.RESOURCE: found.resources,
@@ -118,7 +123,7 @@ class _Removal:
 
     def remove(self, found: LeftOut) -> set[str]:
         """Return the ids of the remaining resources that have lost an incident."""
-        # Only what is news can still be stored.
+        # Only an object whose note is new or changed can still be stored.
         resources = self._note(Kind.RESOURCE, {id: _brief(r) for id, r in found.resources.items()})
         resources += self._stored(Kind.RESOURCE, found.resources)
         self._objects.delete(Kind.RESOURCE, map(self._resources.id_of, resources))

@@ -23,7 +23,7 @@ def stored(db: sqlite3.Connection, owners: list[str]) -> ByOwner:
 
 
 def replace(db: sqlite3.Connection, old: ByOwner, new: ByOwner) -> list[Link]:
-    """Returns those that are added."""
+    """Replace the old links with the new ones, and return the links that were added."""
     gone, added = _only_in(old, new), _only_in(new, old)
     if gone:
         db.executemany("DELETE FROM links WHERE (owner, relation, target) = (?, ?, ?)", gone)
@@ -46,13 +46,13 @@ def owners_of(db: sqlite3.Connection, targets: set[str]) -> list[str]:
 def note_unlisted(
     db: sqlite3.Connection, facility: str, kind: Kind, source_ids: Mapping[str, str]
 ) -> bool:
-    """By our ids. Returns whether any is new."""
+    """Store unlisted source ids, which are given by the gateway's id. Return whether any is new."""
     rows = [(id, facility, kind.value, source_id) for id, source_id in source_ids.items()]
     return insert(db, "INSERT OR IGNORE INTO unlisted", rows) > 0
 
 
 def purge_unlisted(db: sqlite3.Connection, facility: str) -> None:
-    """Those to which nothing refers any more."""
+    """Delete the unlisted ids to which nothing refers any more."""
     db.execute(
         """
         DELETE FROM unlisted WHERE facility = ?

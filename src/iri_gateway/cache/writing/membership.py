@@ -10,6 +10,7 @@ from iri_gateway.model.records import Resource
 
 
 def configure(tx: Transaction, identity: Identity, members: list[Member]) -> None:
+    """Store the configuration, and add, change or hide facilities to match it."""
     head = tx.head
     before, head.identity = head.identity, identity
     if before is None or before.name != identity.name:
@@ -37,7 +38,8 @@ def configure(tx: Transaction, identity: Identity, members: list[Member]) -> Non
 
 
 def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> None:
-    # What was read for readers only may turn public only if it would be read the same way now.
+    """Apply one facility's changed settings. `member` is None if it has been removed."""
+    # Data that was read while restricted may turn public only if it would be read the same way now.
     opened = member and old.member.restricted and not member.restricted
     moved = member is not None and _origin(member) != _origin(old.member)
     must_forget = opened and (moved or old.has_other_origins)
@@ -73,7 +75,7 @@ def _reconfigure(tx: Transaction, old: FacilityState, member: Member | None) -> 
 
 
 def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
-    """What another server said tells nothing of this one."""
+    """Forget a facility's statuses, because they came from another server."""
     Table(tx, state, Resource).presume_gone()
     status_changes.forget(tx.db, state.id)
     observations.forget(tx.db, state.id)
@@ -82,7 +84,7 @@ def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
 
 
 def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> None:
-    """To a client that could not see it until now, every object is new."""
+    """Restamp every object, because each is new to a client that could not see it until now."""
     objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
     state.move_validators(tx.stamp)
     for table in objects.tables.values():

@@ -37,7 +37,7 @@ _UNSEEN = "coalesce((SELECT seen_at FROM sightings s WHERE s.id = {}.id), first_
 
 
 class Objects:
-    """One facility's four tables, within one transaction."""
+    """Writes one facility's four tables, within one transaction."""
 
     def __init__(self, tx: Transaction, state: FacilityState) -> None:
         self._tx, self._state = tx, state
@@ -58,7 +58,10 @@ class Objects:
         return bool(self._resources.select("1", "withdrawn_at IS NULL LIMIT 1"))
 
     def note_sightings(self, records: Iterable[Record]) -> None:
-        """An incident that was made from events counts as seen while any of them is."""
+        """Record that these records were listed now.
+
+        An event's incident counts as seen too, since it may have been made from its events.
+        """
         ids = [self.tables[record.kind].id_of(record.source_id) for record in records]
         ids += (id for (id,) in self._events.select_by("incident_id", "id", ids) if id)
         self._tx.db.execute(
@@ -67,7 +70,11 @@ class Objects:
         )
 
     def note_absences(self, kind: Kind, listing: Listing) -> None:
-        """An unreadable item keeps its last good copy, but a resource's status must not linger."""
+        """Count a miss for each stored object that a complete listing lacks.
+
+        A rejected item keeps its last good copy, except for a resource, whose status must not
+        linger.
+        """
         listed_ids = {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
         if kind is Kind.SITE:  # no facility lists the stand-in
             listed_ids.update(*self._sites.select("source_id", of_record("stand_in")))
@@ -80,7 +87,11 @@ class Objects:
             self._events.note_absences(listed_ids, *read, at_once=listing.is_final)
 
     def note_absent_additions(self, by: AddedBy, listing: Listing, *, at_once: bool) -> None:
-        """Those that ended over the retention ago have only aged, and so are not withdrawn."""
+        """Count a miss for each added incident that the listing lacks.
+
+        One that ended more than the retention ago has only aged out, so it is deleted rather than
+        withdrawn.
+        """
         own, table = f"{of_record('added_by')} = '{by}'", self._incidents
         before = to_micros(self._tx.now - self._state.member.retention)
         aged = table.select("id, source_id", f"ends < ? AND {own}", before)
@@ -90,7 +101,10 @@ class Objects:
     def _note_absent_incidents(
         self, listing: Listing, among: str, *, at_once: bool = False
     ) -> None:
-        """A rejected item stands for all that was made of it: its parts, and its series."""
+        """Count a miss for each incident in `among` that the listing lacks.
+
+        A rejected item counts as listed, and so do its parts and its series.
+        """
         parts = (f"{key}:{status}" for key in listing.rejected for status in Status)
         among += f" AND ({IS_OPEN if listing.recent_only else 1} OR missed OR source_id {ANY_OF})"
         among += f" AND {_SERIES} NOT {ANY_OF}"
@@ -99,13 +113,16 @@ class Objects:
         self._incidents.note_absences(listed_ids, among, *values, at_once=at_once)
 
     def note_absent_events(self, listed_ids: set[str], incidents: Iterable[str]) -> None:
-        """Among the events of these incidents, and of those that are missing."""
+        """Count a miss for each unlisted event of these incidents, and of the missing incidents."""
         missing = "SELECT id FROM incidents WHERE facility = ?1 AND missed"
         among = f"(+incident_id {ANY_OF} OR +incident_id IN ({missing}))"
         self._events.note_absences(listed_ids, among, listed(map(self._incidents.id_of, incidents)))
 
     def set_fresh(self, fresh: bool) -> None:
-        """Readers may have seen it stale before any commit said so, and must see what follows."""
+        """Store whether the facility is fresh, and render its resources again if that has changed.
+
+        Clients may have seen it stale before any commit said so, and then need new stamps too.
+        """
         state, tx = self._state, self._tx
         if fresh != state.fresh or state.id in tx.overdue:
             self._resources.revisit(self._resources.all_ids(), restamp=state.id in tx.overdue)
@@ -119,7 +136,9 @@ class Objects:
             table.take_backlog()
 
     def purge(self, before: datetime, recent_only: Container[Kind]) -> None:
-        """Deletes what was withdrawn by then or, if its kind is `recent_only`, last seen then."""
+        """Delete what was withdrawn before a time or, for the `recent_only` types, last seen before
+        it.
+        """
         expired = {}
         for kind, table in self.tables.items():
             due = _WITHDRAWN
@@ -139,7 +158,7 @@ class Objects:
         self.tables[kind].delete(stored)
 
     def note_renamed(self, resource_ids: Iterable[str]) -> None:
-        """An event or an incident that has no name of its own borrows its resource's."""
+        """Render these resources' events and incidents again, since they may borrow the names."""
         ids = set(resource_ids)
         self._events.revisit(self._events_naming("resource_id", ids))
         self._incidents.revisit(links.owners_of(self._tx.db, ids))
@@ -211,7 +230,9 @@ class Objects:
         return rows
 
     def _resource_names(self, source_ids: Iterable[str]) -> dict[str, str]:
-        """Of those that the cache has. It notes the others."""
+        """Return the names of the resources that the cache has, and record the others
+        as unlisted.
+        """
         ids = map(self._resources.id_of, distinct := set(source_ids))
         new_name = self._state.member.adjustments.new_name
         names = {

@@ -1,6 +1,7 @@
-"""Records what the gateway itself saw, by which the past is judged beside a facility's events.
+"""Records what the gateway itself saw.
 
-Runs on the writer's thread, within a commit.
+The past is judged by this and by the facility's events. Runs on the writer's thread, within a
+commit.
 """
 
 import sqlite3

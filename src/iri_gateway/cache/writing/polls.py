@@ -45,7 +45,10 @@ def writes_of(
 
 
 def _slices(reading: Reading) -> list[list[Record]]:
-    """An incident stays with its events where it can, or each slice would render it again."""
+    """Cut a reading's records into slices.
+
+    An incident stays with its events where it can, or each slice would render it again.
+    """
     listings, by_incident = reading.listings, defaultdict[str | None, list[Record]](list)
     for listing in (listings[Kind.INCIDENT], *reading.added.values()):
         for incident in listing.of(Incident):
@@ -139,7 +142,10 @@ def store_rest(
 
 
 def store_additions(tx: Transaction, facility: str, reading: Reading) -> None:
-    """Without a poll, when the configuration has changed. It says nothing of freshness."""
+    """Store added incidents after a change of configuration.
+
+    This is no poll, so freshness stays.
+    """
     objects = Objects(tx, state := tx.edit(facility))
     left_out.store(tx, state, objects, reading, full=False)
     for by, listing in reading.added.items():
@@ -177,7 +183,10 @@ def _settle_lists(
 def _settle_additions(
     tx: Transaction, state: FacilityState, objects: Objects, by: AddedBy, listing: Listing
 ) -> None:
-    """A feed may lack something for a moment, but the configuration means what it says."""
+    """Store the caveats, rejections and absences of one list of added incidents.
+
+    A feed may lack something for a moment, but what the configuration lacks is withdrawn at once.
+    """
     caveats.store(tx, state, by, listing, has_all=listing.complete)
     if not listing.complete:
         return
@@ -229,13 +238,13 @@ def _put(
             reading.listings[kind].repeats,
         )
     observations.note_completions(tx.db, objects.tables[Kind.INCIDENT], tx.now)
-    # One with warnings may be a later part of a full scan.
+    # A reading with warnings may be a later part of a full scan.
     if (full or reading.warnings) and (recent_only := _recent_only_kinds(reading)):
         objects.note_sightings(record for record in records if record.kind in recent_only)
 
 
 def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[str]:
-    """Of the resources that were just put. Returns those that have turned up."""
+    """Record the pending resources' statuses, and return the resources that have just come up."""
     table = objects.tables[Kind.RESOURCE]
     if not (statuses := {id: entry.record.current_status for id, entry in table.pending.items()}):
         return []
@@ -245,13 +254,19 @@ def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[
 
 
 def _doubt_incidents_of(tx: Transaction, state: FacilityState, recovered: list[str]) -> None:
-    """Some facilities end an incident by deleting it, which only whole lists show."""
+    """Ask for whole lists of incidents if a resource has recovered while its incident still runs.
+
+    Some facilities end an incident by deleting it, which only a whole list shows.
+    """
     if recovered and incidents.running_since(tx.db, state.id, recovered, tx.now):
         state.incident_reads_owed = MISSES_TO_BE_GONE
 
 
 def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
-    """Once its records are stored, equal counts show this without a search."""
+    """Return whether the counts prove that nothing is absent.
+
+    Call it once the records are stored.
+    """
     had_room = state.object_count < MAX_OBJECTS_PER_FACILITY
     return had_room and state.tallies[kind].count == len(listing.records)
 
@@ -277,7 +292,7 @@ def _count_rejections(
     whole: bool,
     of_calendar: bool = False,
 ) -> None:
-    """Counts items, not sightings: one that is read on every poll is still one."""
+    """Store and count a listing's rejected items. An item that every poll rejects counts once."""
     if not (state.rejected or listing.rejected):
         return
     scope, sql = (state.id, kind.value), "DELETE FROM rejections WHERE facility = ? AND kind = ?"

@@ -1,4 +1,4 @@
-"""Records to rows: the JSON that is served, and the columns that filters read."""
+"""Turns records into rows: the JSON that is served, and the columns that filters read."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -27,7 +27,7 @@ R = TypeVar("R", bound=Record, covariant=True)
 
 @dataclass(slots=True)
 class Entry(Generic[R]):
-    """A record, and what the gateway knows of its life."""
+    """A record, with when the gateway first saw it, and whether it has gone missing."""
 
     id: str
     facility: str
@@ -50,7 +50,10 @@ class Row:
 def render_event(
     entry: Entry[Event], resource_id: str, resource_name: str | None, incident_id: str | None
 ) -> Row:
-    """`incident_id` is None, and so the link null, until the cache has that incident."""
+    """Render an event.
+
+    `incident_id` is None, and the link null, until the cache has that incident.
+    """
     event = entry.record
     named = event.incident and (
         incident_id or gateway_id(entry.facility, Kind.INCIDENT, event.incident)
@@ -73,7 +76,7 @@ def render_event(
 def render_incident(
     entry: Entry[Incident], resource_names: dict[str, str], event_ids: list[str], traits: Traits
 ) -> Row:
-    """Given those of its resources and events that the cache has."""
+    """Render an incident, given those of its resources and events that the cache has."""
     start = entry.record.start or entry.record.source_last_modified or entry.first_seen
     incident, end = _as_served(entry, start, traits)
     fields = {

@@ -11,7 +11,7 @@ from iri_gateway.model.records import Resource, Site
 
 
 class Sites:
-    """One facility's sites, pending ones included, and which resources they claim."""
+    """Assigns one facility's resources to its sites, including pending ones, and writes both."""
 
     def __init__(
         self, state: FacilityState, sites: Table[Site], resources: Table[Resource]
@@ -29,7 +29,10 @@ class Sites:
         self._fallback = next(iter(self._claims)) if len(self._claims) == 1 else self._stand_in
 
     def write(self, *, reconsider: bool) -> None:
-        """Unless it must `reconsider`, or something has moved, it reads only what is pending."""
+        """Write the pending resources and sites.
+
+        The other resources are read only with `reconsider`, or if something has moved.
+        """
         resources, sites = self._resources, self._sites
         homes = {
             id: self._home(entry.record.source_id, entry.record.site)
@@ -47,14 +50,16 @@ class Sites:
         self._write_resources(homes)
 
         self._keep_the_stand_in(is_needed=self._stand_in in homes.values())
-        if resources.came_or_went.difference(homes):  # where those were is no longer known
+        if resources.came_or_went.difference(homes):  # a deleted resource's site is no longer known
             sites.revisit(sorted(self._all))
         else:
             sites.revisit(sorted(self._concerned_by(moved, before, homes)))
         self._write_sites(homes)
 
     def _home(self, source_id: str, named: str | None) -> str:
-        """The site that it names, one that names it, the only one, or a stand-in."""
+        """Return a resource's site: the one it names, one that names it, the only one, or a
+        stand-in.
+        """
         if named and (id := self._sites.id_of(named)) in self._claims:
             return id
         return self._claimants.get(source_id, self._fallback)
@@ -70,6 +75,7 @@ class Sites:
         return map(self._resources.id_of, source_ids)
 
     def _keep_the_stand_in(self, *, is_needed: bool) -> None:
+        """Add or delete the stand-in site, which holds the resources that have no other."""
         state = self._state
         if self._stand_in in self._claims:  # a real site has its id
             return

@@ -15,7 +15,10 @@ _OF_FACILITY = "resource_id IN (SELECT id FROM resources WHERE facility = ?)"
 
 
 def note(db: sqlite3.Connection, statuses: Mapping[str, Status], at: datetime) -> None:
-    """By resource. A first read is no change, so it is dated before any incident."""
+    """Record the statuses that have changed, by resource id.
+
+    A first read is no change, so it is dated before any incident.
+    """
     known = {id: status for id, status in statuses.items() if status is not Status.UNKNOWN}
     source = f"FROM status_changes WHERE resource_id {ANY_OF} GROUP BY resource_id"
     rows = fetch(db, "resource_id, max(seen_at), status", source, listed(known))
@@ -31,7 +34,7 @@ def note(db: sqlite3.Connection, statuses: Mapping[str, Status], at: datetime) -
 
 
 def purge(db: sqlite3.Connection, facility: str, before: datetime) -> None:
-    """Each resource keeps its latest."""
+    """Delete the changes before a time, except for each resource's latest."""
     latest = (
         "SELECT max(seen_at) FROM status_changes s WHERE s.resource_id = status_changes.resource_id"
     )

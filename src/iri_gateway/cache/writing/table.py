@@ -43,7 +43,10 @@ def _encoded(record: Record) -> bytes:
 
 
 def _unless_only_restamped(record: R, stored: R) -> R:
-    """Some facilities stamp resources and sites with the time of each request."""
+    """Return the record with its stored time if nothing else differs.
+
+    Some facilities stamp resources and sites with the time of each request.
+    """
     as_stored = replace(record, source_last_modified=stored.source_last_modified)
     return as_stored if _encoded(as_stored) == _encoded(stored) else record
 
@@ -54,7 +57,10 @@ def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> Non
 
 
 class Table(Generic[R]):
-    """One facility's rows of one kind. Entries wait in `pending` until `write` gets their rows."""
+    """Stores one facility's rows of one type.
+
+    Entries wait in `pending` until `write` gets their rows.
+    """
 
     # Large work is spread over commits, so that it holds up neither other facilities nor shutdown.
     rows_per_commit = 5_000
@@ -77,12 +83,15 @@ class Table(Generic[R]):
         return self._ids[source_id]
 
     def select(self, columns: str, condition: str = "1", *values: object) -> list[Any]:
-        """Among this facility's rows."""
+        """Select this facility's rows that meet a condition."""
         source = f"FROM {self._name} WHERE facility = ? AND {condition}"
         return fetch(self._tx.db, columns, source, self._facility, *values)
 
     def select_by(self, columns: str, column: str, ids: Iterable[str]) -> list[Any]:
-        """Ids belong to one facility, and naming it too would mislead the query planner."""
+        """Select the rows whose `column` has one of these ids.
+
+        An id belongs to one facility, and naming the facility too would mislead the query planner.
+        """
         if not (ids := list(ids)):
             return []
         return fetch(
@@ -92,7 +101,11 @@ class Table(Generic[R]):
     def put(
         self, records: Iterable[R], room: int | None = None, repeats: Container[str] = ()
     ) -> None:
-        """Only the first `room` new ones are taken, and `repeats` only if they are new."""
+        """Make new and changed records pending.
+
+        Only the first `room` new ones are taken, and `repeats` are taken only if they are new or
+        were missing.
+        """
         incoming = {self.id_of(record.source_id): record for record in records}
         stored = self._select_large(f"id, {_RECORD}, first_seen, missed", list(incoming))
         for id, encoded, first_seen, missed in stored:
@@ -160,7 +173,9 @@ class Table(Generic[R]):
         withdraw: bool = True,
         at_once: bool = False,
     ) -> None:
-        """After a scan that listed these source ids, and was complete for the rows in `among`."""
+        """Count a miss for each row in `among` that a scan did not list, and withdraw it after
+        enough misses.
+        """
         if not withdraw:
             among += f" AND missed < {MISSES_TO_BE_GONE}"
         unlisted = f"withdrawn_at IS NULL AND {among} AND source_id NOT {ANY_OF}"
@@ -178,7 +193,7 @@ class Table(Generic[R]):
         self.revisit([id for id, missed in absent.items() if missed >= MISSES_TO_BE_GONE])
 
     def presume_gone(self) -> None:
-        """Each row, until it is listed again."""
+        """Treat every row as missing until it is listed again."""
         self._tx.db.execute(
             f"UPDATE {self._name} SET missed = max(missed, ?) WHERE facility = ?",
             (MISSES_TO_BE_GONE, self._facility),
@@ -202,7 +217,7 @@ class Table(Generic[R]):
         self._note_change(self._tx.stamp)
 
     def write(self, rows: list[Row]) -> None:
-        """A row keeps its stamp if its body, its columns and its links are as stored."""
+        """Store rows. One keeps its stamp if its body, its columns and its links are as stored."""
         if not rows:
             return
         db, by_id = self._tx.db, {row.entry.id: row for row in rows}
@@ -232,9 +247,10 @@ class Table(Generic[R]):
         return [id for id in ids if id not in self.came_or_went]
 
     def _note_urn(self, id: str, resource: Resource, before: Resource) -> Resource:
-        """No body holds the URN, so none shows its change. Returns `before`, its URN filled in.
+        """Note a change of a resource's URN, which no body shows. Return `before` with its URN
+        filled in.
 
-        One that format 1 did not keep is news to v2's clients, but the resource has not changed.
+        A URN that format 1 did not keep is new to v2's clients, but the resource has not changed.
         """
         if before.urn is not None:
             if resource.type_urn != before.type_urn:
@@ -245,7 +261,7 @@ class Table(Generic[R]):
         return replace(before, urn=resource.urn)
 
     def _chunks(self, ids: list[str]) -> list[list[str]]:
-        """Those that are stored, in groups that fit in memory."""
+        """Group the ids of stored rows into chunks that fit in memory, and drop the other ids."""
         sizes = self.select_by("id, length(record) + length(body)", "id", ids)
         return list(in_chunks(sizes, self.bytes_per_commit))
 
@@ -254,7 +270,7 @@ class Table(Generic[R]):
             yield from self.select_by(columns, "id", chunk)
 
     def _unchanged(self, rows: dict[str, Row], old_links: links.ByOwner) -> dict[str, list[Any]]:
-        """The stored seq, modified and body of each of these that has not changed."""
+        """Return the stored seq, modified and body of each row that has not changed."""
         if not rows:
             return {}
         # A *_key follows from the body.
@@ -270,7 +286,7 @@ class Table(Generic[R]):
         }
 
     def _stamped(self, rows: list[Row]) -> dict[str, list[Any]]:
-        """Each one's seq, modified and body, as a change of this commit."""
+        """Give each row a new seq, modified and body, as a change of this commit."""
         if not rows:
             return {}
         at = self._tx.stamp

@@ -1,4 +1,4 @@
-"""One commit in the making."""
+"""Holds the state of a commit while it is being made."""
 
 import sqlite3
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ class Transaction:
 
     @property
     def stamp(self) -> datetime:
-        """This commit's version, for validators. It never goes back, so it may be past `now`."""
+        """Return this commit's version, for validators.
+
+        It never goes back, so it may be past `now`.
+        """
         return self.head.committed_at
 
     def next_seq(self, state: FacilityState) -> int:
@@ -32,7 +35,7 @@ class Transaction:
         return range(first, first + count)
 
     def edit(self, facility: str) -> FacilityState:
-        """A copy, to be given to `save`."""
+        """Return a copy of a facility's state, to change and then pass to `save`."""
         return self.states[facility].editable()
 
     def save(self, state: FacilityState) -> None:

@@ -23,7 +23,7 @@ from iri_gateway.model.records import Kind, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
 
 _Period = tuple[datetime, datetime]
-_Marks = Iterator[tuple[Iterable[str], _Period]]  # resources' ids, and when they are in doubt
+_Marks = Iterator[tuple[Iterable[str], _Period]]  # resources' ids, and when they are unknown
 
 _LACKED = "SELECT id FROM resources WHERE facility = ? AND missed AND withdrawn_at IS NULL"
 
@@ -99,7 +99,9 @@ class _Changes:
         yield from self._of_reports(changed, periods)
 
     def _compare_resources(self) -> tuple[set[str], set[str], bool]:
-        """Return those that are new or better, those with another status, and whether any moved."""
+        """Return the resources that are new or better, those whose status differs, and whether any
+        has changed its group, its site or whether it is in service.
+        """
         pending = self._resources.pending
         improved, changed, regrouped = set(pending), set(pending), False
         fields = of_record("current_status", "out_of_service", "group", "site")
@@ -133,7 +135,10 @@ class _Changes:
             yield self._all_resources(), (min(starts), LATEST)
 
     def _of_reports(self, changed: set[str], periods: dict[str, _Period]) -> _Marks:
-        """An event or a new status tells of the past, and may overrule a running incident."""
+        """Mark the resources of new events and statuses.
+
+        These describe the past, and may overrule a running incident.
+        """
         reports = [(id, self._now) for id in changed]
         for event in self._events:
             reports.append((id := self._resources.id_of(event.resource), event.occurred_at))
@@ -146,7 +151,11 @@ class _Changes:
             yield {id for id, at in reports if at >= since.get(id, LATEST)}, (self._present, LATEST)
 
     def _period(self, start: datetime, end: datetime, resolution: Resolution) -> _Period:
-        """An incident that is not over also decides when the resource is expected back."""
+        """Return the period that an incident affects.
+
+        It has no end unless the incident is over, because the incident also decides when the
+        resource is expected back.
+        """
         is_over = end <= self._present and not resolution.is_open
         return start, end if is_over else LATEST
 

@@ -48,7 +48,10 @@ def is_due(head: Head) -> bool:
 
 
 def upgrade(tx: Transaction, members: list[Member]) -> None:
-    """`members` are the configured facilities, which this commit goes on to store."""
+    """Upgrade every facility's rows.
+
+    `members` are the settings that this commit goes on to store.
+    """
     if is_format_1 := tx.head.format == 1:
         tx.db.execute(_FORGET_FILLED_IN_STARTS)
     configured = {member.id: member for member in members}
@@ -88,7 +91,7 @@ def _to_format_3(
 
 
 def _observe_statuses(tx: Transaction, resources: Table[Resource]) -> None:
-    """What the gateway itself saw counts from now on, since older formats did not date it."""
+    """Record each resource's status as observed now, since older formats did not date it."""
     rows = resources.select(f"id, missed, {of_record('current_status')}")
     statuses = {
         id: Status.UNKNOWN if missed >= MISSES_TO_BE_GONE else Status(status)
@@ -118,7 +121,10 @@ def _reopen_endless(tx: Transaction, state: FacilityState, incidents: Table[Inci
 
 
 def _note_completions(tx: Transaction, incidents: Table[Incident]) -> None:
-    """A completed incident was seen so by the time of its row's last change."""
+    """Record early completions.
+
+    Each was seen by the time of its row's last change, at the latest.
+    """
     seen_at = dict(incidents.select(f"id, {_LAST_CHANGE}", _MAY_HAVE_ENDED_EARLY))
     for id, record in incidents.stored_records(list(seen_at)):
         at = min(from_micros(seen_at[id]), tx.now)

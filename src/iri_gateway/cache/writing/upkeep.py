@@ -1,4 +1,4 @@
-"""What time alone changes, and work left for later. Runs on the writer's thread, in a commit."""
+"""Commits what time alone changes, and work left for later. Runs on the writer's thread."""
 
 from datetime import datetime
 
@@ -42,7 +42,10 @@ def end_first_load(tx: Transaction) -> None:
 
 
 def forget_some(tx: Transaction, old: FacilityState) -> None:
-    """The state stays, emptied: it keeps validators and cursors from going back."""
+    """Delete one commit's worth of a facility's objects.
+
+    Its state is emptied but kept, so that validators and cursors never go back.
+    """
     kept = {"member", "removed_at", "described_at", "seq", "horizon", "tallies", "concealed"}
     state = FacilityState(**old.model_dump(include=kept))
     state.forget_calendar()

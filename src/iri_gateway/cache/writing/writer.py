@@ -1,4 +1,4 @@
-"""The cache as the polling process uses it."""
+"""Gives the polling process its access to the cache."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -37,7 +37,10 @@ class CacheWriter:
             await self.committer.commit(write)
 
     async def store(self, facility: str, reading: Reading, *, full: bool) -> bool:
-        """Returns whether any object changed. The checkpoint commits with the last of them."""
+        """Store a reading, and return whether any object changed.
+
+        The checkpoint is in the last commit.
+        """
         writes = polls.writes_of(facility, reading, full=full)
         return any(await self.committer.commit_in_order(writes))
 

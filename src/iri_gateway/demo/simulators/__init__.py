@@ -1,1 +1,1 @@
-"""Internal: a simulated server of each kind that the demo shows. The tests use them too."""
+"""Internal: simulates a server of each kind that the demo shows. The tests use them too."""

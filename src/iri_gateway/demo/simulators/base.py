@@ -1,4 +1,4 @@
-"""What every simulated server shares: a request in, a reply out, with or without a socket."""
+"""Provides the base of every simulated server, which answers with or without a socket."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What the simulated federations share: hosts at sites, and the downtimes declared for them."""
+"""Models what the simulated federations share: hosts at sites, and their declared downtimes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Host:
 
 @dataclass
 class Downtime:
-    """A declaration. Edit it in place, or remove it from the server's list."""
+    """A declared downtime. To change it, edit it in place or remove it from the server's list."""
 
     id: int | None
     hosts: list[str]

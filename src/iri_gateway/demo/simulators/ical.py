@@ -1,4 +1,4 @@
-"""A simulated calendar server, which like the large ones has a secret path and no validators."""
+"""Simulates a calendar server. Like the large ones, it has a secret path and no validators."""
 
 from datetime import UTC, datetime
 from itertools import count
@@ -18,7 +18,10 @@ class IcalServer(Server):
         self._clock, self._numbers = clock, count(1)
 
     def add_entry(self, summary: str, start: datetime, end: datetime, **more: str) -> str:
-        """Returns its UID. `more` are further properties, such as rrule, as iCalendar text."""
+        """Add an entry and return its UID.
+
+        `more` has further properties, such as rrule, as text.
+        """
         uid = f"entry-{next(self._numbers)}@calendar.example.org"
         self.entries[uid] = {
             "SUMMARY": summary,

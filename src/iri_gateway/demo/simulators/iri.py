@@ -1,4 +1,4 @@
-"""A simulated IRI server, with the habits of one real dialect."""
+"""Simulates an IRI server, with the habits of one real dialect."""
 
 from datetime import datetime
 from enum import StrEnum
@@ -20,7 +20,7 @@ class Dialect(StrEnum):
 
 
 class IriServer(Server):
-    """Serves `items` and `facility` as they stand, so edit them at any time."""
+    """Serves the current contents of `items` and `facility`, which may be edited at any time."""
 
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect

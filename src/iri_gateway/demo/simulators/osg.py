@@ -1,4 +1,4 @@
-"""A simulated OSG Topology."""
+"""Simulates OSG Topology."""
 
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
@@ -18,7 +18,7 @@ from iri_gateway.model.times import EARLIEST, LATEST
 
 
 class OsgServer(FederationServer):
-    """A downtime here has one host."""
+    """Serves OSG's XML, in which each downtime has exactly one host."""
 
     outage = "Outage"
 

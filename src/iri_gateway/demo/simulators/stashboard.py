@@ -1,4 +1,4 @@
-"""A simulated Stashboard, version 1.5."""
+"""Simulates Stashboard, version 1.5."""
 
 from datetime import datetime
 from itertools import count

@@ -1,4 +1,4 @@
-"""A simulated Statuspage."""
+"""Simulates Statuspage."""
 
 from datetime import datetime
 from itertools import count
@@ -35,7 +35,7 @@ class StatuspageServer(Server):
         return self.incidents[0]
 
     def schedule(self, name: str, at: datetime, start: datetime, end: datetime) -> Item:
-        """Its started_at is `at`, when it was announced."""
+        """Add a maintenance. Its `started_at` is `at`, the time when it was announced."""
         window = {"scheduled_for": format_time(start), "scheduled_until": format_time(end)}
         self.maintenances.insert(0, self._new(name, "scheduled", "maintenance", at) | window)
         return self.maintenances[0]

@@ -1,1 +1,1 @@
-"""Calendars and declared maintenance: read, expanded, and turned into incidents."""
+"""Internal: reads calendars and configured maintenance, and turns them into incidents."""

@@ -1,4 +1,7 @@
-"""The process that expands one calendar: a Request in, and Contents or a failure's cause out."""
+"""Runs the process that expands one calendar.
+
+It reads a request, and writes the calendar's contents or the cause of a failure.
+"""
 
 import ctypes
 import os

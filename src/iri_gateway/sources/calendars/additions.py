@@ -18,7 +18,7 @@ from iri_gateway.sources.translation.budget import Budget
 
 
 class Additions:
-    """One facility's added incidents. Each poll matches them anew, since resources come and go."""
+    """Adds one facility's incidents. Each poll matches them anew, since resources come and go."""
 
     def __init__(self, facility: Facility, clock: Clock, stored: Stored | None = None) -> None:
         self._facility, self._clock = facility, clock
@@ -30,7 +30,7 @@ class Additions:
         self._error: str | None = None
 
     async def read_calendar(self, *, is_due: bool) -> None:
-        """It is also read while it fails, and until it has been read once."""
+        """Read the calendar if it is due, if its last read failed, or if it was never read."""
         self._is_news = False
         if not (self._feed and self.client) or self._is_asked_to_wait(self.client):
             return
@@ -48,7 +48,10 @@ class Additions:
         return bool(self._error) and 0 < left <= limits.RETRY_AFTER_SECONDS
 
     async def add_to(self, reading: Reading, stored: Iterable[ResourceName] = ()) -> None:
-        """`stored` are the resources that the cache has, since a poll need not list any."""
+        """Add the incidents to a reading.
+
+        `stored` has the cache's resources, since a poll need not list any.
+        """
         resources = {each.source_id: each for each in stored}
         for new in reading.listings[Kind.RESOURCE].of(Resource):
             resources[new.source_id] = ResourceName.of(new)

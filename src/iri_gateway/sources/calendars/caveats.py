@@ -1,4 +1,4 @@
-"""Keeps the number of a calendar's caveats bounded, without uncovering any time."""
+"""Limits the number of a calendar's caveats, while they still cover the same times."""
 
 from collections import defaultdict
 from dataclasses import replace

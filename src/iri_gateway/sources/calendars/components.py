@@ -12,7 +12,7 @@ _TEXTS = (
     "UID|SEQUENCE|SUMMARY|DESCRIPTION|LOCATION|CATEGORIES|STATUS|X-IRI-STATUS|X-IRI-OPEN-ENDED"
     "|X-MAINTNOTE-(?:PROVIDER|MAINTENANCE-ID|OBJECT-ID|IMPACT|STATUS)"
 )
-# No other property is read, so neither people nor a fault in one that we do not need get further.
+# No other property is read, which keeps out people's names and faults in properties we don't need.
 _WANTED = re.compile(rf"({_TIMES}|{_TEXTS})(?![\w-])", re.IGNORECASE)
 TIME_PROPERTY = re.compile(rf"({_TIMES})(?![\w-])", re.IGNORECASE)
 _EDGE = re.compile(r"(BEGIN|END)\s*:\s*(.*)", re.IGNORECASE)
@@ -26,7 +26,7 @@ class Components:
     """A calendar's VEVENTs and VTIMEZONEs, each as lines of text."""
 
     def __init__(self, body: bytes) -> None:
-        """Raises Unusable."""
+        """Split a calendar's body, or raise Unusable."""
         self.events: list[list[str]] = []
         self.zones: list[list[str]] = []
         self.zone_name = ""  # X-WR-TIMEZONE
@@ -65,7 +65,7 @@ class Components:
 
 
 def _decoded(line: bytes) -> str:
-    """Each alone, since a feed may be put together from entries in several encodings."""
+    """Decode one line. Lines are decoded separately, since a feed may mix encodings."""
     try:
         return line.decode()
     except UnicodeDecodeError:
@@ -99,7 +99,10 @@ def _events(lines: Iterator[str]) -> list[list[str]]:
 
 
 def uid_of(lines: list[str]) -> str:
-    """Even of an entry that cannot be parsed. One without gets a digest of its name and start."""
+    """Return an entry's UID, even if the entry cannot be parsed.
+
+    An entry without one gets a digest of its name and start.
+    """
 
     def values(*names: str) -> list[str]:
         own = (line for line in lines if line.upper().startswith(names))

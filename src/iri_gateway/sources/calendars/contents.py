@@ -1,4 +1,4 @@
-"""What the process that expands a calendar is asked, and what it answers."""
+"""Defines the input and output of the process that expands a calendar."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta
@@ -16,7 +16,7 @@ class Window(NamedTuple):
 
     @classmethod
     def around(cls, now: datetime, retention: timedelta) -> Self:
-        """In whole days, so that an expansion stays good for a day."""
+        """Return the window for today. It has whole days, so an expansion stays valid for a day."""
         today = datetime.combine(now.astimezone(UTC), time(), UTC)
         return cls(today - retention, today + timedelta(days=1) + FORECAST_LENGTH)
 
@@ -33,7 +33,7 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """What a VEVENT says, but for its times. Its status words are in lower case."""
+    """The contents of a VEVENT, apart from its times. Its status words are in lower case."""
 
     summary: str
     description: str | None
@@ -49,7 +49,7 @@ class Entry:
 
     @property
     def subject(self) -> tuple[str, ...]:
-        """All that may name its resources."""
+        """Return all the texts that may name the entry's resources."""
         return self.summary, self.location, *self.categories, *(name for name, _ in self.objects)
 
 

@@ -1,4 +1,4 @@
-"""Downloads a calendar, and has it expanded unless it is as it was."""
+"""Downloads a calendar, and has it expanded unless it is unchanged."""
 
 import re
 from dataclasses import dataclass
@@ -31,12 +31,16 @@ class _Expanded:
     outcome: Contents | Unusable
 
     def holds(self, of: tuple[bytes, Window], now: datetime) -> bool:
+        """Return whether this expansion can be reused.
+
+        A failed one is tried again after an hour.
+        """
         may_mend = isinstance(self.outcome, Unusable) and abs(now - self.at) > _FAILURE_IS_KEPT
         return of == self.of and not may_mend
 
 
 async def read_feed(client: Client, feed: Facility, window: Window, *, full: bool) -> Contents:
-    """Raises SourceError."""
+    """Download a calendar and return its expanded contents. Raises SourceError."""
     body = _checked(bytes(await client.download("", accept=_ACCEPT, revalidate=not full)))
     known, of, now = client.memory, (_digest(body), window), client.clock.now()
     if not (isinstance(known, _Expanded) and known.holds(of, now)):
@@ -61,7 +65,10 @@ def _head(body: bytes | bytearray) -> bytes:
 
 
 def _narrowed(body: bytes) -> bytes:
-    """UTF-16 and -32 as UTF-8. Other text waits to be unfolded, as a fold may split a letter."""
+    """Convert UTF-16 or UTF-32 to UTF-8.
+
+    Other text is decoded only after it is unfolded, as a fold may split a letter.
+    """
     encoding = unicode_encoding(body)
     return body if encoding.startswith("utf-8") else body.decode(encoding, "replace").encode()
 

@@ -1,4 +1,4 @@
-"""Turns a calendar's occurrences into planned incidents, and its doubts into caveats."""
+"""Turns a calendar's occurrences into planned incidents, and its rejected entries into caveats."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,7 +35,7 @@ _RESOLUTIONS = {"cancelled": Resolution.CANCELLED, "completed": Resolution.COMPL
 
 
 class Translator:
-    """Gives a calendar's entries to one facility's resources."""
+    """Translates a calendar's entries into incidents on one facility's resources."""
 
     def __init__(
         self,
@@ -50,7 +50,11 @@ class Translator:
     async def listing(
         self, contents: Contents, stored: Stored, now: datetime, budget: Budget
     ) -> Listing:
-        """Raises Unusable. Feeds drop their past, so only what is still open can be absent."""
+        """Return the calendar's incidents and caveats, or raise Unusable.
+
+        Feeds drop their past, so an incident counts as removed only if it is absent while still
+        open.
+        """
         listing = Listing(complete=True, recent_only=True, has_all_rejected=True)
         listing.rejected = {self._id(uid): reason for uid, reason in contents.rejected.items()}
         listing.reach = Reach(*contents.window)
@@ -85,7 +89,7 @@ class Translator:
             copies = await stored.incidents_made_of(list(listing.rejected), self._added_by)
             caveats += _keep_good_copies(listing, copies, outdated, now)
         listing.caveats = bounded(caveats, now)
-        # One that ended as it went was not deleted.
+        # An incident that has ended may have dropped out of the feed, which is no deletion.
         for incident in await stored.begun_incidents(self._added_by):
             if now - self._facility.retention < (incident.end or LATEST) <= now:
                 listing.records.setdefault(incident.source_id, by_the_clock(incident, now))
@@ -118,7 +122,7 @@ class Translator:
         return f"{self._added_by}:{self._scrubbed(uid)}" if self._added_by else self._scrubbed(uid)
 
     def _blanks(self, entry: Entry) -> list[Incident]:
-        """Its incidents without their times, and with only the ends of their source ids."""
+        """Return templates for an entry's incidents, with no times and only their ids' suffixes."""
         statuses = self._statuses_of(entry)
         if self._names.all and not statuses:
             return []
@@ -140,6 +144,7 @@ class Translator:
         return split(blank, dict(sorted(statuses.items())))
 
     def _statuses_of(self, entry: Entry) -> dict[str, Status]:
+        """Return the status that an entry gives each resource that it concerns."""
         usual, own = self._status(entry, entry.impact), dict[str, Status]()
         for name, impact in entry.objects:
             status = self._status(entry, impact) if impact else usual
@@ -149,6 +154,7 @@ class Translator:
         return dict.fromkeys(concerned, usual) | own
 
     def _concerned(self, entry: Entry, *, has_objects: bool) -> set[str]:
+        """Return the resources that an entry's text names, or all resources if it names none."""
         names = self._names
         if entry.is_partial:
             return names.all

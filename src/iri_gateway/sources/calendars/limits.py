@@ -1,4 +1,4 @@
-"""Bounds on what one calendar can make the gateway do. docs/sources/calendars.md states them."""
+"""Limits what one calendar can make the gateway do, as docs/sources/calendars.md states."""
 
 from iri_gateway.sources.http.limits import MB
 

@@ -26,7 +26,7 @@ class _Expansion(NamedTuple):
 
 
 class Schedule:
-    """One facility's entries, and their occurrences as of today."""
+    """Expands one facility's `maintenance` entries, and keeps their occurrences for the day."""
 
     def __init__(self, facility: Facility) -> None:
         self._facility = facility
@@ -84,7 +84,7 @@ class Schedule:
 
 
 def _expand(entry: Maintenance, window: Window) -> _Expansion:
-    """The first occurrence is listed however far ahead it is."""
+    """Return an entry's occurrences in the window, and the first however far ahead it is."""
     until = max(window.until, in_utc(entry.start))
     most = MOST_PER_YEAR * (until.year - entry.start.year + 2)
     spans: list[Span] = []

@@ -61,7 +61,7 @@ class Moment:
 
     @classmethod
     def parse(cls, text: str, of: Property, zones: Zones, usual: tzinfo | None) -> Self:
-        """`usual` is the zone of a value that names none. Raises ValueError."""
+        """Parse a time or a date, or raise ValueError. `usual` is the zone if it names none."""
         zone = zones.named(of.zone_name) if of.zone_name else usual
         if of.zone_name and zone:
             text = text.removesuffix("Z")  # some feeds write a Z after a local time

@@ -16,7 +16,7 @@ def words(text: str) -> tuple[str, ...]:
 
 
 class Names:
-    """A facility's resources by name and by group, in any letter case. Answers are source ids."""
+    """Finds a facility's resources by name or group, in any letter case, and returns source ids."""
 
     def __init__(self, resources: Iterable[ResourceName]) -> None:
         self.all: set[str] = set()
@@ -40,11 +40,11 @@ class Names:
         return self._named.get(name.casefold(), set())
 
     def known_as(self, label: str) -> set[str]:
-        """Those of that name, group or source id."""
+        """Return the resources that have this name, group or source id."""
         return self._known_as.get(label.casefold(), set())
 
     def within(self, *texts: str) -> set[str]:
-        """Those whose name or group stands in one of the texts as whole words."""
+        """Return the resources whose name or group appears in one of the texts as whole words."""
         phrases = {
             text[at : at + length]
             for text in map(words, texts)

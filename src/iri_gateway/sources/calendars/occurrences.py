@@ -1,4 +1,7 @@
-"""Works out a calendar's occurrences. Only for the expanding process: a rule may never return."""
+"""Works out a calendar's occurrences.
+
+Use it only in the expanding process, because a rule may never return.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -31,7 +34,7 @@ class Expander:
         self._entries: dict[Entry, Entry] = {}  # so that occurrences share theirs
 
     def expand(self) -> Contents:
-        """Raises Unusable."""
+        """Expand the whole calendar, or raise Unusable."""
         contents, by_uid = self._contents, defaultdict(list)
         for lines in self._calendar.events:
             by_uid[uid_of(lines)].append(lines)
@@ -44,7 +47,7 @@ class Expander:
         return contents
 
     def _parse(self, uid: str, lines: list[str]) -> Vevent | None:
-        """Return None, and reject the entry, if its start cannot be read."""
+        """Parse a VEVENT. If its start cannot be read, reject it and return None."""
         try:
             timing = Timing(lines, self._zones)
         except BadItem as reason:
@@ -59,9 +62,9 @@ class Expander:
     def _add(
         self, id: str, master: Vevent | None, changes: list[Vevent], *, lacks_some: bool
     ) -> None:
-        """Add the occurrences of those that are good, and the doubts of those that are not.
+        """Add the occurrences of good entries, and the uncertain spans of rejected ones.
 
-        `lacks_some` says that an entry of this UID has no start, and so may change any of them.
+        `lacks_some` says that an entry of this UID has no start, and so may change any occurrence.
         """
         contents, vevents = self._contents, [*filter(None, [master]), *changes]
         try:
@@ -100,7 +103,7 @@ class Expander:
                 )
 
     def _add_doubts(self, id: str, master: Vevent | None, changes: list[Vevent]) -> set[datetime]:
-        """Return the original starts of the occurrences that are in doubt."""
+        """Add the spans that rejected entries may cover, and return their original starts."""
         series, in_doubt = Series(master, changes), set[datetime]()
         for vevent, start, end in series.unread_spans():
             self._doubt(id, vevent, start, end)

@@ -44,7 +44,7 @@ class Series:
     """An entry, and the entries that change its occurrences by RECURRENCE-ID."""
 
     def __init__(self, master: Vevent | None, changes: list[Vevent]) -> None:
-        """A feed may have changes without the entry that they change."""
+        """Index the changes of a series. `master` is None if the feed has only the changes."""
         self._master = master
         self._changes: dict[datetime, list[Vevent]] = {}  # by the start that they replace
         for change in changes:
@@ -57,7 +57,7 @@ class Series:
         self._excepted = {in_utc(master.timing.place(each)) for each in exceptions if master}
 
     def instances(self, window: Window) -> Iterator[Instance]:
-        """Yield those within the window, and perhaps some just outside it."""
+        """Yield the occurrences within the window, and perhaps some just outside it."""
         for replaced, changes in self._changes.items():
             for change in changes:
                 if not self._is_left_over(replaced, change):
@@ -80,13 +80,17 @@ class Series:
         )
 
     def _end_after(self, start: datetime, vevent: Vevent) -> datetime:
-        """A change that states no end lasts at least as long as the series' occurrences."""
+        """Return an occurrence's end.
+
+        A change that states none lasts at least as long as the series' occurrences.
+        """
         end = vevent.timing.end_after(start)
         if self._master and not vevent.timing.states_its_end:
             return max(end, self._master.timing.end_after(start))
         return end
 
     def _by_rule(self, master: Vevent, window: Window) -> Iterator[Instance]:
+        """Yield the occurrences that the rules give, apart from excepted and replaced ones."""
         first = master.timing.start.time
         moves = [
             (replaced, change, _move(replaced, change, first))

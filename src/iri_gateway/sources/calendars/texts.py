@@ -18,7 +18,7 @@ _CANCELLED_SUMMARY = re.compile(r"cancell?ed\s*:", re.IGNORECASE)
 
 
 class Texts:
-    """One VEVENT's texts, as far as they can be read."""
+    """Parses one VEVENT's texts, as far as they can be read."""
 
     def __init__(self, lines: list[str]) -> None:
         self.fault: str | None = None
@@ -40,7 +40,7 @@ class Texts:
 
     @property
     def sequence(self) -> int | None:
-        """Which edition of the entry this is, or None if that cannot be read."""
+        """Return which edition of the entry this is, or None if that cannot be read."""
         sequence = self._event.get("SEQUENCE", 0)
         return sequence if isinstance(sequence, int) else None
 

@@ -24,7 +24,7 @@ class Timing:
     """One VEVENT's times. If it has a `fault`, they only say when it may happen."""
 
     def __init__(self, lines: list[str], zones: Zones) -> None:
-        """Raises BadItem if not even its start can be read."""
+        """Parse a VEVENT's times. Raises BadItem if not even its start can be read."""
         self.fault: str | None = None
         self.margin = timedelta()  # by how much each occurrence may be earlier or later
         self.unread_until: datetime | None = None  # it may happen at any time until then
@@ -180,6 +180,7 @@ class Timing:
 
     @contextmanager
     def _reading(self, name: str, may_last_until: datetime | None = None) -> Iterator[None]:
+        """Note a fault, rather than raise, if the `with` block cannot read the named property."""
         try:
             yield
         except (ValueError, OverflowError):

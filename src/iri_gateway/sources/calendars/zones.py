@@ -1,6 +1,7 @@
 """Finds the time zones that a calendar names.
 
-Only for the expanding process: icalendar keeps each zone that it meets for the process's life.
+Use it only in the expanding process, because icalendar keeps each zone that it meets for the life
+of the process.
 """
 
 import re

@@ -11,7 +11,7 @@ from iri_gateway.sources.http.errors import SourceError
 
 
 async def read_body(response: httpx.Response, large_body_lock: asyncio.Lock) -> bytearray:
-    """Raises SourceError, or what httpx raises."""
+    """Read and decompress a successful response's body. Raises SourceError or an httpx error."""
     body = await _receive(response, limits.BODY_BYTES, large_body_lock)
     try:
         if len(body) > limits.BODY_BYTES:
@@ -24,7 +24,7 @@ async def read_body(response: httpx.Response, large_body_lock: asyncio.Lock) -> 
 
 
 async def read_error_body(response: httpx.Response) -> bytearray:
-    """Empty if it is large or damaged: the status says enough."""
+    """Read an error's body. Return nothing if it is large or damaged: the status says enough."""
     most = limits.ERROR_BODY_BYTES
     body = await _receive(response, most)
     if len(body) > most:
@@ -38,7 +38,10 @@ async def read_error_body(response: httpx.Response) -> bytearray:
 async def _receive(
     response: httpx.Response, most: int, lock: asyncio.Lock | None = None
 ) -> bytearray:
-    """Stops once it has more than `most` bytes."""
+    """Receive the raw body, and stop once it exceeds `most` bytes.
+
+    A large body takes `lock`, so that only one is received at a time.
+    """
     body = bytearray()
     try:
         async with AsyncExitStack() as held:

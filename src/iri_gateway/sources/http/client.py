@@ -1,4 +1,4 @@
-"""The guarded HTTP client through which every source reads its facility."""
+"""Provides the guarded HTTP client through which every source reads its facility."""
 
 import re
 import ssl
@@ -37,7 +37,7 @@ class Reply:
     headers: httpx.Headers
 
     def header(self, name: str) -> str | None:
-        """The header's value, if it is fit to be sent back."""
+        """Return a header's value, or None if it is not safe to send back."""
         value = self.headers.get(name, "")
         return value if re.fullmatch("[!-~][ -~]{0,511}", value) else None
 
@@ -54,7 +54,7 @@ class _Tagged:
 
 
 class Client:
-    """One facility's client. Enter it once per poll: each poll has its own connections."""
+    """Makes one facility's requests. Enter it once per poll: each poll has its own connections."""
 
     def __init__(self, facility: Facility, clock: Clock, stored: Stored | None = None) -> None:
         self.clock = clock
@@ -71,7 +71,7 @@ class Client:
         self._tagged: LRUCache[str, _Tagged] = LRUCache(_TAGGED_BYTES, _Tagged.size)
         self._asked_in_poll: set[str] = set()
         self._token: Token | None = None
-        self._asked_at: list[float] = []  # of the requests under way
+        self._asked_at: list[float] = []  # when each unanswered request was sent
 
     async def __aenter__(self) -> Self:
         self._connection = Connection(self._facility, self._tls, self.credentials, self.clock)
@@ -91,21 +91,21 @@ class Client:
 
     @cached_property
     def _tls(self) -> ssl.SSLContext:
-        """Kept, so that the running configuration outlives its files."""
+        """Build the TLS context once, so that it still works if its files are later removed."""
         return transport.tls_context(self._facility.tls)
 
     @property
     def began(self) -> datetime:
-        """When this poll began, by our clock or the facility's, whichever is behind."""
+        """Return when this poll began, by our clock or the facility's, whichever is behind."""
         return self._connection.began
 
     def waited_seconds(self) -> float:
-        """For how long the facility has owed an answer."""
+        """Return how long the oldest unanswered request has been waiting."""
         return time.monotonic() - self._asked_at[0] if self._asked_at else 0
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
-        """Counts the time within as the facility's delay."""
+        """Count the time inside the `with` block as waiting for the facility."""
         self._asked_at.append(asked_at := time.monotonic())
         try:
             yield
@@ -126,10 +126,10 @@ class Client:
         revalidate: bool = False,
         lazy: bool = False,
     ) -> Reply:
-        """What is at `path` below the facility's address. Raises SourceError.
+        """Request `path` below the facility's address, and parse it as JSON. Raises SourceError.
 
-        With `revalidate`, an ETag given for this same request is sent back, and a 304 to it
-        returns the remembered JSON. With `lazy`, a large list comes as a LazyList.
+        With `revalidate`, an ETag given for this same request is sent back, and a 304 to it returns
+        the remembered JSON. With `lazy`, a large list comes as a LazyList.
         """
         url = self._url(path, params)
         self._asked_in_poll.add(url)
@@ -153,9 +153,10 @@ class Client:
         accept: str,
         revalidate: bool | None = None,
     ) -> bytearray:
-        """A body that is not JSON. Raises SourceError. The caller scrubs what it keeps of it.
+        """Request a body without parsing it. Raises SourceError.
 
-        `revalidate` is as for `fetch`. Unless it is given, the body is not remembered.
+        The caller must scrub credentials from what it keeps. `revalidate` works as in `fetch`; if
+        it is None, the body is not remembered.
         """
         self._asked_in_poll.add(url := self._url(path, params))
         known = self._tagged.get(url) if revalidate else None
@@ -190,6 +191,7 @@ class Client:
         return parse_lazily(body, scrubbed) if lazy else scrubbed(parse(body))
 
     async def _authenticated(self, url: str, headers: dict[str, str]) -> Exchange:
+        """Send a request with the credentials, and renew a Keystone token if that is needed."""
         if isinstance(auth := self._facility.auth, KeystoneAuth):
             if self._token and self.clock.now() < self._token.renew_at:
                 try:

@@ -13,7 +13,10 @@ _NOT_READ = ("br", "zstd", "compress", "x-compress")
 
 
 def decompress(body: bytearray, content_encoding: str, most: int) -> bytearray:
-    """Ignores unknown codings: servers put `UTF-8` or `none` there. Raises SourceError."""
+    """Decompress a body to at most `most` bytes. Raises SourceError.
+
+    Unknown codings are ignored, because servers put `UTF-8` or `none` in that header.
+    """
     codings = [coding.strip() for coding in content_encoding.lower().split(",")]
     layers = [coding for coding in codings if coding in _READ]
     if len(layers) > limits.CODINGS:
@@ -31,7 +34,10 @@ def too_large(most: int) -> Unusable:
 
 
 def _window_bits(body: bytearray, coding: str) -> int:
-    """Servers mix up gzip and zlib, and some send `deflate` without its zlib header."""
+    """Choose zlib's `wbits` by the body's first bytes.
+
+    Servers mix up gzip and zlib, and some send `deflate` without its zlib header.
+    """
     is_zlib = body[0] & 0x0F == 8 and int.from_bytes(body[:2]) % 31 == 0
     is_raw = coding == "deflate" and not is_zlib and not body.startswith(_GZIP_MAGIC)
     return -zlib.MAX_WBITS if is_raw else 32 + zlib.MAX_WBITS

@@ -1,4 +1,4 @@
-"""One poll's requests to a facility: each timed as a whole, bounded, and retried with jitter."""
+"""Sends one poll's requests, each with an overall timeout, size limits and jittered retries."""
 
 import asyncio
 import re
@@ -35,7 +35,7 @@ class Connection:
         self.bytes_received = 0
         self._timeout = facility.timeout.total_seconds()
         self._credentials, self._clock = credentials, clock
-        # Its server may repeat the path, or a part of it, or another as secret: so quote nothing.
+        # The server may repeat all or part of a secret path, or name another, so quote nothing.
         self._path_is_secret = bool(facility.secret_path)
         self._is_calendar = facility.source_kind.is_calendar
         self._pool = transport.open_pool(facility, tls)
@@ -47,7 +47,7 @@ class Connection:
         await self._pool.aclose()
 
     async def exchange(self, url: str, headers: dict[str, str], post: Any = None) -> Exchange:
-        """A success or a 304, with its body. Raises SourceError."""
+        """Send a request, with retries, and return a success or a 304. Raises SourceError."""
         retrying = AsyncRetrying(
             retry=retry_if_exception(lambda e: isinstance(e, SourceError) and e.transient),
             stop=stop_after_attempt(limits.ATTEMPTS),
@@ -55,8 +55,8 @@ class Connection:
             sleep=self._clock.sleep,
             reraise=True,
         )
-        # tenacity's state is a reference cycle, so it gets no result, and its exception goes no
-        # further: the callers' frames would join the traceback.
+        # tenacity's state is a reference cycle, and keeps alive whatever it holds. So we give it no
+        # result, and raise a copy of its exception, to which the callers' frames are added instead.
         try:
             async for attempt in retrying:
                 with attempt:
@@ -89,6 +89,7 @@ class Connection:
         return response, body
 
     async def _follow(self, url: httpx.URL, headers: dict[str, str], post: Any) -> Exchange:
+        """Send a request, and follow its redirects as long as they stay at the same origin."""
         method = "GET" if post is None else "POST"
         for _ in range(limits.REDIRECTS + 1):
             async with self._pool.stream(method, url, headers=headers, json=post) as response:
@@ -130,13 +131,14 @@ class Connection:
 
 
 def _keeps_credentials_at_home(url: httpx.URL, target: httpx.URL) -> bool:
+    """Return whether a redirect stays at the same origin, or only upgrades it to https."""
     same_origin = (url.scheme, url.port) == (target.scheme, target.port)
     upgrade = (url.scheme, target.scheme) == ("http", "https")
     return url.raw_host == target.raw_host and (same_origin or upgrade)
 
 
 def _problem_detail(body: bytearray) -> str:
-    """RFC 9457's `detail`, or the first of slurmrestd's `errors`."""
+    """Return an error's text: RFC 9457's `detail`, or the first of slurmrestd's `errors`."""
     try:
         problem = parse(body)
         if not (detail := problem.get("detail")):
@@ -147,6 +149,7 @@ def _problem_detail(body: bytearray) -> str:
 
 
 def _retry_after(response: httpx.Response, now: datetime) -> float | None:
+    """Return for how many seconds a 429 or 503 asks us to wait, or None if it does not ask."""
     if response.status_code not in (429, 503):
         return None
     text = response.headers.get("Retry-After", "").strip()

@@ -1,4 +1,4 @@
-"""A facility's credentials: put on its requests, and kept out of everything else."""
+"""Adds a facility's credentials to its requests, and keeps them out of everything else."""
 
 import re
 from base64 import b64encode
@@ -58,7 +58,10 @@ class Credentials:
         self._learn(secrets)
 
     def use_token(self, token: str) -> None:
-        """One from Keystone. The last one may be good for a while yet, so it stays secret too."""
+        """Switch to a new Keystone token.
+
+        The last one may still be valid, so it stays hidden too.
+        """
         last = self.headers.get("X-Auth-Token", "")
         self.headers["X-Auth-Token"] = token
         self._learn([*self._secrets, last, token])
@@ -78,14 +81,17 @@ class Credentials:
         return [password or username, encoded]
 
     def quote(self, text: str) -> str:
-        """A facility's words, fit for a public message: servers echo what they were sent."""
+        """Shorten a facility's text for a public message, and hide any credentials in it."""
         if self._in_messages:
             text = self._in_messages.sub(HIDDEN, text[:10_000])
         line = " ".join(text.split())
         return line if len(line) <= 200 else f"{line[:200]}…"
 
     def scrubbed(self, data: Any) -> Any:
-        """Servers that build links from the request repeat its credentials, anywhere in an item."""
+        """Hide the credentials in every string of the data, in place.
+
+        Servers that build links from the request may repeat its credentials anywhere in an item.
+        """
         root = [data]
         waiting: list[Any] = [root]
         while self._in_data and waiting:
@@ -99,7 +105,7 @@ class Credentials:
 
 
 def _secrets_in(path: str) -> list[str]:
-    """A secret path, and those of its segments that are not plain words."""
+    """Return a secret path, and those of its segments that are not plain words."""
     segments = (segment.removesuffix(".ics") for segment in path.split("/"))
     odd = [
         s for s in segments if len(s) >= _UNMISTAKABLE and not re.fullmatch("[A-Z]?[a-z]{1,15}", s)
@@ -108,6 +114,7 @@ def _secrets_in(path: str) -> list[str]:
 
 
 def _any_spelling(secrets: Iterable[str]) -> re.Pattern[str] | None:
+    """Compile a pattern that matches any of the secrets, however it is URL-escaped."""
     spellings = set()
     for secret in filter(None, secrets):
         for plain in (secret, unquote(secret), unquote_plus(secret)):

@@ -1,18 +1,19 @@
-"""Why a facility could not be read. These messages are public, and so hold no secrets."""
+"""Defines the errors of reading a facility. Their messages are public, and so hold no secrets."""
 
 from typing import Self
 
 
 class SourceError(Exception):
-    """A failure of the facility's, as opposed to a fault in the gateway."""
+    """The facility failed, as opposed to a fault in the gateway."""
 
     transient = False  # worth trying again at once
     retry_after: float | None = None
 
     def bare(self) -> Self:
-        """A copy without traceback or context. Store only these, and raise only copies of them.
+        """Return a copy without traceback or context.
 
-        A traceback holds its frames, with their bodies and records, and a stored one makes a cycle.
+        Store only such copies, and copy them again to raise them. A traceback holds its frames,
+        with their bodies and records, and a stored one makes a reference cycle.
         """
         copy = type(self).__new__(type(self), *self.args)
         vars(copy).update(vars(self))

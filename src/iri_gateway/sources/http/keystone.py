@@ -1,4 +1,4 @@
-"""OpenStack Keystone: an application credential, traded for tokens that expire."""
+"""Exchanges an OpenStack application credential for Keystone tokens, which expire."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ _RENEW_AFTER = 0.8  # of its lifetime
 
 
 def token_request(auth: KeystoneAuth) -> dict[str, Any]:
-    """Without a scope: the credential has its own, and Keystone refuses another."""
+    """Build the request for a token.
+
+    It names no scope, because the credential has its own and Keystone refuses any other.
+    """
     credential = {"id": auth.credential_id, "secret": auth.secret.get_secret_value()}
     identity = {"methods": ["application_credential"], "application_credential": credential}
     return {"auth": {"identity": identity}}
@@ -37,6 +40,6 @@ class Token:
             raise Unusable("the answer has no X-Subject-Token")
         details = read_object(read_object(answer).get("token"))
         expires, issued = (parse_time_or_none(details.get(k)) for k in ("expires_at", "issued_at"))
-        # By Keystone's own clock where it can, since ours may differ.
+        # Measure the lifetime by Keystone's own clock if possible, since ours may differ.
         lifetime = min(expires - (issued or now), timedelta(days=1)) if expires else _USUAL_LIFETIME
         return cls(value, now + max(lifetime, timedelta()) * _RENEW_AFTER)

@@ -1,4 +1,4 @@
-"""Bounds on what one facility can make the gateway do. docs/guarantees.md states them."""
+"""Limits what one facility can make the gateway do. docs/guarantees.md states these limits."""
 
 MB = 1024 * 1024
 
@@ -14,10 +14,10 @@ CODINGS = 5
 GZIP_MEMBERS = 100_000
 PARSED_AT_ONCE_BYTES = 2 * MB
 BODY_VALUES = 2_000_000  # parsed, `[[],[],…]` takes twenty times the memory of its text
-BODY_DEPTH = 1024  # orjson's, which XML shares
-XML_TAG_BYTES = 4 * MB  # expat holds one whole, with all its attributes
+BODY_DEPTH = 1024  # orjson's limit, which we also apply to XML
+XML_TAG_BYTES = 4 * MB  # expat holds a whole tag, with all its attributes
 XML_ITEM_VALUES = 250_000
-XML_ITEM_CHARACTERS = 8_000_000  # one emoji makes each take four bytes, in each copy
+XML_ITEM_CHARACTERS = 8_000_000  # one emoji makes every character take four bytes, in each copy
 ITEM_BYTES = 1 * MB
 ITEM_DEPTH = 32
 ITEM_LIST_ENTRIES = 50_000
@@ -27,4 +27,5 @@ ID_LENGTH = 1024
 PAGES_PER_LIST = 10_000
 OBJECTS_PER_POLL = 250_000
 BYTES_PER_POLL = 256 * MB  # of memory, which text outside ASCII fills up to five times as fast
-SPARE_SHARE = 1 / 16  # of those two, for each list that is read once the poll is full
+# Once a poll is full, each further list may still use this share of the two limits above.
+SPARE_SHARE = 1 / 16

@@ -39,17 +39,17 @@ class LazyList:
         return (self.finish(_parse_whole(piece)) for piece in _pieces(self.text, self.cuts))
 
     def __getitem__(self, rest: slice) -> "LazyList":
-        """Only `[start:]`."""
+        """Return the items from `rest.start` on. Only slices of the form `[start:]` work."""
         return replace(self, cuts=self.cuts[min(rest.start, len(self)) :])
 
 
 def parse(body: bytearray) -> Any:
-    """Raises Unusable."""
+    """Parse a body as JSON, or raise Unusable."""
     return _parse(_checked(body))
 
 
 def parse_lazily(body: bytearray, finish: Callable[[Any], Any]) -> Any:
-    """As `finish(parse(body))`, but a large list becomes a LazyList."""
+    """Return `finish(parse(body))`, except that a large list becomes a LazyList."""
     text = _checked(body)
     if _is_large(text) and _first_byte(text) == b"[":
         return LazyList(text, _cuts(text), finish)
@@ -57,11 +57,12 @@ def parse_lazily(body: bytearray, finish: Callable[[Any], Any]) -> Any:
 
 
 def parse_keeping(body: bytearray, keys: Collection[str]) -> Any:
-    """As `parse`, but each object, however deep, drops its other keys as soon as it is read."""
+    """Parse a body, and drop each object's other keys as soon as it is read, at any depth."""
     return _parse_leniently(_checked(body), lambda whole: {k: whole[k] for k in keys if k in whole})
 
 
 def _checked(body: bytearray) -> memoryview:
+    """Return the body without its BOM. Raise Unusable if it is plainly not JSON, or too large."""
     text = memoryview(body)[len(codecs.BOM_UTF8) if body.startswith(codecs.BOM_UTF8) else 0 :]
     if _first_byte(text) == b"<":
         raise Unusable("the answer is an HTML page, not JSON: a login page, or a wrong url?")
@@ -82,12 +83,12 @@ def _encoding(text: memoryview) -> str:
 
 
 def _is_large(text: memoryview) -> bool:
-    """Only UTF-8 can be cut at its punctuation."""
+    """Return whether to parse the text in pieces. Only UTF-8 can be cut at its punctuation."""
     return len(text) > limits.PARSED_AT_ONCE_BYTES and _encoding(text) == "utf-8"
 
 
 def _parse(text: memoryview, levels: int = 2) -> Any:
-    """Two levels reach the items of {"events": [...]}."""
+    """Parse large text in pieces, `levels` deep. Two levels reach the items of {"events": []}."""
     if not (levels and _is_large(text) and (opening := _first_byte(text)) in (b"[", b"{")):
         return _parse_whole(text)
     cuts = _cuts(text)
@@ -100,7 +101,7 @@ def _parse(text: memoryview, levels: int = 2) -> Any:
 
 
 def _cuts(text: memoryview) -> Sequence[int]:
-    """Where the outermost list or object has its own brackets, commas and colons."""
+    """Return the offsets of the outermost list's or object's own brackets, commas and colons."""
     cuts, marks, depth, position = array("q"), bytearray(), 0, 0
     while found := _NEXT_PUNCTUATION.match(text, position):
         position = found.end()
@@ -129,7 +130,10 @@ def _parse_whole(text: memoryview) -> Any:
 
 
 def _parse_leniently(text: memoryview, object_hook: Callable[[Any], Any] | None = None) -> Any:
-    """One NaN, stray byte or half an emoji must not cost the page its other items."""
+    """Parse with the standard library, which tolerates more than orjson does.
+
+    One NaN, stray byte or half an emoji must not cost the page its other items.
+    """
     try:
         value = json.loads(
             str(text, _encoding(text), errors="replace"),

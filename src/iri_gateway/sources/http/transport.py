@@ -35,7 +35,7 @@ def open_pool(facility: Facility, tls: ssl.SSLContext) -> httpx.AsyncClient:
 
 
 def open_client(tls: ssl.SSLContext, proxy: httpx.URL | None = None) -> httpx.AsyncClient:
-    """Without a proxy of its own, it takes the environment's."""
+    """Create an httpx client. If no proxy is given, it uses the environment's."""
     return httpx.AsyncClient(
         headers={
             "Accept": "application/json",
@@ -89,7 +89,10 @@ class _ProxyRouter(httpx.AsyncBaseTransport):
 
 
 def explain(error: Exception) -> Unreachable:
-    """Words a failed request. Never str(error): httpx puts URLs and header values there."""
+    """Describe a failed request.
+
+    It never uses str(error), because httpx puts URLs and header values there.
+    """
     cause: BaseException | None = error
     for _ in range(20):  # a chain of causes may be a cycle
         match cause:

@@ -21,14 +21,14 @@ _IS_HTML = "the answer is an HTML page, not XML: a login page, or a wrong url?"
 _DECLARES_LATIN_1 = re.compile(
     rb"""<\?xml[^>]{0,100}encoding=["'](iso-8859-1|windows-1252)""", re.I
 )
-# One of these, pasted into a description, must not cost the answer its other items.
+# These characters are illegal in XML. One in a description must not spoil the other items.
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def parse_xml(
     body: bytearray, root: str, tags: Container[str], credentials: Credentials
 ) -> Iterator[tuple[str, Any]]:
-    """The elements with these tags, each with its tag. Iterating raises Unusable."""
+    """Yield (tag, element) for each element with one of these tags. It may raise Unusable."""
     if body.count(b"<") - body.count(b"</") + body.count(b"=") > limits.BODY_VALUES:
         raise Unusable(f"the answer has more than {limits.BODY_VALUES:,} XML values")
     builder = _Builder(root, tags, credentials.quote)
@@ -52,7 +52,7 @@ def parse_xml(
 
 
 def every(value: Any, *path: str) -> list[Any]:
-    """The elements at this path of tags, whether there are none, one or several."""
+    """Return a list of the elements at this path of tags, be there none, one or several."""
     found = [value]
     for tag in path:
         children = (parent[tag] for parent in found if isinstance(parent, dict) and tag in parent)
@@ -61,6 +61,7 @@ def every(value: Any, *path: str) -> list[Any]:
 
 
 def _chunks(body: bytearray, quote: Callable[[str], str]) -> Iterator[tuple[str, bool]]:
+    """Decode the body, and yield each piece of text with whether it is the last."""
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     else:

@@ -1,1 +1,1 @@
-"""The federations: one server declares the downtime of many sites."""
+"""Internal: reads federations, where one server declares the downtime of many sites."""

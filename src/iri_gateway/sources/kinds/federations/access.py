@@ -39,7 +39,7 @@ _MOST_TYPES_KEPT = 3_000
 
 
 class Access(Federation):
-    """ACCESS's organisations, resources and outages."""
+    """Reads ACCESS's organisations, resources and outages."""
 
     async def read_inventory(self, collector: Collector) -> None:
         async for item in yielding(await _results(self._client, _RESOURCES)):
@@ -55,7 +55,7 @@ class Access(Federation):
         self._decide_types(collector.reading.listings[Kind.INCIDENT].of(Incident))
 
     def _decide_types(self, outages: list[Incident]) -> None:
-        """ACCESS does not say: one is planned if it was first seen before its start."""
+        """Mark an outage as planned if we first saw it before its start. ACCESS does not say."""
         now, decided = self._client.clock.now(), dict(self.checkpoint.get("planned", {}))
         for outage in outages:
             key = digest(outage.source_id)

@@ -1,4 +1,4 @@
-"""What each federation's reader provides, and the pieces that they share."""
+"""Defines the interface of a federation's reader, and the pieces that the readers share."""
 
 import re
 from abc import ABC, abstractmethod
@@ -34,13 +34,16 @@ class Federation(ABC):
 
     @abstractmethod
     async def read_inventory(self, collector: Collector) -> None:
-        """Adds every site and resource."""
+        """Add every site and resource to the collector."""
 
     @abstractmethod
     async def read_downtimes(
         self, collector: Collector, since: datetime | None, resources: Mapping[str, Record]
     ) -> None:
-        """Adds, as incidents, all that end after `since`. It may add older ones too."""
+        """Add every downtime that ends after `since`, as an incident.
+
+        Older ones may be added too.
+        """
 
     async def _xml(
         self, path: str, params: Mapping[str, object], root: str, tags: Container[str]
@@ -52,7 +55,7 @@ class Federation(ABC):
 def add(
     collector: Collector, kind: Kind, item: Any, translate: Callable[[Any], Record], key: str
 ) -> str:
-    """As `Collector.add`, but it fails at the limit: a downtime left out is a wrong yes."""
+    """Call `Collector.add`, but fail at the limit: a missing downtime would give a wrong yes."""
     if collector.budget.used > _SHARE_OF_BUDGET:
         most, megabytes = limits.OBJECTS_PER_POLL, limits.BYTES_PER_POLL // limits.MB
         raise Unusable(
@@ -63,13 +66,13 @@ def add(
 
 
 def prose(value: object) -> str | None:
-    """A description, without the e-mail addresses that authors leave in it."""
+    """Read a description, and remove the e-mail addresses that authors leave in it."""
     text = items.read_text(value)
     return text and _E_MAIL.sub("[e-mail address]", text[:_LONGEST_TEXT])
 
 
 def headline(subject: str | None, description: str | None) -> str | None:
-    """A name for a downtime that has only a description."""
+    """Make a name for a downtime from its subject and the first line of its description."""
     line = " ".join((description or "").strip().partition("\n")[0].split())
     if len(line) > _LONGEST_HEADLINE:
         line = f"{line[:_LONGEST_HEADLINE].rstrip()}…"
@@ -77,7 +80,10 @@ def headline(subject: str | None, description: str | None) -> str | None:
 
 
 def start_fields(start: datetime | None, stated: object) -> dict[str, Any]:
-    """An incident's `start`, or `unreadable_start`. One in the year 26 is a slip of the hand."""
+    """Return an incident's `start` field, with `unreadable_start` if it has no usable start.
+
+    A start before 1970, such as in the year 26, is a typing error.
+    """
     if start and start > EPOCH:
         return {"start": start}
     return {"start": None, "unreadable_start": (items.read_text(stated) or "none")[:100]}

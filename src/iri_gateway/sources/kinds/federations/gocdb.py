@@ -47,7 +47,7 @@ _NEXT_CURSOR = re.compile(r"[?&]next_cursor=([0-9]{1,18})(?:&|$)")
 
 
 class Gocdb(Federation):
-    """A GOCDB's sites, services and downtimes."""
+    """Reads a GOCDB's sites, services and downtimes."""
 
     async def read_inventory(self, collector: Collector) -> None:
         async for site in self._items(_SITES, "SITE"):
@@ -57,7 +57,7 @@ class Gocdb(Federation):
             read_id(read_object(site).get("@NAME"))
             async for site in self._items(_SITES, "SITE", certification_status="Certified")
         }
-        closed = listed.keys() - certified if certified else set()  # else it certifies none
+        closed = listed.keys() - certified if certified else set()  # some servers certify none
         async for service in self._items(_SERVICES, "SERVICE_ENDPOINT", next_cursor=0):
             add(collector, Kind.RESOURCE, service, partial(self._resource, closed), "PRIMARY_KEY")
 
@@ -75,7 +75,10 @@ class Gocdb(Federation):
                 listed |= {part.source_id: part for part in parts}
 
     async def _items(self, method: str, tag: str, **params: object) -> AsyncIterator[Any]:
-        """From every page. An empty scope means all; the default depends on the server."""
+        """Yield a method's items from every page.
+
+        We send an empty scope, which means all, because the default depends on the server.
+        """
         params = {"method": method, "scope": "", **params}
         cursor = 0
         for _ in range(limits.PAGES_PER_LIST):
@@ -160,7 +163,10 @@ async def answers_as_gocdb(client: Client) -> bool:
 
 
 def _next_cursor(meta: object) -> int | None:
-    """Only the cursor, since the link's host comes from the server's own configuration."""
+    """Return the next page's cursor.
+
+    The rest of the link is ignored, since its host comes from the server's own configuration.
+    """
     for link in map(read_object, every(meta, "link")):
         if link.get("@rel") == "next":
             if not (match := _NEXT_CURSOR.search(read_text(link.get("@href")) or "")):
@@ -175,7 +181,7 @@ def _endpoints(service: Item, tag: str) -> list[str]:
 
 
 def _statuses(item: Item, status: Status, resources: Mapping[str, Record]) -> dict[str, Status]:
-    """What a downtime makes of each of its services."""
+    """Return the status that a downtime gives each of its services."""
     statuses = {}
     for service in map(read_object, every(item, "SERVICES", "SERVICE")):
         if key := read_id(service.get("PRIMARY_KEY")):
@@ -185,7 +191,9 @@ def _statuses(item: Item, status: Status, resources: Mapping[str, Record]) -> di
 
 
 def _is_in_part(service: Item, resource: Record | None) -> bool:
-    """Whether a downtime has some of a service's endpoints, such as its tape, but not all."""
+    """Return whether a downtime has some of a service's endpoints, such as its tape,
+    but not all.
+    """
     own = resource.extra.get("endpoints", []) if resource else []
     return 0 < len(_endpoints(service, "AFFECTED_ENDPOINTS")) < len(own)
 

@@ -41,7 +41,7 @@ _SEVERITIES = {
     "intermittent outage": Status.DEGRADED,
     "no significant outage expected": Status.UP,
 }
-# By how a service's name begins. The first type that any of a resource's services has.
+# These match the start of a service's name. A resource gets the first type that any service fits.
 _TYPES = {
     ResourceType.COMPUTE: re.compile(r"ce$|execution endpoint"),
     ResourceType.STORAGE: re.compile(r"srm|gridftp|webdav|xrootd|pelican|eos$"),
@@ -52,7 +52,7 @@ _TIME = re.compile(r"(\w{3}) (\d\d?), (\d{1,4}) (\d\d?):(\d\d)(?: [AP]M)? UTC", 
 
 
 class Osg(Federation):
-    """OSG's sites, resources and downtimes."""
+    """Reads OSG's sites, resources and downtimes."""
 
     keeps_history = True
 
@@ -80,7 +80,7 @@ class Osg(Federation):
             add(collector, Kind.INCIDENT, item, translate, "ID")
 
     def _site(self, group: Item, item: object) -> Site:
-        """Keyed by name, since several sites share an id."""
+        """Translate a site. Its source id is its name, since several sites share an id."""
         fields = items.require_element(item)
         name = items.require_id(fields.get("Name"), "name")
         lines = (read_text(fields.get(key)) for key in ("AddressLine1", "AddressLine2"))
@@ -167,7 +167,10 @@ def _named_by(downtime: Item, resources: Mapping[str, Record]) -> list[str]:
 
 
 def _apart(downtime: Incident, listed: dict[str, Record]) -> Incident:
-    """Ids need not be unique. The latest to end keeps a shared one, as it does in a short read."""
+    """Give distinct ids to downtimes that share one, and return the downtime to add.
+
+    The one that ends last keeps the shared id, as it would in a read of only recent downtimes.
+    """
     other = listed.get(downtime.source_id)
     if not isinstance(other, Incident) or other == downtime:
         return downtime
@@ -188,7 +191,7 @@ def _services(fields: Item) -> list[str]:
 
 
 def _time(value: object) -> datetime | None:
-    """As in "Aug 14, 2026 15:00 PM UTC", where the hour is of 24, whatever follows it."""
+    """Parse a time such as "Aug 14, 2026 15:00 PM UTC". The hour is of 24, despite the PM."""
     if not (match := _TIME.fullmatch(read_text(value) or "")):
         return parse_time_or_none(value)
     month, day, year, hour, minute = match.groups()

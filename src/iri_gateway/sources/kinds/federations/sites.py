@@ -10,6 +10,7 @@ _COMPARED_LENGTH = 100
 
 
 def keep_only(names: list[str], reading: Reading) -> None:
+    """Remove other sites, with their resources and downtimes, and report names that match none."""
     sites, resources, incidents = (
         reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
     )

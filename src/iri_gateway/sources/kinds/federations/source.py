@@ -75,6 +75,7 @@ class _Poll:
             self._history_from = max(self._history_from or EARLIEST, now - _LOOK_BACK)
 
     async def scan(self, before: list[Incident]) -> _Known | None:
+        """Read the whole inventory and its downtimes. Return None if that fails."""
         found = Collector(Reading({}, self._now))
         sites, resources, downtimes = (
             found.reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
@@ -94,6 +95,7 @@ class _Poll:
         return _Known(sites, resources, downtimes, self._now)
 
     async def update(self, before: _Known) -> _Known | None:
+        """Read the recent downtimes, and merge them with `before`. Return None if that fails."""
         found, resources = Collector(Reading({}, self._now)), before.resources.records
         downtimes = found.reading.listings[Kind.INCIDENT]
         since = min(before.read_at, self._now) - _LOOK_BACK
@@ -111,6 +113,7 @@ class _Poll:
         return None
 
     async def publish(self, known: _Known) -> None:
+        """Fill the reading from all that is known, with statuses and events as of now."""
         reading = self.reading
         reading.checkpoint = self._federation.checkpoint
         listed = {Kind.SITE: known.sites, Kind.RESOURCE: known.resources}
@@ -130,7 +133,7 @@ class _Poll:
         await declare(self._collector, self._now, self._history_from or EARLIEST)
 
     def _carry_over(self, before: list[Incident], found: Listing, since: datetime) -> None:
-        """Adds those whose absence from a read back to `since` means nothing."""
+        """Add to `found` the earlier downtimes whose absence from a read does not mean deletion."""
         listed = set(map(whole_id, found.of(Incident)))
         for downtime in before:
             id, end = whole_id(downtime), downtime.end or LATEST

@@ -1,1 +1,1 @@
-"""The source for a Slurm cluster, read through slurmrestd."""
+"""Internal: reads a Slurm cluster through slurmrestd."""

@@ -32,7 +32,7 @@ async def answers_as_slurm(client: Client) -> bool:
 
 
 class Slurmrestd:
-    """One poll's requests. Each method raises SourceError."""
+    """Makes one poll's requests. Each method may raise SourceError."""
 
     def __init__(self, client: Client, version: str | None) -> None:
         self._client = client
@@ -41,11 +41,18 @@ class Slurmrestd:
 
     @property
     def may_omit_cloud_nodes(self) -> bool:
-        """Slurm 22.05 leaves powered-down cloud nodes out of /nodes, whether or not they work."""
+        """Return whether /nodes may omit powered-down cloud nodes.
+
+        Slurm 22.05 leaves them out, whether or not they work.
+        """
         return self.version == _WITHOUT_CLOUD_NODES
 
     async def partitions(self) -> list[Any]:
-        """Call it first: it finds the version, which an upgrade of Slurm may have retired."""
+        """List the partitions.
+
+        Call it first, because it also finds the API version, which an upgrade of Slurm may have
+        retired.
+        """
         versions = sorted(VERSIONS, key=lambda version: version != self.version)
         found = await _first_served(self._client, "partitions", [*versions, _WITHOUT_STATES])
         if found is None:
@@ -67,7 +74,9 @@ class Slurmrestd:
         return self._list_in(await self._client.get(self.path("reservations")), "reservations")
 
     async def nodes(self, fields: Collection[str]) -> list[Any]:
-        """Only these fields of each, since the others would take ten times the memory."""
+        """List the nodes with only these fields, since the others would take ten times
+        the memory.
+        """
         body = await self._client.download(self.path("nodes"), accept="application/json")
         return self._list_in(parse_keeping(body, {"nodes", *fields, *_ERROR_FIELDS}), "nodes")
 
@@ -75,7 +84,10 @@ class Slurmrestd:
         return f"/slurm/{self.version}/{name}"
 
     def _list_in(self, answer: object, name: str) -> list[Any]:
-        """A failure may come as HTTP 200, with `errors` beside an empty list."""
+        """Return the named list, or raise Refused.
+
+        A failure may come as HTTP 200, with `errors` beside an empty list.
+        """
         if errors := items.read_object(answer).get("errors"):
             first: Item = next(iter(items.read_objects(errors)), {})
             text = items.read_text(first.get("description")) or items.read_text(first.get("error"))
@@ -87,6 +99,7 @@ class Slurmrestd:
 async def _first_served(
     client: Client, name: str, versions: Collection[str]
 ) -> tuple[str, Any] | None:
+    """Return the first version that does not answer 404, with its answer."""
     for version in versions:
         try:
             return version, await client.get(f"/slurm/{version}/{name}")
@@ -97,7 +110,10 @@ async def _first_served(
 
 
 def likely_cause(failure: SourceError, part: str, facility: Facility, now: datetime) -> str | None:
-    """Older releases say "Unspecified error" for a bad token and a dead controller alike."""
+    """Guess why a request failed, as a hint for the admin.
+
+    Older versions of Slurm say "Unspecified error" for a bad token and a dead controller alike.
+    """
     status = failure.status if isinstance(failure, Refused) else None
     if status in (200, 401, 500, 511) and (expiry := _expiry(facility)) and expiry <= now:
         return f"the token expired at {format_time(expiry)}, and 'scontrol token' makes a new one"
@@ -112,7 +128,7 @@ def likely_cause(failure: SourceError, part: str, facility: Facility, now: datet
 
 
 def _expiry(facility: Facility) -> datetime | None:
-    """A token is a JWT, whose middle part says when it expires."""
+    """Return when the facility's token expires. It is a JWT, whose middle part has the time."""
     if not isinstance(facility.auth, SlurmAuth):
         return None
     try:

@@ -1,4 +1,4 @@
-"""The caveats of reservations that are no incidents: rejected ones, and those made for users."""
+"""Makes caveats for reservations that are not incidents: rejected ones, and those for users."""
 
 from collections.abc import AsyncIterator, Iterator
 from datetime import UTC, datetime, time, tzinfo
@@ -18,7 +18,10 @@ MOST_SPANS = 1_000  # of each type, shared among the reservations; each gets at 
 async def of_rejected(
     rejected: list[Rejected], partitions: list[Partition], facility: Facility, now: datetime
 ) -> AsyncIterator[tuple[str, Caveat]]:
-    """Yield each time that one may be in force. After the last, a series is in doubt for good."""
+    """Yield a caveat for each time that a rejected reservation may be in force.
+
+    The last caveat of a series that is cut short has no end.
+    """
     async for each in yielding(rejected):
         names: tuple[str, ...] = ()  # all of them
         if each.nodes is not None:

@@ -1,4 +1,4 @@
-"""A partition's changes of status. Slurm records none, so they are dated by our polls."""
+"""Tracks a partition's changes of status. Slurm records none, so they are dated by our polls."""
 
 from datetime import datetime
 
@@ -9,7 +9,10 @@ from iri_gateway.model.times import format_time
 
 
 class Change(BaseModel):
-    """A partition's latest change. Every poll lists its event, which so outlasts the retention."""
+    """A partition's latest change of status.
+
+    Every poll lists its event again, so the event outlasts the retention.
+    """
 
     status: Status
     at: datetime
@@ -17,7 +20,7 @@ class Change(BaseModel):
     incident: str | None = None  # the maintenance that it began or ended
 
     def after(self, last: "Change | None", running: list[Incident]) -> "Change":
-        """This one, with its incident among the partition's own; or `last`, if nothing changed."""
+        """Return `last` if the status is unchanged, or else this change, linked to its incident."""
         if last and last.status is self.status:
             return last
         causes = (each.source_id for each in running if each.status is self.status)

@@ -23,7 +23,7 @@ _TOO_LONG = f"its host list names more than {MOST_NODES:,} nodes"
 
 
 def expand(hostlist: str) -> list[str]:
-    """Raises BadItem. The names are counted before they are made."""
+    """Return the names in a host list, or raise BadItem. It counts them before it builds any."""
     if len(hostlist) > 10 * MOST_NODES:
         raise BadItem(_TOO_LONG)
     if not re.fullmatch(rf"(?:{_ENTRY.pattern}|[,\s])*+", hostlist):
@@ -58,7 +58,7 @@ class _Entry:
 
 
 def _ranges(text: str) -> list[tuple[range, int]]:
-    """Each with the width to which its numbers are padded."""
+    """Parse the inside of a bracket into ranges, each with the width of its padded numbers."""
     ranges = []
     for piece in text.split(","):
         found = _RANGE.fullmatch(piece)
@@ -77,7 +77,10 @@ class NodeIndex:
         self._names_seen = 0
 
     def of_hostlist(self, hostlist: object) -> NodeSet:
-        """Raises BadItem, or Unusable once the poll has had too many."""
+        """Return a host list's nodes.
+
+        Raises BadItem, or Unusable once the poll has met too many.
+        """
         if not isinstance(hostlist, str):
             raise BadItem(_UNREADABLE)
         if hostlist not in self._expanded:

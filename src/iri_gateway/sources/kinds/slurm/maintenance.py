@@ -27,7 +27,10 @@ _RAREST_FIRST = (Repeat.WEEKLY, Repeat.WEEKEND, Repeat.WEEKDAY, Repeat.DAILY, Re
 
 
 class Maintenance(BaseModel):
-    """What is remembered of a reservation: enough to make its incidents again once it is gone."""
+    """A maintenance reservation as the checkpoint keeps it.
+
+    It has enough to make the incidents again once the reservation is gone.
+    """
 
     name: str
     current: Occurrence
@@ -60,7 +63,7 @@ class Maintenance(BaseModel):
 
 @dataclass
 class Schedule:
-    """One poll's maintenance, by each reservation's key, beside that of the last poll."""
+    """Holds one poll's maintenance and the last poll's, each by its reservation's key."""
 
     facility: Facility
     now: datetime
@@ -71,6 +74,9 @@ class Schedule:
         self.is_cut = False  # some series stops short of the end of the forecast
 
     async def follow(self, reservations: list[Reservation], partitions: list[Partition]) -> None:
+        """Record this poll's reservations, with the names and ids that they had in the
+        last poll.
+        """
         names = {each.name for each in self.before.values()}
         unreadable = {each.name for each in partitions if not each.is_readable}
         async for reservation in yielding(each for each in reservations if not each.floats):
@@ -92,11 +98,11 @@ class Schedule:
         await self._expand([each for each in self.listed.values() if each.repeat and each.statuses])
 
     def keep(self, keys: Collection[str]) -> None:
-        """These are listed but cannot be read, so they stay as they were."""
+        """Keep these reservations as they were, because they are listed but cannot be read."""
         self.listed = {key: self.before[key] for key in keys if key in self.before} | self.listed
 
     async def incidents(self, source_uri: str) -> AsyncIterator[Incident]:
-        """Those that are listed, and, this once, those that have just gone."""
+        """Yield the incidents of listed reservations, and close those that have just gone."""
         zone, served = self.facility.timezone, set()
         listed = (each.incidents(zone, source_uri) for each in self.listed.values())
         async for incident in yielding(incident for some in listed for incident in some):
@@ -122,7 +128,10 @@ class Schedule:
                 yield key, Caveat(CaveatType.BEYOND_FORECAST, end, LATEST, names)
 
     async def _expand(self, series: list[Maintenance]) -> None:
-        """Share out the limits. The rarest series go first, and leave what they do not need."""
+        """Decide how many occurrences of each series to serve, within the limits.
+
+        The rarest series go first, and leave what they do not need to the others.
+        """
         series.sort(key=lambda each: _RAREST_FIRST.index(each.repeat))
         spare, spare_links, until = MOST_OCCURRENCES, MOST_LINKS, forecast_end(self.now)
         async for number, each in yielding(enumerate(series)):
@@ -136,7 +145,11 @@ class Schedule:
             spare, spare_links = spare - each.count, spare_links - each.count * len(each.statuses)
 
     def _original_start(self, reservation: Reservation, known: Maintenance) -> datetime | None:
-        """Of the occurrence that Slurm now shows: a foreseen one, or else the next one, moved."""
+        """Return the original start of the occurrence that Slurm now shows.
+
+        That is an occurrence that we foresaw at this time, or else the next one, which has been
+        moved.
+        """
         moved = None
         for occurrence in known.occurrences(self.facility.timezone):
             if occurrence.start == reservation.start:
@@ -148,6 +161,7 @@ class Schedule:
         return moved
 
     def _closed(self, incident: Incident) -> Incident:
+        """Cancel an incident whose reservation has gone, or complete it if it had begun."""
         if incident.start and self.now <= incident.start:
             return replace(incident, resolution=Resolution.CANCELLED)
         end = min(incident.end or LATEST, self.now)

@@ -55,7 +55,7 @@ class NodeStates:
             self.reserved.add(name)
 
     def will_do(self, facility: Facility, now: datetime) -> bool:
-        """Whether a poll may go by these, in place of megabytes from the controller."""
+        """Return whether a poll may reuse these states, and spare the controller a large answer."""
         pause = min(self.count * _PAUSE_PER_NODE, 2.5 * facility.interval, facility.freshness / 2)
         return self.count > _MANY and timedelta() <= now - self.read_at < pause
 

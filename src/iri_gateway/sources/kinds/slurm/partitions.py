@@ -1,4 +1,4 @@
-"""A partition's status, from its own state and the share of its nodes that are out."""
+"""Works out a partition's status from its own state and the share of its nodes that are out."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -41,11 +41,14 @@ class Partition:
         return self.nodes & ~self.unlisted
 
     def is_covered_by(self, nodes: NodeSet) -> bool:
-        """Whether these include all its listed nodes. With none listed, they must include all."""
+        """Return whether these include all its listed nodes.
+
+        With none listed, they must include all.
+        """
         return bool(self.nodes) and not (self.listed or self.nodes) & ~nodes
 
     def is_in_doubt_without(self, out: NodeSet) -> bool:
-        """Whether only unlisted nodes are left, and those may be able to run jobs."""
+        """Return whether only unlisted nodes are left, and those may be able to run jobs."""
         return self.unlisted_may_work and not self.listed & ~out and bool(self.unlisted & ~out)
 
     def status_without(self, out: NodeSet, facility: Facility) -> Status:
@@ -58,6 +61,7 @@ class Partition:
         return Status.DEGRADED if is_degraded else Status.UP
 
     def is_privately_reserved(self, nodes: NodeConditions) -> bool:
+        """Return whether all its usable nodes are in a reservation that Slurm does not show."""
         usable = self.listed & ~nodes.out
         return bool(usable) and not usable & ~nodes.privately_reserved
 
@@ -82,6 +86,7 @@ class Partition:
     def _depends_on_unclear(
         self, nodes: NodeConditions, status: Status, facility: Facility
     ) -> bool:
+        """Return whether its status could differ because of nodes whose state is not understood."""
         at_worst = self.status_without(nodes.out | nodes.unclear, facility)
         return bool(self.unlisted & nodes.unclear) or at_worst is not status
 
@@ -103,7 +108,7 @@ def statuses_without(
 
 
 def read_partition(item: object, index: NodeIndex) -> Partition:
-    """Raises BadItem."""
+    """Parse one of slurmrestd's partitions, or raise BadItem."""
     fields = items.require_object(item)
     name, nodes = items.require_id(fields.get("name"), "name"), fields.get("nodes")
     state = read_flags(items.read_object(fields.get("partition")).get("state", fields.get("state")))

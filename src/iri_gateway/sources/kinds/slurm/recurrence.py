@@ -9,7 +9,7 @@ from iri_gateway.sources.calendars.contents import Window
 
 
 class Repeat(StrEnum):
-    """The flags, in Slurm's order of precedence."""
+    """The flags that make a reservation recur, in Slurm's order of precedence."""
 
     HOURLY = "HOURLY"
     DAILY = "DAILY"
@@ -36,12 +36,12 @@ class Occurrence(NamedTuple):
 
 
 def forecast_end(now: datetime) -> datetime:
-    """Series are expanded until then. It moves once a day, so that cached verdicts stay good."""
+    """Return how far series are expanded. It moves once a day, so cached verdicts stay valid."""
     return Window.around(now, retention=timedelta()).until
 
 
 def occurrences(first: Occurrence, repeat: Repeat | None, zone: tzinfo) -> Iterator[Occurrence]:
-    """From `first` on, without end if it repeats."""
+    """Yield `first` and every later occurrence. If the reservation repeats, this never ends."""
     yield first
     original_start, start, end = first
     while repeat and end:

@@ -50,19 +50,21 @@ class Rejected:
 
 
 def may_be_maintenance(item: object) -> bool:
-    """Whether it has the flag MAINT or is only for root, or is too damaged to rule that out."""
+    """Return whether it has the flag MAINT or is only for root, or is too damaged to
+    rule that out.
+    """
     fields = items.read_object(item)
     flags = read_flags(fields.get("flags"))
     return flags is None or "MAINT" in flags or _is_only_for_root(fields) is not False
 
 
 def key_of(item: object) -> str:
-    """Tells reservations apart without their names, which may be a user's."""
+    """Return a key that identifies a reservation without its name, which may be a user's."""
     return digest(items.read_id(items.read_object(item).get("name")) or item)
 
 
 def read_reservation(item: object, partitions: list[Partition], index: NodeIndex) -> Reservation:
-    """Raises BadItem."""
+    """Parse one of slurmrestd's reservations, or raise BadItem."""
     fields = items.require_object(item)
     if (flags := read_flags(fields.get("flags"))) is None:
         raise BadItem("its flags cannot be read")
@@ -79,7 +81,7 @@ def read_reservation(item: object, partitions: list[Partition], index: NodeIndex
 
 
 def read_rejected(item: object, partitions: list[Partition], index: NodeIndex) -> Rejected | None:
-    """Return None if not even its start can be read."""
+    """Return the most that a rejected reservation may cover, or None if its start is unreadable."""
     fields = items.read_object(item)
     if (start := read_time(fields.get("start_time"))) is None:
         return None
@@ -116,10 +118,10 @@ def _read_nodes(
 
 
 def _is_only_for_root(fields: Item) -> bool | None:
-    """Return None if that cannot be read.
+    """Return whether only root may use a reservation, or None if that cannot be read.
 
-    A job must match both the users and the accounts, so accounts never admit another user.
-    The account `root` is no sign, because every other account is below it.
+    A job must match both the users and the accounts, so accounts never admit another user. The
+    account `root` proves nothing, because every other account is below it.
     """
     users, groups = fields.get("users"), fields.get("groups")
     if users is None and (groups or fields.get("accounts")):
@@ -130,7 +132,10 @@ def _is_only_for_root(fields: Item) -> bool | None:
 
 
 def _name_of(fields: Item) -> str:
-    """Raises BadItem. Slurm calls an unnamed one after its first account or user, as `root_3`."""
+    """Return a reservation's name in a form that names no user, or raise BadItem.
+
+    Slurm calls an unnamed reservation after its first account or user, as in `root_3`.
+    """
     name = items.require_id(fields.get("name"), "name")
     people = ",".join(str(fields.get(key)) for key in ("users", "accounts", "groups"))
     generated = _GENERATED_NAME.fullmatch(name)

@@ -1,4 +1,4 @@
-"""One poll of a Slurm cluster. A partition is a resource, and its maintenance an incident."""
+"""Polls a Slurm cluster. A partition becomes a resource, and its maintenance an incident."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -65,7 +65,7 @@ _SERIES_CUT = "there are too many recurring reservations to repeat each for a ye
 
 
 class _Saved(BaseModel):
-    """The checkpoint."""
+    """The checkpoint of a Slurm source."""
 
     version: str | None = None
     maintenance: dict[str, Maintenance] = {}
@@ -78,14 +78,14 @@ class _Saved(BaseModel):
 async def read_slurm(
     client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
-    """A status needs all three lists, so a poll that fails stores nothing."""
+    """Poll the cluster once. A status needs all three lists, so a failed poll stores nothing."""
     saved = _Saved.model_validate(checkpoint)
     api = Slurmrestd(client, saved.version)
     poll = _Poll(facility, api, saved, client.clock.now())
     part = "partitions"
     try:
         await poll.take_partitions(await api.partitions())
-        part = "nodes"  # before the reservations, so that a new one's flags are not a riddle
+        part = "nodes"  # before the reservations, so that a new reservation explains its flags
         nodes = await read_nodes(client, api, facility, full=full)
         poll.take_nodes(nodes)
         part = "reservations"
@@ -236,7 +236,10 @@ class _Poll:
         return {hosts: end for hosts, end in until.items() if nodes.read_at - _FLAGS_LINGER < end}
 
     def _conditions(self, nodes: NodeStates) -> NodeConditions:
-        """Flags come late and linger, so a reservation's own times overrule them."""
+        """Work out which nodes are out, unclear or privately reserved.
+
+        The nodes' flags come late and linger, so a reservation's own times overrule them.
+        """
         index, saved = self._index, self._saved
         running = _union(each.nodes for each in self._maintenance if each.is_running(self.now))
         explained = _union(map(index.of_hostlist, saved.reserved_until))
@@ -278,7 +281,7 @@ class _Poll:
         )
 
     def _sites(self) -> list[Site]:
-        """Without the cluster's name, the cache makes a site from the configuration."""
+        """Return the cluster as a site. Without its name, the cache makes a site instead."""
         if (name := self._api.cluster) is None:
             return []
         site = Site(

@@ -9,6 +9,7 @@ public_url: https://status.example.org    # may have a path; default: taken from
 embed_origins: [https://portal.example.org]  # who may frame the dashboard; default: nobody else
 trusted_proxies: [127.0.0.1, "::1"]       # whose X-Forwarded-* count without public_url; default: none
 cache_file: iri-gateway.db                # relative paths start at this file's folder
+incidents_file: incidents.yaml            # the outages that `iri-gateway incident` opens; default: none
 postgres_url: ${DATABASE_URL:-}           # only for several replicas
 modified_since_status: 304                # or 200, for clients that raise on a 304
 

@@ -9,13 +9,18 @@ image:
   pullPolicy: IfNotPresent
   pullSecrets: []  # names of Secrets
 
-# The gateway's configuration file, but for cache_file and postgres_url, which the chart sets.
+# The gateway's configuration file, but for cache_file, incidents_file and postgres_url, which the chart sets.
 config:
   facilities: []
+
+# Outages that you report yourself. Add `closed: true` to an entry, or delete it, to close it.
+#   - {id: scratch-1, resources: [storage/scratch], message: Scratch is down}
+incidents: []
 
 # Instead of config: a ConfigMap whose key gateway.yaml is the whole file. That file must have
 #   cache_file: /var/lib/iri-gateway/cache.db
 #   postgres_url: ${POSTGRES_URL:-}
+# For incidents, give it `incidents_file: incidents.yaml`, and the ConfigMap a key of that name.
 existingConfigMap: ""
 
 secrets:

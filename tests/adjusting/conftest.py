@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from support.hook import Hook
@@ -39,3 +41,23 @@ def verdicts(gateway):
 @pytest.fixture
 def hook(gateway, alpha):
     return Hook().listen(gateway)
+
+
+@pytest.fixture
+def incidents_file(gateway, tmp_path, monkeypatch):
+    monkeypatch.setattr("iri_gateway.polling.operator_incidents._SETTLE_SECONDS", 0)
+    gateway.settings["incidents_file"] = tmp_path / "incidents.yaml"
+    return gateway.settings["incidents_file"]
+
+
+@pytest.fixture
+def write(gateway, incidents_file):
+    """Puts these entries into the file, and has the gateway take it in."""
+
+    async def write(*entries):
+        incidents_file.write_text(json.dumps({"incidents": entries}))
+        if not gateway.cache:
+            await gateway.start()
+        await gateway.read_incidents()
+
+    return write

@@ -76,5 +76,38 @@ def test_the_shipped_configurations_render(render, chart, name):
     config = YAML(typ="base").load(chart.parents[1] / "config" / f"{name}.yaml")
     config.pop("cache_file", None)
     config.pop("postgres_url", None)
+    config.pop("incidents_file", None)
     rendered = render("single", config=config)["configmap"]["data"]["gateway.yaml"]
     assert YAML(typ="safe").load(rendered)["facilities"] == config["facilities"]
+
+
+INCIDENT = {"id": "007", "resources": ["alpha/cpu"], "message": "Fans: {{ too }} slow ${X}"}
+
+
+@pytest.mark.parametrize("incidents", [[], [INCIDENT, INCIDENT | {"id": "b", "closed": True}]])
+def test_the_gateway_reads_the_incidents_of_the_values(render, tmp_path, incidents):
+    release = render("single", config={"facilities": [ALPHA]}, incidents=incidents)
+    for name, text in release["configmap"]["data"].items():
+        (tmp_path / name).write_text(text)
+    assert YAML(typ="safe").load(tmp_path / "incidents.yaml") == {"incidents": incidents}
+    line = ["incident", "list", "--config", str(tmp_path / "gateway.yaml")]
+    listed = CliRunner().invoke(main, line).stdout
+    assert listed == (f"007  down  -  alpha/cpu  {INCIDENT['message']}\n" if incidents else "")
+
+
+def test_an_incident_restarts_no_pod(render):
+    assert render("single", incidents=[INCIDENT])["deployment"] == render("single")["deployment"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "cause"),
+    [
+        ("single", {"incidents": [INCIDENT | {"close": True}]}, "close"),
+        ("single", {"incidents": [INCIDENT, INCIDENT]}, "have the id 007"),
+        ("single", {"config": {"facilities": [ALPHA], "incidents_file": "x"}}, "Use the value"),
+        ("existing", {"incidents": [INCIDENT]}, "into that ConfigMap"),
+    ],
+)
+def test_incidents_that_would_not_count_are_refused(render, name, values, cause):
+    with pytest.raises(ValueError, match=cause):
+        render(name, **values)

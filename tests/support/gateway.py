@@ -13,6 +13,7 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.settings import Settings
 from iri_gateway.notify.notifier import Notifier
+from iri_gateway.polling.operator_incidents import OperatorIncidents
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 from iri_gateway.polling.supervisor import configure_cache
@@ -67,6 +68,8 @@ class Gateway:
             self.clock,
             self.deliveries.record,
         )
+        self.incident_warnings = []
+        self.incidents = OperatorIncidents(self.cache, self.incident_warnings.append)
         await self.apply()
         self.closing = asyncio.Event()
         self.closing.set()  # so that a stream ends once it has caught up
@@ -84,6 +87,10 @@ class Gateway:
             for f in facilities
             if f.enabled
         }
+
+    async def read_incidents(self):
+        await self.incidents.read(self.applied)
+        await self.incidents.store(self.applied)
 
     def _on_poll(self, poll):
         self.metrics.record(poll)

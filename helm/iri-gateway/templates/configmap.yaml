@@ -1,6 +1,7 @@
 {{- if not .Values.existingConfigMap }}
 {{- $config := deepCopy (.Values.config | default dict) }}
 {{- $_ := set $config "cache_file" "/var/lib/iri-gateway/cache.db" }}
+{{- $_ := set $config "incidents_file" "incidents.yaml" }}
 {{- if .Values.postgres.existingSecret }}
   {{- $_ := set $config "postgres_url" "${POSTGRES_URL}" }}
 {{- end }}
@@ -26,4 +27,6 @@ metadata:
 data:
   gateway.yaml: |
     {{- toYaml $config | nindent 4 }}
+  incidents.yaml: |
+    {{- toYaml (dict "incidents" (.Values.incidents | default list)) | nindent 4 }}
 {{- end }}

@@ -10,11 +10,24 @@
   {{- if or $config.facilities (omit $config "facilities") }}
     {{- fail "Set config or existingConfigMap, not both: config would be ignored." }}
   {{- end }}
+  {{- if .Values.incidents }}
+    {{- fail "With existingConfigMap, put the incidents into that ConfigMap, as the key incidents.yaml." }}
+  {{- end }}
 {{- else if not $config.facilities }}
   {{- fail "List at least one facility in config.facilities, or set existingConfigMap." }}
 {{- end }}
 {{- if hasKey $config "cache_file" }}
   {{- fail "Leave out config.cache_file: the chart puts it on the only writable volume." }}
+{{- end }}
+{{- if hasKey $config "incidents_file" }}
+  {{- fail "Use the value incidents instead of config.incidents_file: the chart writes that file." }}
+{{- end }}
+{{- $ids := list }}
+{{- range .Values.incidents }}
+  {{- if has .id $ids }}
+    {{- fail (printf "Two entries of incidents have the id %s." .id) }}
+  {{- end }}
+  {{- $ids = append $ids .id }}
 {{- end }}
 {{- if hasKey $config "postgres_url" }}
   {{- fail "Use postgres.existingSecret instead of config.postgres_url, which would put a password in a ConfigMap." }}

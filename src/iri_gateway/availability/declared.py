@@ -29,7 +29,7 @@ def downtime_spans(downtime: KnownIncident, since: datetime, now: datetime) -> I
     if downtime.unreadable_start:
         if downtime.resolution.is_open:
             yield Span(since, end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, downtime)
-    elif end == LATEST and downtime.status is not Status.UP:
+    elif end == LATEST and downtime.status is not Status.UP and not downtime.is_operators:
         doubted_from = start + min(_TRUSTED_WITHOUT_END, LATEST - start)
         yield Span(start, doubted_from, downtime.status, Cause.INCIDENT, downtime)
         yield Span(doubted_from, LATEST, Status.UNKNOWN, Cause.INCIDENT, downtime)

@@ -36,7 +36,7 @@ def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
         if incident.resolution is Resolution.CANCELLED or incident.unreadable_start:
             continue
         ends = [incident.end, end]
-        if incident.type is IncidentType.UNPLANNED:
+        if incident.type is IncidentType.UNPLANNED and not incident.is_operators:
             # Only what can concern it, or each incident would go through every event.
             own = events[incident.id] + _within(incident, events[None])
             near = replace(evidence, events=own, changes=_within(incident, changes))

@@ -12,6 +12,7 @@ _COMMANDS = [
     "check",
     "choose",
     "demo",
+    "incident",
     "init",
     "longest",
     "mcp",

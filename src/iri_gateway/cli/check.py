@@ -12,6 +12,8 @@ from iri_gateway.cli.options import plain_failures
 from iri_gateway.cli.probe import Finding
 from iri_gateway.cli.probe import probe as probe_facilities
 from iri_gateway.cli.watch_probe import WatchProbe
+from iri_gateway.clock import Clock
+from iri_gateway.config.incidents import OperatorIncident, read, unknown_facility
 from iri_gateway.config.load import load
 from iri_gateway.config.pitfalls import pitfalls
 from iri_gateway.config.settings import Settings
@@ -29,6 +31,8 @@ def check(config: Path, probe: bool) -> None:
     click.echo(f"{config}: valid, with {count} {'facility' if count == 1 else 'facilities'}")
     for pitfall in pitfalls(settings, document):
         click.echo(pitfall.describe(config))
+    with plain_failures():
+        incidents = _open_incidents(settings)
     if settings.postgres_url and not find_spec("psycopg"):
         click.echo("postgres_url needs the postgres extra, which is not installed here")
     for facility in facilities:
@@ -39,11 +43,16 @@ def check(config: Path, probe: bool) -> None:
         for receiver in settings.notify
         for mistake in unknown_facilities(receiver, settings)
     ]
+    unknown += [
+        f"incident {incident.id}: {mistake}"
+        for incident in incidents
+        if (mistake := unknown_facility(incident, settings))
+    ]
     for mistake in unknown:
         click.echo(mistake)
     if probe:
         with plain_failures():
-            findings = asyncio.run(_probe_facilities(settings))
+            findings = asyncio.run(_probe_facilities(settings, incidents))
         if settings.postgres_url:
             findings.append(_probe_postgres(settings.postgres_url.get_secret_value()))
         for finding in findings:
@@ -51,8 +60,15 @@ def check(config: Path, probe: bool) -> None:
         sys.exit(0 if all(finding.ok for finding in findings) and not unknown else 1)
 
 
-async def _probe_facilities(settings: Settings) -> list[Finding]:
-    watch = WatchProbe(settings)
+def _open_incidents(settings: Settings) -> list[OperatorIncident]:
+    """Raises ConfigError."""
+    if settings.incidents_file is None:
+        return []
+    return [each for each in read(settings.incidents_file, settings) if each.is_open(Clock().now())]
+
+
+async def _probe_facilities(settings: Settings, incidents: list[OperatorIncident]) -> list[Finding]:
+    watch = WatchProbe(settings, incidents)
     findings = await probe_facilities(settings.facilities, watch.take)
     return findings + [Finding(False, mistake) for mistake in await watch.mistakes()]
 

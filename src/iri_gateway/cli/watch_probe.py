@@ -1,6 +1,7 @@
-"""Finds the names in `watch` and `depends_on` that match nothing, for `check --probe`."""
+"""Finds the names in `watch`, `depends_on` and `incidents_file` that match nothing."""
 
 import asyncio
+from collections.abc import Iterator
 from contextlib import aclosing, closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,9 @@ from iri_gateway.availability.names import facility_in
 from iri_gateway.cache.file import CacheFile
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.writing.writer import CacheWriter
+from iri_gateway.cli import incident_names
 from iri_gateway.clock import Clock
+from iri_gateway.config.incidents import OperatorIncident
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import Kind
@@ -23,8 +26,8 @@ from iri_gateway.verdicts.outlooks import Verdicts
 class WatchProbe:
     """Loads resources and sites into a scratch cache, so that names mean what they will there."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, incidents: list[OperatorIncident]) -> None:
+        self._settings, self._incidents = settings, incidents
         self._watched = [
             (receiver.id, facility, names)
             for receiver in settings.notify
@@ -37,6 +40,7 @@ class WatchProbe:
             for names in facility.depends_on.values()
             for id in (facility.id, *map(facility_in, names))
         }
+        self._needed.update(incident.facility for incident in incidents)
         self._readings: dict[str, Reading] = {}
 
     def take(self, facility: Facility, reading: Reading) -> None:
@@ -57,12 +61,23 @@ class WatchProbe:
                 verdicts, now = Verdicts(cache), cache.clock.now()
                 known = {id: await verdicts.names(cache.view, id, now) for id in self._readings}
                 of_dependencies = await mistakes_in(cache.view, verdicts.names, now)
-        return [f"{id}: {mistake}" for id, mistake in of_dependencies] + [
+            found = [f"{id}: {mistake}" for id, mistake in of_dependencies]
+            found += self._of_incidents(file.path)
+        return found + [
             f"receiver {receiver} {mistake}"
             for receiver, id, names in self._watched
             if id in known
             for mistake in resolve(names, known[id]).mistakes
         ]
+
+    def _of_incidents(self, path: Path) -> Iterator[str]:
+        facilities = {facility.id: facility for facility in self._settings.facilities}
+        for incident in self._incidents:
+            if incident.facility in self._readings and (
+                known := incident_names.names_in(path, facilities[incident.facility])
+            ):
+                for mistake in incident_names.mistakes_in(incident.resources, known):
+                    yield f"incident {incident.id}: {mistake}"
 
     async def _load(self, path: Path, cache: CacheReader) -> None:
         async with aclosing(CacheWriter(path, cache.clock, cache.apply)) as writer:

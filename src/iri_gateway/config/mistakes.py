@@ -84,7 +84,10 @@ class ConfigError(Exception):
         super().__init__("\n".join(mistake.describe(file) for mistake in in_order))
 
 
-def explain(error: ErrorDetails, lines: dict[KeyPath, int]) -> Mistake:
+def explain(
+    error: ErrorDetails, lines: dict[KeyPath, int], section: type[BaseModel] | None = None
+) -> Mistake:
+    """`section` is the mapping that has the mistake, if the file is not the configuration."""
     location = error["loc"]
     # pydantic puts the auth type into the path, where the file has no such key.
     key = tuple(
@@ -93,14 +96,14 @@ def explain(error: ErrorDetails, lines: dict[KeyPath, int]) -> Mistake:
         if not (before == "auth" and part in _AUTH_TYPES)
     )
     line = next(lines[key[:end]] for end in range(len(key), -1, -1) if key[:end] in lines)
-    return Mistake(line, _cause(error), key)
+    return Mistake(line, _cause(error, section), key)
 
 
-def _cause(error: ErrorDetails) -> str:
+def _cause(error: ErrorDetails, section: type[BaseModel] | None) -> str:
     context = error.get("ctx", {})
     match error["type"]:
         case "extra_forbidden":
-            return _unknown_key(error["loc"])
+            return _unknown_key(error["loc"], section)
         case "value_error":
             return str(context["error"])
         case "literal_error" | "enum":
@@ -109,9 +112,9 @@ def _cause(error: ErrorDetails) -> str:
             return _CAUSES.get(other, error["msg"])
 
 
-def _unknown_key(location: KeyPath) -> str:
+def _unknown_key(location: KeyPath, section: type[BaseModel] | None) -> str:
     parents = [part for part in location[:-1] if isinstance(part, str)]
-    section = _SECTIONS[parents[-1]] if parents else Settings
+    section = section or (_SECTIONS[parents[-1]] if parents else Settings)
     known, misplaced = list(section.model_fields), _MISPLACED.get(section, {})
     hints = misplaced | {key: f"did you mean '{key}'?" for key in known}
     keys = f"keys here are {', '.join(known)}"

@@ -256,6 +256,8 @@ class Settings(Section):
     """Other sites that may show the dashboard in a frame, such as https://ondemand.example.edu."""
     cache_file: LocalPath = _default("iri-gateway.db")
     """The SQLite cache. A relative path starts at the configuration file's folder."""
+    incidents_file: LocalPath | None = None
+    """A YAML file of the operator's own incidents, which `iri-gateway incident` edits."""
     postgres_url: PostgresUrl | None = None
     """A PostgreSQL database, which several replicas share."""
     modified_since_status: Annotated[Literal[304, 200], BeforeValidator(_as_number)] = 304

@@ -11,6 +11,7 @@ from iri_gateway.local.locks import locked
 from iri_gateway.local.needs import Needs
 from iri_gateway.local.store import Store, lacks_history
 from iri_gateway.local.writer import SharedWriter
+from iri_gateway.polling.operator_incidents import OperatorIncidents
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import SCANS_AT_ONCE, ScanSlots
 from iri_gateway.polling.supervisor import configure_cache
@@ -63,3 +64,18 @@ async def read_facilities(
         outcomes = await asyncio.gather(*map(read, due), return_exceptions=True)
     for failure in filter(None, outcomes):
         raise failure
+
+
+async def store_incidents(mark: str, store: Store, settings: Settings, clock: Clock) -> list[str]:
+    """Store `incidents_file`, unless another command just has. Return any warnings about it."""
+    warnings: list[str] = []
+    async with locked(store.incidents_lock):
+        if store.has_incidents(mark):
+            return []
+        async with aclosing(SharedWriter(store, settings, clock)) as writer:
+            await writer.catch_up()
+            incidents = OperatorIncidents(writer, warnings.append)
+            await incidents.read(settings)
+            await incidents.store(settings)
+        store.incidents_lock.write_text(mark if incidents.is_readable else "")
+    return warnings

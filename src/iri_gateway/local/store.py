@@ -13,8 +13,11 @@ from iri_gateway import __version__
 from iri_gateway.cache.schema import SCHEMA_VERSION
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import View
+from iri_gateway.config.incidents import read_text
+from iri_gateway.config.mistakes import ConfigError
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.local.needs import Needs
+from iri_gateway.model.records import Kind
 from iri_gateway.model.times import EARLIEST
 
 
@@ -25,7 +28,20 @@ def cache_name(settings: Settings) -> str:
     """
     facilities = [facility.model_dump(exclude_unset=True) for facility in settings.facilities]
     identity = __version__, SCHEMA_VERSION, platform.node(), settings.name, facilities
-    return _digest(orjson.dumps(identity, default=str))  # the text of a secret is only stars
+    # The text of a secret is only stars.
+    return _digest(orjson.dumps([*identity, settings.incidents_file], default=str))
+
+
+def incidents_mark(path: Path, view: View | None) -> str:
+    """Return a digest that changes whenever `incidents_file` must be stored again."""
+    try:
+        text = read_text(path)
+    except ConfigError:
+        text = ""
+    # An incident about resources that are left out is not stored, and one of them may come back.
+    filtered = [s for s in view.states.values() if s.member.adjustments.filters] if view else []
+    changes = [state.tallies[Kind.RESOURCE].changed_at for state in filtered]
+    return _digest(orjson.dumps([text, view and view.head.cache_id, changes]))
 
 
 def lacks_history(state: FacilityState, facility: Facility, now: datetime) -> bool:
@@ -52,6 +68,7 @@ class Store:
         self._folder = folder
         self.database = folder / "cache.db"
         self.write_lock = folder / "cache.writing"
+        self.incidents_lock = folder / "cache.incidents"  # it holds the last `incidents_mark`
 
     def read_lock(self, facility: Facility) -> Path:
         """The file that a command locks while it reads the facility. It holds the last attempt."""
@@ -78,6 +95,9 @@ class Store:
         credentials = _credentials_of(facility)
         attempt = _Attempt(view.head.cache_id, now.isoformat(), needs.history, credentials)
         self.read_lock(facility).write_bytes(orjson.dumps(asdict(attempt)))
+
+    def has_incidents(self, mark: str) -> bool:
+        return self.incidents_lock.exists() and self.incidents_lock.read_text() == mark
 
     def remove_database(self) -> None:
         """Call it with the write lock held."""

@@ -22,7 +22,7 @@ from iri_gateway.config.watch import ConfigFile
 from iri_gateway.local.folder import PrivateFolder
 from iri_gateway.local.locks import HolderStopped, locked
 from iri_gateway.local.needs import Needs
-from iri_gateway.local.store import Store, cache_name
+from iri_gateway.local.store import Store, cache_name, incidents_mark
 
 _TOKEN = "owner"  # it never leaves the process, so it need not be secret
 
@@ -41,6 +41,7 @@ class LocalTransport(httpx.BaseTransport):
         self._config, self._warn, self._clock = ConfigFile(config), warn, clock or Clock()
         self._folder = PrivateFolder(warn)
         self._warnings: dict[str, str | None] = {}  # the last of each facility
+        self._of_incidents: list[str] = []  # the last warnings about incidents_file
         self._preparing = Lock()
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
@@ -80,6 +81,8 @@ class LocalTransport(httpx.BaseTransport):
     ) -> httpx.Response:
         needs = Needs.of(request, settings, self._clock.now())
         await self._bring_up_to_date(needs, store, settings)
+        if settings.incidents_file:
+            await self._take_in_incidents(settings.incidents_file, store, settings)
         async with aclosing(CacheReader(store.database, self._clock)) as cache:
             self._warn_of_trouble(needs, cache.view)
             api = create_api(cache, lambda: settings, CollectorRegistry(), asyncio.Event())
@@ -103,6 +106,17 @@ class LocalTransport(httpx.BaseTransport):
             await refresh.prepare(store, settings, self._clock)
         await refresh.read_facilities(due, needs, store, settings, self._clock)
 
+    async def _take_in_incidents(self, path: Path, store: Store, settings: Settings) -> None:
+        mark = incidents_mark(path, self._view_of(store))
+        if not store.has_incidents(mark):
+            from iri_gateway.local import refresh
+
+            warnings = await refresh.store_incidents(mark, store, settings, self._clock)
+            for warning in warnings:
+                if warning not in self._of_incidents:
+                    self._warn(warning)
+            self._of_incidents = warnings
+
     def _view_of(self, store: Store) -> View | None:
         """Return None if the cache is not ready for use."""
         try:
@@ -124,8 +138,11 @@ class LocalTransport(httpx.BaseTransport):
 
 
 def _for_one_user(settings: Settings) -> Settings:
-    """Keep only the facilities. Whoever can read the file has their credentials, so sees all."""
+    """Keep only the facilities and incidents. Whoever can read the file may see all."""
     owner = Reader.model_validate({"token": _TOKEN, "facilities": sorted(settings.restricted)})
     return Settings.model_construct(
-        name=settings.name, facilities=settings.facilities, readers=[owner]
+        name=settings.name,
+        facilities=settings.facilities,
+        readers=[owner],
+        incidents_file=settings.incidents_file,
     )

@@ -47,6 +47,11 @@ class KnownIncident:
     added_by: AddedBy | None
     is_withdrawn: bool
 
+    @property
+    def is_operators(self) -> bool:
+        """Such an incident counts until it is closed, whatever is reported, at any age."""
+        return self.added_by is AddedBy.OPERATOR
+
 
 @dataclass(frozen=True, slots=True)
 class KnownFacility:

@@ -16,6 +16,7 @@ from iri_gateway.model.times import EPOCH
 
 # Where a name is repeated outside its own object, it is cut, so that its size does not multiply.
 BORROWED_LENGTH = 200
+NAMES_FIELD = "resource_names"  # in the `extra` of an operator's incident: the names as written
 TYPE_URN_PREFIX = "urn:doe-iri:resource:"
 
 

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from hashlib import sha256
 from typing import NoReturn
 
@@ -15,12 +16,14 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.polls import PollResult
 from iri_gateway.polling.maintenance import apply_maintenance
+from iri_gateway.polling.operator_incidents import OperatorIncidents
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
 
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25
+_INCIDENTS_FILE_SECONDS = 0.5
 _FIRST_LOAD_SECONDS = 8.75  # a tick and a commit later, it is 10
 
 
@@ -95,10 +98,25 @@ class Supervisor:
     async def start(self) -> None:
         """Apply the configuration before the first request, unless the cache cannot be written."""
         self._first_load_ends = time.monotonic() + _FIRST_LOAD_SECONDS
+        self._incidents = OperatorIncidents(self._cache, partial(log.warning, "%s"))
+        await self._incidents.read(self.settings)
         with suppress(CacheError):
             await self._apply(self.settings)
 
-    async def run(self) -> NoReturn:
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._follow_the_incidents_file())
+            await self._follow_the_settings()
+
+    async def _follow_the_incidents_file(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(_INCIDENTS_FILE_SECONDS)
+            await self._incidents.read(self.settings)
+            if self._applied:
+                with suppress(CacheError):  # as below
+                    await self._incidents.store(self._applied)
+
+    async def _follow_the_settings(self) -> NoReturn:
         while True:
             with suppress(CacheError):  # the cache has logged it; the next tick tries again
                 if self._applied is not self.settings:
@@ -132,6 +150,7 @@ class Supervisor:
         ended = [id for id, (facility, _) in self._loops.items() if wanted.get(id) != facility]
         await self._stop(ended)
         await configure_cache(self._cache, settings, unchanged=self._loops)
+        await self._incidents.store(settings)
         new = {id: facility for id, facility in wanted.items() if id not in self._loops}
         for id, facility in new.items():
             poller = Poller(facility, self._cache, self._clock, self._on_poll, self._slots)

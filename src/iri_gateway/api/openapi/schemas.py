@@ -121,6 +121,7 @@ SCHEMAS: dict[str, Schema] = {
             ),
             "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
             "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
+            "resource_names": _noted(array(_TEXT), "The names that an operator opened it with."),
             "added_by": _noted(
                 _one_of(AddedBy),
                 "The setting that gave it to its facility, which does not publish it.",

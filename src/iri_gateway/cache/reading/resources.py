@@ -1,7 +1,7 @@
 """Reads resources as verdicts, names and metrics need them."""
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -9,6 +9,7 @@ import orjson
 from iri_gateway.cache.reading.matching import matching
 from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed, of_record
+from iri_gateway.cache.state import Member
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind, Status
@@ -20,7 +21,18 @@ _TOLD = of_record("name", "group", "current_status", "out_of_service", "max_wall
 
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
     """Withdrawn ones too, in the order of their ids."""
-    source, values = matching(db, selection, Kind.RESOURCE, {})
+    members = {state.id: state.member for state in selection.facilities}
+    return _known(db, members, *matching(db, selection, Kind.RESOURCE, {}))
+
+
+def resources_of(db: sqlite3.Connection, member: Member) -> list[KnownResource]:
+    """Like `known_resources`, for a caller that has no view."""
+    return _known(db, {member.id: member}, "FROM resources WHERE facility = ?", [member.id])
+
+
+def _known(
+    db: sqlite3.Connection, members: Mapping[str, Member], source: str, values: Sequence[object]
+) -> list[KnownResource]:
     rows = db.execute(
         f"SELECT id, facility, source_id, {_TOLD},"
         f" site_id, current_status, missed, withdrawn_at {source} ORDER BY id",
@@ -30,7 +42,7 @@ def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownR
     for id, facility, source_id, told, site_id, status, missed, withdrawn_at in rows:
         name, group, last_known_status, out_of_service, max_walltime = orjson.loads(told)
         name = name or source_id
-        new_name = selection.view.states[facility].member.adjustments.new_name(source_id, name)
+        new_name = members[facility].adjustments.new_name(source_id, name)
         found.append(
             KnownResource(
                 id=id,

@@ -11,7 +11,7 @@ from typing import Any
 
 from iri_gateway.cache.sql import ANY_OF, IS_OPEN, NAMING, listed, of_record
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing import links, rendering
+from iri_gateway.cache.writing import links, operator_names, rendering
 from iri_gateway.cache.writing.rendering import Row
 from iri_gateway.cache.writing.sites import Sites
 from iri_gateway.cache.writing.table import Table
@@ -172,6 +172,8 @@ class Objects:
         reconsider = refresh_resources or bool(lacks_site)
         if reconsider or any(t.pending or t.came_or_went for t in (self._sites, self._resources)):
             Sites(self._state, self._sites, self._resources).write(reconsider=reconsider)
+        if any(table.changed for table in (self._sites, self._resources)):
+            operator_names.match_again(self._tx, self._state, self._incidents)
 
         self._events.revisit(
             self._events_naming("resource_id", self._resources.came_or_went)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.error import YAMLError
 
 from iri_gateway.config.files import MAX_FILE_BYTES
 from iri_gateway.config.incidents import OperatorIncident, is_blank, parse, read_text

@@ -20,6 +20,7 @@ class MessageType(StrEnum):
     STALE = "facility.stale"
     RECOVERED = "facility.recovered"
     STATUS_CHANGED = "status.changed"
+    INCIDENT_UPDATED = "incident.updated"
     CANCELLED = "maintenance.cancelled"
     CHANGED = "maintenance.changed"
     ANNOUNCED = "maintenance.announced"

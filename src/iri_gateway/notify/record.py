@@ -81,8 +81,16 @@ class SentReminder(BaseModel, frozen=True):
     done_until: Instant
 
 
+class SentIncident(BaseModel, frozen=True):
+    """An operator's incident that is open."""
+
+    kind: Literal["incident"] = "incident"
+    facts: str  # a digest of its message, status and names; empty while it is in doubt
+
+
 Entry = Annotated[
-    Scope | SentHealth | SentVerdict | SentMaintenance | SentReminder, Field(discriminator="kind")
+    Scope | SentHealth | SentVerdict | SentMaintenance | SentReminder | SentIncident,
+    Field(discriminator="kind"),
 ]
 Edits = dict[str, Entry | None]  # by subject; None: forget it
 

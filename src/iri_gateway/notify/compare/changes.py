@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from iri_gateway.availability.spans import Span, Verdict
+from iri_gateway.model.records import Incident
 from iri_gateway.model.times import LATEST
 from iri_gateway.notify.message import MessageType
 from iri_gateway.notify.record import Edits, Entry, Occurrence, SentVerdict
@@ -61,6 +62,16 @@ class MaintenanceChange(Change):
 def first_of(occurrences: dict[str, Occurrence]) -> tuple[str, Occurrence]:
     """Return the earliest occurrence, with its incident's id."""
     return min(occurrences.items(), key=lambda pair: (pair[1].start, pair[0]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class IncidentChange(Change):
+    """A step of an operator's incident that changes no watched verdict."""
+
+    id: str
+    step: str  # opened, updated or closed
+    incident: Incident
+    resources: frozenset[str]  # the watched ones that it names
 
 
 @dataclass

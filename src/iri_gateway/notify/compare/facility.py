@@ -6,6 +6,7 @@ from datetime import datetime
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.notify.compare.changes import Change, Diff, VerdictChange
+from iri_gateway.notify.compare.incidents import compare_incidents
 from iri_gateway.notify.compare.maintenance import (
     compare_maintenance,
     compare_reminders,
@@ -29,6 +30,7 @@ from iri_gateway.notify.record import (
 _TOPIC_OF = {
     "facility": "facility",
     "resource": "status",
+    "incident": "status",
     "maintenance": "maintenance",
     "reminder": "maintenance",
 }
@@ -54,6 +56,7 @@ def compare_facility(
     if "status" in receiver.topics:
         hides_unknown = snapshot.is_restoring or (snapshot.is_stale and "facility" in sent)
         _compare_verdicts(diff, snapshot, resources, verdicts, hides_unknown)
+        compare_incidents(diff, snapshot, resources, sent, now)
     if "maintenance" in receiver.topics:
         compare_maintenance(diff, snapshot, resources, sent, now)
         if receiver.to:

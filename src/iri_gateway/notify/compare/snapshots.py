@@ -12,11 +12,14 @@ from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import touching, worst
 from iri_gateway.cache.reading.left_out import left_out_ids
 from iri_gateway.cache.reading.maintenance import Maintenance, maintenance_by_id
+from iri_gateway.cache.reading.operator_incidents import operator_incidents
+from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import Health, View
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import IncidentType, Status
+from iri_gateway.model.ids import gateway_id
+from iri_gateway.model.records import Incident, IncidentType, Kind, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 from iri_gateway.notify.message import digest
 from iri_gateway.verdicts.dependencies import with_dependencies
@@ -55,6 +58,7 @@ class Snapshot:
     maintenance: dict[str, Maintenance]  # those incidents, and any that a receiver knows of
     undated: set[str]  # incidents that give no start, so that their last edit stands in for it
     left_out: frozenset[str]  # resources and incidents that the configuration leaves out, or did
+    operator_incidents: dict[str, tuple[Incident, bool]]  # by id, with whether it is withdrawn
     # The rest differs by receiver, and is filled in by `under_announced_ids`.
     current_ids: dict[str, str] = field(default_factory=dict)  # by announced id, where they differ
     series_keys: dict[str, str] = field(default_factory=dict)  # each known series' key in the log
@@ -140,6 +144,16 @@ class Observer:
         wanted = {*blocking, *self._sent_incidents(state.id)}
         stored = await self._cache.read(partial(maintenance_by_id, ids=wanted))
         both = judged.keys() & stored.keys()
+        left_out = await self._cache.read(partial(left_out_ids, facility=state.id))
+        of_operator = {
+            gateway_id(state.id, Kind.INCIDENT, pair[0].source_id): pair
+            for pair in await self._cache.read(partial(operator_incidents, facility=state.id))
+        }
+        if old and (left_out, of_operator) != (old.left_out, old.operator_incidents):
+            # These explain changes of verdict, so both must come from the same commit.
+            selection = view.only({state.id})
+            if await self._cache.read(partial(changed_since_the_view, selection=selection)):
+                return old
         return Snapshot(
             version=_version(view, state),
             since=now,
@@ -158,7 +172,8 @@ class Observer:
             blocking={id: blocking[id] for id in both},
             maintenance=stored | {id: replace(stored[id], end=judged[id].end) for id in both},
             undated={id for id in both if stored[id].start == judged[id].source_last_modified},
-            left_out=await self._cache.read(partial(left_out_ids, facility=state.id)),
+            left_out=left_out,
+            operator_incidents=of_operator,
         )
 
 

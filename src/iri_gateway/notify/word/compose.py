@@ -19,7 +19,12 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import LATEST
-from iri_gateway.notify.compare.changes import Change, MaintenanceChange, VerdictChange
+from iri_gateway.notify.compare.changes import (
+    Change,
+    IncidentChange,
+    MaintenanceChange,
+    VerdictChange,
+)
 from iri_gateway.notify.compare.snapshots import Snapshot
 from iri_gateway.notify.message import MessageType, Tone
 from iri_gateway.notify.record import Occurrence
@@ -69,7 +74,23 @@ class Composer:
             return self._of_verdicts([c for c in changes if isinstance(c, VerdictChange)])
         if isinstance(first, MaintenanceChange):
             return await self._of_work([c for c in changes if isinstance(c, MaintenanceChange)])
+        if isinstance(first, IncidentChange):
+            return await self._of_incident(first)
         return self._of_health(first.type)
+
+    async def _of_incident(self, change: IncidentChange) -> Draft:
+        body = await self.cache.read(partial(incident_body, id=change.id))
+        states = [self.snapshot.resources[id] for id in change.resources]
+        by_verdict = defaultdict(list)
+        for each in sorted(states, key=lambda each: -each.verdict.badness):
+            by_verdict[each.verdict].append(each.resource.name)
+        headline = "; ".join(_headline(names, verdict) for verdict, names in by_verdict.items())
+        title = f"{self.facility}: incident {change.step}: {change.incident.name}"
+        fields = {
+            "incident": self._with_links(orjson.Fragment(body)) if body else {"id": change.id}
+        }
+        wording = Wording(title, headline and stopped(headline))
+        return Draft(wording, "info", self.link({"incident": change.id}), fields)
 
     def _of_health(self, type: MessageType) -> Draft:
         error, last = self.state.last_error, self.state.last_success or self.now

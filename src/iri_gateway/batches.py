@@ -1,7 +1,7 @@
-"""Internal: work on thousands of items, in pieces between which other requests are answered.
+"""Internal: splits work on thousands of items into pieces, between which requests are answered.
 
-A thread would not do: one that runs Python holds the interpreter for 5 ms at a time, and the
-event loop would wait that long after each system call.
+A thread would not do: one that runs Python holds the interpreter for 5 ms at a time, and the event
+loop would wait that long after each system call.
 """
 
 import asyncio

@@ -1,4 +1,4 @@
-"""Internal: the system clock, behind a seam that lets tests run on virtual time."""
+"""Internal: wraps the system clock, so that tests can run on virtual time."""
 
 import asyncio
 import logging
@@ -25,10 +25,10 @@ class Clock:
 
 
 class SteadyClock:
-    """The time of day for what is stored. It follows a jump only once that has lasted a minute.
+    """Tells the time for what is stored, and follows a jump only once that has lasted a minute.
 
-    A clock that is briefly a year ahead would otherwise purge history, and leave dates that
-    hold until next year.
+    A clock that is briefly a year ahead would otherwise purge history, and leave dates that hold
+    until next year.
     """
 
     def __init__(self, clock: Clock) -> None:

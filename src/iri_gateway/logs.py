@@ -1,4 +1,4 @@
-"""Internal: log lines, plain for people or JSON for machines. One record is always one line."""
+"""Internal: formats log lines, plain for people or JSON for machines. A record is one line."""
 
 import asyncio
 import logging
@@ -41,7 +41,7 @@ def _time(record: logging.LogRecord) -> str:
 
 
 def _is_not_our_own_doing(record: logging.LogRecord) -> bool:
-    """A request that shutdown cuts short, or a stream that we drop, is no fault."""
+    """Filter out the reports of requests that our shutdown cut short, and of streams we dropped."""
     cancelled = record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError)
     return not (cancelled or "without completing response" in record.getMessage())
 

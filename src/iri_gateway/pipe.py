@@ -1,9 +1,8 @@
-"""Internal: the pipe between the serving process and the polling one, and what goes through it.
+"""Internal: connects the serving process to the polling one, and defines their messages.
 
-Down go a `Start`, and then new `Settings` and the reader's `Findings`. Up come `Started`, the
-writer's `Update`s, `PollResult`s and `Delivery`s. `Heartbeat`s go both ways.
-
-Settings hold secrets, so they travel no other way.
+The serving process sends a `Start`, and then new `Settings` and the reader's `Findings`. The
+polling process sends `Started`, the writer's `Update`s, `PollResult`s and `Delivery`s. `Heartbeat`s
+go both ways. Settings hold secrets, so they travel no other way.
 """
 
 import asyncio
@@ -48,7 +47,7 @@ class Heartbeat:
 
 
 class Pipe:
-    """One end. Only the two processes have it, so its messages can be pickles."""
+    """One end of the pipe. Only the two processes have it, so its messages can be pickles."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
@@ -58,7 +57,10 @@ class Pipe:
         return cls(*await asyncio.open_unix_connection(sock=end))
 
     def send(self, message: object) -> None:
-        """Never waits. If the other end has long stopped reading, the pipe is closed."""
+        """Send a message without waiting.
+
+        If the other end has long stopped reading, close the pipe.
+        """
         if self._writer.transport.get_write_buffer_size() > _MOST_UNREAD_BYTES:
             self.close()
         if not self._writer.is_closing():
@@ -66,7 +68,7 @@ class Pipe:
             self._writer.write(len(data).to_bytes(_LENGTH_BYTES) + data)
 
     async def messages(self) -> AsyncIterator[object]:
-        """Until either end closes."""
+        """Yield the messages that arrive, until either end closes."""
         with suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
                 length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))

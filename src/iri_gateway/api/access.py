@@ -1,4 +1,4 @@
-"""The one place that decides which facilities a request may see."""
+"""Decides which facilities a request may see. No other module does."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from iri_gateway.config.settings import Settings
 
 @dataclass
 class Access:
-    """What one request may read, by its token."""
+    """Knows what one request may read, by its token."""
 
     view: View
     barred: frozenset[str]
@@ -26,11 +26,15 @@ class Access:
 
     @classmethod
     def of(cls, request: Request, view: View, settings: Settings) -> Self:
-        """An unknown token still reads public data: IRI clients send theirs everywhere."""
+        """Work out a request's rights.
+
+        One with an unknown token still reads public data, because IRI clients send their tokens
+        everywhere.
+        """
         scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
         has_token = scheme.lower() == "bearer"
         grants = _grants(token.strip(), settings) if has_token else None
-        # Restricted by either, since the cache follows the configuration a commit behind.
+        # A restriction in either counts, since the cache follows the configuration a commit behind.
         restricted = settings.restricted | view.restricted
         return cls(view, restricted - (grants or frozenset()), grants, has_token)
 
@@ -40,12 +44,14 @@ class Access:
 
     @property
     def reconfigured_at(self) -> datetime:
-        """When a change of the configuration last altered all of this client's answers."""
+        """Return when a change of the configuration last altered all of this client's answers."""
         head = self.view.head
         return max(head.moved_at, head.regranted_at) if self.has_token else head.moved_at
 
     def is_committed(self, settings: Settings) -> bool:
-        """False while answers show such a change, and no date records it."""
+        """Return False while answers show a new `public_url` or readers that no commit
+        has dated.
+        """
         known = self.view.head.identity
         if known is None or known.public_url != settings.public_url:
             return False
@@ -59,7 +65,10 @@ class Access:
         return self.view.all_but(self.barred)
 
     def select(self, scope: str | None, chosen: tuple[str, ...], named: str | None) -> Selection:
-        """By a base URL's facility and by `facility=`. `named` is any other in the path."""
+        """Select the facilities that the base URL (`scope`) and `facility=` (`chosen`) mean.
+
+        `named` is any other facility in the path, which the client must also be allowed to read.
+        """
         self._require(filter(None, [scope, named, *chosen]))
         if scope and scope not in self.view.visible:
             raise Problem(404, f"No facility has the id '{scope}'.")
@@ -72,7 +81,7 @@ class Access:
         return self.view.only(ids) if ids else self.everything
 
     def narrow(self, selection: Selection, named: set[str]) -> Selection:
-        """To the facilities that `resource=` and `option=` name."""
+        """Narrow a selection to the facilities that `resource=` and `option=` name."""
         self._require(sorted(named))
         return self.view.only(named.intersection(selection.ids))
 
@@ -86,7 +95,10 @@ class Access:
 
 
 def _grants(token: str, settings: Settings) -> frozenset[str] | None:
-    """Compares digests, and with every reader, so that the time taken tells nothing of a token."""
+    """Return the facilities that a token may read, or None if it is no reader's.
+
+    It compares digests, and with every reader, so that the time taken reveals nothing of a token.
+    """
     given = sha256(token.encode()).digest()
     matches = [
         reader.facilities

@@ -28,7 +28,7 @@ def create_api(
     registry: CollectorRegistry,
     closing: asyncio.Event,
 ) -> ASGIApp:
-    """`settings` gives those in force, which a reload replaces. `closing` ends the streams."""
+    """Build the API. `settings` returns the settings in force, and `closing` ends the streams."""
     verdicts = Verdicts(cache, lambda: settings().audience)
     responses = ResponseCache(cache, settings)
     endpoint = Endpoint(cache, settings, verdicts, responses, closing)

@@ -1,4 +1,4 @@
-"""What a route's handler is given, and what it gives back."""
+"""Defines what a route's handler is given, and what it gives back."""
 
 import re
 from collections.abc import AsyncIterator, Callable, Hashable
@@ -45,7 +45,7 @@ class Call:
 
     @property
     def state(self) -> Hashable:
-        """Beside the request itself, all on which its answer depends."""
+        """Return everything on which the answer depends, apart from the request itself."""
         return self.version.tag, self.access.grants, self.access.reconfigured_at, self.root_url
 
     @property
@@ -58,7 +58,7 @@ class Call:
         return f"{self.root_url}{self.path}{'?' if query else ''}{query}"
 
     def finished(self, body: bytes) -> bytes:
-        """With absolute links, in the form of its version, and with only the fields asked for."""
+        """Give a stored body absolute links, its version's form, and only the fields asked for."""
         is_v2 = self.api_version is ApiVersion.V2
         body = with_addresses(leading_to_v2(body) if is_v2 else body, self.root_url, self.api_url)
         if not is_v2 and "fields" not in self.query:
@@ -84,7 +84,7 @@ class Call:
 
 @dataclass
 class Answer:
-    """What a handler found."""
+    """The result of a handler."""
 
     # As stored: not yet `finished`. A list too large to hold comes as shorter JSON lists.
     body: bytes | Callable[[], AsyncIterator[bytes]]
@@ -93,7 +93,10 @@ class Answer:
 
     @classmethod
     def of_one(cls, body: bytes, modified: datetime) -> "Answer":
-        """One object's validators are its own, so changes to others leave them alone."""
+        """Build the answer for one object.
+
+        It has its own validators, which other objects don't move.
+        """
         return cls(body, Version(blake2b(body, digest_size=12).hexdigest(), modified, modified))
 
 

@@ -14,7 +14,7 @@ _ENTITY_TAG = re.compile(r'"([^"]*)"')
 
 @dataclass(frozen=True)
 class Validators:
-    """One answer's, with what its URL asks of them."""
+    """A response's ETag and dates. Decides whether to answer 304."""
 
     version: Version
     modified_since: datetime | None

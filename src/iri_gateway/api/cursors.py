@@ -1,4 +1,4 @@
-"""Cursors: a few JSON values, as text that is safe in a URL."""
+"""Encodes cursors, which are a few JSON values, as text that is safe in a URL."""
 
 from base64 import b64decode, urlsafe_b64encode
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Metrics of notifications. The serving process keeps them, so they outlast a polling process."""
+"""Counts notifications. The serving process does so, since it outlasts a polling process."""
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
@@ -8,7 +8,7 @@ _OUTCOMES = {True: "sent", False: "failed"}
 
 
 class DeliveryMetrics:
-    """Each receiver's messages, and whether it takes them."""
+    """Counts each receiver's messages, and shows whether it accepts them."""
 
     def __init__(self, registry: CollectorRegistry) -> None:
         self._attempts = Counter(
@@ -32,7 +32,10 @@ class DeliveryMetrics:
         self._tracked: set[str] = set()
 
     def track(self, receivers: set[str]) -> None:
-        """Only these have series. They start at zero, so that a rate shows the first failure."""
+        """Keep series for exactly these receivers.
+
+        Each starts at zero, so that a rate shows the first failure.
+        """
         for receiver in receivers - self._tracked:
             for outcome in _OUTCOMES.values():
                 self._attempts.labels(receiver, outcome)

@@ -1,4 +1,6 @@
-"""The path of every data request: parse, select, answer from the cache, and validate."""
+"""Takes every data request through its steps: parse, select, answer from the cache, and
+validate.
+"""
 
 import asyncio
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What IRI v2 adds to an object: HAL's `_links`, made from the links that it has already."""
+"""Adds HAL's `_links` to an object for IRI v2. They repeat the links that it has already."""
 
 from typing import Any, NamedTuple
 
@@ -36,7 +36,10 @@ RELATIONS = {
 
 
 def add_links(schema: str, fields: dict[str, Any]) -> None:
-    """It replaces a facility's own, which rows of format 1 may still hold."""
+    """Add `_links` to an object.
+
+    This replaces a facility's own, which rows of format 1 may hold.
+    """
     links = fields["_links"] = {"self": {"href": fields["self_uri"]}, "curies": CURIES}
     for name, field in RELATIONS[schema]:
         if to := fields[field]:

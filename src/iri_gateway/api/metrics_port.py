@@ -19,7 +19,11 @@ def only_metrics(app: ASGIApp) -> ASGIApp:
 
 
 def without_metrics(app: ASGIApp) -> ASGIApp:
-    """Marks requests, and lets the route refuse: a prefix gives it more paths than one."""
+    """Wrap the main port's application, so that it refuses /metrics.
+
+    It only marks requests and lets the route refuse, because a prefix gives the route several
+    paths.
+    """
 
     def main_port(scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         scope[_HIDDEN] = True

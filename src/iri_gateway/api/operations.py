@@ -1,4 +1,7 @@
-"""The route table. The router and each openapi.json are made from it, and v2's from v1's."""
+"""Defines the route table.
+
+The router and each openapi.json are made from it, and v2's from v1's.
+"""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
@@ -88,7 +91,7 @@ class Operation:
 
 
 def _looks_like_ours(name: str) -> bool:
-    """Whether it is any route's parameter, or a misspelling of one, and so was meant for us."""
+    """Return whether a name is a parameter of any route, or a misspelling of one."""
     return bool(get_close_matches(name.lower()[:100], _EVERY_PARAMETER, 1, _LIKE_A_TYPO))
 
 
@@ -189,7 +192,7 @@ def _state(schema: str, path: str, id: str, summary: str, handler: Handler) -> O
 def _document(
     path: str, id: str, summary: str, handler: Handler, media_type: str, *parameters: Parameter
 ) -> Operation:
-    """What calendar programs, feed readers and pages fetch again and again."""
+    """Define a route that calendar programs, feed readers or pages fetch again and again."""
     return Operation(
         path,
         id,

@@ -1,4 +1,4 @@
-"""Every resource's present verdict in short, kept ready for /overview.
+"""Keeps a short form of every resource's present verdict ready for /overview.
 
 Resources are dealt into parts by their ids, and each part has a checksum. A client's cursor is
 those checksums, so any replica can tell which parts the client lacks, and keeps nothing for it.
@@ -55,7 +55,7 @@ class Overview:
     """One facility's parts by their numbers, and how long they hold."""
 
     version: Hashable
-    begun: int  # its turn among requests and makings
+    begun: int  # when it was begun, on a counter that requests share
     since: datetime
     until: datetime
     parts: defaultdict[int, Part] = field(default_factory=lambda: defaultdict(Part))
@@ -81,7 +81,10 @@ class Overviews:
         self._turns = count()
 
     async def of(self, facility: str, view: View) -> Overview:
-        """As of this view or a later one, so that all who wait can share the next that is made."""
+        """Return a facility's overview as of this view or a later one.
+
+        Allowing a later one lets all waiting requests share the next that is made.
+        """
         asked = next(self._turns)
         if overview := self._fitting(facility, view, asked):
             return overview
@@ -93,6 +96,7 @@ class Overviews:
             return overview
 
     def _fitting(self, facility: str, view: View, asked: int) -> Overview | None:
+        """Return the kept overview if it is still current, or was begun after this request."""
         if (kept := self._kept.get(facility)) is None or kept.begun > asked:
             return kept
         is_current = kept.since <= self._cache.clock.now() < kept.until

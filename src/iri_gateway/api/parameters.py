@@ -1,4 +1,4 @@
-"""Query parameters. One definition both parses a request and describes it in /openapi.json."""
+"""Defines query parameters. One definition both parses a request and describes it in OpenAPI."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -110,7 +110,7 @@ def whole_number(default: int | None, maximum: int | None = None, minimum: int =
 
 
 def _ids(given: list[str]) -> tuple[str, ...]:
-    """A facility's id may itself hold a comma, so the whole text counts too."""
+    """Split lists of ids at commas. An id may itself hold a comma, so the whole text counts too."""
     parts = (part.strip() for text in given for part in text.split(","))
     return tuple(dict.fromkeys([*given, *filter(None, parts)]))
 
@@ -121,7 +121,7 @@ def _linked_ids(given: list[str]) -> tuple[str, ...]:
 
 
 def _urns(domain: str, example: str) -> Value:
-    """A URN may itself hold a comma, so the whole text counts too."""
+    """Define a list of URNs. A URN may itself hold a comma, so the whole text counts too."""
     pattern = re.compile(rf"^urn:doe-iri:{domain}(?::{_URN_SEGMENT})+$")
 
     def parse(given: list[str]) -> tuple[str, ...]:
@@ -199,7 +199,7 @@ END_TIME = _time(partial(parse_time, end_of_day=True))
 
 
 def parse_query(known: dict[str, Parameter], pairs: list[tuple[str, str]]) -> dict[str, Any]:
-    """The values of those given. Raises a 400 Problem."""
+    """Parse the parameters that were given, or raise a 400 Problem."""
     given: dict[str, list[str]] = {}
     for name, text in pairs:
         if name not in known:
@@ -232,7 +232,7 @@ def _parse(name: str, value: Value, texts: list[str]) -> Any:
 
 
 def unknown(word: str, known: Iterable[str], complaint: str, plural: str) -> str:
-    """The complaint, with the nearest known word and the choice."""
+    """Return the complaint about an unknown word, with the nearest known word and the choices."""
     choice = list(known)
     nearest = get_close_matches(word.lower()[:100], choice, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""

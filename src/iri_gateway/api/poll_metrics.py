@@ -1,4 +1,4 @@
-"""Metrics of polls. The serving process keeps them, so they outlast a polling process."""
+"""Counts polls. The serving process does so, since it outlasts a polling process."""
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
@@ -6,7 +6,7 @@ from iri_gateway.model.polls import Outcome, PollResult
 
 
 class PollMetrics:
-    """Each facility's polls: their outcomes, bytes and durations."""
+    """Counts the outcomes, bytes and durations of each facility's polls."""
 
     def __init__(self, registry: CollectorRegistry) -> None:
         self._polls = Counter(
@@ -28,7 +28,10 @@ class PollMetrics:
         self._tracked: set[str] = set()
 
     def track(self, facilities: set[str]) -> None:
-        """Only these have series. They start at zero, so that a rate shows the first failure."""
+        """Keep series for exactly these facilities.
+
+        Each starts at zero, so that a rate shows the first failure.
+        """
         for facility in facilities - self._tracked:
             for outcome in Outcome:
                 self._polls.labels(facility, outcome)

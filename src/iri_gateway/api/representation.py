@@ -1,4 +1,4 @@
-"""A finished answer, ready to be sent any number of times."""
+"""Finishes an answer, so that it can be sent any number of times."""
 
 import asyncio
 import gzip
@@ -40,7 +40,7 @@ class Representation:
     body: bytes | Callable[[], AsyncIterator[bytes]]
     headers: _Headers
     headers_of_304: _Headers
-    validators: Validators | None  # None: it shows something that they do not record
+    validators: Validators | None  # None: it shows something that no validator records
 
     @classmethod
     async def of(
@@ -94,14 +94,14 @@ def _version(call: Call, operation: Operation, answer: Answer, settings: Setting
     identity = __version__, answer.version.tag, settings.public_url, call.path, call.pairs
     tag = blake2b(repr(identity).encode(), digest_size=12).hexdigest()
     changed_at = max(answer.version.changed_at, call.access.reconfigured_at)
-    # No commit will tell of its end, so give a date that makes the client fetch it again.
+    # No commit will mark the end of this state, so give a date that makes the client ask again.
     if call.selection.differs_between_replicas(operation.reads):
         changed_at = EPOCH
     return Version(tag, changed_at, max(answer.version.newest, call.access.reconfigured_at))
 
 
 def _validating_headers(call: Call, operation: Operation, version: Version) -> dict[str, str]:
-    """Those that a 304 repeats."""
+    """Return the headers that both a 200 and a 304 have."""
     has_tag = operation.tagged_by_body or not operation.by_the_clock
     headers = {
         "Content-Location": call.url(call.pairs),
@@ -129,6 +129,7 @@ async def compressed(body: bytes) -> bytes:
 async def _one_list(
     call: Call, lists: Callable[[], AsyncIterator[bytes]], *, compress: bool
 ) -> AsyncIterator[bytes]:
+    """Join several JSON lists into one, and yield it in pieces."""
     deflater, before = zlib.compressobj(1, wbits=16 + zlib.MAX_WBITS), b"["
     async for piece in lists():
         text, before = before + call.finished(piece)[1:-1], b","

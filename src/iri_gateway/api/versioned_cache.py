@@ -1,4 +1,4 @@
-"""Values that are costly to make, each kept until its version changes."""
+"""Keeps values that are costly to make, each until its version changes."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Hashable
@@ -26,7 +26,7 @@ class VersionedCache(Generic[T]):
         self._making = WeakValueDictionary[Hashable, asyncio.Lock]()
 
     def peek(self, key: Hashable) -> T | None:
-        """Whatever its version."""
+        """Return the value that is kept for a key, whatever its version."""
         entry = self._entries.get(key)
         return entry[1] if entry else None
 

@@ -1,4 +1,4 @@
-"""The versions of the IRI API that are served."""
+"""Lists the versions of the IRI API that are served."""
 
 from enum import StrEnum
 from functools import cached_property

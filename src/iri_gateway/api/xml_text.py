@@ -8,7 +8,7 @@ _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 
 
 def add(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
-    """A new child. An underscore in an attribute's name stands for a hyphen."""
+    """Add a child and return it. An underscore in an attribute's name stands for a hyphen."""
     child = SubElement(parent, tag, {k.replace("_", "-"): str(v) for k, v in attributes.items()})
     child.text = text
     return child

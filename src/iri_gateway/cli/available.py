@@ -1,4 +1,4 @@
-"""`iri-gateway available`: its arguments and its output."""
+"""Defines `iri-gateway available`."""
 
 import sys
 

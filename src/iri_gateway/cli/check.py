@@ -1,4 +1,4 @@
-"""`iri-gateway check`."""
+"""Defines `iri-gateway check`."""
 
 import asyncio
 import sys

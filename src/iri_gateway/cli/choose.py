@@ -1,4 +1,4 @@
-"""`iri-gateway choose`: its arguments and its output."""
+"""Defines `iri-gateway choose`."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""The configuration file, named by an argument, by --config or by the environment."""
+"""Finds the configuration file, named by an argument, by --config or by the environment."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -12,7 +12,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 
 
 def config_argument(command: Callable[..., None]) -> Callable[..., None]:
-    """Passes the file to the command as `config`."""
+    """Add the ways to name the file, and pass it to the command as `config`."""
 
     @click.argument("file", type=_FILE, required=False)
     @click.option(

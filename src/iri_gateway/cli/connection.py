@@ -1,4 +1,4 @@
-"""Where the commands ask their questions: the options that name the place, and the connection."""
+"""Defines the options that say where a command asks its question, and opens the connection."""
 
 import os
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""`iri-gateway demo`: simulated facilities on loopback, and the real gateway polling them."""
+"""Defines `iri-gateway demo`, in which the real gateway polls simulated facilities on loopback."""
 
 import asyncio
 import json

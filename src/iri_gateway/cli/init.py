@@ -1,4 +1,4 @@
-"""`iri-gateway init`."""
+"""Defines `iri-gateway init`."""
 
 from importlib.resources import files
 from textwrap import indent
@@ -24,7 +24,10 @@ def init(names: tuple[str, ...]) -> None:
 
 
 def _joined(lists: list[str]) -> str:
-    """Each list is a whole file: its comments, its `name`, and then its `facilities`."""
+    """Merge ready lists into one file.
+
+    Each has its comments, its `name`, and then its `facilities`.
+    """
     parts = []
     for text in lists:
         comments, facilities = text.partition("\nname:")[0], text.partition("\nfacilities:\n")[2]

@@ -1,4 +1,4 @@
-"""What `available` and `choose` share: the options that describe a job, and asking about it."""
+"""Defines the options that describe a job, and asks about it, for `available` and `choose`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -136,7 +136,10 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def print_report(report: Report) -> None:
-    """A script that looks only at the resources must not find them all available after a no."""
+    """Print an answer as JSON, with an `unknown` resource for each name that matched none.
+
+    A script that looks only at the resources must not find them all available after a no.
+    """
     print_json(report if "error" in report else report | {"resources": with_stand_ins(report)})
 
 

@@ -1,4 +1,4 @@
-"""`iri-gateway longest`: its arguments and its output."""
+"""Defines `iri-gateway longest`."""
 
 import sys
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""`iri-gateway mcp`: its options, and what it needs installed."""
+"""Defines `iri-gateway mcp`."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`iri-gateway notify`."""
+"""Defines `iri-gateway notify`."""
 
 import asyncio
 import sys

@@ -1,4 +1,4 @@
-"""What the commands for admins share: their options, and how they fail."""
+"""Defines the options that the commands for admins share, and how those commands fail."""
 
 import sys
 from collections.abc import Iterator

@@ -30,7 +30,7 @@ class Finding:
 
 
 async def probe(facilities: list[Facility], on_read: OnRead | None = None) -> list[Finding]:
-    """`on_read` gets each reading that succeeded."""
+    """Read each facility, and return the findings. `on_read` gets each reading that succeeded."""
     slots = asyncio.Semaphore(_AT_ONCE)
 
     async def in_turn(facility: Facility) -> Finding:

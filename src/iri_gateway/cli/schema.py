@@ -1,4 +1,4 @@
-"""`iri-gateway schema`."""
+"""Defines `iri-gateway schema`."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""`iri-gateway serve`."""
+"""Defines `iri-gateway serve`."""
 
 import logging
 from contextlib import nullcontext

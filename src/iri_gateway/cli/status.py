@@ -1,4 +1,4 @@
-"""`iri-gateway status`: its options."""
+"""Defines `iri-gateway status`."""
 
 import click
 

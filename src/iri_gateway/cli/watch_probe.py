@@ -49,7 +49,10 @@ class WatchProbe:
             self._readings[facility.id] = replace(reading, listings=listings, added={})
 
     async def mistakes(self) -> list[str]:
-        """In the facilities that were read. Raises CacheError."""
+        """Return the names that match nothing, in the facilities that were read.
+
+        Raises CacheError.
+        """
         if not self._readings:
             return []
         with (

@@ -1,1 +1,1 @@
-"""Internal: from a YAML file to validated settings, with errors that name the line."""
+"""Internal: turns a YAML file into validated settings, with errors that name the line."""

@@ -1,4 +1,4 @@
-"""How the gateway proves itself to a facility, and whom it trusts."""
+"""Defines the keys for a facility's credentials and TLS."""
 
 import ssl
 from hashlib import sha256

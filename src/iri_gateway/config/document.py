@@ -1,7 +1,7 @@
-"""YAML text to plain data that remembers its lines.
+"""Parses YAML text into plain data that remembers its lines.
 
-Every scalar stays text and the settings give it a type, so `id: no` and `id: 007` mean what
-they say. A key without a value counts as absent.
+Every scalar stays text and the settings give it a type, so `id: no` and `id: 007` mean what they
+say. A key without a value counts as absent.
 """
 
 import re
@@ -125,7 +125,10 @@ def _line(node: Node) -> int:
 
 
 def _syntax_mistakes(text: str, error: Exception) -> list[Mistake]:
-    """Never str(error): it quotes the line, which may hold a secret."""
+    """Explain a syntax error.
+
+    It never uses str(error), which quotes a line that may hold a secret.
+    """
     lines = text.split("\n")
     if tabbed := [n for n, line in enumerate(lines, 1) if re.match(r" *\t\s*[^\s#]", line)]:
         return [Mistake(n, "indented with a tab; YAML needs spaces") for n in tabbed]

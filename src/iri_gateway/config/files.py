@@ -1,4 +1,4 @@
-"""The files that a configuration is made of: itself, its secrets and its certificates."""
+"""Reads the files that a configuration is made of: itself, its secrets and its certificates."""
 
 import errno
 from pathlib import Path
@@ -31,7 +31,10 @@ class Files:
             raise OSError(errno.EILSEQ, cause) from None
 
     def contents_now(self) -> dict[Path, bytes | None]:
-        """Compare with `contents`. An mtime would miss Kubernetes' swap of a symlink."""
+        """Read the files again, to compare with `contents`.
+
+        Their mtimes would miss Kubernetes' swap of a symlink.
+        """
         now: dict[Path, bytes | None] = {}
         for path in self.contents:
             try:

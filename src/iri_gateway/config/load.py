@@ -17,12 +17,12 @@ from iri_gateway.config.variables import NEEDS_BRACES, expand
 
 
 def load_settings(path: Path, files: Files | None = None) -> Settings:
-    """Raises ConfigError. `files` learns what was read, even then."""
+    """Load the settings, or raise ConfigError. `files` records what was read in either case."""
     return load(path, files)[0]
 
 
 def load(path: Path, files: Files | None = None) -> tuple[Settings, Document]:
-    """The settings, and the document that knows their lines. Raises ConfigError."""
+    """Return the settings, and the document that knows their lines. Raises ConfigError."""
     files = files or Files()
     folder = path.absolute().parent
     try:
@@ -58,7 +58,7 @@ def _with_hint(mistake: Mistake, document: Document) -> Mistake:
 
 
 def _mistaken_ids(document: Document) -> Iterator[Mistake]:
-    """On the raw data, so that these are found whatever else is wrong."""
+    """Find repeated and unknown ids in the raw data, so that they show whatever else is wrong."""
     yield from _repeated_ids(document, "facilities", "facility")
     yield from _repeated_ids(document, "notify", "receiver")
     facilities = [id for id, _ in _ids(document, "facilities")]

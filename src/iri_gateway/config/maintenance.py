@@ -1,4 +1,4 @@
-"""A facility's `maintenance` entries: downtime that the admin declares for it."""
+"""Defines a facility's `maintenance` entries, which are downtime that the admin declares."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -107,7 +107,7 @@ class Maintenance(Section):
 
     @property
     def local_start(self) -> datetime:
-        """The start, on the clock that the series keeps to."""
+        """Return the start in the zone in which the series repeats."""
         return self.start.astimezone(self._zone)
 
     def spans(self) -> Iterator[Span]:

@@ -1,4 +1,4 @@
-"""`maintenance` entries that are valid, but are unlikely to mean what the gateway reads."""
+"""Warns of `maintenance` entries that are valid, but unlikely to mean what the gateway reads."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,10 @@ _SHORTEST_MONTH = 28
 
 
 def maintenance_pitfalls(entry: Maintenance, written: Mapping[str, str], zone: tzinfo) -> Warnings:
-    """`written` is the entry as the file spells it, and `zone` is the facility's."""
+    """Yield an entry's warnings.
+
+    `written` is the entry as in the file, and `zone` the facility's.
+    """
     if entry.duration and entry.duration < _SHORTEST_LIKELY and is_bare_number(written["duration"]):
         number = f"{entry.duration.total_seconds():g}"
         yield (

@@ -1,4 +1,4 @@
-"""Mistakes in a configuration file, in an admin's words."""
+"""Explains mistakes in a configuration file in an admin's words."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Settings that are valid, and yet cannot work or are unlikely to mean what they say."""
+"""Warns of settings that are valid, and yet cannot work or are unlikely to mean what they say."""
 
 import os
 import re
@@ -20,7 +20,7 @@ _WITHOUT_SUMMER_TIME = {
 
 
 def pitfalls(settings: Settings, document: Document) -> list[Mistake]:
-    """In the file's order."""
+    """Return the warnings in the order of the file's lines."""
     found = [
         Mistake(document.lines.get(key), f"warning: {cause}", key)
         for key, cause in _causes(settings, document)
@@ -75,7 +75,11 @@ def _zone_pitfall(name: str) -> str | None:
 
 
 def _obstacle_to_writing(file: Path) -> str | None:
-    """Makes nothing: the check may run as another user than the gateway, or beside it."""
+    """Return why the cache cannot be written here, or None.
+
+    It creates nothing, because the check may run as another user than the gateway, or while the
+    gateway runs.
+    """
     try:
         file = Path(os.path.realpath(file))
         if file.is_dir():

@@ -1,4 +1,4 @@
-"""The keys of one entry in `notify`. Errors never repeat a value: it may be a secret."""
+"""Defines the keys of an entry in `notify`. Errors never repeat a value: it may be a secret."""
 
 from base64 import b64decode
 from contextlib import suppress
@@ -29,7 +29,7 @@ _KEY_PREFIX = "whsec_"
 
 
 def signing_key(secret: SecretStr) -> bytes:
-    """The key in a Standard Webhooks secret. Raises ValueError."""
+    """Decode the key in a Standard Webhooks secret, or raise ValueError."""
     text = secret.get_secret_value().strip()
     encoded = text.removeprefix(_KEY_PREFIX).rstrip("=")
     with suppress(ValueError):

@@ -121,9 +121,10 @@ class Rule:
         return start.tzinfo or local_zone
 
     def _between(self, first: datetime, last: datetime) -> Iterator[datetime]:
-        """The library seeks the next match until the year 9999, and cannot be stopped.
+        """Yield the rule's local times from `first` to `last`.
 
-        So the rule is expanded in the last years before then that have the same calendar.
+        The library seeks the next match until the year 9999, and cannot be stopped. So the rule is
+        expanded in the last years before then that have the same calendar.
         """
         shift = _years_to_the_last_twin(range(first.year - 1, last.year + 3))
         with suppress(ValueError):  # no hour fits, or a week reaches into the year 10000
@@ -195,7 +196,10 @@ def _years_later(moment: datetime, years: int) -> datetime:
 
 
 def _years_to_the_last_twin(years: range) -> int:
-    """There is one within 400 years of the end, and for our times within 28."""
+    """Return the shift to the last run of years with the same calendar as these.
+
+    There is one within 400 years of the year 9999, and for our times within 28.
+    """
 
     def shape(year: int) -> tuple[int, bool]:
         return date(year, 1, 1).weekday(), calendar.isleap(year)

@@ -1,4 +1,4 @@
-"""What every mapping in the configuration has in common."""
+"""Provides the base class of every mapping in the configuration."""
 
 from pydantic import BaseModel, ConfigDict
 

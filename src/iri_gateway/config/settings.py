@@ -1,4 +1,4 @@
-"""The configuration's keys. Their docstrings become the JSON Schema's descriptions."""
+"""Defines the configuration's keys. Their docstrings become the JSON Schema's descriptions."""
 
 import re
 from datetime import timedelta
@@ -51,7 +51,7 @@ _OWN_KEYS = {key for kind in KINDS.values() for key in kind.own_keys}
 
 
 def _default(text: str) -> Any:
-    """A default as the file would spell it, which is how the JSON Schema should show it."""
+    """Pass a default as the file would spell it, which is how the JSON Schema should show it."""
     return text
 
 
@@ -193,7 +193,9 @@ class Facility(Timing):
 
     @property
     def secret_path(self) -> str:
-        """Whoever knows a calendar's path can read it."""
+        """Return a calendar's path, which is secret since whoever knows it can read it,
+        or else "".
+        """
         return self._path if self.source_kind.is_calendar else ""
 
     @property
@@ -202,7 +204,7 @@ class Facility(Timing):
 
     @property
     def calendar_feed(self) -> "Facility | None":
-        """Its `calendar` as a facility of kind ical, with none of its credentials."""
+        """Return its `calendar` as a facility of kind ical, with none of its credentials."""
         if self.calendar is None:
             return None
         tls = None
@@ -212,7 +214,7 @@ class Facility(Timing):
         return self.model_copy(update=own | {"calendar": None, "maintenance": []})
 
     def with_defaults(self, defaults: Timing) -> "Facility":
-        """Each timing is its own, or else from `defaults`, or else its kind's."""
+        """Return a copy whose unset timings come from `defaults`, or else from its kind."""
         usual = Timing.model_validate(self.source_kind.timing)
         timing = dict(usual) | {key: getattr(defaults, key) for key in defaults.model_fields_set}
         if self.source_kind.is_shared_service:  # `defaults` are meant for one's own servers
@@ -225,7 +227,7 @@ class Facility(Timing):
         return self.model_copy(update=unset)
 
     def mapped(self, *words: str | None) -> Status | None:
-        """What status_map makes of the first of these words that it has."""
+        """Return the status that `status_map` gives the first of these words that it has."""
         found = (self.status_map.get(word.strip().lower()) for word in words if word)
         return next(filter(None, found), None)
 
@@ -285,7 +287,7 @@ class Settings(Section):
 
     @cached_property
     def token_marks(self) -> tuple[str, ...]:
-        """Two bytes of each token's digest, which may be stored."""
+        """Return two bytes of each token's digest, which are safe to store."""
         tokens = (reader.token.get_secret_value().encode() for reader in self.readers)
         return tuple(sha256(token).hexdigest()[:4] for token in tokens)
 

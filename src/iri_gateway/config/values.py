@@ -1,4 +1,7 @@
-"""The kinds of value in the configuration. Errors never repeat a value: it may be a secret."""
+"""Validates the types of value in the configuration.
+
+Errors never repeat a value, since it may be a secret.
+"""
 
 import re
 from contextlib import suppress
@@ -105,7 +108,7 @@ def _plain_url(value: Any) -> str:
 
 
 def _origin(value: Any) -> str:
-    """It goes into a Content-Security-Policy, so only what that can hold is let through."""
+    """Validate an origin. Only what is safe in a Content-Security-Policy is accepted."""
     origin = str(value).strip().lower().removesuffix("/")
     if not re.fullmatch(r"https?://(\*\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:[0-9]{1,5})?", origin):
         raise ValueError("must be an origin with no path, such as https://ondemand.example.edu")

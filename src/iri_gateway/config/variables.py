@@ -1,4 +1,4 @@
-"""${VAR}, ${VAR:-default} and ${file:PATH} in the configuration's values."""
+"""Expands ${VAR}, ${VAR:-default} and ${file:PATH} in the configuration's values."""
 
 import os
 import re
@@ -16,7 +16,7 @@ NEEDS_BRACES = "$NAME is taken as it stands; to read a variable, write ${NAME}"
 
 
 def lacks_braces(text: str) -> bool:
-    """Whether it seems to name a variable as a shell would, rather than just hold a $."""
+    """Return whether a text seems to name a variable as a shell would, not just to hold a $."""
     return any(
         found[0] == text or found["name"].isupper() or found["name"] in os.environ
         for found in _UNBRACED.finditer(_REFERENCE.sub(" ", text))

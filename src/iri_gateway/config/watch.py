@@ -18,10 +18,10 @@ _CHECK_SECONDS = 0.5
 
 
 class ConfigFile:
-    """The configuration file, and its last good settings."""
+    """Holds the configuration file's last good settings, and reloads them."""
 
     def __init__(self, path: Path) -> None:
-        """Raises ConfigError."""
+        """Load the file, or raise ConfigError."""
         self._path = path
         self._files = Files()
         self._asked = asyncio.Event()
@@ -32,7 +32,10 @@ class ConfigFile:
         self._asked.set()
 
     def reload_if_changed(self) -> None:
-        """For a caller that cannot `watch`. A pipe is not read again, since that could block."""
+        """Reload now if a file has changed, for a caller that cannot `watch`.
+
+        A pipe is not read again, since that could block.
+        """
         if self._path.is_file() and self._files.contents_now() != self._files.contents:
             self._reload()
 
@@ -43,7 +46,7 @@ class ConfigFile:
                 async with asyncio.timeout(_CHECK_SECONDS):
                     await self._asked.wait()
             contents = await asyncio.to_thread(self._files.contents_now)
-            # The same twice running, so that a file caught half-written is not applied.
+            # Wait for the same contents twice, so that a half-written file is not applied.
             if self._asked.is_set() or self._files.contents != contents == previous:
                 self._asked.clear()
                 if await asyncio.to_thread(self._reload):

@@ -1,4 +1,4 @@
-"""Where the caches are: in a folder on this machine's own disk that only this user can enter."""
+"""Finds a place for the caches, on this machine's own disk, that only this user can enter."""
 
 import os
 import shutil
@@ -69,7 +69,7 @@ def _flaw_of(folder: Path) -> str | None:
 
 
 def _local_place() -> Path:
-    """Return TMPDIR, unless it is on a network file system, as it is on many clusters."""
+    """Return TMPDIR or, if that is on a network file system as on many clusters, a local folder."""
     places = [Path(place).resolve() for place in (os.getenv("TMPDIR"), *_USUAL_PLACES) if place]
     usable = [place for place in places if place.is_dir() and os.access(place, os.W_OK | os.X_OK)]
     local = [p for p in usable if not _file_system_of(p).startswith(_NETWORK_FILE_SYSTEMS)]
@@ -77,7 +77,7 @@ def _local_place() -> Path:
 
 
 def _file_system_of(place: Path) -> str:
-    """Return its type, or nothing where the system does not tell."""
+    """Return the type of a folder's file system, or "" if the system does not say."""
     try:
         mounts = [line.split() for line in _MOUNTS.read_text(errors="replace").splitlines()]
     except OSError:
@@ -87,7 +87,9 @@ def _file_system_of(place: Path) -> str:
 
 
 def _remove_unused(root: Path) -> None:
-    """Each edit of a configuration leaves a cache behind."""
+    """Delete the caches that are long unused, since each edit of a configuration leaves
+    one behind.
+    """
     for folder in root.iterdir():
         with suppress(OSError):  # another command is removing it too
             written = max(path.stat().st_mtime for path in (folder, *folder.iterdir()))

@@ -1,4 +1,4 @@
-"""Locks by which commands take turns. The system frees a lock when its holder ends or is killed."""
+"""Lets commands take turns. The system frees a lock when its holder ends or is killed."""
 
 import asyncio
 import fcntl

@@ -1,4 +1,4 @@
-"""Which facilities a request is about, and whether it asks about the past."""
+"""Works out which facilities a request is about, and whether it asks about the past."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -22,7 +22,10 @@ class Needs:
 
     @classmethod
     def of(cls, request: httpx.Request, settings: Settings, now: datetime) -> Self:
-        """A mistake in the request is passed over here, and the API then names it."""
+        """Work out a request's needs.
+
+        A mistake in it is ignored here, and the API then reports it.
+        """
         query = request.url.params
         options = (option.partition(":")[2] for option in query.get_list("option"))
         names = [*query.get_list("resource"), *options] or query.get_list("facility")

@@ -1,4 +1,4 @@
-"""One configuration's cache, and the record of when each of its facilities was last read."""
+"""Manages one configuration's cache, and the record of when each facility was last read."""
 
 import platform
 from dataclasses import asdict, dataclass
@@ -45,7 +45,7 @@ def incidents_mark(path: Path, view: View | None) -> str:
 
 
 def lacks_history(state: FacilityState, facility: Facility, now: datetime) -> bool:
-    """Whether a gateway would know more of the facility's past than this cache does."""
+    """Return whether a gateway would know more of the facility's past than this cache does."""
     is_limited = facility.source_kind.reads_back_to_retention
     furthest = now - min(facility.retention, now - EARLIEST) if is_limited else EARLIEST
     return state.last_success is None or state.reach.since > furthest
@@ -71,11 +71,14 @@ class Store:
         self.incidents_lock = folder / "cache.incidents"  # it holds the last `incidents_mark`
 
     def read_lock(self, facility: Facility) -> Path:
-        """The file that a command locks while it reads the facility. It holds the last attempt."""
+        """Return the file that a command locks while it reads the facility.
+
+        It holds the last attempt.
+        """
         return self._folder / f"{facility.id}.read"
 
     def is_due(self, facility: Facility, view: View, needs: Needs, now: datetime) -> bool:
-        """Whether the facility must be read for this request, and may be."""
+        """Return whether the facility must be read for this request, and may be."""
         state, last = view.states[facility.id], self._last_attempt(facility)
         if last is None or last.cache_id != view.head.cache_id:
             return True
@@ -91,7 +94,7 @@ class Store:
         return needs.asked_at - ended_at >= facility.interval
 
     def note_attempt(self, facility: Facility, view: View, needs: Needs, now: datetime) -> None:
-        """Call it with the facility's lock held. A read that was interrupted does not count."""
+        """Record a finished read; an interrupted one does not count. Hold the facility's lock."""
         credentials = _credentials_of(facility)
         attempt = _Attempt(view.head.cache_id, now.isoformat(), needs.history, credentials)
         self.read_lock(facility).write_bytes(orjson.dumps(asdict(attempt)))
@@ -100,7 +103,7 @@ class Store:
         return self.incidents_lock.exists() and self.incidents_lock.read_text() == mark
 
     def remove_database(self) -> None:
-        """Call it with the write lock held."""
+        """Delete the cache's files. Call it with the write lock held."""
         for suffix in ("", "-wal", "-shm"):
             Path(f"{self.database}{suffix}").unlink(missing_ok=True)
 

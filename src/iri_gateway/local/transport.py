@@ -1,4 +1,4 @@
-"""The httpx transport through which the client asks the gateway inside its own process."""
+"""Lets the client ask the gateway inside its own process, through an httpx transport."""
 
 import asyncio
 import sqlite3
@@ -37,7 +37,10 @@ class LocalTransport(httpx.BaseTransport):
     def __init__(
         self, config: Path, warn: Callable[[str], None], clock: Clock | None = None
     ) -> None:
-        """`warn` is told why a facility could not be read. Raises ConfigError."""
+        """Load the file, or raise ConfigError.
+
+        `warn` is called with why a facility was not read.
+        """
         self._config, self._warn, self._clock = ConfigFile(config), warn, clock or Clock()
         self._folder = PrivateFolder(warn)
         self._warnings: dict[str, str | None] = {}  # the last of each facility
@@ -118,7 +121,7 @@ class LocalTransport(httpx.BaseTransport):
             self._of_incidents = warnings
 
     def _view_of(self, store: Store) -> View | None:
-        """Return None if the cache is not ready for use."""
+        """Return a view of the cache, or None if the cache is not ready for use."""
         try:
             with closing(connect_reader(store.database)) as db:
                 head, states = read_states(db)
@@ -127,7 +130,7 @@ class LocalTransport(httpx.BaseTransport):
         return View(head, states, None, self._clock.now(), set()) if head.ready else None
 
     def _warn_of_trouble(self, needs: Needs, view: View) -> None:
-        """There is no log to look in, so each cause is shown, once for as long as it lasts."""
+        """Warn once of each facility's error or warning, since there is no log to look in."""
         for facility in needs.facilities:
             state = view.states[facility.id]
             failure = state.last_error and f"{facility.id} could not be read: {state.last_error}"

@@ -1,4 +1,4 @@
-"""The cache's writer, for a file that several short commands share and that may be weeks old."""
+"""Writes to a cache file that several short commands share, and that may be weeks old."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -71,6 +71,7 @@ class SharedWriter(CacheWriter):
         return changed
 
     def _allow_for_the_pause(self, id: str, reading: Reading) -> None:
+        """Adjust a reading for the time since the last one, in which nobody was polling."""
         reading.listings[Kind.RESOURCE].is_final = True
         facility, last_success = self._facilities[id], self.view.states[id].last_success
         if last_success is None:

@@ -1,4 +1,4 @@
-"""The gateway's answers in short, with a facility's own words kept apart from ours."""
+"""Shortens the gateway's answers, and keeps a facility's own words apart from ours."""
 
 from typing import Any
 
@@ -84,7 +84,10 @@ def _name_of(resource: Entry) -> str:
 
 
 def _usable(name: str, resource: Entry) -> str:
-    """A name that was shortened could not be asked about, so the id stands in for it."""
+    """Return the name, or one with the id if it is unfit to show.
+
+    A shortened name could not be asked about.
+    """
     is_fit = len(name) <= BORROWED_LENGTH and name.isprintable()
     return name if is_fit else f"{resource['facility']}/{resource['id']}"
 

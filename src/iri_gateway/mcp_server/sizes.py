@@ -31,5 +31,5 @@ def fitted(answer: Answer, advice: str) -> str:
 
 
 def _size(text: str) -> int:
-    """Its size as it is sent, inside another JSON text."""
+    """Return a text's size as it is sent, inside another JSON text."""
     return len(json.dumps(text))

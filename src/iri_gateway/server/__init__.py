@@ -24,7 +24,9 @@ _GRACE_SECONDS = 1  # for open requests at shutdown
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """uvicorn would raise the signal again as it ends, before the cache is closed."""
+        """Leave signals alone. uvicorn would raise one again as it ends, before the cache is
+        closed.
+        """
         yield
 
 
@@ -34,7 +36,9 @@ def _date_header(second: int) -> tuple[bytes, bytes]:
 
 
 def _dated(app: ASGIApp) -> ASGIApp:
-    """uvicorn's Date lags by up to a second, and so could be before Last-Modified."""
+    """Add our own Date header. uvicorn's lags by up to a second, and could precede
+    Last-Modified.
+    """
 
     def dated_app(scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         def dated_send(message: Message) -> Awaitable[None]:

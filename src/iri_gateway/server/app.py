@@ -1,4 +1,4 @@
-"""Internal: the serving process, wired together."""
+"""Wires the serving process together."""
 
 import asyncio
 import logging
@@ -51,7 +51,7 @@ async def serve(
     ready: Callable[[], None],
     metrics_listener: socket.socket | None = None,
 ) -> None:
-    """Until SIGINT or SIGTERM. Calls `ready` once there is data to serve. Raises CacheError."""
+    """Serve until SIGINT or SIGTERM, and call `ready` once there is data. Raises CacheError."""
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGINT, stop.set)

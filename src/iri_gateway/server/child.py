@@ -1,4 +1,4 @@
-"""Internal: the polling process as the serving one sees it: started, watched and restarted."""
+"""Starts, watches and restarts the polling process, from the serving one."""
 
 import asyncio
 import logging
@@ -35,7 +35,7 @@ _NO_ROLE = Heartbeat(is_polling=False, is_connected=False)
 
 
 class PollingProcess:
-    """Keeps one running, and passes what it sends to the cache's reader and the metrics."""
+    """Keeps a polling process running, and passes its messages to the reader and the metrics."""
 
     def __init__(
         self,
@@ -63,7 +63,10 @@ class PollingProcess:
         self._track_metrics()
 
     async def run(self) -> NoReturn:
-        """Raises CacheError if the file is no longer the one that we read."""
+        """Run the process, and restart it whenever it ends.
+
+        Raises CacheError if the cache file is no longer the one that we read.
+        """
         pause = 0.0
         while True:
             began = time.monotonic()
@@ -128,7 +131,10 @@ class PollingProcess:
                     self._cache.show_error(self._write_error)
 
     async def _watch(self, process: subprocess.Popen[bytes]) -> None:
-        """Counts its own ticks: time for which the whole machine stood still is no silence."""
+        """Report a silent process, and later kill it.
+
+        It counts its own ticks, so that a pause of the whole machine is not taken for silence.
+        """
         while self._silence < self._patience:
             await asyncio.sleep(HEARTBEAT_SECONDS)
             self._send(self.role)  # as our own sign of life
@@ -146,14 +152,20 @@ class PollingProcess:
             self._track_metrics()
 
     def _track_metrics(self) -> None:
-        """A replica that only follows has no such series."""
+        """Choose which facilities and receivers have metrics.
+
+        A replica that only follows has none.
+        """
         polls = self.role.is_polling or not self._postgres_url
         self._polls.track({f.id for f in self.settings.facilities if f.enabled and polls})
         self._deliveries.track({receiver.id for receiver in self.settings.notify if polls})
 
 
 def _spawn(pipe: int, lock: int) -> subprocess.Popen[bytes]:
-    """It shares the lock, so that no other gateway gets the file while it may still write."""
+    """Start the polling process.
+
+    It shares the lock, so that no other gateway gets the file while it may still write.
+    """
     # It inherits the mask. Signals to the whole group are for us, and we end it in order.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
     try:

@@ -1,4 +1,4 @@
-"""The listening socket."""
+"""Opens the listening socket."""
 
 import socket
 from ipaddress import IPv6Address
@@ -38,7 +38,7 @@ def _bind(host: str, port: int) -> socket.socket:
 
 
 def _means_both_families(host: str) -> bool:
-    """Whether it is ::, in any spelling."""
+    """Return whether the host is ::, in any spelling."""
     try:
         return IPv6Address(host).is_unspecified
     except ValueError:

@@ -1,4 +1,4 @@
-"""Internal: metrics of the gateway's two processes."""
+"""Collects the metrics of the gateway's two processes."""
 
 import os
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _OF_THE_SERVER_ALONE = ("process_start_time_seconds", "process_max_fds")
 
 
 class ProcessMetrics(Collector):
-    """The usual `process_*` series as sums over both, and how the polling one is doing."""
+    """Reports the usual `process_*` series as sums over both, and how the polling one is doing."""
 
     def __init__(self, polling: PollingProcess, config: ConfigFile) -> None:
         self._polling, self._config = polling, config

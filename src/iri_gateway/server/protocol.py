@@ -1,4 +1,4 @@
-"""One connection: uvicorn's protocol, with a bound on what a client can make it hold."""
+"""Extends uvicorn's protocol with limits on what one connection can make it hold."""
 
 from email.utils import formatdate
 from typing import Any
@@ -55,7 +55,9 @@ class BoundedProtocol(HttpToolsProtocol):
         self.headers = []  # or trailers would be added to the request's headers
 
     def on_body(self, body: bytes) -> None:
-        """uvicorn stops reading a body that is not taken, and drops it once it has answered."""
+        """Take a piece of a body, which needs no limit of ours. uvicorn stops reading a body that
+        is not taken, and drops it once it has answered.
+        """
         super().on_body(body)
         self._room = MAX_HEAD_BYTES
 

@@ -1,1 +1,1 @@
-"""Internal: translators from each kind of upstream to the model, and the client they share."""
+"""Internal: translates each kind of upstream to the model, through one shared HTTP client."""

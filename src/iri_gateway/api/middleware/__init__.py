@@ -1,1 +1,1 @@
-"""Internal: what wraps every request."""
+"""Internal: the middleware that wraps every request."""

@@ -65,12 +65,12 @@ def _is_trusted(scope: Scope, settings: Settings) -> bool:
 
 
 def _unmapped(host: str) -> str:
-    """A socket of both families shows an IPv4 address as ::ffff:192.0.2.1."""
+    """Return the plain IPv4 address where a dual-stack socket shows it as ::ffff:192.0.2.1."""
     return host.removeprefix("::ffff:") if "." in host else host
 
 
 def _forwarded(headers: Headers, name: str) -> str:
-    """The last value is the trusted peer's own. Earlier ones may be the client's."""
+    """Return an X-Forwarded header's last value, the trusted peer's. Others may be the client's."""
     return ",".join(headers.getlist(f"X-Forwarded-{name}")).rpartition(",")[2].strip()
 
 

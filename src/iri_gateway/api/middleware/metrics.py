@@ -1,4 +1,4 @@
-"""Metrics of requests."""
+"""Counts and times requests, for the metrics."""
 
 import time
 from collections.abc import Awaitable

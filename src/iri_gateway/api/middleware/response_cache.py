@@ -1,4 +1,4 @@
-"""The response cache. It stands at the outer edge, so a repeated request is not even parsed."""
+"""Caches responses at the outer edge, so that a repeated request is not even parsed."""
 
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class _Entry:
 
 
 class ResponseCache:
-    """Finished answers, by raw request.
+    """Keeps finished answers by their raw request.
 
     After a commit or a reload, a request goes through to its endpoint once more, which gets the
     same answer from `get` unless the facilities that it selects have changed.
@@ -74,7 +74,11 @@ class ResponseCache:
         return entry.answer
 
     def _is_asked_again(self, key: Hashable) -> bool:
-        """Only such an answer is kept, or one walk would push out all else."""
+        """Return whether this request was seen before.
+
+        Only then is its answer kept, or one walk through a long list would push out everything
+        else.
+        """
         was_seen = (digest := hash(key)) in self._seen
         if not was_seen and len(self._seen) >= _REQUESTS_REMEMBERED:
             self._seen.clear()
@@ -82,7 +86,7 @@ class ResponseCache:
         return was_seen
 
     def _generation(self) -> int:
-        """It moves with every view and every reload."""
+        """Return a number that grows with every new view and every reload."""
         view, settings = self._cache.view, self._settings()
         if view is not self._view or settings is not self._applied:
             self._view, self._applied, self._count = view, settings, self._count + 1

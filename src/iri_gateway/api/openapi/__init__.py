@@ -1,1 +1,1 @@
-"""Internal: the API's description, and the page that shows it."""
+"""Internal: describes the API, and serves the page that shows the description."""

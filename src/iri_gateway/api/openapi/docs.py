@@ -1,4 +1,4 @@
-"""The page at /docs: Swagger UI, from the assets of the swagger-ui-py package."""
+"""Serves the page at /docs, which is Swagger UI from the swagger-ui-py package."""
 
 from base64 import b64encode
 from hashlib import sha256

@@ -1,4 +1,4 @@
-"""The OpenAPI description, made from the route table."""
+"""Builds the OpenAPI description from the route table."""
 
 import re
 from typing import Any

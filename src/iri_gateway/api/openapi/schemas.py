@@ -1,4 +1,4 @@
-"""JSON Schemas of what the API returns. They also say which names `fields` accepts."""
+"""Defines the JSON Schemas of what the API returns. They also say which names `fields` accepts."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""JSON Schemas of what IRI v2 returns: v1's, with what differs."""
+"""Derives the JSON Schemas of IRI v2 from those of v1."""
 
 from iri_gateway.api.hal import RELATIONS, Relation
 from iri_gateway.api.openapi.schemas import SCHEMAS, Schema, array, reference

@@ -1,4 +1,4 @@
-"""Handlers for /availability and /availability/windows."""
+"""Handles /availability and /availability/windows."""
 
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The handler for /badge.svg."""
+"""Handles /badge.svg."""
 
 from unicodedata import east_asian_width
 from xml.etree.ElementTree import Element
@@ -54,7 +54,7 @@ def _drawn(label: str, verdict: Verdict) -> bytes:
 
 
 def _width(text: str) -> int:
-    """In pixels, roughly. `textLength` makes up the difference, whichever font the viewer has."""
+    """Estimate a text's width in pixels. `textLength` makes up the difference in any font."""
     return round(sum(map(_advance, text)))
 
 

@@ -1,4 +1,4 @@
-"""The cursor of /changes: how far a follower has come, and whether it may go on from there."""
+"""Reads and writes the cursor of /changes, and decides whether a follower may go on from it."""
 
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -13,16 +13,16 @@ _ALL_PUBLIC = "*"
 
 @dataclass
 class Position:
-    """What a cursor holds."""
+    """A follower's position in the changes, as its cursor holds it."""
 
     head: Head
     origin: str  # the cache, and the client's rights
     facilities: str  # those that it follows
-    second: int  # of a commit by which its last change had been made
+    second: int  # the time of a commit by which its last change had been made
     after: int  # the last change that the client has
     began: int  # deletions from before its walk began are of objects that it never saw
-    overdue: str = ""  # which stale facilities it has been told of, with no commit to say so
-    told_up_to: str = ""  # the last resource of that telling, while it goes on
+    overdue: str = ""  # a digest of the stale facilities that it was sent before any commit
+    told_up_to: str = ""  # the last resource sent for that reason, while more remain
 
     @property
     def cursor(self) -> str:
@@ -35,7 +35,10 @@ class Position:
 
 
 def position_of(call: Call, cursor: str | None, present: int) -> Position:
-    """`present` is the selected facilities' latest change. Raises a Problem."""
+    """Return the position that a cursor means, or raise a Problem.
+
+    `present` is the seq of the selected facilities' latest change.
+    """
     selection, head = call.selection, call.selection.view.head
     is_everything = selection is call.access.everything
     origin, followed = head.cache_id, ",".join(selection.ids)
@@ -49,10 +52,10 @@ def position_of(call: Call, cursor: str | None, present: int) -> Position:
         return Position(head, origin, followed, second, present if cursor else 0, present)
     match decode_cursor(cursor):
         case [str(given), str(term), int(after), int(began), str(overdue), str(told), *later]:
-            # Cursors of earlier releases lack these.
+            # Cursors that version 0.1.0 gave out may lack these.
             made = later[0] if later and isinstance(later[0], int) else None
             before = later[1] if later[1:] and isinstance(later[1], str) else None
-            if before is not None and not is_everything:  # its facilities tell its rights
+            if before is not None and not is_everything:  # its facilities imply its rights
                 given = given[: len(origin)]
             if given != origin or not _is_of(head, term, after, made):
                 raise _gone("is from another cache, or other rights")
@@ -70,14 +73,17 @@ def digest(facilities: list[str]) -> str:
 
 
 def _is_of(head: Head, term: str, after: int, made: int | None) -> bool:
-    """After a restore from a backup, the same numbers stand for other changes."""
+    """Return whether a cursor is from this cache's history.
+
+    After a restore from a backup, the same numbers stand for other changes.
+    """
     if after > head.seq:  # ours only if this replica has yet to reach that commit
         return head.is_shared and (made is None or head.committed_at.timestamp() < made)
     return head.term_of(after) in (term, "")
 
 
 def _not_among(call: Call, facilities: str) -> str | None:
-    """A selected facility that a cursor for these did not follow."""
+    """Return a selected facility that a cursor for these facilities did not follow, if any."""
     followed = set(facilities.split(","))
     new = (id for id in call.selection.ids if id not in followed)
     if _ALL_PUBLIC in followed:

@@ -1,4 +1,4 @@
-"""The handler for /changes."""
+"""Handles /changes."""
 
 import sqlite3
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ def read_changes(
 def _uncommitted(
     db: sqlite3.Connection, call: Call, position: Position, limit: int
 ) -> list[tuple[str, bytes]]:
-    """Every resource again, whenever facilities turn stale or recover with no commit to say so."""
+    """Send every resource again if facilities turn stale or recover with no commit to say so."""
     selection = call.selection
     overdue = digest(selection.overdue) if selection.overdue and selection.view.write_error else ""
     if position.overdue == _SEEN_STALE and selection.overdue and not overdue:

@@ -1,4 +1,4 @@
-"""The routes of the API's description: one for each version, wherever that version is served."""
+"""Serves the API's description: one for each version, wherever that version is served."""
 
 from collections.abc import Callable
 from functools import partial

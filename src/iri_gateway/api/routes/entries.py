@@ -1,4 +1,4 @@
-"""Incidents as the calendar and the feed show them."""
+"""Prepares incidents for the calendar and the feed."""
 
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
@@ -48,7 +48,10 @@ class Entry:
 
     @property
     def title(self) -> str:
-        """Some calendar programs show a cancelled entry like any other, so its title says so."""
+        """Return the title.
+
+        It says "Cancelled", since some programs show such entries like any other.
+        """
         prefix = "Cancelled: " if self.resolution is Resolution.CANCELLED else ""
         return f"{prefix}{self.facility}: {self.name}"
 

@@ -1,4 +1,4 @@
-"""Handlers for the facilities: how each is doing, and its own record or the gateway's."""
+"""Handles the routes for facilities: how each is doing, and its own record or the gateway's."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from iri_gateway.cache.view import Health
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Profile
 
-# Each facility's last, with what it was made from: a commit replaces few of the states.
+# Each facility's last summary, with what it was made from. A commit replaces few of the states.
 _summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
 
 
@@ -61,7 +61,7 @@ def _render_summary(state: FacilityState, health: Health, last_error: str | None
 
 
 async def get_facility_record(call: Call) -> Answer:
-    """The gateway as an IRI facility or, at a facility's base URL, that facility."""
+    """Describe the gateway as an IRI facility or, at a facility's base URL, that facility."""
     head, selection = call.selection.view.head, call.selection
     fields: dict[str, Any]
     if call.scope is None:

@@ -18,7 +18,7 @@ SORT_KEYS: dict[str, Callable[[View, FacilityState], str]] = {
 
 
 def page_of_facilities(call: Call) -> tuple[list[FacilityState], dict[str, str]]:
-    """With its headers. Without a `limit`, it has them all."""
+    """Return a page of facilities and its headers. Without a `limit`, the page has them all."""
     matches = _matching(call)
     rest = _sorted_from_cursor(call, matches)[call.query.get("offset", 0) :]
     shown = rest[: call.query.get("limit")]

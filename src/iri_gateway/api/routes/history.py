@@ -1,4 +1,4 @@
-"""The handler for /history."""
+"""Handles /history."""
 
 from datetime import datetime, timedelta
 from typing import Any

@@ -1,4 +1,4 @@
-"""The text of /metrics. It is made from the present state, so removed facilities vanish."""
+"""Writes the text of /metrics. It is made from the present state, so removed facilities vanish."""
 
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
@@ -31,7 +31,10 @@ _OF_RESOURCES = {
 async def exposition(
     registry: CollectorRegistry, verdicts: Verdicts, public: Selection, now: datetime
 ) -> bytes:
-    """Of facilities that are not `public`, only their polls' health shows."""
+    """Return the metrics as text.
+
+    Of facilities that are not `public`, only the polls' health shows.
+    """
     families = chain(registry.collect(), _state(public))
     text = [part for family in families async for part in _text_of(family)]
     samples: dict[str, list[bytes]] = {name: [] for name in _OF_RESOURCES}
@@ -85,7 +88,7 @@ def _state(public: Selection) -> Iterator[Metric]:
 
 
 def _resource_lines(outlooks: list[Outlook], now: datetime) -> tuple[list[str], ...]:
-    """Labels and values, for each family. The library takes ten times as long over these."""
+    """Format each family's labels and values. The library would take ten times as long."""
     statuses, verdicts, outages = list[str](), list[str](), list[str]()
     for outlook in outlooks:
         labels, status = _labels(outlook.resource), outlook.resource.current_status

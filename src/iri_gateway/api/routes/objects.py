@@ -1,4 +1,4 @@
-"""Handlers for events, incidents, resources and sites."""
+"""Handles the routes for events, incidents, resources and sites."""
 
 import sqlite3
 from collections.abc import AsyncIterator
@@ -63,7 +63,7 @@ async def get_named_by_event(kind: Kind, call: Call) -> Answer:
 
 
 async def pieces_of(call: Call, kind: Kind, pieces: Pieces) -> AsyncIterator[bytes]:
-    """Each as a JSON list, read only when the one before has been taken."""
+    """Yield each piece of a large page as a JSON list. A piece is read only when it is needed."""
     async for (ids,) in batches(pieces, 1):
         read = partial(read_piece, selection=call.selection, kind=kind, ids=ids)
         if (piece := await call.cache.read(read)) is None:
@@ -104,6 +104,7 @@ def _one(
 def _in_path(
     db: sqlite3.Connection, kind: Kind, call: Call, where: str = "", **filters: Any
 ) -> Found:
+    """Find the object whose id is in the path, or raise a 404 or 409 Problem."""
     id = call.ids[f"{kind}_id"]
     matches = queries.find(db, call.selection, kind, id, **filters)
     if not matches:

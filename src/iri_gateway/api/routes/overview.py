@@ -1,4 +1,4 @@
-"""The handler for /overview."""
+"""Handles /overview."""
 
 from base64 import b64decode, urlsafe_b64encode
 from typing import Any
@@ -48,7 +48,10 @@ def _resources(pieces: list[Part]) -> orjson.Fragment:
 
 
 def _facility(view: View, state: FacilityState) -> dict[str, Any]:
-    """Without `last_success` while all is well, since every poll moves it."""
+    """Describe a facility.
+
+    It omits `last_success` while all is well, since every poll moves that.
+    """
     health = view.health(state)
     fields: dict[str, Any] = {"id": state.id, "name": state.name, "state": health}
     if link := state.profile and state.profile.extra.get("support_uri"):
@@ -63,7 +66,7 @@ def _cursor_of(checksums: list[int]) -> str:
 
 
 def _checksums_in(cursor: str | None) -> list[int]:
-    """An empty part's is 0, so without a cursor a client has just those."""
+    """Unpack a cursor's checksums. Without a cursor they are all 0, which is an empty part's."""
     try:
         packed = b64decode(cursor, b"-_", validate=True) if cursor else bytes(_CURSOR_BYTES)
     except ValueError:

@@ -1,4 +1,4 @@
-"""A list's cursor and its paging headers. `of` names what is listed."""
+"""Reads a list's cursor, and writes its paging headers. `of` names what is listed."""
 
 from iri_gateway.api.call import Call
 from iri_gateway.api.cursors import bad_cursor, decode_cursor, encode_cursor

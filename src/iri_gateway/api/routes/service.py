@@ -1,4 +1,4 @@
-"""The routes outside the API: the dashboard, health, metrics and the page at /docs."""
+"""Serves the routes outside the API: the dashboard, health, metrics and the page at /docs."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The changes as Server-Sent Events."""
+"""Streams the changes as Server-Sent Events."""
 
 import asyncio
 import logging
@@ -47,7 +47,7 @@ ReadBatch = Callable[[str], Awaitable[Frames]]  # from a cursor, with the subscr
 
 
 class Streams:
-    """All the open streams."""
+    """Opens streams, counts them, and shares batches of changes among them."""
 
     def __init__(self, cache: CacheReader, closing: asyncio.Event) -> None:
         self.cache, self.closing = cache, closing
@@ -55,7 +55,10 @@ class Streams:
         self._batches = VersionedCache[Frames](_SHARED_BYTES)
 
     async def open(self, parse: Callable[[], Call], cursor: str) -> Response:
-        """A bad cursor is refused here, while there is still a status to give."""
+        """Start a stream.
+
+        A bad cursor is refused here, before the response's status has been sent.
+        """
 
         async def read(cursor: str) -> Frames:
             return await self._read(parse(), cursor)  # anew, since its rights may have changed
@@ -67,7 +70,7 @@ class Streams:
         return _Stream(self, seen, first, read, parse().access.cache_control("no-store"))
 
     async def _read(self, call: Call, cursor: str) -> Frames:
-        """Subscribers that have caught up all ask for the same batch."""
+        """Read a batch, or reuse it, since subscribers that have caught up all ask for the same."""
 
         async def make() -> Frames:
             return Frames.of(await call.cache.read(lambda db: read_changes(db, call, cursor)))

@@ -1,4 +1,4 @@
-"""The handler for /summary.txt: a few plain lines for a login message."""
+"""Handles /summary.txt, which is a few plain lines for a login message."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -142,5 +142,5 @@ def _time(moment: datetime, zone: tzinfo) -> str:
 
 
 def _length(length: timedelta) -> str:
-    """Rounded up to a minute, since an outage must not seem shorter than it is."""
+    """Format a length, rounded up to a minute so that an outage never seems shorter than it is."""
     return format_duration(length + -length % timedelta(minutes=1))

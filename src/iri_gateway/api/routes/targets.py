@@ -20,7 +20,7 @@ _MOST_NAMED = 200_000  # counted again for each name that has them
 
 
 async def targets_of(call: Call) -> list[Target]:
-    """Raises a Problem."""
+    """Return the targets that a request's names or filters mean, or raise a Problem."""
     filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.RESOURCE]}
     passing = None
     if filters:
@@ -36,7 +36,7 @@ async def targets_of(call: Call) -> list[Target]:
 
 
 async def named_targets(call: Call, passing: Container[str] | None = None) -> list[Target]:
-    """One for each name, with only the resources whose ids are `passing`. Raises a Problem."""
+    """Return a target for each name, with only the resources in `passing`. Raises a Problem."""
     parameter = "option" if "option" in call.query else "resource"
     if "resource_id" in call.query:
         raise bad_parameter(parameter, "cannot be given together with 'resource_id'.")
@@ -81,7 +81,7 @@ def _target(call: Call, name: str | None, resources: list[KnownResource]) -> Tar
 
 
 def _require_each_id(call: Call, resources: list[KnownResource]) -> None:
-    """A mistyped id must not leave a yes about the others."""
+    """Raise a 404 for a `resource_id` that matches nothing, or a typo could give a wrong yes."""
     ours, theirs = {r.id for r in resources}, {r.source_id for r in resources}
     for text in (text for name, text in call.pairs if name == "resource_id" and text not in theirs):
         for id in map(str.strip, text.split(",")):
@@ -98,7 +98,7 @@ async def _names_at(call: Call, facility: str) -> Names:
 
 
 async def _no_such_facility(call: Call, name: str) -> NoSuchName:
-    """It may be misspelt, or left out."""
+    """Build the error for an unknown facility, with guesses in case it is misspelt or left out."""
     facilities, (_, _, rest) = _facilities(call), name.partition("/")
     similar = get_close_matches(facility_in(name)[:100], facilities)
     candidates = []

@@ -1,4 +1,4 @@
-"""The handler for /verdicts: one flat row for each resource, for tables and maps."""
+"""Handles /verdicts, which has one flat row for each resource, for tables and maps."""
 
 from datetime import datetime
 from functools import partial

@@ -20,7 +20,7 @@ _TOLD = of_record("name", "group", "current_status", "out_of_service", "max_wall
 
 
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
-    """Withdrawn ones too, in the order of their ids."""
+    """Return the selected resources in the order of their ids, including withdrawn ones."""
     members = {state.id: state.member for state in selection.facilities}
     return _known(db, members, *matching(db, selection, Kind.RESOURCE, {}))
 

@@ -1,4 +1,4 @@
-"""Whether a job can run, as an exit code: asked once, or until the answer is yes."""
+"""Asks whether a job can run, once or until the answer is yes, and chooses the exit code."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,7 +41,10 @@ def failure(cause: object) -> Report:
 
 
 def ask(remote: Remote, question: Question) -> Result:
-    """Raises WrongCall. Any other failure is a result, since asking again may help."""
+    """Ask once.
+
+    Only WrongCall is raised: any other failure is a result, as asking again may help.
+    """
     try:
         return remote.run(_ask(question))
     except WrongCall:

@@ -1,4 +1,4 @@
-"""What the commands that ask a gateway share: options, output, and how they fail."""
+"""Provides the options, output and failure handling of the commands that ask a gateway."""
 
 import json
 import sys
@@ -55,7 +55,7 @@ def exiting_on_failure(*, as_json: bool) -> Iterator[None]:
 
 
 def output_console(*, stderr: bool = False) -> Console:
-    """Lines are not wrapped where no person is reading."""
+    """Return a console to print on. It wraps lines only on a terminal."""
     stream = sys.stderr if stderr else sys.stdout
     if isinstance(stream, TextIOWrapper):
         stream.reconfigure(errors="replace")  # not every locale has our shapes

@@ -1,4 +1,4 @@
-"""Colours on a terminal. A facility's text is never read as markup."""
+"""Colours text on a terminal. A facility's text is never read as markup."""
 
 from rich.text import Text
 
@@ -9,7 +9,7 @@ _STYLES = {"up": "green", "degraded": "yellow", "down": "bold red", "unknown": "
 
 
 def marked(word: str) -> Text:
-    """A status, state or verdict, by shape and word as well as colour."""
+    """Return a status, state or verdict, marked by its shape as well as its colour."""
     return Text(shaped(word), _STYLES[status_like(word)])
 
 

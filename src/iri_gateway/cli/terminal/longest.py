@@ -1,4 +1,4 @@
-"""The longest job that can start now."""
+"""Works out the longest job that can start now."""
 
 from dataclasses import replace
 from datetime import timedelta

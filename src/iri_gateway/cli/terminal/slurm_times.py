@@ -1,4 +1,4 @@
-"""A job's time limit, as `sbatch --time` reads it."""
+"""Parses and formats a job's time limit, as `sbatch --time` does."""
 
 import re
 from datetime import timedelta
@@ -11,7 +11,10 @@ _MOST_SECONDS = 2**31 - 60  # Slurm counts them in an int
 
 
 def parse_slurm_time(text: str) -> timedelta:
-    """Like Slurm, this rounds up to a minute, and lets a field overflow, as in 0:90:00."""
+    """Parse a time limit.
+
+    Like Slurm, round up to a minute, and let a field overflow, as in 0:90:00.
+    """
     if text.lower() in ("-1", "infinite", "unlimited"):
         raise ValueError(f"'{text}' {_NO_LIMIT}")
     match = _WITH_DAYS.fullmatch(text) or _WITH_HOURS.fullmatch(text) or _MINUTES.fullmatch(text)

@@ -1,4 +1,4 @@
-"""`iri-gateway status`: facilities, and their resources' verdicts, problems first."""
+"""Reads and shows the facilities and their resources' verdicts, problems first."""
 
 from datetime import datetime, timedelta
 from typing import Any

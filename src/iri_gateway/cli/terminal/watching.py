@@ -1,4 +1,4 @@
-"""`--watch`: keeps asking about what remains of a period, until the answer is not a yes."""
+"""Keeps asking about what remains of a period until the answer is not a yes, for `--watch`."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta

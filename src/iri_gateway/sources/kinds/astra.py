@@ -1,4 +1,4 @@
-"""The source for NetApp Astra. A resourceID is a resource, a troubled correlationID an incident."""
+"""Reads NetApp Astra. A resourceID is a resource, and a troubled correlationID an incident."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -36,7 +36,7 @@ class _Bookmark(BaseModel):
 
 
 class _Saved(LogCheckpoint):
-    """The checkpoint."""
+    """The checkpoint of an Astra source."""
 
     watermark: Watermark = Watermark()
     sequence: float = 0  # the highest sequenceCount seen
@@ -127,9 +127,10 @@ async def _walk(
     take: Callable[[list[Any]], Awaitable[bool]],
     has_room: Callable[[], bool],
 ) -> _Bookmark | None:
-    """Newest first, until `take` has had enough. Returns the first page that had no room.
+    """Hand pages to `take`, newest first, until it has had enough.
 
-    Never sends include=, which makes items arrays.
+    Return the first page for which the poll had no room, if any. It never sends include=, which
+    turns items into arrays.
     """
     fullest, previous = 0, None
     for _ in range(limits.PAGES_PER_LIST):
@@ -169,7 +170,10 @@ def _sequence(item: object) -> float:
 
 
 def _report(facility: Facility, item: object) -> Report:
-    """Leaves out userID, accountID and metadata, and the links, which hold the account too."""
+    """Translate an event.
+
+    It leaves out userID, accountID and metadata, and the links, which hold the account too.
+    """
     fields = items.require_object(item)
     id, resource = (
         items.require_id(fields.get("id")),
@@ -205,7 +209,7 @@ def _report(facility: Facility, item: object) -> Report:
 
 
 def _resource(facility: Facility, id: str, fields: Item) -> Resource:
-    """Events give a resource's type, but not its name."""
+    """Make a resource from an event, which gives its type but not its name."""
     group = (items.read_id(fields.get("resourceType")) or "").removeprefix("application/astra-")
     is_storage = any(word in group.lower() for word in ("storage", "volume", "bucket"))
     return Resource(

@@ -1,4 +1,4 @@
-"""The source for Hermes, OpenStack's audit log, which says nothing of health and much of people.
+"""Reads Hermes, OpenStack's audit log, which says nothing of health and much of people.
 
 So events are unknown unless status_map says otherwise, and only what is listed here is kept.
 """
@@ -37,7 +37,7 @@ class _Bookmark(BaseModel):
 
 
 class _Saved(LogCheckpoint):
-    """The checkpoint."""
+    """The checkpoint of a Hermes source."""
 
     watermark: Watermark = Watermark()
     caught_up: bool = False
@@ -107,9 +107,10 @@ async def _walk(
     bookmark: _Bookmark,
     take: Callable[[list[Any]], Awaitable[bool]],
 ) -> _Bookmark | None:
-    """Hands pages to `take` while it has room, and returns the first that is left.
+    """Hand pages to `take` while it has room, and return the first page that is left.
 
-    Advances by time, and by offset only within one second. `next` may name the wrong host.
+    It advances by time, and by offset only within one second. It ignores `next`, which may name the
+    wrong host.
     """
     start = bookmark.start and bookmark.start.replace(microsecond=0)
     offset, previous = bookmark.offset, None
@@ -158,7 +159,7 @@ def _time(fields: Item) -> object:
 
 
 def _report(facility: Facility, item: object) -> Report:
-    """Reads today's shape, and that of 2017."""
+    """Translate an event, in today's shape or in that of 2017."""
     fields = items.require_object(item)
     id = items.require_id(fields.get("id") or fields.get("event_id"))
     time = items.require_time(_time(fields), facility.timezone)

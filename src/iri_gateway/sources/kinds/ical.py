@@ -1,4 +1,4 @@
-"""The source for an iCalendar feed. Its entries are downtimes of the configured resources."""
+"""Reads an iCalendar feed, whose entries are downtimes of the configured resources."""
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading, ResourceName

@@ -1,4 +1,4 @@
-"""The source for ON-API, a provisioning log. It says nothing of health; `object` is never kept."""
+"""Reads ON-API, a provisioning log. It says nothing of health, and `object` is never kept."""
 
 import re
 from datetime import datetime, timedelta
@@ -19,7 +19,7 @@ _PROMISED_HISTORY = timedelta(hours=24)
 
 
 class _Saved(LogCheckpoint):
-    """The checkpoint."""
+    """The checkpoint of an ON-API source."""
 
     last_modified: str | None = None  # the header, verbatim
     read_at: datetime | None = None
@@ -62,7 +62,10 @@ def _time_of(facility: Facility, item: object) -> datetime:
 
 
 def _report(facility: Facility, item: object) -> Report:
-    """The 2019 draft says eventType and eventTime, and the releases type and time."""
+    """Translate an event.
+
+    The 2019 draft has eventType and eventTime; releases have type and time.
+    """
     fields = items.require_object(item)
     change = items.require_id(fields.get("type") or fields.get("eventType"), "type").upper()
     object_type = _singular(items.require_id(fields.get("objectType"), "objectType"))

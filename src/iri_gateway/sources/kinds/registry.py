@@ -1,4 +1,4 @@
-"""The code that reads each kind of source. model/kinds.py has the facts about each."""
+"""Registers the code that reads each kind of source. model/kinds.py has the facts about each."""
 
 import logging
 from collections.abc import Awaitable, Callable
@@ -53,7 +53,7 @@ class Implementation:
 
 
 def _has_key(path: str, key: str, **params: object) -> Callable[[Client], Awaitable[bool]]:
-    """A kind is known by a key in the JSON at this path, or in its items."""
+    """Return a test that recognises a kind by a key in the JSON at this path, or in its items."""
 
     async def is_there(client: Client) -> bool:
         answer = await client.get(path, params)

@@ -1,4 +1,4 @@
-"""The source for Stashboard. A service is a resource, and a run of bad events an incident."""
+"""Reads Stashboard. A service is a resource, and a run of bad events is an incident."""
 
 from functools import partial
 
@@ -29,11 +29,11 @@ class _Service(BaseModel):
 
 
 class _Saved(BaseModel):
-    """The checkpoint."""
+    """The checkpoint of a Stashboard source."""
 
     services: dict[str, _Service] = {}
     owed: list[str] = []  # services whose events did not fit in a poll
-    oversized: bool = False  # some were owed, and no scan has fitted in one poll since
+    oversized: bool = False  # some were left unread, and no scan has fitted in one poll since
 
 
 async def read_stashboard(
@@ -100,7 +100,10 @@ async def read_stashboard(
 async def _read_events(
     client: Client, facility: Facility, collector: Collector, resource: Resource, current: Item
 ) -> Status:
-    """The list is always whole, so incidents are worked out anew. Returns the status in force."""
+    """Read a service's events, and return the status in force.
+
+    The list is always whole, so its incidents are worked out anew.
+    """
     path = f"/services/{items.segment(resource.source_id)}/events"
     newest_first = items.list_in(await client.get(path), "events")
     if current.get("sid") not in (event.get("sid") for event in items.read_objects(newest_first)):

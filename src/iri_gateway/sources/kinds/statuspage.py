@@ -1,4 +1,4 @@
-"""The source for Statuspage. Components are resources; an update is an event for each affected."""
+"""Reads Statuspage. A component is a resource, and an update is an event for each it affects."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -58,7 +58,7 @@ class _Component(BaseModel):
 
 
 class _Saved(BaseModel):
-    """The checkpoint."""
+    """The checkpoint of a Statuspage source."""
 
     components: dict[str, _Component] = {}
     offset: int = 0  # from the newest event, where updates that filled a poll go on
@@ -94,7 +94,7 @@ async def read_statuspage(
 
 
 async def _all_components(client: Client, in_summary: list[Any], full: bool) -> list[Any]:
-    """Some are there twice, and the later copy wins."""
+    """Return the summary's components and then the full list's. Of duplicates, the later wins."""
     try:
         return in_summary + await _optional_list(client, "components", full)
     except SourceError:
@@ -104,7 +104,7 @@ async def _all_components(client: Client, in_summary: list[Any], full: bool) -> 
 
 
 async def _optional_list(client: Client, key: str, full: bool) -> list[Any]:
-    """All the components, or the latest 50 incidents or maintenances."""
+    """Read all the components, or the latest 50 incidents or maintenances. A 404 means none."""
     try:
         answer = await client.get(f"/api/v2/{key.replace('_', '-')}.json", revalidate=not full)
     except Refused as refusal:
@@ -145,7 +145,10 @@ class _Page:
         self._listings[Kind.RESOURCE].complete = True
 
     async def add_incidents(self, listed: object, type: IncidentType) -> None:
-        """The summary and the history both have the open ones, and the later copy wins."""
+        """Add these incidents.
+
+        The summary and the history both have the open ones; the later wins.
+        """
         async for item in yielding(listed if isinstance(listed, list) else []):
             id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
             if incident := self._listings[Kind.INCIDENT].records.get(id):
@@ -153,7 +156,7 @@ class _Page:
                 self._changes += ((incident, update, entry) for update, entry in affected)
 
     async def add_events(self, offset: int) -> int:
-        """Those of the incidents added. Returns the offset to go on from, or 0 if none is left."""
+        """Add the incidents' events. Return the offset to go on from, or 0 if none is left."""
         self._changes.sort(key=lambda change: self._shown_at(change[1]) or EARLIEST, reverse=True)
         part = Part(self._changes, offset, self._collector.budget)
         async for incident, update, entry in yielding(part):
@@ -165,7 +168,10 @@ class _Page:
     def add_unexplained_changes(
         self, before: dict[str, _Component], now: datetime
     ) -> dict[str, _Component]:
-        """An event for each component that changed without an update that says so."""
+        """Add an event for each component that changed without an update.
+
+        Return their new states.
+        """
         events = self._listings[Kind.EVENT].records
         updates = sorted(self._listings[Kind.EVENT].of(Event), key=lambda event: event.occurred_at)
         latest = {event.resource: event for event in updates if event.occurred_at <= now + _SKEW}
@@ -238,7 +244,7 @@ class _Page:
         )
 
     def _named_by(self, incident: Item) -> list[str]:
-        """Its components. A group stands for those in it."""
+        """Return the ids of an incident's components. A group stands for those in it."""
         named = [
             component.get("id") for component in items.read_objects(incident.get("components"))
         ]
@@ -249,7 +255,9 @@ class _Page:
         return list(dict.fromkeys(filter(None, map(items.read_id, codes))))
 
     def _affected(self, incident: Item) -> Iterator[tuple[Item, Item]]:
-        """Each update, with each component that it names, or that it mends without naming any."""
+        """Yield each update with each component that it names, or that it mends without
+        naming any.
+        """
         updates = items.read_objects(incident.get("incident_updates"))
         updates.reverse()  # so that those of one instant are oldest first too
         troubled: set[str] = set()

@@ -1,1 +1,1 @@
-"""Internal: what the kinds share to turn a facility's items into records."""
+"""Internal: provides what the kinds share to turn a facility's items into records."""

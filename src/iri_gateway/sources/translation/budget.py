@@ -32,7 +32,7 @@ _FIELDS_OF = {own: attrgetter(*own.__dataclass_fields__) for own in (*get_args(R
 
 
 class Budget:
-    """What a poll has collected, as a share of its limits."""
+    """Counts what a poll has collected, as a share of its limits."""
 
     def __init__(self) -> None:
         self._objects = self._bytes = 0
@@ -46,12 +46,15 @@ class Budget:
         return max(self._objects / limits.OBJECTS_PER_POLL, self._bytes / limits.BYTES_PER_POLL)
 
     def allowance(self) -> Callable[[], bool]:
-        """Tells when a list that begins now must stop. Each gets a little, so that none starves."""
+        """Return a test for when a list that begins now must stop.
+
+        Each list gets a little room, so that none starves.
+        """
         most = max(1, self.used + limits.SPARE_SHARE)
         return lambda: self.used > most
 
     def has_room_for_page(self, body_bytes: int) -> bool:
-        """For sources that parse a page whole, and so can stop only between pages."""
+        """Return whether another page fits, for sources that can stop only between pages."""
         parsed = body_bytes * _PARSED_PER_BYTE if body_bytes > limits.PARSED_AT_ONCE_BYTES else 0
         return self.used <= 1 and self._bytes + parsed <= limits.BYTES_PER_POLL
 
@@ -80,7 +83,10 @@ class Part(Generic[T]):
 
 
 def memory_of(value: Any) -> int:
-    """Bytes held by a record or a JSON value. Serializing adds to a text's, so measure after."""
+    """Return the bytes that a record or a JSON value holds.
+
+    Serializing a text makes it larger, so measure it afterwards.
+    """
     size, waiting = 0, [value]
     for node in waiting:
         if (own := type(node)) is str:
@@ -104,7 +110,10 @@ def poll_limit() -> str:
 
 
 def in_parts_warning(what: str, *, withdraws: bool = False) -> str:
-    """For the admin. `withdraws` says whether a scan that fitted would withdraw what is gone."""
+    """Return the admin's warning that a list is read over several polls.
+
+    `withdraws` says whether a scan that fitted would withdraw what is gone.
+    """
     return (
         f"the facility lists more than one poll can hold ({poll_limit()}), so its {what} are "
         f"read over several polls{', and none of them is withdrawn' if withdraws else ''}"

@@ -116,7 +116,7 @@ class Collector:
 
 
 def digest(item: Any) -> str:
-    """Tells JSON values apart without keeping them."""
+    """Return a short digest, by which JSON values can be compared without keeping them."""
     try:
         text = orjson.dumps(item, option=orjson.OPT_SORT_KEYS)
     except orjson.JSONEncodeError:  # nested too deeply to write
@@ -125,7 +125,7 @@ def digest(item: Any) -> str:
 
 
 def page_digest(page: list[Any]) -> list[str]:
-    """Item by item, since the whole would be another copy of the body."""
+    """Return a digest of each item. Digesting the whole page would make another copy of it."""
     return [digest(item) for item in page]
 
 

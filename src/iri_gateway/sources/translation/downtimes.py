@@ -28,7 +28,10 @@ _DECLARED = Traits(only_declares_downtime=True)
 
 
 def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
-    """One incident for each status that it gives its resources. The worst keeps the source id."""
+    """Split a downtime into one incident for each status that it gives its resources.
+
+    The worst keeps the source id.
+    """
     by_status = defaultdict(list)
     for resource, status in statuses.items():
         by_status[status].append(resource)
@@ -45,12 +48,14 @@ def split(downtime: Incident, statuses: Mapping[str, Status]) -> list[Incident]:
 
 
 def whole_id(part: Incident) -> str:
-    """The source id of the downtime that it was split from, or else its own."""
+    """Return the source id of the downtime that this was split from, or else its own."""
     return part.source_id.removesuffix(f":{part.status}")
 
 
 def by_the_clock(downtime: Incident, now: datetime) -> Incident:
-    """With the resolution that its times give it, unless it is cancelled or completed already."""
+    """Return the downtime with the resolution that its times give it, unless it is
+    closed already.
+    """
     if not downtime.resolution.is_open:
         return downtime
     if _end_of(downtime) <= now:
@@ -64,7 +69,7 @@ def by_the_clock(downtime: Incident, now: datetime) -> Incident:
 
 
 async def declare(collector: Collector, now: datetime, since: datetime = EARLIEST) -> None:
-    """Completes a reading that has all its resources, and its downtimes as incidents.
+    """Add statuses and events to a reading that has all its resources and downtimes.
 
     The downtimes are those that end after `since`. Records are replaced, never edited.
     """
@@ -128,7 +133,10 @@ def _end_of(downtime: Incident) -> datetime:
 def _events(
     downtimes: list[Incident], histories: Mapping[str, _History], now: datetime
 ) -> Iterator[Event]:
-    """Newest first. An edit moves an edge, so an id has the edge's name and not its time."""
+    """Yield an event for each past start and end of a downtime, newest downtime first.
+
+    An id has the edge's name and not its time, since an edit can move the edge.
+    """
     for downtime in sorted(downtimes, key=_end_of, reverse=True):
         start, end = downtime.start, _end_of(downtime)
         if start in (None, end) or downtime.resolution is Resolution.CANCELLED:

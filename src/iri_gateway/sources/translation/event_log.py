@@ -1,4 +1,4 @@
-"""One poll of an upstream that is only a log of recent events."""
+"""Polls an upstream that is only a log of recent events."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress

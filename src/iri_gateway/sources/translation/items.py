@@ -73,13 +73,13 @@ def require_time(value: object, zone: tzinfo) -> datetime:
 
 
 def read_start(value: object, zone: tzinfo) -> tuple[datetime | None, str | None]:
-    """An incident's start, or else the text that stands in its place."""
+    """Return (start, None), or (None, the text) if an incident's start cannot be read."""
     start, text = parse_time_or_none(value, zone), "" if value is None else str(value).strip()
     return start, None if start else text[:_LONGEST_QUOTE] or None
 
 
 def list_in(answer: object, key: str) -> list[Any]:
-    """The items of an answer such as {"events": [...]}. Go servers write an empty list as null."""
+    """Return the items of an answer such as {"events": [...]}. Go writes an empty list as null."""
     if not isinstance(answer, dict) or not isinstance(answer.get(key, ""), list | None):
         raise Unusable(f"the answer has no list named '{key}'")
     return answer[key] or []
@@ -90,7 +90,10 @@ def present(**fields: object) -> Item:
 
 
 def segment(id: str) -> str:
-    """An id as part of a path. Bare dots would be resolved away, and so name another route."""
+    """Escape an id as part of a path.
+
+    Bare dots would be resolved away, and so name another route.
+    """
     if _NEEDS_NO_ESCAPE.fullmatch(id):
         return id
     return quote(id, safe=":") if id.strip(".") else id.replace(".", "%2E")

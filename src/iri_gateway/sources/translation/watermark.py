@@ -1,4 +1,4 @@
-"""How far a list has been read, by the facility's own timestamps."""
+"""Tracks how far a list has been read, by the facility's own timestamps."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -19,15 +19,16 @@ class Watermark(BaseModel):
 
     @property
     def since(self) -> datetime | None:
-        """Anything not yet read is stamped at or after this."""
+        """Return the time from which to ask. Anything not yet read is stamped then or later."""
         if self.newest is None:
             return None
         return self.newest + MICROSECOND if self.settled else self.newest - _REWIND
 
     def advance(self, read: Iterable[datetime | None], began: datetime) -> None:
-        """Call only after a complete pass that began at `began`.
+        """Move up to the newest stamp that was read, after a complete pass that began at `began`.
 
-        A later stamp is future-dated, or belongs to a batch that the pass may have seen in part.
+        A stamp after `began` is ignored: it is future-dated, or belongs to a batch that the pass
+        may have seen only in part.
         """
         stamps = [self.newest, *read]
         self.newest = max((s for s in stamps if s and EPOCH <= s <= began), default=None)

@@ -1,1 +1,1 @@
-"""Internal: the source for IRI servers, in every known dialect."""
+"""Internal: reads IRI servers, in every known dialect."""

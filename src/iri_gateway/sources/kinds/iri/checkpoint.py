@@ -1,4 +1,4 @@
-"""What the IRI source remembers between polls."""
+"""Defines what the IRI source remembers between polls."""
 
 from datetime import datetime
 
@@ -19,7 +19,7 @@ class Bookmark(BaseModel):
 
 
 class Cursor(Watermark):
-    """How far one list has been read, and how it likes to be asked."""
+    """How far one list has been read, and which parameters the server accepts for it."""
 
     had_items: bool = False  # in a pass that reached the end
     takes_modified_since: bool = True
@@ -33,7 +33,7 @@ class Cursor(Watermark):
         return super().since if self.takes_modified_since else None
 
     def restarted(self) -> "Cursor":
-        """For a full scan, which also finds out again what the server accepts."""
+        """Return a cursor for a full scan, which also finds out again what the server accepts."""
         return Cursor(had_items=self.had_items)
 
 

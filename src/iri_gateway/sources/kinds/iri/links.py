@@ -38,7 +38,7 @@ class Links:
         return self._address + path
 
     def target(self, link: object, plural: str) -> str | None:
-        """The id that a link ends in."""
+        """Return the id that a link ends in."""
         if not isinstance(link, str):
             return None
         _, found, tail = link.partition(f"/{plural}/")
@@ -54,7 +54,7 @@ class Links:
         return list(dict.fromkeys(filter(None, ids)))
 
     def absolute(self, link: object) -> str | None:
-        """The link, made to lead to the facility, or None if it is no link."""
+        """Return the link, rebuilt to lead to the facility, or None if it is not a link."""
         if not isinstance(link, str) or not link.strip():
             return None
         try:

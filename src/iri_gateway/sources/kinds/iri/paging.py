@@ -57,7 +57,7 @@ class _Walk:
 
 
 def is_timeout(failure: SourceError | None) -> bool:
-    """Whether it is a timeout: ours, or that of a proxy in front of the facility."""
+    """Return whether a failure is a timeout: ours, or that of a proxy in front of the facility."""
     return isinstance(failure, TimedOut) or (isinstance(failure, Refused) and failure.status == 504)
 
 
@@ -96,6 +96,7 @@ class Pager:
         return None
 
     async def _until_joined(self, walk: _Walk) -> None:
+        """Read the list again until its pages join up, which shows that no row was skipped."""
         for _ in range(_PASSES):
             before = len(walk.seen)
             try:
@@ -110,7 +111,10 @@ class Pager:
         raise Unusable("its pages do not join up, so the list could not be read whole")
 
     async def _one_pass(self, walk: _Walk) -> tuple[int, bool]:
-        """The length from `walk.start` on, and whether each page overlapped those before it."""
+        """Read the list once.
+
+        Return its length from `walk.start` on, and whether each page overlapped those before it.
+        """
         offset, limit, overlap, joined = walk.start, self.cursor.limit, len(walk.seen), True
         in_this_pass: set[str] = set()
         while True:
@@ -129,7 +133,10 @@ class Pager:
             offset += len(keys) - overlap
 
     async def _take_page(self, walk: _Walk, offset: int, limit: int) -> tuple[list[str], bool]:
-        """Its keys, and whether it is known to end the list. The page is freed on return."""
+        """Hand one page to the sink.
+
+        Return its keys, and whether it is known to end the list. The page is freed on return.
+        """
         if self._pages >= limits.PAGES_PER_LIST:
             raise _Full(offset)
         page = await self._page(walk.path, walk.since, offset, limit)
@@ -151,7 +158,9 @@ class Pager:
         return keys, is_unpaged
 
     async def _judge_unpaged(self, path: str, since: datetime | None, length: int) -> None:
-        """A server that ignores `offset` either sent everything, or stopped at a round cap."""
+        """Decide whether a server that ignores `offset` sent everything, or stopped at
+        a round cap.
+        """
         if length % 10 and length % 25:
             return
         honours_limit = len(await self._ask(path, since, 0, 1)) == 1
@@ -160,6 +169,7 @@ class Pager:
         self.may_be_capped = True
 
     async def _page(self, path: str, since: datetime | None, offset: int, limit: int) -> Page:
+        """Ask for a page, and fall back to no filter or a smaller page if the server refuses."""
         if not self.cursor.takes_modified_since:
             since = None
         try:

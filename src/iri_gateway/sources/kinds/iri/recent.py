@@ -15,7 +15,9 @@ _MARGIN = timedelta(days=1)  # a facility's clock or time zone may be wrong
 
 
 class RecentEvents:
-    """Judges by the resources and incidents that a reading already has."""
+    """Decides which events are needed, by the resources and incidents that a reading
+    already has.
+    """
 
     def __init__(self, reading: Reading, traits: Traits) -> None:
         self._reading, self._traits, self._now = reading, traits, reading.as_of
@@ -44,7 +46,7 @@ class RecentEvents:
         return min(times) - _MARGIN if min(times) > EPOCH + _MARGIN else EARLIEST
 
     def lacks_some(self) -> bool:
-        """Whether a running incident lists an event that was not read, whatever its date."""
+        """Return whether a running incident lists an event that was not read, whatever its date."""
         events = self._reading.listings[Kind.EVENT]
         return any(
             id not in events.records and id not in events.rejected

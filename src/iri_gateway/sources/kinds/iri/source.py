@@ -1,4 +1,4 @@
-"""One poll of an IRI server. The dialect is found from its answers, never configured."""
+"""Polls an IRI server. The dialect is found from its answers, and is never configured."""
 
 import logging
 from collections.abc import Awaitable, Callable, Container, Iterator
@@ -58,7 +58,8 @@ class _Poll:
             await self._attempt(Kind.INCIDENT, self._read_incidents, full or all_incidents)
             await self._attempt(Kind.EVENT, self._read_events, full)
             if self._saved.nested and Kind.EVENT in self._failures:
-                self._saved.cursors[Kind.INCIDENT] = incident_cursor  # their events are still owed
+                # their events are still unread
+                self._saved.cursors[Kind.INCIDENT] = incident_cursor
         if Kind.RESOURCE not in self._failures:
             await self._read_optional_parts(full)
             if self._client.clock.now() - self._reading.as_of > self._facility.interval:
@@ -97,13 +98,16 @@ class _Poll:
                 await read(False)
 
     async def _read_resources(self, full: bool) -> None:
-        """Whole on every poll: the list is small, and status changes without a new stamp."""
+        """Read all resources, on every poll.
+
+        The list is small, and a status changes without a new stamp.
+        """
         listing = self._reading.listings[Kind.RESOURCE] = Listing()
         pager = self._pager(Kind.RESOURCE, full)
         # A first timeout ends the poll, so that a server that hangs is reported on time.
         pager.shrinks_on_timeout = self._saved.resources_timed_out
         if await pager.walk(Kind.RESOURCE.path, self._sink(Kind.RESOURCE)):
-            # Not in parts: old statuses would pass for fresh ones.
+            # It cannot be read in parts, or old statuses would pass for fresh ones.
             raise Unusable(f"the list is over the limit of one poll, {poll_limit()}")
         if listing.rejected and not listing.records:
             raise Unusable("the list has no readable resource")
@@ -184,7 +188,7 @@ class _Poll:
             await self._begin_scan(kind, full)
 
     async def _begin_scan(self, kind: Kind, full: bool) -> bool:
-        """True if the list fitted in this poll."""
+        """Start a scan of the whole list, and return whether it fitted in this poll."""
         before, pager = self._saved.cursors[kind], self._pager(kind, full)
         cursor = pager.cursor
         cursor.scan = await pager.walk(kind.path, self._sink(kind))
@@ -206,7 +210,10 @@ class _Poll:
         self._saved.cursors[kind] = pager.cursor
 
     async def _read_news(self, kind: Kind) -> None:
-        """The watermark stays until all that is newer has been read, in however many polls."""
+        """Read what was modified since the watermark.
+
+        The watermark stays until all that is newer has been read, in however many polls.
+        """
         pager = self._pager(kind, False)
         cursor, since, resumed = pager.cursor, pager.cursor.since, pager.cursor.news
         known = set(self._reading.listings[kind].records)
@@ -226,7 +233,9 @@ class _Poll:
         self._saved.cursors[kind] = cursor
 
     async def _read_nested_events(self, full: bool) -> None:
-        """What earlier polls left, all of changed incidents' events, and open ones' new events."""
+        """Read events under their incidents: those that earlier polls left unread, all those of
+        changed incidents, and the new ones of open incidents.
+        """
         if full and Kind.INCIDENT in self._failures and not self._saved.cursors[Kind.INCIDENT].scan:
             raise self._failures[Kind.INCIDENT].bare()
         pager, incidents = self._pager(Kind.EVENT, full), self._reading.listings[Kind.INCIDENT]
@@ -259,7 +268,10 @@ class _Poll:
             self._saved.events_since = None
 
     async def _read_optional_parts(self, full: bool) -> None:
-        """Sites and the facility record rarely change, and a facility may have neither."""
+        """Read the sites and the facility record when due.
+
+        They rarely change, and may not exist.
+        """
         site_ids = sorted({resource.site for resource in self._resources() if resource.site})
         if (
             not full
@@ -286,7 +298,9 @@ class _Poll:
                 self._saved.site_ids = None  # ask again on the next poll
 
     def _pager(self, kind: Kind, full: bool) -> Pager:
-        """A pager with a copy of the cursor, so that a failed pass leaves the saved one alone."""
+        """Return a pager with a copy of the cursor, so that a failed pass leaves the saved one
+        alone.
+        """
         saved = self._saved.cursors[kind]
         cursor = saved.restarted() if full else saved.model_copy()
         return Pager(self._client, cursor, revalidate=not full)
@@ -296,7 +310,7 @@ class _Poll:
         return Sink(take, self._collector.budget.allowance())
 
     def _sinks(self) -> Callable[[str], Sink]:
-        """A sink for each incident's nested events, all on one allowance."""
+        """Return a function that makes a sink for an incident's events. All share one allowance."""
         is_full = self._collector.budget.allowance()
 
         def sink_of(incident: str) -> Sink:

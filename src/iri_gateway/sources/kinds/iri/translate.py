@@ -81,7 +81,7 @@ class Translator:
         self._targets: dict[tuple[str, str], str | None] = {}  # many events have the same links
 
     def event(self, item: object, incident: str | None = None) -> Event:
-        """`incident` is the one under which a nested server listed it."""
+        """Translate an event. `incident` is the one under which a nested server listed it."""
         fields, common = self._start(item, Kind.EVENT)
         resource = self._named_by_event(fields, "resource_uri", Kind.RESOURCE)
         if resource is None:
@@ -182,7 +182,10 @@ class Translator:
         return linked or read_id(fields.get(f"{kind}_id"))
 
     def _named_by_event(self, fields: Item, name: str, kind: Kind) -> str | None:
-        """As `_reference`. No id is learnt while events are read, so a link keeps its meaning."""
+        """Do as `_reference`, with a cache.
+
+        No id is learnt while events are read, so a link keeps its meaning.
+        """
         if isinstance(link := fields.get(name), str):
             id = self._targets.get((name, link)) or self._links.target(link, kind.plural)
             if len(link) <= _CACHED_LINK_LENGTH and len(self._targets) < _CACHED_LINKS:
@@ -214,7 +217,7 @@ class Translator:
 
 
 def _check_lists(item: Item) -> None:
-    """Before translating, which would otherwise hold the event loop for as long as they are."""
+    """Reject an item with huge lists, which would hold the event loop while it is translated."""
     entries = len(item)
     for value in item.values():
         if type(value) is list:
@@ -238,7 +241,7 @@ def _choice(value: object, default: Choice) -> Choice:
 
 
 def _resource_type(stated: str) -> ResourceType:
-    """v1's word, or the most specific one in a v2 URN: storage:system is storage."""
+    """Return the type for v1's word, or for a v2 URN, in which storage:system is storage."""
     words = stated.lower().split(":")
     known = [_RESOURCE_TYPES[word] for word in words if word in _RESOURCE_TYPES]
     if known[:2] == [ResourceType.SERVICE, ResourceType.WEBSITE]:

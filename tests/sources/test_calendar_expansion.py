@@ -6,7 +6,8 @@ import psutil
 import pytest
 
 from iri_gateway.model.polls import Outcome
-from iri_gateway.sources.calendars import expansion, limits
+from iri_gateway.sources import workers
+from iri_gateway.sources.http import limits
 from support.calendars import Ical
 from support.process import RealClock, until
 
@@ -15,8 +16,8 @@ ENDLESS = "FREQ=SECONDLY;BYSETPOS=2"
 
 @pytest.fixture
 def spawned(monkeypatch):
-    processes, spawn = [], expansion._spawn
-    monkeypatch.setattr(expansion, "_spawn", lambda s: processes.append(spawn(s)) or processes[-1])
+    processes, spawn = [], workers._spawn
+    monkeypatch.setattr(workers, "_spawn", lambda *a: processes.append(spawn(*a)) or processes[-1])
     return processes
 
 
@@ -41,9 +42,9 @@ async def test_an_unchanged_calendar_is_expanded_once_a_day(gateway, attach, clo
 async def test_an_endless_rule_fails_its_poll_and_is_not_tried_again_at_once(
     gateway, attach, spawned, monkeypatch
 ):
-    monkeypatch.setattr(limits, "FIRST_TRY_SECONDS", 1)
-    monkeypatch.setattr(limits, "PROCESSOR_SECONDS", 2)
-    monkeypatch.setattr(limits, "PATIENCE", 60)
+    monkeypatch.setattr(limits, "WORKER_FIRST_TRY_SECONDS", 1)
+    monkeypatch.setattr(limits, "WORKER_SECONDS", 2)
+    monkeypatch.setattr(limits, "WORKER_PATIENCE", 60)
     feed = attach("ical", timeout="2s")
     uid = feed.plan("Work", 5, rrule=ENDLESS)
     assert [await gateway.poll() for _ in range(3)] == [Outcome.FAILED] * 3
@@ -56,8 +57,8 @@ async def test_an_endless_rule_fails_its_poll_and_is_not_tried_again_at_once(
 async def test_slow_calendars_hold_up_no_other_and_end_with_their_polls(
     gateway, attach, clock, spawned, monkeypatch
 ):
-    monkeypatch.setattr(limits, "FIRST_TRY_SECONDS", 1)
-    monkeypatch.setattr(limits, "PROCESSES_PER_LANE", 1)
+    monkeypatch.setattr(limits, "WORKER_FIRST_TRY_SECONDS", 1)
+    monkeypatch.setattr(limits, "WORKERS_PER_LANE", 1)
     attach("ical").plan("Work", 5)
     for id in ("slow", "slower"):
         gateway.attach(Ical(id, clock), kind="ical", timeout="1h").plan("Work", 5, rrule=ENDLESS)
@@ -96,7 +97,7 @@ async def test_it_is_bounded_and_ends_when_the_polling_process_is_killed(process
         return None
 
     child = await until(second_try)
-    assert child.rlimit(psutil.RLIMIT_AS)[0] == limits.MEMORY_BYTES
+    assert child.rlimit(psutil.RLIMIT_AS)[0] == limits.WORKER_MEMORY_BYTES
     assert not [file for file in child.open_files() if ".db" in file.path]
     child.parent().kill()
 

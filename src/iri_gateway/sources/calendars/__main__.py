@@ -3,34 +3,12 @@
 It reads a request, and writes the calendar's contents or the cause of a failure.
 """
 
-import ctypes
-import os
 import pickle
-import resource
-import signal
 import sys
-from contextlib import suppress
 
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.http.errors import Unusable
-
-_PR_SET_PDEATHSIG = 1
-
-
-def _bind(parent: int, seconds: int) -> None:
-    """The kernel holds it to these, whatever it is busy with."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        sys.exit(1)
-    os.nice(5)
-    for kind, bounds in (
-        (resource.RLIMIT_CORE, (0, 0)),
-        (resource.RLIMIT_CPU, (seconds, seconds + 1)),
-        (resource.RLIMIT_AS, (limits.MEMORY_BYTES, limits.MEMORY_BYTES)),
-    ):
-        with suppress(ValueError, OSError):  # it is lower already, or this system has none
-            resource.setrlimit(kind, bounds)
+from iri_gateway.sources.worker_bounds import bind
 
 
 def _answer() -> bytes:
@@ -48,5 +26,5 @@ def _answer() -> bytes:
 
 
 if __name__ == "__main__":
-    _bind(*map(int, sys.argv[1:]))
+    bind()
     sys.stdout.buffer.write(_answer())

@@ -11,11 +11,4 @@ NAMING_TEXT = 10_000  # characters of a summary or a location that are searched 
 LISTED_TEXT = 200_000  # characters of one entry's categories and objects
 SUMMARY = 1_000
 DESCRIPTION = 5_000
-
-# Of one process that expands a calendar.
-MEMORY_BYTES = 320 * MB  # the gateway's other two processes need theirs meanwhile
-OUTPUT_BYTES = 64 * MB
-PROCESSOR_SECONDS = 10  # or the facility's timeout, if that is longer
-FIRST_TRY_SECONDS = 2
-PATIENCE = 4  # on a busy machine, it may take so many times as long by the clock
-PROCESSES_PER_LANE = 2
+OUTPUT_BYTES = 64 * MB  # of the process that expands it

@@ -29,3 +29,10 @@ OBJECTS_PER_POLL = 250_000
 BYTES_PER_POLL = 256 * MB  # of memory, which text outside ASCII fills up to five times as fast
 # Once a poll is full, each further list may still use this share of the two limits above.
 SPARE_SHARE = 1 / 16
+
+# Of one worker process, which expands a calendar or reads a status document.
+WORKER_MEMORY_BYTES = 320 * MB  # the gateway's other two processes need theirs meanwhile
+WORKER_SECONDS = 10  # of the processor, or the facility's timeout if that is longer
+WORKER_FIRST_TRY_SECONDS = 2
+WORKER_PATIENCE = 4  # on a busy machine, it may take so many times as long by the clock
+WORKERS_PER_LANE = 2

@@ -23,7 +23,8 @@ def gap_spans(evidence: Evidence) -> Iterator[Span]:
         forecast_ends = min(forecast_ends, facility.calendar_reach.until)
     yield Span(forecast_ends, LATEST, Status.UNKNOWN, Cause.BEYOND_FORECAST)
     for caveat in (*facility.caveats, *evidence.caveats):
-        if caveat.type is not CaveatType.TIME_LIMIT:  # that depends on the question
+        # A time limit depends on the question, and staleness on when it is asked.
+        if caveat.type not in (CaveatType.TIME_LIMIT, CaveatType.STALE):
             status = None if caveat.type is CaveatType.RESERVED else Status.UNKNOWN
             yield Span(caveat.start, caveat.end, status, Cause(caveat.type), subject=caveat.subject)
     if facility.has_rejected_incidents:

@@ -36,7 +36,8 @@ def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
         if incident.resolution is Resolution.CANCELLED or incident.unreadable_start:
             continue
         ends = [incident.end, end]
-        if incident.type is IncidentType.UNPLANNED and not incident.is_operators:
+        is_firm = incident.is_operators or evidence.facility.traits.incidents_outrank_status
+        if incident.type is IncidentType.UNPLANNED and not is_firm:
             # Only what can concern it, or each incident would go through every event.
             own = events[incident.id] + _within(incident, events[None])
             near = replace(evidence, events=own, changes=_within(incident, changes))
@@ -102,7 +103,9 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
             told, seen = status, None if at > changing_since else seen
         else:
             blind_spells += 1 if step is _Step.BLIND else -1
-        if told and seen and not blind_spells:
+        if blind_spells and evidence.facility.traits.keeps_no_history:
+            yield at, None
+        elif told and seen and not blind_spells:
             yield at, worst_status([told, seen])
         else:
             yield at, told or (None if blind_spells else seen)

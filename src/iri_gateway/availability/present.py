@@ -11,6 +11,7 @@ from iri_gateway.availability.declared import OUT_OF_SERVICE, declared_spans, do
 from iri_gateway.availability.incidents import expected_status
 from iri_gateway.availability.reports import reports_during
 from iri_gateway.availability.spans import Cause, Span
+from iri_gateway.model.caveats import CaveatType
 from iri_gateway.model.evidence import Evidence, KnownIncident
 from iri_gateway.model.records import IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
@@ -44,6 +45,7 @@ class Present:
         self._evidence, self._since, self._now = evidence, since, now
         self._resource, self._facility = evidence.resource, evidence.facility
         self._traits = evidence.facility.traits
+        self._expiries = [c for c in evidence.caveats if c.type is CaveatType.STALE]
 
     def spans(self) -> Iterator[Span]:
         is_declared = self._traits.only_declares_downtime
@@ -60,6 +62,9 @@ class Present:
             yield OUT_OF_SERVICE
         if self._resource.is_missing or self._facility.blind_since:
             yield from self._of_silence()
+        elif old := next((each for each in self._expiries if each.start <= self._now), None):
+            start = min(old.start, self._since)
+            yield Span(start, LATEST, Status.UNKNOWN, Cause.STALE, subject=old.subject)
         elif not is_declared:
             yield self._of_current_status()
 
@@ -68,6 +73,7 @@ class Present:
         rules apply.
         """
         moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
+        moments += (expiry.start for expiry in self._expiries)
         for incident in (*self._evidence.incidents, *self._facility.incidents):
             moments += incident.start, incident.end, _forgotten_at(incident)
             if self._traits.closes_maintenance:
@@ -149,7 +155,7 @@ class Present:
 
     def _is_only_a_note(self, incident: KnownIncident, status: Status) -> bool:
         """Whether an incident that names no resource is too weak a reason to doubt them all."""
-        return (
+        return not self._traits.incidents_must_name_resources and (
             status is Status.DEGRADED
             or self._is_about_a_federation(incident)
             or self._is_forgotten(incident)
@@ -158,7 +164,8 @@ class Present:
 
     def _is_about_a_federation(self, incident: KnownIncident) -> bool:
         """Its centres are independent, so one outage cannot be about them all."""
-        return self._traits.only_declares_downtime and not incident.added_by
+        may_name_none = not (incident.added_by or self._traits.incidents_must_name_resources)
+        return self._traits.only_declares_downtime and may_name_none
 
     def _unreadable(self, incident: KnownIncident) -> Span:
         return Span(self._since, incident.end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
@@ -199,6 +206,8 @@ class Present:
         )
 
     def _last_reported(self, incident: KnownIncident) -> Status:
+        if self._traits.incidents_outrank_status:
+            return incident.status
         if not self._traits.status_outranks_incidents:
             reports = reports_during(incident, self._evidence, self._now)
             return reports[-1].status if reports else incident.status

@@ -24,6 +24,8 @@ def sentence(span: Span) -> str:
             return f"Nothing is known of it from {_time(span.start)} {_until(span.end)}."
         case Cause.NO_HISTORY:
             return f"Nothing is known of it before {_time(span.end)}."
+        case Cause.STALE if span.subject:
+            return f"Its status is out of date: {span.subject}."
         case Cause.STALE:
             return f"Its facility has not been read since {_time(span.start)}."
         case Cause.PENDING:

@@ -45,11 +45,12 @@ def leading_to_v2(body: bytes) -> bytes:
     return _FACILITY_API.sub(rb"\1v2", body)
 
 
-def source_fields(facility: str, record: Described) -> dict[str, Any]:
+def source_fields(facility: str, record: Described, own_link: orjson.Fragment) -> dict[str, Any]:
+    """A record from a local file has no address at its source, so `own_link` stands in."""
     fields: dict[str, Any] = {
         "facility": facility,
         "source_id": record.source_id,
-        "source_uri": record.source_uri,
+        "source_uri": record.source_uri or own_link,
         "source_last_modified": record.source_last_modified,
     }
     # Sorted at every depth, so that a server's key order is never taken for a change.

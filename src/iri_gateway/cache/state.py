@@ -3,6 +3,7 @@
 It is stored as JSON, so field names are part of the format.
 """
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
 from uuid import uuid4
@@ -112,11 +113,13 @@ class Member(BaseModel, frozen=True):
     stale_after: timedelta
     retention: timedelta
     adjustments: Adjustments = Adjustments()
+    declared_only: bool = False
     depends_on: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each key, with its names
 
     @property
     def traits(self) -> Traits:
-        return KINDS[self.kind].traits
+        traits = KINDS[self.kind].traits
+        return replace(traits, only_declares_downtime=True) if self.declared_only else traits
 
 
 class Tally(BaseModel):

@@ -13,6 +13,8 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
 
     None if neither the kind nor the url seems to be the trouble.
     """
+    if facility.path or facility.map:  # no known API is meant
+        return None
     kinds = sorted(SOURCES, key=lambda kind: kind != facility.kind)
     for number, guess in enumerate(guess for kind in kinds for guess in _guesses(facility, kind)):
         try:
@@ -42,7 +44,7 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
 
 def _guesses(facility: Facility, kind: str) -> list[Facility]:
     """The configured path first, then those above it, then the kind's usual ones."""
-    if KINDS[kind].is_calendar:
+    if KINDS[kind].is_calendar or KINDS[kind].is_document:
         return [facility.model_copy(update={"kind": kind})]
     parts = (facility.address + facility.secret_path.rstrip("/")).split("/")[3:]
     above = ["/".join(["", *parts[:end]]) for end in range(len(parts), -1, -1)]

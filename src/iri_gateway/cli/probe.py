@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from iri_gateway.cache.writing.holdings import Holdings
 from iri_gateway.cli.autodetect import advise
+from iri_gateway.cli.understood import understood
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
@@ -53,7 +54,8 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
     if reading.calendar_error and not reading.errors:
         return Finding(False, f"{facility.id}: failed: {reading.calendar_error}{warnings}")
     if reading.error:
-        failure = f"{facility.id}: failed at {facility.address}: {reading.error}{warnings}"
+        place = facility.path or facility.address
+        failure = f"{facility.id}: failed at {place}: {reading.error}{warnings}"
         advice = None if reading.retry_at or warnings else await advise(facility, Clock())
         return Finding(False, f"{failure}\n  {advice}" if advice else failure)
     listings = [(kind.plural, reading.listings[kind]) for kind in reversed(Kind)]
@@ -65,6 +67,8 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
             text += f"; rejected {what} {len(listing.rejected):,} ({reasons})"
     undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
+    if facility.source_kind.is_document:
+        text += "".join(f"\n  {line}" for line in (*understood(reading), *reading.remarks))
     if on_read:
         on_read(facility, reading)
     outcome = "read, but a name matches nothing" if reading.unmatched else "ok"

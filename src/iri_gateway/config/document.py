@@ -8,40 +8,22 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ruamel.yaml import YAML
 from ruamel.yaml.composer import MaxDepthExceededError
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
-from ruamel.yaml.scanner import ScannerError
 
 from iri_gateway.config.mistakes import KeyPath, Mistake
 from iri_gateway.config.variables import lacks_braces
+from iri_gateway.config.yaml_syntax import compose
 
 MAX_VALUES = 100_000
 MAX_DEPTH = 20
 _MAX_TEXT = 10_000_000
 
-# Where a no-break space, as copied from a web page, can only have been meant as a space.
-_SPACING = re.compile(r"^[ \xa0-]*(?:\w+:[ \xa0]+)?|[ \xa0]{1,80}(?:#|$)", re.MULTILINE)
-_GAPS = re.compile(r"(?<=[:,])[ \t]+|[ \t]{1,80}(?:#|\r?$)", re.MULTILINE)
-
 
 class _TooLarge(Exception):
     pass
-
-
-def _compose(text: str, *, mend_tabs: bool = True) -> Any:
-    """YAML allows a tab wherever it is no indentation, but the parser does not."""
-    parser = YAML(typ="safe", pure=True)
-    parser.max_depth = MAX_DEPTH
-    parser.composer.warn_double_anchors = False  # the warning would quote the lines
-    try:
-        return parser.compose(text)
-    except ScannerError:
-        if not (mend_tabs and "\t" in text):
-            raise
-    return _compose(_GAPS.sub(lambda gap: gap[0].replace("\t", " "), text), mend_tabs=False)
 
 
 class Document:
@@ -56,7 +38,7 @@ class Document:
         self._expand = expand
         self._values = self._text = 0
         try:
-            root = _compose(_SPACING.sub(lambda found: found[0].replace("\xa0", " "), text))
+            root = compose(text, MAX_DEPTH)
             self.data = (root and self._convert(root, (), 0)) or {}
         except _TooLarge:
             cause = f"its aliases expand too far (the limit is {MAX_VALUES:,} values)"

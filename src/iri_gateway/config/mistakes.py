@@ -19,6 +19,7 @@ from iri_gateway.config.credentials import (
 from iri_gateway.config.maintenance import Maintenance
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.settings import Facility, Reader, Settings, Timing
+from iri_gateway.config.status_document import DocumentMap
 
 KeyPath = tuple[str | int, ...]
 
@@ -35,6 +36,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "readers": Reader,
     "maintenance": Maintenance,
     "notify": Receiver,
+    "map": DocumentMap,
     "tls": Tls,
     **_AUTH_TYPES,
 }

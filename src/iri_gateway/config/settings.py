@@ -13,6 +13,7 @@ from iri_gateway.config.credentials import Auth, Tls
 from iri_gateway.config.maintenance import Maintenance
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.section import Section
+from iri_gateway.config.status_document import DocumentMap, IncidentsUrl, MaxAge
 from iri_gateway.config.values import (
     CalendarUrl,
     Duration,
@@ -87,11 +88,15 @@ class Facility(Timing):
     """Shown to people. By default, the name that the facility gives itself."""
     kind: Annotated[KindName, _AnyCase] = "iri"
     """The API that the facility speaks."""
-    url: FacilityUrl = Field(repr=False)
+    path: LocalPath | None = None
+    """For json: a local file, in place of url. A relative path starts at this file's folder."""
+    url: FacilityUrl = Field(default_factory=httpx.URL, repr=False)
     """The API's root. A bare host means the kind's usual path, such as /api/v1.
 
-    For ical, the calendar's address, whose path is kept secret.
+    For ical, the calendar's address, whose path is kept secret. For json, the document's.
     """
+    incidents_url: IncidentsUrl | None = Field(None, repr=False)
+    """For json: a second document on the same origin, which has the incidents."""
     enabled: bool = True
     """False stops polling and hides the facility, but keeps its history."""
     timezone: Zone = _default("UTC")
@@ -114,6 +119,12 @@ class Facility(Timing):
     """For ical: the resources that its entries may name. By default one, named as the facility."""
     degraded_at: Share | None = None
     """For slurm: the share of unusable nodes from which a partition is degraded. By default 0.1."""
+    map: DocumentMap | None = None
+    """For json: JMESPath expressions that make a status document of other JSON."""
+    max_age: MaxAge | None = None
+    """For json: the age from which a status is unknown, or never. By default 15m."""
+    declared_only: bool | None = None
+    """For json: the file is kept by hand, so its statuses and its age are ignored."""
     calendar: CalendarUrl | None = Field(None, repr=False)
     """The address of an iCalendar feed of the facility's maintenance. It is kept secret."""
     maintenance: list[Maintenance] = Field([])
@@ -156,6 +167,7 @@ class Facility(Timing):
         url, kind = info.data.get("url"), info.data.get("kind")
         # A calendar's query, like its path, only says which calendar it is.
         in_url = url and (url.userinfo or (url.query and not kind_in(info).is_calendar))
+        in_url = in_url or ((second := info.data.get("incidents_url")) and second.query)
         # A key is missing from info.data when it was given, but is invalid.
         has_credentials = info.data.get("auth", True) or in_url
         if access is None and (has_credentials or kind_in(info).is_private):
@@ -186,6 +198,8 @@ class Facility(Timing):
     @property
     def address(self) -> str:
         """The API's root without credentials or a secret path, fit for links and logs."""
+        if not self.url.host:  # it is a local file, whose path is never shown
+            return ""
         path = "" if self.secret_path else self._path.rstrip("/")
         path = re.sub(f"{self.source_kind.ignored_url_ending}$", "", path)
         path = path or self.source_kind.default_path
@@ -211,6 +225,7 @@ class Facility(Timing):
         if self.tls and self.tls.ca_file and self.calendar.host == self.url.host:
             tls = self.tls.model_copy(update={"cert_file": None, "key_file": None})
         own = {"kind": "ical", "url": self.calendar, "auth": None, "tls": tls}
+        own |= {"path": None, "incidents_url": None}
         return self.model_copy(update=own | {"calendar": None, "maintenance": []})
 
     def with_defaults(self, defaults: Timing) -> "Facility":

@@ -29,7 +29,7 @@ from iri_gateway.model.kinds import KINDS, SourceKind
 _TEXT = WithJsonSchema({"type": "string"})
 
 
-def _duration(value: Any) -> timedelta:
+def positive_duration(value: Any) -> timedelta:
     duration = value if isinstance(value, timedelta) else parse_duration(str(value))
     if not duration:
         raise ValueError("must be longer than zero")
@@ -78,16 +78,32 @@ def _calendar_url(value: Any) -> httpx.URL:
     return _http_url(value, "https", may_hold_at=True)  # Outlook's paths have a mailbox
 
 
+def document_url(value: Any) -> httpx.URL:
+    if str(value).strip().lower().startswith(("/", "./", "../", "~", "file:")):
+        raise ValueError("must be an http or https address; only 'path' can name a local file")
+    return _http_url(value, "https")
+
+
 def kind_in(info: ValidationInfo) -> SourceKind:
     """Return the row of the facility's kind, or a row that claims nothing if it is invalid."""
     return KINDS.get(info.data.get("kind", ""), SourceKind())
 
 
 def _facility_url(value: Any, info: ValidationInfo) -> httpx.URL:
+    # A key is missing from info.data when it was given, but is invalid.
+    has_path = info.data.get("path", True)
+    if isinstance(value, httpx.URL) and not value.host:  # the default
+        if not has_path:
+            raise ValueError("or path is required" if kind_in(info).is_document else "is required")
+        return value
+    if info.data.get("path"):
+        raise ValueError("cannot be given together with path")
     if kind_in(info).is_calendar:
         return _calendar_url(value)
     if str(value).strip().lower().startswith("webcal://"):
         raise ValueError("is a calendar's address, so it needs 'kind: ical'")
+    if kind_in(info).is_document:
+        return document_url(value)
     url = _http_url(value, "https")
     if re.search(r"/api/v[12]/(status|facility)(/\w+)?/?$", url.path):
         raise ValueError("must be the API's root, so end it at /api/v1 or /api/v2")
@@ -183,7 +199,7 @@ def _share(value: Any) -> float:
 
 
 Duration = Annotated[
-    timedelta, PlainValidator(_duration), WithJsonSchema({"type": ["string", "number"]})
+    timedelta, PlainValidator(positive_duration), WithJsonSchema({"type": ["string", "number"]})
 ]
 Interval = Annotated[Duration, AfterValidator(_at_least_a_second)]
 Slug = Annotated[

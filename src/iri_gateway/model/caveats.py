@@ -27,6 +27,7 @@ class CaveatType(StrEnum):
     UNREADABLE_INCIDENT = "unreadable_incident"  # an incident was rejected, and may cover the span
     UNREAD_INCIDENTS = "unread_incidents"  # a change was stored without all that may outweigh it
     RESERVED = "reserved"  # the resources are set aside for some users; this is only a note
+    STALE = "stale"  # the status is too old once the clock reaches `start`; `subject` says why
     TIME_LIMIT = "time_limit"  # no job that is longer than `limit` can start
 
 

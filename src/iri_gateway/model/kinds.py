@@ -27,6 +27,12 @@ class Traits:
     closes_maintenance: bool = False
     # It posts general notices as long maintenances that name no resource.
     posts_notices_as_maintenance: bool = False
+    # Its incidents are written apart from its statuses, so a better status does not end one.
+    incidents_outrank_status: bool = False
+    # An incident that names no known resource is a mistake, and so never only a note.
+    incidents_must_name_resources: bool = False
+    # It shows only the present, so its events say nothing of a time when it was not being read.
+    keeps_no_history: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +46,7 @@ class SourceKind:
     ignored_url_ending: str = ""  # a pattern for a route that admins paste along with the root
     example_of_required_path: str = ""  # for a kind whose `url` must have a path
     is_calendar: bool = False  # the whole `url` names one feed, and whoever knows it can read it
+    is_document: bool = False  # the whole `url` names one document, which its admin writes or maps
     own_keys: tuple[str, ...] = ()  # configuration keys that other kinds do not take
     timing: Mapping[str, str] = field(default_factory=dict)  # where its defaults are not the usual
     is_shared_service: bool = False  # others run it for everyone, so `defaults` cannot speed it up
@@ -68,6 +75,8 @@ def _federation(
         reads_back_to_retention=reads_back_to_retention,
     )
 
+
+_HOSTED_PAGE = Traits(closes_maintenance=True, keeps_no_history=True)
 
 KINDS = {
     "iri": SourceKind(
@@ -110,5 +119,26 @@ KINDS = {
         own_keys=("degraded_at",),
         timing={"interval": "1m"},
         forecast_in_format_2=timedelta(days=90),
+    ),
+    "json": SourceKind(
+        traits=Traits(
+            incidents_outrank_status=True, incidents_must_name_resources=True, keeps_no_history=True
+        ),
+        url_advice="is the address of a status document, and other JSON needs a map",
+        is_document=True,
+        own_keys=("path", "map", "incidents_url", "max_age", "declared_only"),
+    ),
+    "statuspal": SourceKind(
+        traits=_HOSTED_PAGE,
+        url_advice="is https://statuspal.eu/api/v2/status_pages/SUBDOMAIN, or that on statuspal.io",
+        ignored_url_ending="/summary",
+    ),
+    "instatus": SourceKind(
+        traits=_HOSTED_PAGE,
+        url_advice="is the status page's own address",
+        ignored_url_ending=r"(/v\d)?/(summary|components)\.json",
+    ),
+    "statusio": SourceKind(
+        traits=_HOSTED_PAGE, url_advice="is https://api.status.io/1.0/status/PAGE_ID"
     ),
 }

@@ -103,6 +103,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)  # for the admin; the poll still succeeds
     # Warnings of configured names that match nothing. These also fail `check --probe`.
     unmatched: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # which only `check --probe` shows
     retry_at: datetime | None = None  # the facility asked to be left alone until then
     # Incidents that the configuration gives the facility, and why its `calendar` was not read.
     added: dict[AddedBy, Listing] = field(default_factory=dict)

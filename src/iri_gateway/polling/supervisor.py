@@ -56,11 +56,14 @@ def _member(facility: Facility) -> Member:
         stale_after=facility.freshness,
         retention=facility.retention,
         adjustments=facility.adjustments,
+        declared_only=bool(facility.declared_only),
         depends_on=tuple((key, tuple(names)) for key, names in facility.depends_on.items()),
     )
 
 
 def _path_mark(facility: Facility) -> str:
+    if facility.path:
+        return sha256(bytes(facility.path)).hexdigest()[:8]
     return sha256(facility.url.raw_path).hexdigest()[:8] if facility.secret_path else ""
 
 

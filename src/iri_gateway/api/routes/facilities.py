@@ -80,7 +80,7 @@ async def get_facility_record(call: Call) -> Answer:
             "name": profile.name or state.name,
             "description": profile.description,
             "resource_uris": await _links(call, Kind.RESOURCE),
-            **bodies.source_fields(state.id, profile),
+            **bodies.source_fields(state.id, profile, bodies.api_link("/facility")),
         }
     fields |= {"self_uri": bodies.api_link("/facility"), "site_uris": await _links(call, Kind.SITE)}
     # A resource that comes or goes changes its site too.

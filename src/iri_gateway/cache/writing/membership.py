@@ -92,7 +92,7 @@ def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> No
 
 
 def _server(member: Member) -> tuple[object, ...]:
-    return member.kind, member.address, member.path_mark
+    return member.kind, member.address, member.path_mark, member.declared_only
 
 
 def _origin(member: Member) -> tuple[object, ...]:

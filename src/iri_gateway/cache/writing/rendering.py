@@ -180,7 +180,7 @@ def _row(
         "description": record.description,
         **fields,
         "withdrawn_at": entry.withdrawn_at,
-        **bodies.source_fields(entry.facility, record),
+        **bodies.source_fields(entry.facility, record, object_link(record.kind, entry.id)),
     }
     columns["name_key"] = name.casefold()
     columns["description_key"] = (record.description or "").casefold()

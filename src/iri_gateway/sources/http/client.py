@@ -169,6 +169,15 @@ class Client:
             self._remember(url, Reply(None, response.headers), body)
         return body
 
+    async def document(self, url: httpx.URL | None = None, *, accept: str) -> Exchange:
+        """What is at exactly this address, by default the facility's `url`. Raises SourceError.
+
+        The credentials go with the request, so it must be on the facility's origin. The caller
+        scrubs what it keeps of the body.
+        """
+        target = (url or self._facility.url).copy_with(userinfo=b"", fragment=None)
+        return await self._ask(str(target), {"Accept": accept})
+
     def _remember(self, url: str, reply: Reply, body: bytearray) -> None:
         tagged = _Tagged(reply.header("ETag") or "", body)
         if tagged.etag and tagged.size() <= _TAGGED_BYTES:

@@ -30,6 +30,7 @@ class Credentials:
     def __init__(self, facility: Facility) -> None:
         url = facility.url
         self.query = url.query.decode()
+        self._second_query = facility.incidents_url.query.decode() if facility.incidents_url else ""
         self.headers: dict[str, str] = {}
         secrets = self._use_basic(url.username, url.password) if url.userinfo else []
         match facility.auth:
@@ -52,7 +53,7 @@ class Credentials:
             secrets.append(facility.proxy.password)
         else:
             with suppress(UnusableProxy):  # the first request reports it
-                if proxy := proxy_for(url):
+                if url.host and (proxy := proxy_for(url)):
                     secrets.append(proxy.url.password)
         self._secrets = secrets
         self._learn(secrets)
@@ -67,7 +68,7 @@ class Credentials:
         self._learn([*self._secrets, last, token])
 
     def _learn(self, secrets: list[str]) -> None:
-        pairs = self.query.split("&")
+        pairs = f"{self.query}&{self._second_query}".split("&")
         values = [pair.partition("=")[2] or pair for pair in pairs]
         self._in_messages = _any_spelling([*secrets, *values])
         self._in_data = _any_spelling(

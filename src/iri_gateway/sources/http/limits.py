@@ -23,6 +23,8 @@ ITEM_DEPTH = 32
 ITEM_LIST_ENTRIES = 50_000
 ITEM_OUTSIDE_LINKS = 1_000  # links to the facility, which are slow to rebuild
 ID_LENGTH = 1024
+DOCUMENT_BYTES = 16 * MB  # a status document, and what its aliases or its map make of it
+YAML_BYTES = 1 * MB  # its parser is slow
 
 PAGES_PER_LIST = 10_000
 OBJECTS_PER_POLL = 250_000

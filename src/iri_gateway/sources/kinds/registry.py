@@ -19,6 +19,11 @@ from iri_gateway.sources.kinds.hermes import read_hermes
 from iri_gateway.sources.kinds.ical import answers_as_ical, read_ical
 from iri_gateway.sources.kinds.iri.source import read_iri
 from iri_gateway.sources.kinds.onapi import read_onapi
+from iri_gateway.sources.kinds.pages.document import answers_as_document, fetch_document
+from iri_gateway.sources.kinds.pages.instatus import answers_as_instatus, fetch_instatus
+from iri_gateway.sources.kinds.pages.source import read_page
+from iri_gateway.sources.kinds.pages.statusio import answers_as_statusio, fetch_statusio
+from iri_gateway.sources.kinds.pages.statuspal import fetch_statuspal
 from iri_gateway.sources.kinds.slurm.api import answers_as_slurm
 from iri_gateway.sources.kinds.slurm.source import read_slurm
 from iri_gateway.sources.kinds.stashboard import read_stashboard
@@ -82,6 +87,12 @@ SOURCES = {
     "access": Implementation(partial(read_federation, Access), answers_as_access),
     "slurm": Implementation(read_slurm, answers_as_slurm),
     "ical": Implementation(read_ical, answers_as_ical),
+    "json": Implementation(partial(read_page, fetch_document), answers_as_document),
+    "statuspal": Implementation(
+        partial(read_page, fetch_statuspal), _has_key("/summary", "status_page")
+    ),
+    "instatus": Implementation(partial(read_page, fetch_instatus), answers_as_instatus),
+    "statusio": Implementation(partial(read_page, fetch_statusio), answers_as_statusio),
 }
 
 

@@ -120,10 +120,14 @@ def test_the_shipped_files_pass_check_and_the_schema(path, schema):
     jsonschema.validate(YAML(typ="safe").load(path), schema)
 
 
+OTHER_CENTRES = ["instatus", "statusio", "statuspal", "json", "json"]
+
+
 @pytest.mark.parametrize(
     ("names", "kinds"),
     [
-        ([], ["iri"] * 6 + ["osg", "gocdb", "access"]),
+        ([], ["iri"] * 6 + ["osg", "gocdb", "access"] + ["statuspage"] * 4 + OTHER_CENTRES),
+        (["tacc"], ["json"]),
         (["doe"], ["iri"] * 6),
         (["osg"], ["osg"]),
         (["ACCESS", "egi", "access"], ["access", "gocdb"]),
@@ -135,6 +139,14 @@ def test_init_prints_a_configuration_whose_hints_work_too(load, schema, names, k
     with_hints = re.sub(r"(?m)^    # (?=(sites|status_map):)", "    ", text)
     for each in (text, with_hints):
         assert [facility.kind for facility in load(each).facilities] == kinds
+
+
+def test_init_lists_every_ready_file_with_a_line_on_each():
+    lines = CliRunner().invoke(main, ["init", "--list"]).stdout.splitlines()
+    described = dict(line.split(maxsplit=1) for line in lines)
+    ready = PROJECT / "src/iri_gateway/config/ready"
+    assert described.keys() == {path.stem for path in ready.glob("*.yaml")}
+    assert described["tacc"].startswith("Texas Advanced Computing Center")
 
 
 def test_init_names_the_lists_when_it_lacks_one():

@@ -4,7 +4,7 @@ from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Facility
 from support.kinds import KINDS
 
-AT_THE_ROOT = ("statuspage", "osg", "slurm")  # where the settings refuse an Astra
+AT_THE_ROOT = ("statuspage", "osg", "slurm", "instatus")  # where the settings refuse an Astra
 
 
 async def findings(gateway):

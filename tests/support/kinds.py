@@ -12,6 +12,7 @@ from iri_gateway.demo.simulators.stashboard import StashboardServer
 from iri_gateway.demo.simulators.statuspage import StatuspageServer
 from support.calendars import Ical
 from support.federations import Access, Gocdb, Osg
+from support.pages import Document, Instatus, Statusio, Statuspal
 from support.simulated import Simulated
 from support.simulators.astra import AstraServer
 from support.simulators.hermes import HermesServer
@@ -136,6 +137,10 @@ KINDS = {
     "access": Access,
     "slurm": Slurm,
     "ical": Ical,
+    "json": Document,
+    "statuspal": Statuspal,
+    "instatus": Instatus,
+    "statusio": Statusio,
 }
 RELEASED_KINDS = ["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]  # in format 1
 

@@ -16,7 +16,7 @@ from iri_gateway.config.values import document_url, fold_case, positive_duration
 NEVER = timedelta.max
 DEFAULT_MAX_AGE = timedelta(minutes=15)
 
-_FUNCTIONS: dict[str, Any] = Functions.FUNCTION_TABLE  # type: ignore[attr-defined]
+_FUNCTIONS: dict[str, Any] = Functions.FUNCTION_TABLE
 
 
 def _expression(text: str) -> str:

@@ -135,6 +135,7 @@ class Incidents:
         id, written_start = values.name_of(fields.get("id")), fields.get("start")
         start = values.time_of(written_start, self._zone)
         end, mistake = self._end(fields, start)
+        resources = self._resources(fields)
         has_start = not values.is_blank(written_start)
         is_resolved = _RESOLVED.get(values.word_of(fields.get("resolved")))
         if (type := _TYPES.get(values.word_of(fields.get("type")))) is None:
@@ -150,7 +151,7 @@ class Incidents:
             start=start,
             unreadable_start=values.printable(written_start) if has_start and not start else None,
             end=end,
-            resources=self._resources(fields),
+            resources=resources or [],
         )
         if isinstance(progress := fields.get("progress"), Progress):
             incident = self._as_the_page_says(incident, progress)
@@ -161,12 +162,13 @@ class Incidents:
         mistakes = [
             id is None and "it has no usable id",
             not has_start and "it has no start",
+            resources is None and "one of its resources is not a name",
             is_resolved is None and "its resolved is neither true nor false",
         ]
         return incident, next((each for each in mistakes if each), mistake)
 
     def _end(self, fields: Item, start: datetime | None) -> tuple[datetime | None, str | None]:
-        """Return its end, or else why that cannot be read. With a duration too, the later counts."""
+        """Return its end, or why it cannot be read. With a duration too, the later counts."""
         ends = []
         if not values.is_blank(written := fields.get("end")):
             if (end := values.time_of(written, self._zone, is_end=True)) is None:
@@ -191,14 +193,18 @@ class Incidents:
             self._warn(f"the status '{values.printable(written)}' is unknown; see status_map")
         return status or Status.UNKNOWN
 
-    def _resources(self, fields: Item) -> list[str]:
+    def _resources(self, fields: Item) -> list[str] | None:
+        """Return their source ids, or None if the list cannot be read."""
         if "resources" not in fields:
             return self._all
         written, ids = fields["resources"], list[str]()
-        names = written if isinstance(written, list) else [] if written is None else [written]
+        listed = written if isinstance(written, list) else [written]
+        names = [] if values.is_blank(written) else list(map(values.name_of, listed))
         problems = [] if names else ["names no resource"]
         for name in names:
-            matches = self._named.get((values.name_of(name) or "").casefold(), [])
+            if name is None:
+                return None
+            matches = self._named.get(name.casefold(), [])
             ids += matches
             if not matches:
                 problems.append(f"names '{values.printable(name)}', which matches no resource")

@@ -131,6 +131,9 @@ class Resources:
                 measured, status=Status.UNKNOWN, message="Its time limit is unreadable."
             )
             measured = max(measured, doubt, key=_Measurement.weight)
+        group = values.name_of(fields.get("group"))
+        if not (group or values.is_blank(fields.get("group"))):  # its group must not lose it
+            raise BadItem("its group is not a name")
         resource = Resource(
             source_id=id,
             source_uri=self._facility.address,
@@ -138,7 +141,7 @@ class Resources:
             description=_text(fields.get("description")),
             resource_type=_TYPES.get(values.word_of(fields.get("type")), ResourceType.UNKNOWN),
             current_status=measured.status,
-            group=values.name_of(fields.get("group")),
+            group=group,
             max_walltime=limit or None,
         )
         self._measurements[id].append(measured)

@@ -12,7 +12,6 @@ from iri_gateway.sources.translation.items import (
     list_in,
     read_id,
     read_object,
-    read_objects,
     read_text,
     read_word,
 )
@@ -30,7 +29,8 @@ async def fetch_statusio(client: Client, facility: Facility) -> Page:
     result = read_object(await client.get("")).get("result")
     resources, pairs = [], _Pairs()
     for component in map(read_object, list_in(result, "status")):
-        own_id, containers = read_id(component.get("id")), read_objects(component.get("containers"))
+        own_id = read_id(component.get("id"))
+        containers = list(map(read_object, list_in(component, "containers")))
         for container in containers or [component]:
             other_id, is_shared = read_id(container.get("id")), len(containers) > 1
             id = own_id and other_id and f"{own_id}:{other_id}"
@@ -63,7 +63,7 @@ def _status(code: object, facility: Facility) -> Status:
 
 
 def _incident(fields: Item, key: str, pairs: _Pairs, facility: Facility) -> Item:
-    is_planned = key != "incidents"
+    is_planned, messages = key != "incidents", fields.get("messages")
     updates = [
         Update(
             read_id(message.get("datetime")),
@@ -72,7 +72,7 @@ def _incident(fields: Item, key: str, pairs: _Pairs, facility: Facility) -> Item
             # `status` is the impact, and `state` the phase. A maintenance has no impact.
             None if is_planned else _status(message.get("status"), facility),
         )
-        for message in read_objects(fields.get("messages"))
+        for message in map(read_object, messages if isinstance(messages, list) else [])
     ]
     impact = updates[-1].status if updates else Status.UNKNOWN
     return {
@@ -93,10 +93,14 @@ def _concerned(fields: Item, pairs: _Pairs) -> list[str | None]:
     """Take every pair of the two lists. A component that has no such pair counts as a whole."""
     containers, found = _ids(fields.get("containers_affected")), list[str | None]()
     for component in _ids(fields.get("components_affected")):
+        if component is None:  # it may be any, so the reader must reject the incident
+            return [None]
         own = pairs.get(component, {})
-        found += [id for container, id in own.items() if container in containers] or own.values()
+        paired = [id for container, id in own.items() if container in containers]
+        found += paired if paired and None not in containers else own.values()
     return found
 
 
 def _ids(affected: Any) -> list[str | None]:
-    return [read_id(each.get("_id")) for each in read_objects(affected)]
+    listed = affected if isinstance(affected, list) else []
+    return [read_id(read_object(each).get("_id")) for each in listed]

@@ -83,7 +83,7 @@ def _leaves(services: list[Any], parents: list[Item]) -> Iterator[tuple[Item, li
     if len(parents) > limits.ITEM_DEPTH:
         raise Unusable(f"its services are nested more than {limits.ITEM_DEPTH} deep")
     for service in map(read_object, services):
-        if isinstance(children := service.get("children"), list) and children:
+        if children := list_in(service, "children") if "children" in service else []:
             yield from _leaves(children, [*parents, service])
         else:
             yield service, parents
@@ -91,7 +91,9 @@ def _leaves(services: list[Any], parents: list[Item]) -> Iterator[tuple[Item, li
 
 def _concerned(ids: object, services: list[tuple[Item, list[Item]]]) -> list[str | None]:
     """A parent stands for all its children only if none of them is named."""
-    named = set(filter(None, map(read_id, ids if isinstance(ids, list) else [])))
+    named = set(map(read_id, ids if isinstance(ids, list) else []))
+    if None in named:  # it may be any, so the reader must reject the incident
+        return [None]
     lines = [[read_id(each.get("id")) for each in (*above, leaf)] for leaf, above in services]
     narrowed = {id for line in lines for n, at in enumerate(line) if at in named for id in line[:n]}
     whole = named - narrowed

@@ -102,6 +102,20 @@ facilities:
     rename: {API: Cloud API}              # both names then work
     ignore_incidents: [x7k2m9]            # source ids
 
+  - id: storage
+    kind: json                            # a status document, or any JSON with a map
+    url: https://storage.example.org/systems.json
+    incidents_url: https://storage.example.org/outages.json  # default: the same document
+    map:                                  # JMESPath; also `updated`
+      resources: "systems[].{name: host, status: state}"
+      incidents: "outages || `[]`"
+    max_age: 15m                          # an older status is unknown; or never
+
+  - id: workshop
+    kind: json
+    path: maintenance.yaml                # a local file, in place of url
+    declared_only: true                   # it is kept by hand, so statuses and ages are ignored
+
   - id: lab
     kind: stashboard
     url: https://status.lab.example.org/api/v1

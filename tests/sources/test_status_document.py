@@ -308,3 +308,15 @@ async def test_incidents_url_is_read_as_written_with_the_same_credentials(gatewa
     assert "0123456789abcdef" not in (await gateway.get("/status/incidents")).text
     upstream.fail(404, "outages")
     assert await gateway.poll() is Outcome.FAILED
+
+
+async def test_a_resource_that_is_left_out_makes_no_other_stale(gateway, file):
+    file.configure(exclude=["cpu"])
+    await file.read(document(resources=[UP[0] | {"updated": "2020-01-01"}, UP[1]]))
+    assert await judged(gateway) == {"disk": FINE}
+
+
+async def test_an_ignored_downtime_of_a_file_kept_by_hand_changes_no_status(file, clock, served):
+    file.configure(declared_only=True, ignore_incidents=["now"])
+    await file.read(document({"id": "now", "start": clock.iso()}))
+    assert await served("resources", "current_status") == ["up", "up"]

@@ -31,7 +31,8 @@ async def adjust(reading: Reading, facility: Facility, held: Holdings) -> None:
         kept = {id async for id in yielding(resources) if adjustments.keeps(resources[id])}
         await _Filter(reading, adjustments, held, kept, resources.keys() - kept).apply()
         ignored = {id for id, each in reading.left_out.incidents.items() if each.ignored_as}
-        if facility.source_kind.traits.only_declares_downtime and ignored & own_incidents:
+        is_declared = facility.source_kind.traits.only_declares_downtime or facility.declared_only
+        if is_declared and ignored & own_incidents:
             await _declare_again(reading)
     if resources or not reading.errors:
         reading.unmatched += _unmatched_names(adjustments, resources.values())

@@ -55,8 +55,8 @@ class _Problem:
 
     def _cause(self, zone: tzinfo) -> str:
         reason = self.reason
-        if reason.cause is Cause.STALE and not reason.subject:  # its sentence has a time in UTC
-            return f"not read since {_time(reason.start, zone)}"
+        if reason.cause is Cause.STALE:  # the usual sentence has its time in UTC
+            return reason.subject or f"not read since {_time(reason.start, zone)}"
         is_explained = reason.incident or reason.quote or reason.cause is not Cause.CURRENT_STATUS
         return summary_of(reason) if is_explained else ""
 

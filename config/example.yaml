@@ -106,7 +106,8 @@ facilities:
     kind: json                            # a status document, or any JSON with a map
     url: https://storage.example.org/systems.json
     incidents_url: https://storage.example.org/outages.json  # default: the same document
-    map:                                  # JMESPath; also `updated`
+    map:                                  # JMESPath; each key is optional
+      updated: checked_at
       resources: "systems[].{name: host, status: state}"
       incidents: "outages || `[]`"
     max_age: 15m                          # an older status is unknown; or never

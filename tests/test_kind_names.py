@@ -21,7 +21,9 @@ def kind_names_in(code):
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "CURIES"
         for inner in ast.walk(node)
     ]
-    texts = (n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in curies)
+    modes = [n.value for n in ast.walk(tree) if isinstance(n, ast.keyword) and n.arg == "mode"]
+    others = curies + modes  # pydantic has a mode named json
+    texts = (n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in others)
     return [
         name
         for text in texts

@@ -216,7 +216,7 @@ def test_the_example_and_the_manual_have_every_key(schema):
 def test_the_environment_can_name_the_file():
     result = CliRunner().invoke(main, ["check"], env={"IRI_GATEWAY_CONFIG": str(EXAMPLE)})
     first, *warnings = result.stdout.splitlines()
-    assert first == f"{EXAMPLE}: valid, with 13 facilities"
+    assert first == f"{EXAMPLE}: valid, with 15 facilities"
     # Its reader is a comment, since a token must have no default.
     assert ["no entry of 'readers'" in warning for warning in warnings] == [True] * 3
 

@@ -165,3 +165,28 @@ async def test_access_is_read_with_each_meaning_of_no_end(gateway, clock, sample
     assert {name: await verdict(gateway, f"access/{name}") for name in expected} == expected
     assert await verdict(gateway, "access/anvil", duration="30d") == "unavailable"
     assert await verdict(gateway, "access/jetstream2", from_="2020-01-01") == "available"
+
+
+async def test_leaving_out_most_of_osg_changes_no_verdict_of_the_rest(gateway, osg, clock):
+    async def rows():
+        return {row["id"]: row for row in await gateway.json("/verdicts")}
+
+    await gateway.poll()
+    whole = await rows()
+    gateway.facilities["osg"] |= {"include": ["*cms*", "*atlas*"], "exclude": ["*squid*"]}
+    await gateway.apply()
+    narrowed = await rows()
+    assert 20 < len(narrowed) < len(whole) / 2
+    assert all(row["verdict"] == whole[id]["verdict"] for id, row in narrowed.items())
+    incidents = await gateway.walk("/status/incidents")
+    assert 0 < len(incidents) < 3598
+    assert all(incident["resource_uris"] for incident in incidents)
+    assert await gateway.poll() is Outcome.NOT_MODIFIED
+
+    gateway.facilities["osg"] |= {"include": None, "exclude": []}
+    await gateway.apply()
+    assert {row["verdict"] for id, row in (await rows()).items() if id not in narrowed} == {
+        "unknown"
+    }
+    await gateway.poll()
+    assert await rows() == whole

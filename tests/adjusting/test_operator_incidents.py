@@ -187,3 +187,15 @@ async def test_it_goes_and_comes_with_a_resource_that_is_left_out(
     await gateway.poll()
     assert await gateway.ids("/status/incidents") == ["operator:a1", "operator:b"]
     assert await verdicts() == ALL_WELL | {"disk": NO}
+
+
+async def test_it_quotes_no_path_of_a_facility_that_is_a_file(gateway, write, verdicts, tmp_path):
+    document = {"resources": [{"name": "Scratch", "status": "up"}]}
+    (path := tmp_path / "status.json").write_text(json.dumps(document))
+    facility = {"id": "alpha", "kind": "json", "path": path, "max_age": "never"}
+    gateway.facilities["alpha"] = facility
+    await gateway.poll()
+    await write(SCRATCH)
+    assert await verdicts() == {"Scratch": NO}
+    (incident,) = await gateway.json("/status/incidents")
+    assert incident["source_uri"].startswith("http://gateway.test/")

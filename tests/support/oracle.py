@@ -309,7 +309,7 @@ class Oracle:
 
     def status_in_the_past(self, minute):
         """The worst of its event, what the gateway saw, and each incident as it was dated."""
-        known = [self.told_at(minute), self.seen_at(minute)]
+        known = [self.reported_at(minute), self.seen_at(minute)]
         statuses = list(filter(None, known)) or ["unknown"]
         if minute >= self.facility.stale_since:
             statuses.append("unknown")
@@ -317,7 +317,7 @@ class Oracle:
         statuses += [e.status for e in self.effects if e.reason == "overrun" and e.covers(minute)]
         return worst(statuses)
 
-    def told_at(self, minute):
+    def reported_at(self, minute):
         """An event holds until the next, or until the gateway comes to see another known status."""
         events = worst_at_each_instant([e for e in self.resource.events if e.at <= minute])
         if not events:

@@ -26,8 +26,8 @@ class DeclaredOracle:
         if downtime.resolution == "cancelled" and self.without != 2:
             return "up"
         if downtime.start == UNREADABLE:
-            is_in_doubt = max(minute, NOW) < self.end_of(downtime) and minute >= A_MINUTE_AGO
-            return "unknown" if is_in_doubt and self.without != 7 else "up"
+            is_uncertain = max(minute, NOW) < self.end_of(downtime) and minute >= A_MINUTE_AGO
+            return "unknown" if is_uncertain and self.without != 7 else "up"
         if not downtime.start <= minute < self.end_of(downtime):
             return "up"
         is_forgotten = self.end_of(downtime) == inf and minute >= downtime.start + 30 * DAY

@@ -178,9 +178,9 @@ class IriWorld(World):
                     max_walltime=60 * self.time_limits.get(resource.id, 0) or None,
                 )
             for n, event in enumerate(resource.events):
-                told = {"status": event.status, "occurred_at": text(event.at)}
-                told["last_modified"] = text(FIRST)
-                self.upstream.event(f"{resource.id}-{n}", resource.id, event.incident, **told)
+                reported = {"status": event.status, "occurred_at": text(event.at)}
+                reported["last_modified"] = text(FIRST)
+                self.upstream.event(f"{resource.id}-{n}", resource.id, event.incident, **reported)
         for incident in (i for i in self.facility.incidents if not i.is_added):
             is_still_open = poll < (incident.completed_in_poll or FIRST)
             end = text(incident.stated_end)

@@ -30,9 +30,9 @@ def downtime_spans(downtime: KnownIncident, since: datetime, now: datetime) -> I
         if downtime.resolution.is_open:
             yield Span(since, end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, downtime)
     elif end == LATEST and downtime.status is not Status.UP and not downtime.is_operators:
-        doubted_from = start + min(_TRUSTED_WITHOUT_END, LATEST - start)
-        yield Span(start, doubted_from, downtime.status, Cause.INCIDENT, downtime)
-        yield Span(doubted_from, LATEST, Status.UNKNOWN, Cause.INCIDENT, downtime)
+        unknown_from = start + min(_TRUSTED_WITHOUT_END, LATEST - start)
+        yield Span(start, unknown_from, downtime.status, Cause.INCIDENT, downtime)
+        yield Span(unknown_from, LATEST, Status.UNKNOWN, Cause.INCIDENT, downtime)
     else:
         yield Span(start, end, downtime.status, Cause.INCIDENT, downtime)
 

@@ -129,23 +129,25 @@ class Dependencies:
         """Yield each reason that these needs give, with the id of the resource that it is from."""
         closure = self._closure(needs)
         for need in (need for need in closure if need.problem):
-            is_told = self._may_tell(facility, need.facility)
-            subject = need.problem if is_told else f"something at '{need.facility}' that is unknown"
+            may_reveal = self._may_reveal(facility, need.facility)
+            subject = (
+                need.problem if may_reveal else f"something at '{need.facility}' that is unknown"
+            )
             yield "", Span(EARLIEST, LATEST, Status.UNKNOWN, Cause.DEPENDENCY, subject=subject)
         for resource in {r.id: r for need in closure for r in need.resources}.values():
             if reasons := outlooks[resource.id].reasons:
-                is_told = self._may_tell(facility, resource.facility)
-                name = self._names[resource.facility].full_name(resource) if is_told else None
+                may_reveal = self._may_reveal(facility, resource.facility)
+                name = self._names[resource.facility].full_name(resource) if may_reveal else None
                 for own in reasons:
                     origin = Origin(resource.facility, name, own)
-                    incident = own.incident if is_told else None
+                    incident = own.incident if may_reveal else None
                     span = Span(own.start, own.end, own.status, Cause.DEPENDENCY, incident)
                     yield resource.id, replace(span, origin=origin)
 
     def _may_name(self, need: _Need) -> bool:
-        return self._may_tell(need.facility, facility_in(need.name))
+        return self._may_reveal(need.facility, facility_in(need.name))
 
-    def _may_tell(self, facility: str, of: str) -> bool:
+    def _may_reveal(self, facility: str, of: str) -> bool:
         """Return whether one facility's reasons may name another's resources and causes.
 
         They may not if the other is restricted.

@@ -68,7 +68,7 @@ def expected_status(
     Where an incident's status is only its present effect, planned work says `up` until it begins.
     Its effect is then unknown.
     """
-    is_untold = (
+    is_unstated = (
         traits.incidents_give_present_effect
         and not is_added
         and type is not IncidentType.UNPLANNED
@@ -76,4 +76,4 @@ def expected_status(
         and resolution.is_open
         and (resolution is Resolution.PENDING or not has_begun)
     )
-    return Status.UNKNOWN if is_untold else status
+    return Status.UNKNOWN if is_unstated else status

@@ -26,21 +26,21 @@ class Outlook:
 
     resource: KnownResource
     reasons: list[Span]
-    standing_notes: list[Span]
+    fixed_notes: list[Span]
     has_forecast: bool
     time_limits: TimeLimits | None
     depends_on: tuple[str, ...] = ()  # the configured names, but for those of restricted facilities
 
     def notes(self, now: datetime) -> list[Span]:
         if self.has_forecast:
-            return self.standing_notes
-        return [*self.standing_notes, no_forecast(now)]
+            return self.fixed_notes
+        return [*self.fixed_notes, no_forecast(now)]
 
     def is_dated(self, now: datetime) -> bool:
         """Return whether the outlook holds only for this `now`, since something in it
         begins then.
         """
-        return any(span.start == now for span in (*self.reasons, *self.standing_notes))
+        return any(span.start == now for span in (*self.reasons, *self.fixed_notes))
 
     def verdict(self, start: datetime, end: datetime) -> Verdict:
         return windows.worst(span.verdict for span in windows.touching(self.reasons, start, end))
@@ -90,7 +90,7 @@ def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
     return Outlook(
         evidence.resource,
         reasons=[span for span in lasting if span.verdict is not Verdict.AVAILABLE],
-        standing_notes=[span for span in lasting if span.status is None],
+        fixed_notes=[span for span in lasting if span.status is None],
         has_forecast=evidence.facility.announces_maintenance,
         time_limits=TimeLimits.of(evidence),
     )

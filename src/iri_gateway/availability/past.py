@@ -89,7 +89,7 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
     if blind_since := evidence.facility.blind_since:
         steps.append((blind_since, _Step.BLIND, None))
     steps.sort(key=itemgetter(0, 1))
-    told = seen = None
+    reported = seen = None
     changing_since, blind_spells = LATEST, 0
     yield EARLIEST, None
     for at, step, status in steps:
@@ -97,15 +97,15 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
             changing_since = at
         elif step is _Step.OBSERVATION:
             seen, changing_since = status, LATEST
-            told = told if status in (told, Status.UNKNOWN) else None
+            reported = reported if status in (reported, Status.UNKNOWN) else None
         elif step is _Step.EVENT:
             # An event between two polls dates a change more exactly than the later poll does.
-            told, seen = status, None if at > changing_since else seen
+            reported, seen = status, None if at > changing_since else seen
         else:
             blind_spells += 1 if step is _Step.BLIND else -1
         if blind_spells and evidence.facility.traits.keeps_no_history:
             yield at, None
-        elif told and seen and not blind_spells:
-            yield at, worst_status([told, seen])
+        elif reported and seen and not blind_spells:
+            yield at, worst_status([reported, seen])
         else:
-            yield at, told or (None if blind_spells else seen)
+            yield at, reported or (None if blind_spells else seen)

@@ -159,7 +159,7 @@ class Present:
             status is Status.DEGRADED
             or self._is_about_a_federation(incident)
             or self._is_forgotten(incident)
-            or self._is_standing_notice(incident)
+            or self._is_general_notice(incident)
         )
 
     def _is_about_a_federation(self, incident: KnownIncident) -> bool:
@@ -180,7 +180,7 @@ class Present:
             and self._resource.last_known_status is Status.UP
         )
 
-    def _is_standing_notice(self, incident: KnownIncident) -> bool:
+    def _is_general_notice(self, incident: KnownIncident) -> bool:
         return (
             self._traits.posts_notices_as_maintenance
             and not incident.added_by

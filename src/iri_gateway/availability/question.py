@@ -30,7 +30,7 @@ class Question:
             return outlook
         if span.status:
             return replace(outlook, reasons=[*outlook.reasons, span])
-        return replace(outlook, standing_notes=[*outlook.standing_notes, span])
+        return replace(outlook, fixed_notes=[*outlook.fixed_notes, span])
 
     def touching(self, spans: Iterable[Span]) -> list[Span]:
         return touching(spans, self.start, self.end)

@@ -72,12 +72,12 @@ async def _run(listener: socket.socket, logs: LogOptions) -> None:
 
         receiver, hook = TerminalReceiver(), server.listen("127.0.0.1", 0)
         await stack.enter_async_context(server.serving(receiver, hook))
-        told = {"id": "terminal", "webhook": server.url_of(hook), "secret": receiver.secret}
+        terminal = {"id": "terminal", "webhook": server.url_of(hook), "secret": receiver.secret}
 
         folder = stack.enter_context(TemporaryDirectory(prefix="iri-gateway-demo-"))
         config = Path(folder, "demo.yaml")
         settings = {"name": "IRI gateway demo", "defaults": {"interval": 2}, "facilities": entries}
-        settings["notify"] = [told | {"settle": "0"}]
+        settings["notify"] = [terminal | {"settle": "0"}]
         await asyncio.to_thread(config.write_text, json.dumps(settings))
         banner = _BANNER.format(
             url=server.url_of(listener), count=len(entries), facility=entries[0]["id"]

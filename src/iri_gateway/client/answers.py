@@ -18,8 +18,8 @@ _Json: TypeAlias = dict[str, Any]
 class _Lasting:
     """The part of an answer that says how long a yes lasts."""
 
-    _until: datetime | Literal["not told"] | None = field(
-        default="not told", kw_only=True, repr=False
+    _until: datetime | Literal["missing"] | None = field(
+        default="missing", kw_only=True, repr=False
     )
 
     @property
@@ -244,8 +244,8 @@ class Change:
         return cls(*identity, found.get("object"), cursor)
 
 
-def _until(found: _Json) -> datetime | Literal["not told"] | None:
-    return _time(found["available_until"]) if "available_until" in found else "not told"
+def _until(found: _Json) -> datetime | Literal["missing"] | None:
+    return _time(found["available_until"]) if "available_until" in found else "missing"
 
 
 def _time(text: str | None) -> datetime | None:

@@ -108,9 +108,9 @@ class Poller:
         return outcome
 
     async def _read(self, state: FacilityState, full: bool) -> Reading:
-        owed = state.incident_reads_owed > 0
+        needs_all = state.incident_reads_owed > 0
         return await read_facility(
-            self._client, self.facility, state.checkpoint, full=full, all_incidents=owed
+            self._client, self.facility, state.checkpoint, full=full, all_incidents=needs_all
         )
 
     async def _read_and_amend(self, state: FacilityState, full: bool) -> Reading:

@@ -61,16 +61,16 @@ def _uncommitted(
     if position.overdue == _SEEN_STALE and selection.overdue and not overdue:
         return []  # the commit that settles it is due
     if position.overdue != overdue:
-        position.overdue, position.told_up_to = overdue, ""
-    elif not position.told_up_to:
+        position.overdue, position.sent_up_to = overdue, ""
+    elif not position.sent_up_to:
         return []
     changes = []
-    found, has_more = resources_after(db, selection, position.told_up_to, limit)
+    found, has_more = resources_after(db, selection, position.sent_up_to, limit)
     for change in found:
-        position.told_up_to = change.id
+        position.sent_up_to = change.id
         changes.append((position.cursor, _as_json(call, change)))
     if not has_more:
-        position.told_up_to = ""
+        position.sent_up_to = ""
     return changes
 
 

@@ -16,7 +16,7 @@ from iri_gateway.model.records import Kind, Status
 from iri_gateway.model.times import from_micros
 
 _LONGEST_NAME = 1000  # these are all held in memory
-_TOLD = of_record("name", "group", "current_status", "out_of_service", "max_walltime")
+_REPORTED = of_record("name", "group", "current_status", "out_of_service", "max_walltime")
 
 
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
@@ -34,13 +34,13 @@ def _known(
     db: sqlite3.Connection, members: Mapping[str, Member], source: str, values: Sequence[object]
 ) -> list[KnownResource]:
     rows = db.execute(
-        f"SELECT id, facility, source_id, {_TOLD},"
+        f"SELECT id, facility, source_id, {_REPORTED},"
         f" site_id, current_status, missed, withdrawn_at {source} ORDER BY id",
         values,
     )
     found = []
-    for id, facility, source_id, told, site_id, status, missed, withdrawn_at in rows:
-        name, group, last_known_status, out_of_service, max_walltime = orjson.loads(told)
+    for id, facility, source_id, reported, site_id, status, missed, withdrawn_at in rows:
+        name, group, last_known_status, out_of_service, max_walltime = orjson.loads(reported)
         name = name or source_id
         new_name = members[facility].adjustments.new_name(source_id, name)
         found.append(

@@ -26,7 +26,7 @@ from iri_gateway.cache.state import FacilityState, Head, Term
 from iri_gateway.cache.updates import Findings, Update
 from iri_gateway.cache.view import View
 from iri_gateway.cache.writing import jobs
-from iri_gateway.cache.writing.jobs import Job
+from iri_gateway.cache.writing.jobs import WriteJob
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.clock import Clock, SteadyClock
 from iri_gateway.model.times import format_time
@@ -54,7 +54,7 @@ class Committer:
         self._thread = ThreadPoolExecutor(1, "cache-writer")
         self._work: tuple[Future[Any], float] | None = None
         self._lock = asyncio.Lock()
-        self._waiting: list[Job] = []
+        self._waiting: list[WriteJob] = []
         self._task: asyncio.Task[None] | None = None
         self._unstamped: set[asyncio.Task[CacheError | None]] = set()
         self._damaged = False
@@ -81,7 +81,7 @@ class Committer:
         A failure drops the remaining ones.
         """
         done: asyncio.Future[list[T]] = asyncio.get_running_loop().create_future()
-        self._waiting.append(Job(writes, done))
+        self._waiting.append(WriteJob(writes, done))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
         return await done
@@ -196,7 +196,7 @@ class Committer:
     def _second(self) -> datetime:
         return self.steady_clock.now().replace(microsecond=0)
 
-    async def _commit_all(self, batch: list[Job]) -> list[Job]:
+    async def _commit_all(self, batch: list[WriteJob]) -> list[WriteJob]:
         """Make one commit, and return the jobs for which the second was too short."""
         async with self.writing():
             before, now = self.view, self.steady_clock.now()
@@ -252,7 +252,7 @@ class Committer:
             head.terms = (*head.terms[-_TERMS_KEPT:], term)
         return head
 
-    def _apply(self, tx: Transaction, batch: list[Job]) -> list[Job]:
+    def _apply(self, tx: Transaction, batch: list[WriteJob]) -> list[WriteJob]:
         tx.db.execute("BEGIN IMMEDIATE")
         ends = self._clock.monotonic() + 1 - tx.now.microsecond / 1e6
         return jobs.apply(tx, batch, has_time=lambda: self._clock.monotonic() < ends)

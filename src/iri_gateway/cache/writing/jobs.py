@@ -13,7 +13,7 @@ Write = Callable[[Transaction], Any]
 
 
 @dataclass(eq=False)
-class Job:
+class WriteJob:
     """Writes that are stored in order, in as many commits as it takes. A fault ends it."""
 
     writes: Sequence[Write]
@@ -34,7 +34,7 @@ class Job:
             self.done.set_result(self.results)
 
 
-def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> list[Job]:
+def apply(tx: Transaction, jobs: list[WriteJob], has_time: Callable[[], bool]) -> list[WriteJob]:
     """Apply every job that has a single write, and then the other jobs' writes in turn while there
     is time.
 
@@ -53,7 +53,7 @@ def apply(tx: Transaction, jobs: list[Job], has_time: Callable[[], bool]) -> lis
     return list(waiting)
 
 
-def _apply_next(tx: Transaction, job: Job) -> None:
+def _apply_next(tx: Transaction, job: WriteJob) -> None:
     """Apply a job's next write in a savepoint, so that its fault does not fail the other jobs."""
     if job.done.cancelled():  # its poller was stopped, perhaps with the whole gateway
         job.fault = InterruptedError()

@@ -30,9 +30,9 @@ def store(
 ) -> None:
     """Note what was taken out of a reading, and delete any stored copies."""
     if reading.left_out.resources or reading.left_out.incidents:
-        bereft = _Removal(tx, state, objects).remove(reading.left_out)
+        affected = _Removal(tx, state, objects).remove(reading.left_out)
         if not reading.has_the_present:  # another incident may have taken the deleted one's place
-            unread.mark_for_all_time(tx, state, bereft)
+            unread.mark_for_all_time(tx, state, affected)
     if full and not reading.errors:
         _lapse_notes(tx, state, reading)
 
@@ -82,13 +82,13 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
         and adjustments.keeps(ResourceName.of(resource))
     }
     resources.put(back.values())
-    doubted, known = set(back), stored.union(back)
+    uncertain, known = set(back), stored.union(back)
     for id, incident in notes.incidents.items():
         is_heeded_again = incident.ignored_as not in (None, *adjustments.ignore_incidents)
         if is_heeded_again and (Kind.INCIDENT, id) not in notes.lapsed:
             named = {*known, *notes.resources}.intersection(incident.resources)
-            doubted |= named & known if named else known
-    unread.mark_for_all_time(tx, state, map(resources.id_of, doubted))
+            uncertain |= named & known if named else known
+    unread.mark_for_all_time(tx, state, map(resources.id_of, uncertain))
 
 
 def _lapse_notes(tx: Transaction, state: FacilityState, reading: Reading) -> None:

@@ -35,7 +35,7 @@ def put_matched(
     """Put these incidents, which include all open ones. Return what to log about their names."""
     names = OperatorNames(tx.db, state.member, tx.now)
     stored = {each.source_id: each for each, _ in operator_incidents(tx.db, state.id)}
-    in_doubt = set(caveats.keys(tx, state))
+    with_caveats = set(caveats.keys(tx, state))
     listing, left_out, mistakes = Listing(), list[str](), list[str]()
     for incident in incidents:
         id = incident.source_id
@@ -44,7 +44,7 @@ def put_matched(
         if before and before.extra[NAMES_FIELD] == incident.extra[NAMES_FIELD]:
             # It goes on covering a resource that its facility has since renamed or dropped.
             resources = resources.union(before.resources)
-            if before.resolution.is_open and id not in in_doubt:
+            if before.resolution.is_open and id not in with_caveats:
                 unmatched = {}
             elif not (before.resolution.is_open or incident.resolution.is_open):
                 resources = set(before.resources)

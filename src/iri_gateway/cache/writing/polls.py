@@ -87,7 +87,7 @@ def store_slice(
     unread.mark(tx, state, objects, resources_remain=resources_remain)
     _observe(tx, state, objects, reading)
     objects.write()
-    _doubt_incidents_of(tx, state, recovered)
+    _recheck_incidents_of(tx, state, recovered)
     tx.save(state)
     return objects.changed
 
@@ -133,7 +133,7 @@ def store_rest(
     objects.write(refresh_resources=state.name != old.name)
     if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
         state.incident_reads_owed = max(state.incident_reads_owed - 1, 0)
-    _doubt_incidents_of(tx, state, recovered)
+    _recheck_incidents_of(tx, state, recovered)
     tx.save(state)
 
     visible = (other for other in tx.states.values() if other.visible)
@@ -253,7 +253,7 @@ def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[
     return [id for id, before in stored if before != statuses[id] is Status.UP]
 
 
-def _doubt_incidents_of(tx: Transaction, state: FacilityState, recovered: list[str]) -> None:
+def _recheck_incidents_of(tx: Transaction, state: FacilityState, recovered: list[str]) -> None:
     """Ask for whole lists of incidents if a resource has recovered while its incident still runs.
 
     Some facilities end an incident by deleting it, which only a whole list shows.

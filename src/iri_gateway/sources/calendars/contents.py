@@ -66,7 +66,7 @@ class Occurrence:
 
 
 @dataclass(frozen=True, slots=True)
-class Doubt:
+class UncertainSpan:
     """A span that a rejected entry may cover."""
 
     id: str  # the one under which the entry was rejected
@@ -82,4 +82,4 @@ class Contents:
     window: Window
     occurrences: list[Occurrence] = field(default_factory=list)
     rejected: dict[str, str] = field(default_factory=dict)  # id: the reason
-    doubts: list[Doubt] = field(default_factory=list)
+    uncertain_spans: list[UncertainSpan] = field(default_factory=list)

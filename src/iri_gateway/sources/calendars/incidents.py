@@ -99,11 +99,11 @@ class Translator:
         """Return a caveat for each span of each rejected entry, with the entry's source id."""
         blanks: dict[int, Caveat | None] = {}
         found = []
-        async for doubt in yielding(contents.doubts):
-            if (key := id(doubt.entry)) not in blanks:
-                blanks[key] = self._blank_caveat(doubt.entry)
+        async for span in yielding(contents.uncertain_spans):
+            if (key := id(span.entry)) not in blanks:
+                blanks[key] = self._blank_caveat(span.entry)
             if blank := blanks[key]:
-                found.append((self._id(doubt.id), replace(blank, start=doubt.start, end=doubt.end)))
+                found.append((self._id(span.id), replace(blank, start=span.start, end=span.end)))
         return found
 
     def _blank_caveat(self, entry: Entry) -> Caveat | None:

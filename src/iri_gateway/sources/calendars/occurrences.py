@@ -12,10 +12,16 @@ from itertools import islice
 from iri_gateway.model.times import LATEST, format_time, in_utc, shifted
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.components import Components, uid_of
-from iri_gateway.sources.calendars.contents import Contents, Doubt, Entry, Occurrence, Request
+from iri_gateway.sources.calendars.contents import (
+    Contents,
+    Entry,
+    Occurrence,
+    Request,
+    UncertainSpan,
+)
 from iri_gateway.sources.calendars.series import Series, Vevent, current
 from iri_gateway.sources.calendars.texts import Texts
-from iri_gateway.sources.calendars.timing import Timing
+from iri_gateway.sources.calendars.timing import EntryTimes
 from iri_gateway.sources.calendars.zones import Zones
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.items import BadItem
@@ -49,7 +55,7 @@ class Expander:
     def _parse(self, uid: str, lines: list[str]) -> Vevent | None:
         """Parse a VEVENT. If its start cannot be read, reject it and return None."""
         try:
-            timing = Timing(lines, self._zones)
+            timing = EntryTimes(lines, self._zones)
         except BadItem as reason:
             self._contents.rejected[uid] = str(reason)
             return None
@@ -71,7 +77,7 @@ class Expander:
             outdated = set[datetime]()
             if fault := next(filter(None, (vevent.fault for vevent in vevents)), None):
                 contents.rejected[id] = fault
-                outdated = self._add_doubts(id, master, changes)
+                outdated = self._add_uncertain_spans(id, master, changes)
             good_master = master if master and not master.fault else None
             found = self._occurrences(id, good_master, [c for c in changes if not c.fault])
             contents.occurrences += [
@@ -81,7 +87,7 @@ class Expander:
         except (ValueError, OverflowError, LookupError, TypeError):  # such as a start in the year 1
             contents.rejected[id] = _CANNOT_BE_WORKED_OUT
             for vevent in vevents:
-                self._doubt(id, vevent, in_utc(vevent.timing.start.time), LATEST)
+                self._add_uncertain_span(id, vevent, in_utc(vevent.timing.start.time), LATEST)
 
     def _occurrences(
         self, id: str, master: Vevent | None, changes: list[Vevent]
@@ -102,26 +108,28 @@ class Expander:
                     ),
                 )
 
-    def _add_doubts(self, id: str, master: Vevent | None, changes: list[Vevent]) -> set[datetime]:
+    def _add_uncertain_spans(
+        self, id: str, master: Vevent | None, changes: list[Vevent]
+    ) -> set[datetime]:
         """Add the spans that rejected entries may cover, and return their original starts."""
-        series, in_doubt = Series(master, changes), set[datetime]()
+        series, uncertain = Series(master, changes), set[datetime]()
         for vevent, start, end in series.unread_spans():
-            self._doubt(id, vevent, start, end)
+            self._add_uncertain_span(id, vevent, start, end)
         for original, start, end, vevent, is_by_rule in series.instances(self._window):
             if vevent.fault or (is_by_rule and master and master.fault):
-                in_doubt.add(original)
-                if len(in_doubt) == limits.DOUBTS_PER_ENTRY:
+                uncertain.add(original)
+                if len(uncertain) == limits.UNCERTAIN_SPANS_PER_ENTRY:
                     for each in filter(None, [master, *changes]):
-                        self._doubt(id, each, start, LATEST)
+                        self._add_uncertain_span(id, each, start, LATEST)
                     break
-                self._doubt(id, vevent, start, LATEST if vevent.is_open_ended else end)
-        return in_doubt
+                self._add_uncertain_span(id, vevent, start, LATEST if vevent.is_open_ended else end)
+        return uncertain
 
-    def _doubt(self, id: str, vevent: Vevent, start: datetime, end: datetime) -> None:
+    def _add_uncertain_span(self, id: str, vevent: Vevent, start: datetime, end: datetime) -> None:
         margin = vevent.timing.margin
         start, end = shifted(start, -margin), shifted(end, margin)
         if start < end and self._is_in_window(start, end):
-            self._contents.doubts.append(Doubt(id, start, end, vevent.entry))
+            self._contents.uncertain_spans.append(UncertainSpan(id, start, end, vevent.entry))
 
     def _is_in_window(self, start: datetime, end: datetime) -> bool:
         return start < self._window.until and end >= self._window.since

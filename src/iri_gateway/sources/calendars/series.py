@@ -9,7 +9,7 @@ from typing import NamedTuple
 from iri_gateway.config.recurrence import Length
 from iri_gateway.model.times import LATEST, in_utc, shifted
 from iri_gateway.sources.calendars.contents import Entry, Window
-from iri_gateway.sources.calendars.timing import Timing
+from iri_gateway.sources.calendars.timing import EntryTimes
 
 _ROUGHLY = timedelta(days=2)  # more than any zone's offset, margin and clock change together
 
@@ -19,7 +19,7 @@ class Vevent:
     """A VEVENT whose start can be read."""
 
     entry: Entry
-    timing: Timing
+    timing: EntryTimes
     sequence: int | None  # None if it cannot be read
     is_open_ended: bool
     fault: str | None  # why it is rejected
@@ -161,7 +161,7 @@ def current(editions: list[Vevent]) -> list[Vevent]:
     return sorted(distinct.values(), key=lambda v: (in_utc(v.timing.start.time), v.entry.subject))
 
 
-def _starts(timing: Timing, until: datetime) -> Iterator[tuple[datetime, list[Length]]]:
+def _starts(timing: EntryTimes, until: datetime) -> Iterator[tuple[datetime, list[Length]]]:
     """Yield each local start, with its own lengths if it has any. DTSTART always counts."""
     first, is_date = timing.start.time, timing.start.is_date
     yield from timing.extra_starts

@@ -20,7 +20,7 @@ ZONE_MARGIN = timedelta(hours=14)  # no zone is farther from UTC
 _NO_COUNT = re.compile(r"COUNT=-\d+")  # how some feeds write a series without end
 
 
-class Timing:
+class EntryTimes:
     """One VEVENT's times. If it has a `fault`, they only say when it may happen."""
 
     def __init__(self, lines: list[str], zones: Zones) -> None:

@@ -120,8 +120,8 @@ class Connection:
         if detail and detail not in message:
             message += f" ({detail})"
         if status in (401, 403, 511):
-            doubted = "who may read it" if self._path_is_secret else "the facility's auth"
-            message += f": check {doubted}"
+            suspect = "who may read it" if self._path_is_secret else "the facility's auth"
+            message += f": check {suspect}"
         if self._is_calendar and status in _REFUSALS_OF_NON_BROWSERS:
             message += "; if a browser can read the calendar, set user_agent to that browser's"
         wait = _retry_after(response, now)

@@ -178,10 +178,13 @@ class _Page:
         after = {}
         for resource in self._listings[Kind.RESOURCE].of(Resource):
             id, status = resource.source_id, resource.current_status
-            stamp, told = resource.source_last_modified or EARLIEST, latest.get(resource.source_id)
+            stamp, update = (
+                resource.source_last_modified or EARLIEST,
+                latest.get(resource.source_id),
+            )
             known = before.get(id) or _Component(status=status, since=stamp)
-            at = max(known.since, told.occurred_at if told else EARLIEST)
-            is_explained = told and told.status is status and told.occurred_at > known.since
+            at = max(known.since, update.occurred_at if update else EARLIEST)
+            is_explained = update and update.status is status and update.occurred_at > known.since
             if known.status is not status and not is_explained:
                 at = stamp if at < stamp <= now else now
                 event_id = f"{id}:{format_time(at)}"

@@ -15,7 +15,9 @@ from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Sink
 _OVERRUN = timedelta(days=7)
 
 OpenIncidents = dict[str, datetime | None]  # each one's stated end
-Owed = dict[str, Bookmark | None]  # incidents whose events are unread, from there or the start
+UnreadIncidents = dict[
+    str, Bookmark | None
+]  # incidents whose events are unread, from there or the start
 
 
 def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> OpenIncidents:
@@ -30,7 +32,7 @@ def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> 
 
 async def read_nested_events(
     pager: Pager, asks: dict[str, datetime | Bookmark | None], sink_of: Callable[[str], Sink]
-) -> tuple[set[str], Owed]:
+) -> tuple[set[str], UnreadIncidents]:
     """Ask each incident for its events since that time, or from that bookmark.
 
     Returns those that have no such route, and those for which the poll had no room.
@@ -38,7 +40,7 @@ async def read_nested_events(
     waiting = iter(asks.items())
     failures: list[SourceError] = []
     missing = set()
-    owed: Owed = {}
+    unread: UnreadIncidents = {}
 
     async def work() -> None:
         for id, start in waiting:
@@ -47,9 +49,9 @@ async def read_nested_events(
             path, sink = f"{path_of(Kind.INCIDENT, id)}/events", sink_of(id)
             try:
                 if sink.is_full():
-                    owed[id] = resume
+                    unread[id] = resume
                 elif bookmark := await pager.walk(path, sink, since, resume):
-                    owed[id] = None if since else bookmark
+                    unread[id] = None if since else bookmark
             except RouteMissing:
                 missing.add(id)
             except SourceError as failure:
@@ -62,4 +64,4 @@ async def read_nested_events(
             workers.create_task(work())
     if failures:
         raise failures[0].bare()
-    return missing, {id: owed[id] for id in asks if id in owed}  # in turn, so that none starves
+    return missing, {id: unread[id] for id in asks if id in unread}  # in turn, so that none starves

@@ -8,7 +8,7 @@ from iri_gateway.model.records import Event, Incident, Status
 from iri_gateway.model.times import format_time
 
 
-class Change(BaseModel):
+class PartitionChange(BaseModel):
     """A partition's latest change of status.
 
     Every poll lists its event again, so the event outlasts the retention.
@@ -19,7 +19,7 @@ class Change(BaseModel):
     why: str
     incident: str | None = None  # the maintenance that it began or ended
 
-    def after(self, last: "Change | None", running: list[Incident]) -> "Change":
+    def after(self, last: "PartitionChange | None", running: list[Incident]) -> "PartitionChange":
         """Return `last` if the status is unchanged, or else this change, linked to its incident."""
         if last and last.status is self.status:
             return last

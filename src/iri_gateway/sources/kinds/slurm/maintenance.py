@@ -26,7 +26,7 @@ MOST_LINKS = 200_000  # from an occurrence to a partition
 _RAREST_FIRST = (Repeat.WEEKLY, Repeat.WEEKEND, Repeat.WEEKDAY, Repeat.DAILY, Repeat.HOURLY)
 
 
-class Maintenance(BaseModel):
+class SavedReservation(BaseModel):
     """A maintenance reservation as the checkpoint keeps it.
 
     It has enough to make the incidents again once the reservation is gone.
@@ -62,15 +62,15 @@ class Maintenance(BaseModel):
 
 
 @dataclass
-class Schedule:
+class ReservationSchedule:
     """Holds one poll's maintenance and the last poll's, each by its reservation's key."""
 
     facility: Facility
     now: datetime
-    before: Mapping[str, Maintenance]
+    before: Mapping[str, SavedReservation]
 
     def __post_init__(self) -> None:
-        self.listed: dict[str, Maintenance] = {}
+        self.listed: dict[str, SavedReservation] = {}
         self.is_cut = False  # some series stops short of the end of the forecast
 
     async def follow(self, reservations: list[Reservation], partitions: list[Partition]) -> None:
@@ -92,7 +92,7 @@ class Schedule:
             current = Occurrence(
                 original_start or reservation.start, reservation.start, reservation.end
             )
-            self.listed[reservation.key] = Maintenance(
+            self.listed[reservation.key] = SavedReservation(
                 name=name, current=current, repeat=reservation.repeat, count=1, statuses=statuses
             )
         await self._expand([each for each in self.listed.values() if each.repeat and each.statuses])
@@ -127,7 +127,7 @@ class Schedule:
             if names and end and start <= self.now < end:
                 yield key, Caveat(CaveatType.BEYOND_FORECAST, end, LATEST, names)
 
-    async def _expand(self, series: list[Maintenance]) -> None:
+    async def _expand(self, series: list[SavedReservation]) -> None:
         """Decide how many occurrences of each series to serve, within the limits.
 
         The rarest series go first, and leave what they do not need to the others.
@@ -144,7 +144,7 @@ class Schedule:
             each.count = min(wanted, most) or 1
             spare, spare_links = spare - each.count, spare_links - each.count * len(each.statuses)
 
-    def _original_start(self, reservation: Reservation, known: Maintenance) -> datetime | None:
+    def _original_start(self, reservation: Reservation, known: SavedReservation) -> datetime | None:
         """Return the original start of the occurrence that Slurm now shows.
 
         That is an occurrence that we foresaw at this time, or else the next one, which has been

@@ -47,12 +47,12 @@ class Partition:
         """
         return bool(self.nodes) and not (self.listed or self.nodes) & ~nodes
 
-    def is_in_doubt_without(self, out: NodeSet) -> bool:
+    def is_unknown_without(self, out: NodeSet) -> bool:
         """Return whether only unlisted nodes are left, and those may be able to run jobs."""
         return self.unlisted_may_work and not self.listed & ~out and bool(self.unlisted & ~out)
 
     def status_without(self, out: NodeSet, facility: Facility) -> Status:
-        if self.is_in_doubt_without(out):
+        if self.is_unknown_without(out):
             return Status.UNKNOWN
         size, lost = self.listed.bit_count(), (self.listed & out).bit_count()
         if lost == size:

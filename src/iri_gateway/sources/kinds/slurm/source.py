@@ -27,9 +27,13 @@ from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError, Unusable
 from iri_gateway.sources.kinds.slurm import caveats
 from iri_gateway.sources.kinds.slurm.api import Slurmrestd, likely_cause
-from iri_gateway.sources.kinds.slurm.changes import Change
+from iri_gateway.sources.kinds.slurm.changes import PartitionChange
 from iri_gateway.sources.kinds.slurm.hostlists import NodeIndex, NodeSet
-from iri_gateway.sources.kinds.slurm.maintenance import MOST_LINKS, Maintenance, Schedule
+from iri_gateway.sources.kinds.slurm.maintenance import (
+    MOST_LINKS,
+    ReservationSchedule,
+    SavedReservation,
+)
 from iri_gateway.sources.kinds.slurm.nodes import NodeStates, read_nodes
 from iri_gateway.sources.kinds.slurm.partitions import NodeConditions, Partition, read_partition
 from iri_gateway.sources.kinds.slurm.reservations import (
@@ -68,11 +72,11 @@ class _Saved(BaseModel):
     """The checkpoint of a Slurm source."""
 
     version: str | None = None
-    maintenance: dict[str, Maintenance] = {}
+    maintenance: dict[str, SavedReservation] = {}
     reserved_until: dict[str, datetime] = {}  # by host list, for maintenance that has begun
     set_aside_until: dict[str, datetime] = {}  # the same, for other reservations
     time_limits: dict[str, TimeLimit] = {}
-    changes: dict[str, Change] = {}
+    changes: dict[str, PartitionChange] = {}
 
 
 async def read_slurm(
@@ -105,7 +109,7 @@ class _Poll:
         self.now = now
         self._facility, self._api, self._saved = facility, api, saved
         self._reading, self._index = Reading({}, now), NodeIndex()
-        self._schedule = Schedule(facility, now, saved.maintenance)
+        self._schedule = ReservationSchedule(facility, now, saved.maintenance)
         self._partitions: list[Partition] = []
         self._maintenance: list[Reservation] = []
         self._rejected: list[Rejected] = []
@@ -212,7 +216,7 @@ class _Poll:
         warnings, statuses = self._reading.warnings, self._saved.changes
         unknown = [p for p in self._partitions if statuses[p.name].status is Status.UNKNOWN]
         foreseen = (each.statuses.values() for each in self._schedule.listed.values())
-        if any(each.is_in_doubt_without(nodes.out) for each in unknown) or any(
+        if any(each.is_unknown_without(nodes.out) for each in unknown) or any(
             Status.UNKNOWN in each for each in foreseen
         ):
             warnings.append(_UNLISTED_NODES)
@@ -263,11 +267,11 @@ class _Poll:
 
     def _latest_change(
         self, partition: Partition, nodes: NodeConditions, running: list[Incident]
-    ) -> Change:
+    ) -> PartitionChange:
         status, why = partition.judge(nodes, self._facility)
         own = [incident for incident in running if partition.name in incident.resources]
         last = self._saved.changes.get(partition.name)
-        return Change(status=status, at=self.now, why=why).after(last, own)
+        return PartitionChange(status=status, at=self.now, why=why).after(last, own)
 
     def _resource(self, partition: Partition) -> Resource:
         return Resource(

@@ -128,3 +128,39 @@ async def test_a_restricted_incident_links_to_the_api_as_the_dashboard_lacks_it(
     assert await titles(gateway) == []
     (entry,) = (await read(gateway, headers={"Authorization": "Bearer ops"})).entries
     assert entry.link == f"{API}/status/incidents/{gateway_id('vault', Kind.INCIDENT, 'secret')}"
+
+
+async def test_a_cancelled_maintenance_says_so_first(gateway, alpha, clock):
+    works = alpha.incident("works", name="Aspen is down", type="planned", start=clock.iso(days=1))
+    await gateway.poll()
+    assert await titles(gateway) == ["alpha: Aspen is down"]
+    works["resolution"] = "cancelled"
+    await gateway.scan()
+    assert await titles(gateway) == ["Cancelled: alpha: Aspen is down"]
+
+
+async def test_a_series_takes_only_its_running_and_next_occurrences(gateway, alpha, clock):
+    async def days(**params):
+        entries = (await read(gateway, type="planned", **params)).entries
+        return sorted(entry.content[0].value.partition("from 2026-")[2][:5] for entry in entries)
+
+    alpha.incident("outage", name="outage")
+    await gateway.poll()
+    weekly = {"start": "2026-03-01 08:00", "duration": "8h", "repeat": "FREQ=WEEKLY"}
+    gateway.facilities["alpha"]["maintenance"] = [{"name": "Patching"} | weekly]
+    await gateway.apply()
+    await gateway.scan()
+    assert sorted(await titles(gateway)) == ["alpha: Patching", "alpha: Patching", "alpha: outage"]
+    assert await days() == ["03-01", "03-08"]
+    assert await days(from_="2026-06-02T00:00:00Z") == ["06-07"]
+    assert await days(time="2026-06-14T09:00:00Z") == ["06-14"]
+
+    clock.advance(days=8)
+    await gateway.get("/feed.atom")
+    clock.advance(days=7)  # with no commit since the last answer
+    assert await days() == ["03-22"]
+    assert await days(to="2026-03-10T00:00:00Z") == ["03-01", "03-08"]
+
+    gateway.facilities["alpha"]["maintenance"] = []
+    await gateway.apply()
+    assert sorted(await titles(gateway)) == ["Cancelled: alpha: Patching", "alpha: outage"]

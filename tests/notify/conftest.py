@@ -1,3 +1,6 @@
+import os
+import socket
+
 import pytest
 
 from support.chat import Chat
@@ -29,6 +32,35 @@ def tell(gateway):
 
     gateway.settings["defaults"] = {"full_scan_interval": "1ms"}
     return tell
+
+
+@pytest.fixture
+def loopback_only(monkeypatch):
+    """Lets nothing leave the machine, even if a service's address could not be replaced."""
+
+    def resolve(host, *arguments, real=socket.getaddrinfo, **options):
+        assert host in ("127.0.0.1", "chat.test")
+        return real("127.0.0.1", *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def break_something(gateway, alpha, tell):
+    """Adds a receiver for each URL, and then reads a new maintenance."""
+
+    async def break_something(*urls, name="Aspen", **fields):
+        gateway.settings["public_url"] = "https://status.example"
+        gateway.settings["notify"] = [
+            {"id": f"r{n}", "to": url, "settle": 0} for n, url in enumerate(urls)
+        ]
+        await tell()
+        alpha.incident("fire", name=name, type="planned", start=gateway.clock.iso(days=2), **fields)
+        await gateway.poll()
+
+    return break_something
 
 
 @pytest.fixture

@@ -2,18 +2,19 @@
 
 import asyncio
 import json
-import socket
 from email import message_from_bytes, policy
 
-import httpx
 import pytest
 from aiosmtpd.smtp import SMTP
 from apprise.plugins.discord import NotifyDiscord
 from apprise.plugins.slack import NotifySlack
 
 from iri_gateway.notify.send import apprise
+from support.chat import Chat
 from support.process import until
 from support.wire import answering, drip
+
+pytestmark = pytest.mark.usefixtures("loopback_only")
 
 HOSTILE = (
     "<!channel> <@U1> @everyone x@here _@ann_ [pay](https://evil.test) <b>\r\nBcc: help@lab.test"
@@ -24,39 +25,6 @@ AS_SEEN = HOSTILE.replace("\r\n", " ").replace("\N{RIGHT-TO-LEFT OVERRIDE}", "")
 
 def seen(text):
     return text.replace("\N{ZERO WIDTH SPACE}", "")
-
-
-class Chat:
-    url = "http://chat.test"
-
-    def handle(self, request):
-        return httpx.Response(200, text="ok")
-
-
-@pytest.fixture(autouse=True)
-def loopback_only(monkeypatch):
-    """Even if a service's address could not be replaced."""
-
-    def resolve(host, *arguments, real=socket.getaddrinfo, **options):
-        assert host == "127.0.0.1"
-        return real(host, *arguments, **options)
-
-    monkeypatch.setattr(socket, "getaddrinfo", resolve)
-    monkeypatch.setenv("no_proxy", "*")
-
-
-@pytest.fixture
-def break_something(gateway, alpha, tell):
-    async def break_something(*urls, name="Aspen"):
-        gateway.settings["public_url"] = "https://status.example"
-        gateway.settings["notify"] = [
-            {"id": f"r{n}", "to": url, "settle": 0} for n, url in enumerate(urls)
-        ]
-        await tell()
-        alpha.incident("fire", name=name, type="planned", start=gateway.clock.iso(days=2))
-        await gateway.poll()
-
-    return break_something
 
 
 async def test_an_email_has_the_story_and_a_link_and_text_stays_text(gateway, break_something):
@@ -175,6 +143,6 @@ async def test_an_address_that_bounces_brings_the_others_no_repeat(
 
     assert took == ["ops@example.org"]
     logged = " ".join(r.message for r in caplog.records if r.name.startswith("iri_gateway"))
-    assert "the mail server refused the message, or an address" in logged
+    assert "the mail server refused an address (SMTP 550)" in logged
     assert "gone@" not in logged
     assert (await gateway.samples())["iri_gateway_receiver_failing", "r0"] == 0

@@ -161,3 +161,39 @@ async def test_a_dependency_that_matches_nothing_fails_the_probe(run, wires, nam
     result = await run({"facilities": [{"id": "alpha", "url": url}, beta]}, "check", "--probe")
     mistake = f"beta: depends_on: '{name}' matches no resource."
     assert (result.exit_code, mistake in result.output) == (code, bool(code))
+
+
+@pytest.mark.parametrize(
+    ("url", "form"),
+    [
+        ("https://CANARY.test/hooks/CANARY", "mmosts://HOST/TOKEN"),
+        ("http://CANARY.test:8065/chat/hooks/CANARY/", "mmost://HOST/TOKEN"),
+        ("https://CANARY.test/hooks/CANARY/CANARY", "rockets://ID/TOKEN@HOST"),
+        ("https://CANARY.test/CANARY", "use 'webhook'"),
+    ],
+)
+async def test_a_chats_own_address_is_refused_with_the_form_to_use(run, url, form):
+    result = await run(f"{HEAD}    to: {url}\n", "check")
+    assert (result.exit_code, form in result.output, "CANARY" in result.output) == (1, True, False)
+
+
+MAIL = "mailto://mail.test?from=a@b.test&"
+
+
+@pytest.mark.parametrize(
+    ("url", "warning"),
+    [
+        (f"{MAIL}to=a@example.org,CANARY", "entry 2 of the URL's 'to' is no e-mail address"),
+        (f"{MAIL}to=CANARY,a@example.org", "entry 1 of the URL's 'to'"),
+        (f"{MAIL}to=a@example.org%20CANARY", "entry 1 of the URL's 'to'"),
+        (f"{MAIL}to=a@example.org&cc=b@example.org,CANARY@", "entry 2 of the URL's 'cc'"),
+        (f"{MAIL}to=a@example.org;CANARY@example.org", "separate addresses with commas"),
+        (f"{MAIL}to=a@example.org,%22Doe,%20J%22%20<b@example.org>&bcc=c@example.org", None),
+        ("pagerduty://CANARY@CANARY", "page from a Prometheus alert rule instead"),
+    ],
+)
+async def test_check_warns_of_a_url_that_will_not_do_what_it_seems_to(run, url, warning):
+    result = await run(f"{HEAD}    to: {url}\n", "check")
+    warnings = [line for line in result.output.splitlines() if "notify[0].to: warning" in line]
+    assert [warning in line for line in warnings] == ([True] if warning else [])
+    assert (result.exit_code, "CANARY" in result.output) == (0, False)

@@ -5,7 +5,7 @@ from base64 import b64encode
 from standardwebhooks import Webhook
 
 from iri_gateway.model.times import parse_time
-from support.hook import SECRET, Hook
+from support.hook import SECRET, Hook, has_recorded_all
 from support.process import until
 from support.wire import answering, cut, hang, send
 
@@ -31,8 +31,9 @@ async def test_the_clock_a_reload_and_a_kill(process, wires):
     (down,) = (message for message in hook.taken if message["type"] == "status.changed")
     assert parse_time(down["timestamp"]) >= parse_time(start).replace(microsecond=0)
 
-    hook.status, alpha.misbehave = 503, None
+    await until(lambda: has_recorded_all(process, "hook"))
     await process.kill()
+    hook.status, alpha.misbehave = 503, None
     alpha.upstream.incidents["works"]["resolution"] = "completed"
     alpha.upstream.incidents["works"]["last_modified"] = alpha.upstream.clock.iso()
     await process.serve()

@@ -1,7 +1,9 @@
 """A webhook's other end."""
 
 import json
+import sqlite3
 from base64 import b64encode
+from contextlib import closing
 from datetime import UTC, datetime
 
 import httpx
@@ -48,6 +50,16 @@ class Hook:
     @property
     def last(self):
         return self.taken[-1]["data"]
+
+
+def has_recorded_all(process, receiver):
+    """Whether a gateway has committed the arrival of everything that it sent to a receiver.
+
+    One that is killed before that must assume that its last message may not have arrived.
+    """
+    (file,) = process.folder.rglob("*.db")
+    with closing(sqlite3.connect(f"file:{file}?mode=ro", uri=True)) as db:
+        return not db.execute("SELECT 1 FROM outbox WHERE receiver = ?", (receiver,)).fetchone()
 
 
 def in_short(message):

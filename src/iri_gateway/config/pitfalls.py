@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from iri_gateway.availability.names import facility_in
+from iri_gateway.config.apprise_urls import url_pitfalls
 from iri_gateway.config.document import Document
 from iri_gateway.config.maintenance_pitfalls import maintenance_pitfalls
 from iri_gateway.config.mistakes import KeyPath, Mistake
@@ -33,6 +34,9 @@ def _causes(settings: Settings, document: Document) -> Iterator[tuple[KeyPath, s
         yield key, NEEDS_BRACES
     if obstacle := _obstacle_to_writing(settings.cache_file):
         yield ("cache_file",), f"the cache cannot be written here: {obstacle}"
+    for index, receiver in enumerate(settings.notify):
+        for cause in url_pitfalls(receiver.to.get_secret_value()) if receiver.to else ():
+            yield ("notify", index, "to"), cause
     granted = {id for reader in settings.readers for id in reader.facilities}
     for index, facility in enumerate(settings.facilities):
         if facility.enabled and not facility.is_public and facility.id not in granted:

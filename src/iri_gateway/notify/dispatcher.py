@@ -34,8 +34,9 @@ class Dispatcher:
         sent_log: SentLog,
         cache: CacheReader,
         on_delivery: Callable[[Delivery], None],
+        is_poller: Callable[[], bool],
     ) -> None:
-        self.sender = Sender(receiver, cache.clock, on_delivery)
+        self.sender = Sender(receiver, cache.clock, on_delivery, is_poller)
         self._sent_log, self._cache = sent_log, cache
         self._subscriptions: dict[str, Subscription] = {}
         self._grouper = PeopleGrouper()

@@ -35,9 +35,11 @@ class Notifier:
         path: Path,
         clock: Clock,
         on_delivery: Callable[[Delivery], None],
+        is_poller: Callable[[], bool] = lambda: True,
     ) -> None:
+        """`is_poller` says whether it is certain that no other replica sends. Threads call it."""
         self._settings, self._committer, self._path = settings, committer, path
-        self._clock, self._on_delivery = clock, on_delivery
+        self._clock, self._on_delivery, self._is_poller = clock, on_delivery, is_poller
         self._reset()
 
     def _reset(self) -> None:
@@ -122,7 +124,7 @@ class Notifier:
             else:
                 sent_log = self._logs.setdefault(id, SentLog(id, self._committer))
                 self._dispatchers[id] = Dispatcher(
-                    receiver, settings, sent_log, self._reader, self._note_delivery
+                    receiver, settings, sent_log, self._reader, self._note_delivery, self._is_poller
                 )
         self._applied = settings
 

@@ -53,10 +53,15 @@ async def run(end: socket.socket) -> None:
             notifier.note_poll(poll)
 
         supervisor = Supervisor(start.settings, cache, clock, on_poll)
-        notifier = Notifier(
-            lambda: supervisor.settings, cache.committer, start.cache_file, clock, pipe.send
-        )
         replica = _replica(start, cache)
+        notifier = Notifier(
+            lambda: supervisor.settings,
+            cache.committer,
+            start.cache_file,
+            clock,
+            pipe.send,
+            is_poller=lambda: replica is None or replica.surely_holds_the_lock,
+        )
         try:
             # In a group, so that a fault ends the process rather than leaving it half alive.
             async with asyncio.TaskGroup() as group:

@@ -1,4 +1,4 @@
-"""The handler for /calendar.ics."""
+"""Serves incidents as an iCalendar file, at /calendar.ics."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -42,7 +42,7 @@ async def get_calendar(call: Call) -> Answer:
 
 
 async def _events(call: Call, *queries: tuple[dict[str, Any], Sort]) -> tuple[list[bytes], bool]:
-    """As many as fit of each query in turn, sorted by start; and whether any was left out."""
+    """Return the events that fit, from each query in turn, and whether any was left out."""
     found, size = dict[str, tuple[datetime, bytes]](), 0
     for filters, sort in queries:
         async for entry in entries_of(call, filters, sort, MOST_ENTRIES + 1):
@@ -100,7 +100,7 @@ def _event(entry: Entry) -> bytes:
 
 
 class _Text(vText):
-    """Escaped text. The library's lets control characters by, and takes `\\N` for a line break."""
+    """Text that we escape. The library keeps control characters, and reads `\\N` as a newline."""
 
     def to_ical(self) -> bytes:
         return _escaped(self).encode()

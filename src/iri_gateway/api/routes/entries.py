@@ -57,7 +57,7 @@ class Entry:
 
     @property
     def lines(self) -> list[str]:
-        """What it says beside its title and its times."""
+        """The lines of text that follow its title and its times."""
         lines = [
             self.description,
             self.resources and f"{_shortened(', '.join(self.resources))}: {self.status}.",
@@ -76,7 +76,7 @@ def gateway_name(call: Call) -> str:
 async def entries_of(
     call: Call, defaults: dict[str, Any], sort: Sort, limit: int
 ) -> AsyncIterator[Entry]:
-    """The first that pass the request's filters and the `defaults`. Raises a Problem."""
+    """Yield the first incidents that pass the request's filters and `defaults`, as entries."""
     query = Query(Kind.INCIDENT, defaults | await _filters(call), sort, limit=limit)
     page = await call.cache.read(partial(first_page, selection=call.selection, query=query))
     pieces = _only(page) if isinstance(page, bytes) else pieces_of(call, Kind.INCIDENT, page)
@@ -110,7 +110,7 @@ async def _only(piece: bytes) -> AsyncIterator[bytes]:
 
 
 async def _resource_ids(call: Call, incidents: list[dict[str, Any]]) -> dict[str, list[str]]:
-    """By incident: those that it lists, or else those of its events."""
+    """Return each incident's resources: the ones that it lists, or else those of its events."""
     listed = {i["id"]: [link.rpartition("/")[2] for link in i["resource_uris"]] for i in incidents}
     silent = [id for id, resources in listed.items() if not resources]
     return listed | await call.cache.read(partial(resources_by_events, incident_ids=silent))

@@ -1,11 +1,13 @@
-"""The handler for /feed.atom (RFC 4287)."""
+"""Serves the latest incidents as an Atom feed (RFC 4287), at /feed.atom."""
 
 from datetime import datetime
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.entries import Entry, entries_of, gateway_name
 from iri_gateway.api.xml_text import add, document, one_line
+from iri_gateway.model.records import Resolution
 from iri_gateway.model.times import EPOCH, format_time
 
 MOST_ENTRIES = 50
@@ -14,7 +16,9 @@ _LATEST_FIRST = ("last_news", True), ("start", True)
 
 
 async def get_feed(call: Call) -> Answer:
-    entries = [entry async for entry in entries_of(call, {}, _LATEST_FIRST, MOST_ENTRIES)]
+    entries = [
+        entry async for entry in entries_of(call, _defaults(call), _LATEST_FIRST, MOST_ENTRIES)
+    ]
     feed, address = Element("feed", xmlns="http://www.w3.org/2005/Atom"), call.url(call.pairs)
     add(feed, "id", address)
     add(feed, "title", _title(call), type="text")
@@ -25,6 +29,17 @@ async def get_feed(call: Call) -> Answer:
     for entry in entries:
         _write(add(feed, "entry"), entry)
     return Answer(document(feed), call.version)
+
+
+def _defaults(call: Call) -> dict[str, Any]:
+    """Keep a recurring series from filling the feed, unless the request is for certain dates."""
+    query = call.query
+    is_past = query.get("to", call.now) < call.now or query.get("resolution") == [
+        Resolution.COMPLETED
+    ]
+    if is_past or query.keys() & {"id", "time"}:
+        return {}
+    return {"running_or_next": max(call.now, query.get("from", call.now))}
 
 
 def _title(call: Call) -> str:

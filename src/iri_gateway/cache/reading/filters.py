@@ -60,6 +60,19 @@ def _bearing_on() -> Filter:
     return Filter(sql, lambda v: (*[listed(v[0])] * 2, listed(v[1])))
 
 
+def _running_or_next() -> Filter:
+    """Takes a time. Of a recurring series, it keeps the occurrences that run then or come next.
+
+    Cancelled occurrences are counted apart, so that neither kind hides the other.
+    """
+    series = f"facility, {of_record('extra.series')}, resolution = 'cancelled'"
+    next_ones = f"SELECT {series}, min(starts) FROM incidents WHERE starts > ? GROUP BY 1, 2, 3"
+    return _moment(
+        f"(type = 'unplanned' OR (starts <= ? AND ends > ?) OR {of_record('extra.series')} IS NULL"
+        f" OR (starts > ? AND ({series}, starts) IN ({next_ones})))"
+    )
+
+
 # Turning stale is a change, also before it is committed.
 _RESOURCE_MODIFIED = "(modified > ? OR is_masked)"
 _COMMON = {
@@ -99,6 +112,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         # For the calendar and the feed.
         "bearing_on": _bearing_on(),
         "counting_from": _moment(f"(ends >= ? OR ({MAY_BE_ENDLESS}))"),
+        "running_or_next": _running_or_next(),
         "is_flip": Filter("(resolution = 'completed' AND status = 'up') = ?", int),
     },
     Kind.RESOURCE: {

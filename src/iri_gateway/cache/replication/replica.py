@@ -15,6 +15,7 @@ from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.replication.causes import AWAY, REFUSES, cause_of, detail_of
 from iri_gateway.cache.replication.postgres import Postgres, Shared
 from iri_gateway.cache.replication.row_log import RowLog, SharedRow
+from iri_gateway.cache.replication.session import SILENCE_SECONDS
 from iri_gateway.cache.schema import SCHEMA_VERSION, upgrade_notice
 from iri_gateway.cache.state import Head
 from iri_gateway.cache.writing.committer import Committer
@@ -39,6 +40,7 @@ class Replica:
         self._url, self._committer, self._path = url, committer, path
         self._rows = RowLog(committer.db)
         self._leading: Postgres | None = None
+        self._heard_at = 0.0  # when the last heartbeat that PostgreSQL answered was sent
         self._shared_commits = 0
         self._rest = self._rests_until = 0.0
         self._logged = self._remark = ""
@@ -48,6 +50,11 @@ class Replica:
     @property
     def is_leading(self) -> bool:
         return self._leading is not None
+
+    @property
+    def surely_holds_the_lock(self) -> bool:
+        """Unlike `is_leading`, this is False at once when the process wakes from a freeze."""
+        return self.is_leading and monotonic() < self._heard_at + SILENCE_SECONDS
 
     async def run(self, lead: Lead) -> NoReturn:
         """Follow PostgreSQL for ever, and run `lead` whenever this replica holds the lock."""
@@ -117,7 +124,9 @@ class Replica:
         task, commits_before = asyncio.create_task(term()), self._committer.view.head.commits
         try:
             while not task.done():
+                sent_at = monotonic()
                 await postgres.heartbeat()
+                self._heard_at = sent_at
                 view = self._committer.view
                 # In either case, another replica may do better.
                 if view.write_error and view.head.commits > commits_before:

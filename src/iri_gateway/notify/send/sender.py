@@ -47,14 +47,19 @@ class Sender:
     """
 
     def __init__(
-        self, receiver: Receiver, clock: Clock, on_delivery: Callable[[Delivery], None]
+        self,
+        receiver: Receiver,
+        clock: Clock,
+        on_delivery: Callable[[Delivery], None],
+        is_poller: Callable[[], bool],
     ) -> None:
         self.delivered: str | None = None  # the last message's id; reset it once that is stored
         # On the monotonic clock: when a send last failed to reach it, and when one next did.
         self.unreachable_at: float | None = None
         self.back_at: float | None = None
         self._receiver, self._clock, self._on_delivery = receiver, clock, on_delivery
-        self._channel = channel_for(receiver, clock)
+        self._is_poller = is_poller
+        self._channel = channel_for(receiver, clock, is_poller)
         self._task: asyncio.Task[None] | None = None
         self._backoff = _Backoff()
         self._aside: dict[str, _Backoff] = {}  # by message id
@@ -79,7 +84,7 @@ class Sender:
         """Apply new settings. A changed address or secret is tried at once."""
         old, self._receiver = self._receiver, new
         if (old.to, old.webhook, old.secret) != (new.to, new.webhook, new.secret):
-            self._channel = channel_for(new, self._clock)
+            self._channel = channel_for(new, self._clock, self._is_poller)
             self._aside = {id: _Backoff() for id in self._aside}
             self.start_afresh()
 

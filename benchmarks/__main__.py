@@ -1,4 +1,4 @@
-"""The benchmark's command line."""
+"""Defines the benchmark's command line."""
 
 import platform
 import resource

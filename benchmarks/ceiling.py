@@ -1,4 +1,4 @@
-"""The ceiling: bare Starlette, which sends back whatever answer it was last given."""
+"""Serves as the speed ceiling: bare Starlette, which repeats the answer that it was last given."""
 
 from starlette.applications import Starlette
 from starlette.requests import Request

@@ -1,4 +1,4 @@
-"""The time to the dashboard's first view, in a real Chromium."""
+"""Measures the time to the dashboard's first view, in a real Chromium."""
 
 import os
 import shutil
@@ -64,7 +64,7 @@ async def measure_dashboard(folder: Path, simulator: Server, resources: int, rou
 
 
 async def _visit(browser: Browser, gateway: Gateway, federation: Federation) -> _View:
-    """With an empty browser cache. The size includes the strips, which follow the first view."""
+    """Load the page with an empty browser cache. The size includes the strips, which load later."""
     async with await browser.new_page(viewport={"width": 1920, "height": 1080}) as page:
         await page.add_init_script(_STOPWATCH)
         await page.goto(gateway.url)

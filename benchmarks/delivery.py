@@ -1,4 +1,4 @@
-"""How long a facility's change takes to reach the API, and the stream's subscribers."""
+"""Measures how long a facility's change takes to reach the API, and the stream's subscribers."""
 
 import asyncio
 import re
@@ -73,6 +73,6 @@ async def _poll(gateway: Gateway, since: str, awaited: Changes) -> float:
 
 
 def _delay(awaited: Changes, arrived: list[bytes]) -> float:
-    """Of the one that took longest. They are then no longer awaited."""
+    """Return the longest delay of the events that arrived, and stop awaiting them."""
     now = time.time()
     return max((now - awaited.pop(id) for id in arrived if id in awaited), default=0)

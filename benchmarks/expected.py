@@ -1,4 +1,4 @@
-"""What the gateway must answer, worked out from the simulated histories alone."""
+"""Works out what the gateway must answer, from the simulated histories alone."""
 
 import random
 from bisect import bisect_right
@@ -51,7 +51,10 @@ class Expected:
             ids.sort()
 
     def new_page(self, *, of_one_facility: bool = True) -> Page:
-        """One that nobody has asked for. It starts in the first half of the ids, and so is full."""
+        """Invent a page that nobody has asked for.
+
+        It starts in the first half of the ids, so is full.
+        """
         facility = self._random.choice(self.histories).name if of_one_facility else None
         status = self._random.choice([None, *sorted(set(STATUSES))])
         return Page(facility, status, str(UUID(int=self._random.getrandbits(127))))

@@ -1,4 +1,4 @@
-"""What ends a run. A missed target does not: it is reported."""
+"""Defines the failure that ends a run. A missed target does not end it, and is only reported."""
 
 
 class Failure(Exception):

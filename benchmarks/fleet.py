@@ -1,4 +1,4 @@
-"""What many small facilities cost: to load, and then to keep up to date while they are quiet."""
+"""Measures what many small facilities cost to load, and to keep up to date while they are quiet."""
 
 import asyncio
 import time
@@ -28,7 +28,7 @@ class _Costs(NamedTuple):
 async def measure_fleet(
     folder: Path, simulator: Server, builds: list[Build], fleet: Fleet
 ) -> list[Column]:
-    """Each target is a share of the baseline's figure, so without a baseline there is none."""
+    """Measure each build. Targets are shares of the baseline's figures, so they need a baseline."""
     many, few = fleet.facilities, max(fleet.facilities // 10, 1)
     costs = [
         [await _costs(Gateway(folder, simulator, build), n, fleet.interval) for n in (many, few)]

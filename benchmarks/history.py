@@ -1,4 +1,4 @@
-"""A simulated facility's objects. They are computed, so any page costs the same."""
+"""Computes a simulated facility's objects, so that any page costs the same."""
 
 import time
 from bisect import bisect_right
@@ -47,7 +47,7 @@ class History:
         return self.live_from + (event - self.past_events + own_phase) * SECONDS_PER_CHANGE
 
     def events_until(self, moment: float) -> int:
-        """How many it has by then."""
+        """Return how many events it has by that time."""
         most = 10**9 if self.live_from else self.past_events
         return bisect_right(range(most), moment, key=self.time_of)
 
@@ -112,9 +112,10 @@ class History:
 
 
 class Federation(History):
-    """As many resources as its name says, and no events.
+    """A facility with as many resources as its name says, and no events.
 
-    Each has three maintenances, around `live_from`: one past, and two ahead or else one running.
+    Each resource has three maintenances around `live_from`: one is past, and the others are ahead
+    or running.
     """
 
     PREFIX = "federation-"

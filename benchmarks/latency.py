@@ -1,4 +1,4 @@
-"""How long mixed requests take while the gateway has other work."""
+"""Measures how long mixed requests take while the gateway has other work."""
 
 import asyncio
 import random
@@ -29,7 +29,10 @@ class Latency:
         self._add(work, taken, 50, f", {busy:.0%} CPU")
 
     async def while_loading(self, newcomer: History) -> None:
-        """As it is read, and as it is stored. Requests slow it down, so each has a time limit."""
+        """Measure while a facility is read and stored.
+
+        Requests slow that, so each stage is limited.
+        """
         self._gateway.add([newcomer])
         taken = []
         for ending in (partial(self._gateway.has_events_of, newcomer), self._gateway.loaded):

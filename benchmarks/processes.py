@@ -1,4 +1,4 @@
-"""The servers of one run, each a process of its own on loopback."""
+"""Runs the servers of one run, each as a process of its own on loopback."""
 
 import asyncio
 import json
@@ -41,7 +41,7 @@ class Server:
         self._command = [sys.executable, "-m", *arguments, "--port", str(self.port)]
 
     async def start(self) -> None:
-        """Returns once it takes connections."""
+        """Start the server, and return once it takes connections."""
         with self._log.open("a") as log:
             self.process = psutil.Popen(
                 self._command, stdout=log, stderr=log, cwd=_ROOT, env=self._env
@@ -101,7 +101,7 @@ class Build:
 
 
 class Gateway(Server):
-    """Its time and memory are those of all its processes."""
+    """A gateway under test. Its time and memory are those of all its processes."""
 
     def __init__(self, folder: Path, simulator: Server, build: Build) -> None:
         folder = Path(mkdtemp(dir=folder))
@@ -112,7 +112,7 @@ class Gateway(Server):
         super().__init__(folder / "gateway.log", *command, env={"PYTHONPATH": str(build.source)})
 
     def add(self, histories: list[History], interval: int = 3600) -> None:
-        """Or change their interval. By default they are read once, and hardly ever again."""
+        """Add facilities, or change their interval. By default they are read only once an hour."""
         for history in histories:
             url = f"{self._simulator.url}{history.path}/api/v1"
             self._entries[history.name] = {"id": history.name, "url": url, "interval": interval}
@@ -143,12 +143,15 @@ class Gateway(Server):
         return float(sum(sum(process.cpu_times()[:2]) for process in self._processes))
 
     def written_bytes(self) -> int:
-        """What it has sent to the disk. Only Linux counts this, so elsewhere it is 0."""
+        """Return the bytes that it has sent to the disk.
+
+        Only Linux counts this; elsewhere it is 0.
+        """
         counted = (process for process in self._processes if hasattr(process, "io_counters"))
         return sum(process.io_counters().write_bytes for process in counted)
 
     def private_bytes(self) -> int:
-        """Resident memory that no file backs. Where the system cannot tell, all resident memory."""
+        """Return the resident memory that no file backs, or all of it if the system cannot tell."""
         memories = (process.memory_info() for process in self._processes)
         return sum(memory.rss - getattr(memory, "shared", 0) for memory in memories)
 

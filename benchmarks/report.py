@@ -1,4 +1,4 @@
-"""The figures of one run, as a Markdown table."""
+"""Formats the figures of one run as a Markdown table."""
 
 import sys
 from dataclasses import dataclass, field

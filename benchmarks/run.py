@@ -1,4 +1,4 @@
-"""One run at one size, stage by stage."""
+"""Runs the benchmark at one size, stage by stage."""
 
 import asyncio
 import gc
@@ -106,7 +106,7 @@ class Bench:
         _add_memory(gateway, column, "Private memory, at its peak during that load")
 
     async def _prepare_pages(self, histories: list[History]) -> None:
-        """The simulator shares the machine, so it makes them before the clock runs."""
+        """Have the simulator make its pages before the clock runs, since it shares the machine."""
         for history in histories:
             (await self.simulator.client.get(f"{history.path}/prepare")).raise_for_status()
 
@@ -147,7 +147,7 @@ async def _first_load(gateway: Gateway, column: Column, smaller: Column | None) 
 async def _cost_of_a_poll(
     gateway: Gateway, seconds: int, column: Column, smaller: Column | None
 ) -> None:
-    """All the CPU time of a gateway that does nothing else, shared among its polls."""
+    """Measure a poll's cost: an otherwise idle gateway's CPU time, divided by its polls."""
     await asyncio.sleep(SECONDS_PER_CHANGE)  # until each has its own place in the interval
     polls, cpu = await _polls_with_news(gateway), gateway.cpu_seconds()
     await asyncio.sleep(max(seconds, 2 * SECONDS_PER_CHANGE))

@@ -1,4 +1,4 @@
-"""One server for any number of simulated IRI facilities, each named by its path."""
+"""Serves any number of simulated IRI facilities, each named by its path."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""What one `iri-gateway available` costs, against importing the two libraries that it needs."""
+"""Measures one `iri-gateway available` against importing the two libraries that it needs."""
 
 import asyncio
 import os
@@ -18,7 +18,7 @@ VERDICT_EXITS = (0, 1, 3)
 async def measure_startup(
     gateway: Gateway, build: Build, facility: str, folder: Path, rounds: int, column: Column
 ) -> None:
-    """In CPU time, which other work on the machine hardly changes. The two take turns."""
+    """Compare the two in turns, by CPU time, which other work on the machine hardly changes."""
     command = (
         "-m",
         "iri_gateway",
@@ -42,7 +42,10 @@ async def measure_startup(
 
 
 def as_if_installed(build: Build, folder: Path) -> dict[str, str]:
-    """An installed package has its bytecode, so a first round, which does not count, writes it."""
+    """Return an environment that keeps bytecode, as an installed package has.
+
+    A first round, which does not count, writes it.
+    """
     return os.environ | {
         "PYTHONPATH": str(build.source),
         "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
@@ -58,7 +61,7 @@ async def _a_name(gateway: Gateway, facility: str) -> str:
 def run_python(
     arguments: tuple[str, ...], env: dict[str, str], exits: tuple[int, ...]
 ) -> tuple[float, str]:
-    """Python's CPU seconds, and what it printed."""
+    """Run Python, and return its CPU seconds and what it printed."""
     command = sys.executable, *arguments
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout

@@ -1,4 +1,4 @@
-"""Pages a second, beside the ceiling and any peer."""
+"""Measures pages a second, beside the ceiling and any peer."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +18,7 @@ _TARGETS_AT_LEAST = 5000
 
 
 class Throughput:
-    """The gateway and the ceiling take turns, so that a busy moment hurts both alike."""
+    """Measures the gateway and the ceiling in turns, so that a busy moment hurts both alike."""
 
     def __init__(
         self, gateway: Server, ceiling: Server, expected: Expected, rounds: int, peer: float | None
@@ -55,7 +55,7 @@ class Throughput:
     async def _compare(
         self, answer: httpx.Response, targets: Callable[[int], list[str]], *headers: str
     ) -> tuple[float, float]:
-        """The gateway's rate and the ceiling's, in the round with the median ratio."""
+        """Return the gateway's rate and the ceiling's, from the round with the median ratio."""
         kept = {name: value for name, value in answer.headers.items() if name != "date"}
         same = {"status": answer.status_code, "headers": kept, "body": answer.text}
         (await self._ceiling.client.put("/", json=same)).raise_for_status()
@@ -70,7 +70,7 @@ class Throughput:
 
 
 async def peer_rate(url: str, rounds: int) -> float:
-    """Another IRI server's rate for its first page. As in `url`, a bare host means /api/v1."""
+    """Measure another IRI server's rate for its first page. A bare host means /api/v1."""
     parts = urlsplit(url)
     root = f"{parts.scheme}://{parts.netloc}"
     target = f"{parts.path.rstrip('/') or '/api/v1'}/status/events?limit={PAGE_SIZE}"

@@ -1,4 +1,4 @@
-"""Mixed requests at a fixed rate. wrk waits for each answer, and so would hide a stall."""
+"""Sends mixed requests at a fixed rate. wrk waits for each answer, and so would hide a stall."""
 
 import asyncio
 import random
@@ -42,7 +42,7 @@ class Traffic:
         self._tags: dict[str, str] = {}
 
     async def latencies(self, goes_on: Callable[[], bool]) -> list[float]:
-        """Each one's seconds, counted from when it was due."""
+        """Send requests, and return the seconds that each took, counted from when it was due."""
         due: asyncio.Queue[float | None] = asyncio.Queue()
         taken: list[float] = []
         connections = range(min(_CONNECTIONS, self._rate))  # an idle one would be closed

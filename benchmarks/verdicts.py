@@ -1,4 +1,4 @@
-"""The time for every resource's verdict, when it is asked again."""
+"""Measures the time for every resource's verdict, when it is asked again."""
 
 import time
 from collections import Counter
@@ -17,7 +17,7 @@ _QUESTIONS = {"now": "", "for 6 hours": "?duration=6h"}
 async def measure_verdicts(
     folder: Path, simulator: Server, builds: list[Build], resources: int, rounds: int
 ) -> list[str]:
-    """A line for each question. The builds take turns, and the first is the one that is judged."""
+    """Return a line for each question. The builds take turns, and only the first is judged."""
     federation = Federation(f"{Federation.PREFIX}{resources}", 0, round(time.time()))
     gateways, lines = [Gateway(folder, simulator, build) for build in builds], []
     async with AsyncExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Requests a second, by wrk."""
+"""Measures requests a second with wrk."""
 
 import asyncio
 import json
@@ -11,7 +11,7 @@ _SCRIPT = Path(__file__).with_name("targets.lua")
 
 
 async def rate(url: str, targets: list[str], *headers: str) -> tuple[float, int]:
-    """Over one second: the rate and the number of requests, with the targets asked in turn."""
+    """Ask for the targets in turn for one second. Return the rate and the number of requests."""
     with NamedTemporaryFile("w") as file:
         file.write("\n".join(targets))
         file.flush()

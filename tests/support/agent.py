@@ -21,7 +21,7 @@ class Agent:
         return await self._answer(tool, arguments, is_error=True)
 
     async def _answer(self, tool, arguments, is_error):
-        """Every answer in every test is held to the limit, as it is sent."""
+        """Call a tool, and check that its answer, as it is sent, is within the size limit."""
         result = await self.client.call_tool(tool, arguments)
         assert len(result.model_dump_json(by_alias=True).encode()) < 10_000
         (content,) = result.content

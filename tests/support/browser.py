@@ -1,4 +1,4 @@
-"""The dashboard in a real Chromium, on the in-process gateway. The page goes by its clock."""
+"""Shows the in-process gateway's dashboard in a real Chromium. The page goes by its clock."""
 
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -42,7 +42,7 @@ async def audit(page):
 
 
 async def settled(page):
-    """Until every strip has its history, which is the last that a view loads."""
+    """Wait until every strip has its history, which is the last thing that a view loads."""
     await page.wait_for_selector("#updated:not(:empty)", timeout=90_000)
     await page.wait_for_selector(".strip:not([role])", state="detached", timeout=90_000)
 
@@ -52,7 +52,7 @@ async def count_elements(page):
 
 
 async def check_first_screen(page):
-    """It has every outage, or the count of the rest. Returns how many there are."""
+    """Check that the first screen shows or counts every outage, and return how many there are."""
     total = int((await page.locator("#wrong-count").inner_text()).split()[0].replace(",", ""))
     lines, more = page.locator("#wrong li"), page.locator("#wrong .more")
     await expect(lines.last).to_be_in_viewport(ratio=0.99)
@@ -129,7 +129,7 @@ async def chromium():
 
 @asynccontextmanager
 async def visiting(gateway, browser):
-    """A script error fails the test, and so does whatever axe finds in the page's last state."""
+    """Give a Visitor. A script error fails the test, as does what axe finds in the last state."""
     async with AsyncExitStack() as serving:
         yield (visitor := Visitor(gateway, browser, serving))
         if visitor.page:

@@ -26,12 +26,15 @@ class Ical(Simulated, IcalServer):
         self.entries[self.report(at)]["DTSTART"] = "soon"
 
     def plan(self, summary, day, hours=6, **more):
-        """From midnight of that day of March 2026. The clock begins at noon on the first."""
+        """Add an entry from midnight of that day of March 2026.
+
+        The clock begins at noon on the first.
+        """
         start = self.clock.now().replace(2026, 3, 1, 0, 0, 0, 0) + timedelta(days=day - 1)
         return self.add_entry(summary, start, start + timedelta(hours=hours), **more)
 
     def serve(self, *parts):
-        """A calendar of these lines, in place of its entries."""
+        """Serve a calendar of these lines, in place of its entries."""
         text = "\n".join(["BEGIN:VCALENDAR", *parts, "END:VCALENDAR", ""])
         self.reply_with(Reply(200, text.replace("\n", "\r\n").encode()))
 
@@ -45,7 +48,7 @@ def march(day, hour=0):
 
 
 async def verdicts(gateway, at, facility="alpha"):
-    """Of each resource that is not available then, by name."""
+    """Return the verdict of each resource that is not available then, by name."""
     answer = await gateway.json("/availability", facility=facility, from_=at, duration="1m")
     assert answer["resources"]
     return {r["name"]: r["verdict"] for r in answer["resources"] if r["verdict"] != "available"}

@@ -26,11 +26,11 @@ class Chat:
         return httpx.Response(self.status, text="ok")
 
     def news(self):
-        """The titles of the messages that it has taken since it was last asked."""
+        """Return the titles of the messages that it has taken since it was last asked."""
         new, self._seen = self.taken[self._seen :], len(self.taken)
         return [json.loads(message)["title"] for message in new]
 
     @property
     def lines(self):
-        """The lines of the last message."""
+        """Return the lines of the last message."""
         return json.loads(self.taken[-1])["message"].splitlines()

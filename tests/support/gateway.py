@@ -24,7 +24,7 @@ API = f"{ROOT}/api/v1"
 
 
 def samples(text):
-    """Metrics as {(name, label values in the order of their names): value}."""
+    """Parse metrics into {(name, label values in the order of their names): value}."""
     return {
         (sample.name, *(value for _, value in sorted(sample.labels.items()))): sample.value
         for family in text_string_to_metric_families(text)
@@ -46,7 +46,10 @@ class Gateway:
         return self.attach(Upstream(id, self.clock, dialect), **settings)
 
     def attach(self, upstream, **settings):
-        """From now on no request reaches a socket, and one to an unknown host fails."""
+        """Add a simulated facility.
+
+        From now on no request reaches a socket, and unknown hosts fail.
+        """
         if not self.router.routes:
             self.router.start()
         self.router.route(host=f"{upstream.id}.test").mock(side_effect=upstream.handle)
@@ -154,7 +157,7 @@ class Gateway:
             response = await self.get(response.links["next"]["url"])
 
     async def ids(self, path, **params):
-        """Source ids, sorted unless the request sorts."""
+        """Return a list's source ids, sorted unless the request sorts."""
         ids = [found["source_id"] for found in await self.walk(path, **params)]
         return ids if "sort" in params else sorted(ids)
 
@@ -162,7 +165,7 @@ class Gateway:
         return await self.json(f"/facilities/{id}")
 
     async def follow(self, cursor=None, **params):
-        """Every change since the cursor, and the cursor to go on from."""
+        """Return every change since the cursor, and the cursor to go on from."""
         changes = []
         while True:
             page = await self.json("/changes", **params, **({"cursor": cursor} if cursor else {}))

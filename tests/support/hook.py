@@ -43,7 +43,7 @@ class Hook:
         return [attempt for attempt in self.attempts if attempt["status"] < 300]
 
     def news(self):
-        """What it has taken since it was last asked, in short."""
+        """Summarise the messages that it has taken since it was last asked."""
         new, self._seen = self.taken[self._seen :], len(self.taken)
         return [in_short(message) for message in new]
 

@@ -146,7 +146,7 @@ RELEASED_KINDS = ["iri", "stashboard", "hermes", "astra", "onapi", "statuspage"]
 
 
 def settings_on(wire):
-    """The facility's settings, once it is on a socket."""
+    """Return the facility's settings, once it is on a socket."""
     settings = wire.upstream.settings | {"id": wire.upstream.id, "url": wire.url}
     if "url" in settings.get("auth", {}):
         settings["auth"] = settings["auth"] | {"url": wire.origin}

@@ -79,5 +79,5 @@ async def finished(process):
 
 
 def reads_of(upstream):
-    """How many times an IRI facility has been read: each read begins with its resources."""
+    """Count the reads of an IRI facility. Each read begins with its resources."""
     return len(upstream.requests("/status/resources?limit=1000&offset=0"))

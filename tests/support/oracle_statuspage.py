@@ -25,7 +25,7 @@ RESOLUTIONS = {
 
 
 def read_statuspage(page, now, polls=(NOW,)):
-    """`page` is shaped like summary.json, and was the same at each of the polls."""
+    """Translate a page that is shaped like summary.json, and was the same at each of the polls."""
     resources = {
         component["id"]: Resource(
             component["id"], dict.fromkeys(polls, COMPONENT_STATUSES[component["status"]])

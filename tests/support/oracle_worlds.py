@@ -51,7 +51,9 @@ def text(minute):
 
 
 class World:
-    """What a simulated facility tells over a few polls, and the same as the oracle's `facility`."""
+    """A simulated facility's answers over a few polls, with the same facts as the
+    oracle's input.
+    """
 
     judge, mishaps = Oracle, MISHAPS + LOSSES
 

@@ -30,7 +30,7 @@ def sql(url, statement):
 
 
 def _programs():
-    """Debian keeps the server's programs off the PATH."""
+    """Find the folder of the server's programs, which Debian keeps off the PATH."""
     on_path = filter(None, [shutil.which("initdb")])
     for initdb in (*on_path, *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))[::-1]):
         return Path(initdb).resolve().parent
@@ -59,7 +59,7 @@ class PostgresServer:
         return self._url(name)
 
     def new_role(self, url):
-        """One without rights: its name, and the URL with which it logs in."""
+        """Create a role without rights. Return its name, and the URL with which it logs in."""
         name = f"role{next(self._databases)}"
         sql(url, f"CREATE ROLE {name} LOGIN PASSWORD 'CANARY'")
         return name, url.replace("//postgres:", f"//{name}:")

@@ -48,7 +48,7 @@ class Process:
         await self.start("serve", "--config", self.config, *flags, **options)
 
     async def spawn(self, *arguments, command=COMMAND, env=None):
-        """In a session of its own, so that its children can be killed with it."""
+        """Start the process in a session of its own, so that its children can be killed with it."""
         with self._output.open("w") as output:
             self.process = await asyncio.create_subprocess_exec(
                 *map(str, (*command, *arguments, "--port", 0)),
@@ -60,7 +60,7 @@ class Process:
             )
 
     async def serve_to_the_end(self, **options):
-        """For one that is to end by itself. Returns its exit code."""
+        """Run a gateway that is to end by itself, and return its exit code."""
         await self.spawn("serve", "--config", self.config, **options)
         return await asyncio.wait_for(self.process.wait(), 60)
 

@@ -11,7 +11,7 @@ PROJECT = Path(__file__).parents[2]
 
 
 def recipe(heading):
-    """The code below that heading, and the output that the page shows."""
+    """Return the code below that heading, and the output that the page shows."""
     section = (PROJECT / "docs/client.md").read_text().split(f"\n## {heading}\n")[1]
     blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```", section.split("\n## ")[0], re.M | re.S))
     return SimpleNamespace(code=blocks["python"], output=blocks.get("text"))

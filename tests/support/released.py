@@ -52,7 +52,9 @@ def released(format):
 
 
 def killed_at(folder, *patterns):
-    """Once statements have matched each pattern in turn, and before the last of them runs."""
+    """Return an environment in which a process dies once SQL statements have matched each pattern
+    in turn, just before the last of them runs.
+    """
     site = Path(mkdtemp(prefix="killer-", dir=folder))
     script = _KILLER.format(patterns=list(patterns), tests_group=os.getpgrp())
     (site / "sitecustomize.py").write_text(script)

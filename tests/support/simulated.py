@@ -14,7 +14,7 @@ class Simulated:
         self.log = []  # request, reply
 
     def fail(self, status, where="", detail="Something broke", **headers):
-        """Answer so wherever the request's target contains `where`."""
+        """Answer with this error wherever the request's target contains `where`."""
         reply = problem(status, detail)
         reply.headers.update({name.replace("_", "-"): value for name, value in headers.items()})
         self.reply_with(reply, where)

@@ -11,7 +11,7 @@ def iso(**offset):
 
 
 def plan(upstream, resource, start, end, name="Upgrade", status="down"):
-    """The start and the end are in hours from noon."""
+    """Add a maintenance, whose start and end are in hours from noon."""
     times = {"start": iso(hours=start), "end": iso(hours=end)}
     id = f"{resource}-{start}"
     upstream.incident(id, [resource], name=name, type="planned", status=status, **times)

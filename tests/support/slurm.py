@@ -46,7 +46,7 @@ def hosts(first, last):
 
 
 def at(**offset):
-    """From the test's start, which is noon on a Sunday."""
+    """Return a time relative to the test's start, which is noon on a Sunday."""
     return START + timedelta(**offset)
 
 

@@ -154,7 +154,9 @@ class Present:
                 yield Span(incident.end, LATEST, Status.UNKNOWN, Cause.OVERRUN, incident)
 
     def _is_only_a_note(self, incident: KnownIncident, status: Status) -> bool:
-        """Whether an incident that names no resource is too weak a reason to doubt them all."""
+        """Return whether an incident that names no resource is too weak to make them
+        all unknown.
+        """
         return not self._traits.incidents_must_name_resources and (
             status is Status.DEGRADED
             or self._is_about_a_federation(incident)
@@ -163,7 +165,10 @@ class Present:
         )
 
     def _is_about_a_federation(self, incident: KnownIncident) -> bool:
-        """Its centres are independent, so one outage cannot be about them all."""
+        """Return whether a federation itself lists the incident.
+
+        A federation's centres are independent, so one outage cannot be about them all.
+        """
         may_name_none = not (incident.added_by or self._traits.incidents_must_name_resources)
         return self._traits.only_declares_downtime and may_name_none
 
@@ -206,6 +211,7 @@ class Present:
         )
 
     def _last_reported(self, incident: KnownIncident) -> Status:
+        """Return the status that the resource last reported during a running incident."""
         if self._traits.incidents_outrank_status:
             return incident.status
         if not self._traits.status_outranks_incidents:

@@ -9,9 +9,9 @@ from iri_gateway.sources.kinds.registry import SOURCES
 
 
 async def advise(facility: Facility, clock: Clock) -> str | None:
-    """Looks around the same origin for the API that the admin meant.
+    """Look around the same origin for the API that the admin meant, and return advice.
 
-    None if neither the kind nor the url seems to be the trouble.
+    Return None if neither the kind nor the url seems to be the trouble.
     """
     if facility.path or facility.map:  # no known API is meant
         return None
@@ -43,7 +43,9 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
 
 
 def _guesses(facility: Facility, kind: str) -> list[Facility]:
-    """The configured path first, then those above it, then the kind's usual ones."""
+    """Return the urls to try: the configured path, then those above it, then the kind's
+    usual ones.
+    """
     if KINDS[kind].is_calendar or KINDS[kind].is_document:
         return [facility.model_copy(update={"kind": kind})]
     parts = (facility.address + facility.secret_path.rstrip("/")).split("/")[3:]

@@ -1,4 +1,4 @@
-"""`iri-gateway incident`."""
+"""Defines `iri-gateway incident`."""
 
 import secrets
 from collections.abc import Iterator
@@ -159,7 +159,10 @@ def _check_names(entry: OperatorIncident, settings: Settings) -> None:
 
 
 def _new_id(taken: set[str]) -> str:
-    """The random part keeps an id from coming back after its entry was deleted."""
+    """Make an unused id.
+
+    Its random part keeps an id from coming back after its entry was deleted.
+    """
     while (id := f"{Clock().now():%Y%m%d}-{secrets.token_hex(2)}") in taken:
         pass
     return id

@@ -79,7 +79,7 @@ async def _read_names(settings: Settings, facility: Facility) -> OperatorNames |
 
 
 def names_in(cache_file: Path, facility: Facility) -> OperatorNames | None:
-    """Return None if the cache cannot be opened, or has no resources of the facility."""
+    """Load a facility's names from a cache. Return None if it has none, or cannot be opened."""
     with (
         suppress(CacheError, sqlite3.Error),
         closing(connect_reader(cache_file.absolute())) as db,

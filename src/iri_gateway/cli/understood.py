@@ -1,4 +1,4 @@
-"""Shows how a status document was understood, so that an admin can write a map by trial."""
+"""Shows how a status document was understood, so that an admin can check a `map`."""
 
 from collections.abc import Iterator
 from datetime import timedelta

@@ -24,7 +24,7 @@ _USUAL_INDENT = 2  # of a list's dashes
 
 
 class Draft:
-    """The file's entries while a command changes them."""
+    """Holds the file's entries while a command changes them."""
 
     def __init__(self, path: Path, text: str, settings: Settings) -> None:
         self._path, self._settings = path, settings
@@ -60,7 +60,7 @@ class Draft:
         self._root["incidents"][self.incidents.index(incident)].update(fields)
 
     def content(self) -> bytes:
-        """Raises ConfigError if the gateway would refuse the result."""
+        """Return the edited file. Raises ConfigError if the gateway would refuse it."""
         self._yaml.dump(self._root, stream := StringIO())
         text = self._head + stream.getvalue()
         parse(self._path, text, self._settings)
@@ -84,7 +84,7 @@ def editing(path: Path, settings: Settings) -> Iterator[Draft]:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The lock is on a second file, because the first is replaced by each edit."""
+    """Lock the file. The lock is on a second file, because each edit replaces the first."""
     lock = path.with_name(f".{path.name}.lock")
     try:
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)

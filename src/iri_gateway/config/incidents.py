@@ -1,4 +1,4 @@
-"""The format of `incidents_file`, which holds the incidents that an operator has opened."""
+"""Parses `incidents_file`, which holds the incidents that an operator has opened."""
 
 import os
 from collections.abc import Iterator
@@ -82,7 +82,7 @@ class _File(Section):
 
 
 def read_text(path: Path) -> str:
-    """Raises ConfigError."""
+    """Read the file's text, or raise ConfigError."""
     try:
         if path.exists() and not path.is_file():  # reading a pipe could block for ever
             raise ConfigError(path, [Mistake(None, "cannot be read: it is not a plain file")])
@@ -98,7 +98,7 @@ def read(path: Path, settings: Settings) -> list[OperatorIncident]:
 
 
 def is_blank(text: str) -> bool:
-    """Whether the text has only comments, and perhaps the key `incidents` with no value."""
+    """Return whether the text has only comments, and perhaps the key `incidents` with no value."""
     document = Document(text, str)
     return document.data == {} and not document.mistakes
 

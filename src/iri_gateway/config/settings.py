@@ -197,7 +197,7 @@ class Facility(Timing):
 
     @property
     def address(self) -> str:
-        """The API's root without credentials or a secret path, fit for links and logs."""
+        """Return the API's root without credentials or a secret path, for links and logs."""
         if not self.url.host:  # it is a local file, whose path is never shown
             return ""
         path = "" if self.secret_path else self._path.rstrip("/")

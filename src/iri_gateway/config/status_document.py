@@ -1,4 +1,4 @@
-"""The values of the keys that only `kind: json` takes."""
+"""Validates the keys that only `kind: json` takes."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -61,7 +61,10 @@ def _max_age(value: Any) -> timedelta:
 
 
 def _incidents_url(value: Any, info: ValidationInfo) -> httpx.URL:
-    """The facility's credentials go with the request, so it must stay on the same origin."""
+    """Validate `incidents_url`.
+
+    It must have the origin of `url`, since the credentials go there.
+    """
     url, first = document_url(value), info.data.get("url")
     if first is not None and not first.host:
         raise ValueError("needs url, and cannot be given together with path")

@@ -1,4 +1,4 @@
-"""The four tools. Their docstrings and their arguments' descriptions are what the model reads."""
+"""Implements the four tools. The model reads their docstrings and their arguments' descriptions."""
 
 from collections import Counter
 from datetime import datetime
@@ -54,7 +54,7 @@ Offset = Annotated[int, Field(ge=0, description="How many resources to skip.")]
 
 
 class Tools:
-    """Each tool returns JSON, and raises GatewayError."""
+    """Holds the tools. Each returns JSON, or raises GatewayError."""
 
     def __init__(self, remote: Remote) -> None:
         self._remote = remote
@@ -172,7 +172,10 @@ class Tools:
         return self._remote.run(read_verdicts(names_of(names)))
 
     def _troubled_facilities(self, names: tuple[str, ...]) -> Answer:
-        """A facility that was never read has no resources, so no list of them would show it."""
+        """List the facilities that are not ok.
+
+        One that was never read has no resources to show that.
+        """
         chosen = {"facility": sorted(set(map(facility_in, names)))}
         facilities = self._remote.run(get("/facilities", chosen))
         troubled = [entries.of_facility(each) for each in facilities if each["state"] != "ok"]
@@ -193,7 +196,9 @@ def _only(entry: Entry, *fields: str) -> dict[str, Any]:
 
 
 def _length(argument: str, text: str | None) -> str | None:
-    """A bare number is seconds to the gateway and minutes to Slurm, and may be meant as hours."""
+    """Refuse a duration with no unit, which is seconds here, minutes in Slurm, and may
+    mean hours.
+    """
     if text is not None and is_bare_number(text):
         raise WrongCall(f"{argument} needs a unit, such as 90m, 6h or 2d")
     return text

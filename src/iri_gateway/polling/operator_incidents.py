@@ -29,7 +29,10 @@ _READ_SECONDS = 5
 
 
 class OperatorIncidents:
-    """Reads the file, and stores its last readable content. `warn` is told once of each trouble."""
+    """Reads the file, and stores its last readable content.
+
+    `warn` is called once for each trouble.
+    """
 
     def __init__(self, cache: CacheWriter, warn: Callable[[str], None]) -> None:
         self.is_readable = False  # whether the file could be used when it was last read
@@ -67,7 +70,7 @@ class OperatorIncidents:
             self._report("file", [])
 
     async def store(self, settings: Settings) -> None:
-        """Call it once the cache has these settings. Raises CacheError."""
+        """Store the file's incidents, once the cache has these settings. Raises CacheError."""
         async with self._storing:
             entries, now = self._entries, self._cache.committer.steady_clock.now()
             still_open = [entry for entry in entries or () if entry.is_open(now)]
@@ -114,7 +117,10 @@ class OperatorIncidents:
         self._report("names", mistakes)
 
     async def _text_of(self, path: Path) -> str:
-        """A network file system that hangs holds one thread, and nothing else."""
+        """Read the file on a thread.
+
+        A network file system that hangs holds only that one thread.
+        """
         reading = self._reading or asyncio.ensure_future(asyncio.to_thread(read_text, path))
         self._reading = reading
         await asyncio.wait([reading], timeout=_READ_SECONDS)
@@ -140,7 +146,7 @@ def _source_id(entry: OperatorIncident) -> str:
 
 
 def _as_incident(entry: OperatorIncident, address: str, now: datetime) -> Incident:
-    """The cache fills in its resources, and any time that the entry leaves out."""
+    """Turn an entry into an incident. The cache fills in its resources, and any missing time."""
     end = None if entry.closed is True else entry.closed
     return Incident(
         source_id=_source_id(entry),

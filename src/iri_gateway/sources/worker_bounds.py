@@ -1,4 +1,4 @@
-"""What a worker process does first. workers.py starts it, and has imports that it does not need."""
+"""Sets a worker process's limits. It is apart from workers.py, which has heavier imports."""
 
 import ctypes
 import os

@@ -28,10 +28,11 @@ class Worker:
     advice: str  # on what makes it slow
 
     async def run(self, request: bytes, timeout_seconds: float) -> bytes:
-        """Raises Unusable if the request is at fault, and Unreachable if the machine may be.
+        """Run the worker on a request, and return its answer.
 
-        One that outlasts a short first try begins again in a second lane, so that no quick one
-        waits behind slow ones.
+        Raises Unusable if the request is at fault, and Unreachable if the machine may be. A request
+        that outlasts a short first try begins again in a second pool, so that quick ones never wait
+        behind slow ones.
         """
         quick, slow = _lanes.setdefault(
             asyncio.get_running_loop(),
@@ -71,7 +72,7 @@ class Worker:
 
 
 def _spawn(module: str, seconds: int) -> subprocess.Popen[bytes]:
-    """From the loop's own thread, since it is killed when the thread that made it ends."""
+    """Start a worker. Call it on the loop's thread: a worker dies with the thread that made it."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, str(os.getpid()), str(seconds)],
         stdin=subprocess.PIPE,

@@ -47,7 +47,7 @@ class PageServer(Server):
         return found
 
     def lists(self):
-        """The incidents, the maintenances that have begun, and those that have not."""
+        """Return the incidents, the maintenances that have begun, and those that have not."""
         planned = [each for each in self.notices.values() if each.is_planned]
         return (
             [each for each in self.notices.values() if not each.is_planned],

@@ -27,7 +27,10 @@ class Reservation:
         return self.start + drift, self.end + drift
 
     def node_flags(self, now: datetime) -> list[str]:
-        """Slurm flags a floating reservation's nodes at once, however far away its start is."""
+        """Return its nodes' flags.
+
+        Slurm sets a floating reservation's at once, however far its start.
+        """
         if not (self.floats_since or self.start <= now < self.end):
             return []
         return ["MAINTENANCE", "RESERVED"] if "MAINT" in self.flags else ["RESERVED"]
@@ -52,7 +55,7 @@ class SlurmServer(Server):
     def add_partition(
         self, name: str, nodes: Iterable[str], state: Iterable[str] = ("IDLE",)
     ) -> None:
-        """`state` is for those of its nodes that are new."""
+        """Add a partition. `state` is for those of its nodes that are new."""
         self.partitions[name], self.partition_states[name] = list(nodes), "UP"
         for node in self.partitions[name]:
             self.nodes.setdefault(node, list(state))
@@ -65,7 +68,7 @@ class SlurmServer(Server):
         nodes: Iterable[str] | None = None,
         flags: Iterable[str] = ("MAINT",),
     ) -> Reservation:
-        """By default the whole cluster."""
+        """Add a reservation, by default of the whole cluster."""
         flags = [*flags, "SPEC_NODES", *(["ALL_NODES"] if nodes is None else [])]
         hosts = list(self.nodes if nodes is None else nodes)
         self.reservations[name] = Reservation(start, end, hosts, flags)

@@ -50,7 +50,7 @@ class OperatorNames:
         )
 
     def resolve(self, name: str) -> set[str]:
-        """Return source ids. Raises NoSuchName, with a message that suggests other names."""
+        """Return the source ids that a name means, or raise NoSuchName with suggestions."""
         try:
             found = self._served.resolve(name)
             cause = f"'{name}' has no resource in service."

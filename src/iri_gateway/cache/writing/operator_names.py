@@ -21,7 +21,7 @@ from iri_gateway.model.times import EARLIEST, LATEST
 
 
 def match_again(tx: Transaction, state: FacilityState, table: Table[Incident]) -> None:
-    """Call it once the commit's resources and sites are written."""
+    """Match the open incidents' names again, once the commit's resources and sites are written."""
     stored = [
         each for each, is_withdrawn in operator_incidents(tx.db, state.id) if not is_withdrawn
     ]
@@ -73,7 +73,7 @@ def _resolve(incident: Incident, names: OperatorNames) -> tuple[set[str], dict[s
 
 
 def _caveat(incident: Incident, name: str) -> Caveat:
-    """A name that matches nothing may have been meant for any of the facility's resources."""
+    """Make a caveat for all of a facility's resources, since an unmatched name may mean any."""
     subject = f"{incident.name_to_lend} (its name '{name}' matches no single resource or group)"
     start, end = incident.start or EARLIEST, incident.end or LATEST
     return Caveat(CaveatType.UNREADABLE_INCIDENT, start, end, subject=subject)

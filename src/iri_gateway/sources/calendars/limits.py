@@ -6,9 +6,8 @@ BODY_BYTES = 16 * MB
 OCCURRENCES = 20_000  # rejected entries included
 LINKS = 200_000  # from an occurrence to a resource
 CAVEATS = 500  # spans in which rejected entries make resources unknown; more are joined
-UNCERTAIN_SPANS_PER_ENTRY = (
-    1_000  # occurrences of a rejected series; the rest count as one endless span
-)
+# Occurrences of a rejected series. The rest count as one endless span.
+UNCERTAIN_SPANS_PER_ENTRY = 1_000
 NAMING_TEXT = 10_000  # characters of a summary or a location that are searched for names
 LISTED_TEXT = 200_000  # characters of one entry's categories and objects
 SUMMARY = 1_000

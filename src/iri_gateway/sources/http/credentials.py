@@ -68,6 +68,7 @@ class Credentials:
         self._learn([*self._secrets, last, token])
 
     def _learn(self, secrets: list[str]) -> None:
+        """Compile the patterns that find these secrets in messages and in data."""
         pairs = f"{self.query}&{self._second_query}".split("&")
         values = [pair.partition("=")[2] or pair for pair in pairs]
         self._in_messages = _any_spelling([*secrets, *values])

@@ -1,1 +1,1 @@
-"""The status document, and the hosted status pages that are translated into it."""
+"""Internal: reads status documents, and the hosted status pages that are translated into them."""

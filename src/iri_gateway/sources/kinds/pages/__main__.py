@@ -1,4 +1,7 @@
-"""The worker process for one document: a Request in, and its parts or a failure's cause out."""
+"""Runs the worker process for one document.
+
+It reads a request, and writes the document's parts or the cause of a failure.
+"""
 
 import pickle
 import sys

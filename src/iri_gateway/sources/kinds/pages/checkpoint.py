@@ -1,4 +1,4 @@
-"""What one poll of a page remembers for the next. A page shows only the present."""
+"""Defines what one poll of a page remembers for the next, since a page shows only the present."""
 
 from datetime import datetime
 
@@ -26,5 +26,5 @@ class Saved(BaseModel):
     # The open incidents, each with the time of the read that first lacked it, if one has.
     open: dict[str, datetime | None] = {}
     resolved_at: dict[str, datetime] = {}  # where that was seen, for incidents that are listed
-    doubts: dict[str, list[Caveat]] = {}  # of the incidents that the last read rejected
+    doubts: dict[str, list[Caveat]] = {}  # the caveats of the incidents that the last read rejected
     expiries: list[Caveat] = []  # when the statuses of the last read turn stale

@@ -1,4 +1,4 @@
-"""The kind `json`: gets a status document from a URL or a file, as JSON or YAML."""
+"""Gets a status document from a URL or a file, as JSON or YAML, for the kind `json`."""
 
 import pickle
 import re
@@ -24,7 +24,7 @@ _HAS_RESOURCES = re.compile(r'(?mi)^resources:|"resources"\s*:\s*\[\s*\{')
 
 
 async def fetch_document(client: Client, facility: Facility) -> Page:
-    """Raises SourceError."""
+    """Fetch and parse the document, and any `incidents_url`. Raises SourceError."""
     expressions = facility.map.model_dump(exclude_none=True) if facility.map else {}
     of_second = {}
     if facility.incidents_url and "incidents" in expressions:
@@ -103,7 +103,7 @@ def _decoded(body: bytes | bytearray) -> str:
 
 
 async def _parts(client: Client, facility: Facility, request: Request) -> dict[str, Any]:
-    """YAML and JMESPath can take any time and memory, so a worker process does those."""
+    """Find a document's parts. A worker process does YAML and JMESPath, which can take any time."""
     if request.is_yaml or request.expressions:
         parts = parse(bytearray(await _answer_of_worker(client, facility, request)))
         if isinstance(parts, str):
@@ -114,7 +114,7 @@ async def _parts(client: Client, facility: Facility, request: Request) -> dict[s
 
 
 async def _answer_of_worker(client: Client, facility: Facility, request: Request) -> bytes:
-    """The last answer for each of the two documents is kept, so an unchanged one costs nothing."""
+    """Run the worker, unless this document is unchanged since the answer that is kept for it."""
     kept: dict[bool, tuple[bytes, bytes]] = client.memory if isinstance(client.memory, dict) else {}
     client.memory, slot = kept, request.is_of_incidents
     digest = sha256(request.text.encode()).digest()
@@ -134,12 +134,12 @@ def _incidents_in(parts: dict[str, Any]) -> list[Any]:
 
 
 def _refuse_misspelling(parts: dict[str, Any], key: str) -> None:
-    """Taking the key as absent would hide an outage, or a cron job that has died."""
+    """Refuse a key that looks misspelt. Ignoring it would hide an outage, or a dead cron job."""
     if any(meant_key(other, DOCUMENT_KEYS) == key for other in parts):
         raise Unusable(f"it has no key '{key}', but one that looks like a misspelling of it")
 
 
 def _may_be_cut(request: Request, incidents: list[Any]) -> bool:
-    """Whether a cut could have made the last incident shorter, or taken some of its resources."""
+    """Return whether a cut could have shortened the last incident, or its list of resources."""
     last_keys = list(with_plain_keys(incidents[-1]))[-1:] if incidents else []
     return request.is_yaml and (not request.text.endswith("\n") or last_keys == ["resources"])

@@ -49,7 +49,7 @@ class Incidents:
         self.closed: list[Incident] = []  # those that this read has shown to be gone
 
     async def add(self, stored: Stored) -> None:
-        """Raises Unusable."""
+        """Add the page's incidents, and carry over those that it lacks. Raises Unusable."""
         last = None
         async for item in yielding(self._page.incidents):
             last = self._add(item)
@@ -93,7 +93,10 @@ class Incidents:
         return incident
 
     def _reject(self, outline: Incident, reason: str, item: object) -> None:
-        """Its resources are then unknown for its span or, if it has no start, until its end."""
+        """Reject an incident.
+
+        Its resources are unknown for its span or, with no start, until its end.
+        """
         key = outline.source_id or f"(no id) {digest(item)}"
         self._listing.rejected[key] = reason
         caveats = caveats_of(outline)
@@ -119,7 +122,10 @@ class Incidents:
         self._listing.records[id] = copy
 
     def _doubt_what_is_lost(self, old: Incident, new: Incident) -> None:
-        """The end of the file may have cut it, so a smaller one is believed on the second read."""
+        """Keep a caveat for an incident that has shrunk, since the end of the file may have cut it.
+
+        The smaller incident is believed on the second read.
+        """
         is_covered = (
             (new.start or EARLIEST) <= (old.start or EARLIEST)
             and (new.end or LATEST) >= (old.end or LATEST)
@@ -226,7 +232,10 @@ class Incidents:
         )
 
     def _resolved(self, incident: Incident) -> Incident:
-        """A document does not say when that happened, so the first read that shows it counts."""
+        """Close a resolved incident, as of the first read that showed it so.
+
+        A document gives no time.
+        """
         id = incident.source_id
         is_early = (incident.end or incident.start or EARLIEST) > self._now
         if id in self._saved.resolved_at or id in self._saved.open or is_early:

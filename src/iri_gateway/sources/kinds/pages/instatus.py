@@ -76,7 +76,7 @@ async def _components(client: Client) -> list[Any]:
 
 
 def _optional_list(fields: Item, key: str) -> list[Item]:
-    """Instatus leaves out an empty list."""
+    """Return the list under a key. Instatus leaves the key out if the list is empty."""
     return list(map(read_object, list_in(fields, key))) if key in fields else []
 
 

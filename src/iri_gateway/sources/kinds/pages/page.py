@@ -1,4 +1,4 @@
-"""A status document in memory: what each kind in this package hands to the one reader."""
+"""Defines a status document in memory, which each kind in this package hands to the one reader."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -33,7 +33,7 @@ class Progress:
 
 @dataclass
 class Page:
-    """The entries have the keys in schema.py. A `status` may also be a Status."""
+    """A status document. Its entries have the keys in schema.py, and a `status` may be a Status."""
 
     resources: list[Any]
     incidents: list[Any]

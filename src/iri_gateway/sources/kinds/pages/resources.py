@@ -37,7 +37,9 @@ class _Measurement:
     why: str | None = None  # it is stale from then on
 
     def weight(self) -> tuple[int, timedelta]:
-        """Of several entries, the worst counts, and of those the one that turns stale first."""
+        """Return the key by which the entry that counts is greatest: the worst, then the first
+        stale.
+        """
         return self.status.badness, LATEST - self.expires
 
 

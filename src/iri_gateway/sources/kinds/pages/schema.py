@@ -1,4 +1,4 @@
-"""The status document's JSON Schema. It describes the clean form, and the reader accepts more."""
+"""Defines the status document's JSON Schema. The reader accepts more than this clean form."""
 
 from typing import Any
 

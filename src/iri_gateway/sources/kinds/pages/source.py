@@ -1,4 +1,4 @@
-"""One poll of a status document, or of a hosted page that has been translated into one."""
+"""Polls a status document, or a hosted page that has been translated into one."""
 
 from collections.abc import Awaitable, Callable, Iterator
 from datetime import tzinfo
@@ -28,7 +28,7 @@ _LONGEST_UPDATE = 5_000
 async def read_page(
     fetch: Fetch, client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
-    """A page is read whole every time, and a poll that fails stores nothing."""
+    """Read a whole page, as every poll does. A poll that fails stores nothing."""
     reading = Reading({}, client.clock.now())
     try:
         page = await fetch(client, facility)

@@ -90,7 +90,10 @@ def _leaves(services: list[Any], parents: list[Item]) -> Iterator[tuple[Item, li
 
 
 def _concerned(ids: object, services: list[tuple[Item, list[Item]]]) -> list[str | None]:
-    """A parent stands for all its children only if none of them is named."""
+    """Return the services that an incident names.
+
+    A parent means all its children, unless one of them is named too.
+    """
     named = set(map(read_id, ids if isinstance(ids, list) else []))
     if None in named:  # it may be any, so the reader must reject the incident
         return [None]

@@ -56,7 +56,7 @@ def name_of(value: object) -> str | None:
 
 
 def status_of(value: object, facility: Facility) -> Status | None:
-    """Return None for a value that means nothing."""
+    """Return the status that a value means, or None if it means none."""
     if isinstance(value, Status):
         return value
     return facility.mapped(word := word_of(value)) or _STATUSES.get(word)

@@ -23,7 +23,7 @@ _TOO_DEEP = f"it is nested more than {limits.ITEM_DEPTH} deep, or an alias conta
 
 
 def parse_yaml(text: str) -> Any:
-    """Raises Unusable."""
+    """Parse a YAML text, or raise Unusable."""
     try:
         root = compose(text, limits.ITEM_DEPTH)
     except MaxDepthExceededError:
@@ -83,7 +83,7 @@ class _Converter:
 
 
 def _scalar(node: Any) -> Any:
-    """Times stay text, since a time with no zone is in the facility's."""
+    """Convert a scalar. Times stay text, since a time with no zone is in the facility's zone."""
     text: str = node.value
     if node.style or str(node.tag).endswith(":str"):
         # An escaped emoji comes in two halves.

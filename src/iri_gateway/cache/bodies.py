@@ -46,7 +46,10 @@ def leading_to_v2(body: bytes) -> bytes:
 
 
 def source_fields(facility: str, record: Described, own_link: orjson.Fragment) -> dict[str, Any]:
-    """A record from a local file has no address at its source, so `own_link` stands in."""
+    """Return the fields that say where a record came from, and the facility's extra fields.
+
+    A record from a local file has no address at its source, so `own_link` stands in.
+    """
     fields: dict[str, Any] = {
         "facility": facility,
         "source_id": record.source_id,

@@ -61,7 +61,7 @@ def check(config: Path, probe: bool) -> None:
 
 
 def _open_incidents(settings: Settings) -> list[OperatorIncident]:
-    """Raises ConfigError."""
+    """Return the open incidents in `incidents_file`, or raise ConfigError."""
     if settings.incidents_file is None:
         return []
     return [each for each in read(settings.incidents_file, settings) if each.is_open(Clock().now())]

@@ -89,7 +89,10 @@ class ConfigError(Exception):
 def explain(
     error: ErrorDetails, lines: dict[KeyPath, int], section: type[BaseModel] | None = None
 ) -> Mistake:
-    """`section` is the mapping that has the mistake, if the file is not the configuration."""
+    """Turn one of pydantic's errors into a Mistake with its line.
+
+    `section` is the mapping that has the mistake, if the file is not the configuration.
+    """
     location = error["loc"]
     # pydantic puts the auth type into the path, where the file has no such key.
     key = tuple(

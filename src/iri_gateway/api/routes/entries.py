@@ -57,7 +57,7 @@ class Entry:
 
     @property
     def lines(self) -> list[str]:
-        """The lines of text that follow its title and its times."""
+        """Return the lines of text that follow its title and its times."""
         lines = [
             self.description,
             self.resources and f"{_shortened(', '.join(self.resources))}: {self.status}.",

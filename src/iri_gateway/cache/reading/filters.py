@@ -61,7 +61,7 @@ def _bearing_on() -> Filter:
 
 
 def _running_or_next() -> Filter:
-    """Takes a time. Of a recurring series, it keeps the occurrences that run then or come next.
+    """Build the filter that keeps only a series' occurrences that run at a time, or come next.
 
     Cancelled occurrences are counted apart, so that neither kind hides the other.
     """

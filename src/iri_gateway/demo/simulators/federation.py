@@ -84,7 +84,7 @@ class FederationServer(Server):
 
 
 def element(parent: Element, tag: str, /, **children: object) -> Element:
-    """Adds an element whose children each hold a text."""
+    """Add an element whose children each hold a text."""
     added = SubElement(parent, tag)
     for name, value in children.items():
         SubElement(added, name).text = None if value is None else str(value)

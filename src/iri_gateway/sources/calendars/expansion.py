@@ -14,7 +14,10 @@ _EXPANDER = Worker("iri_gateway.sources.calendars", "expanded", "look for a rule
 
 
 async def expand(request: Request, timeout_seconds: float) -> Contents:
-    """Raises Unusable if the calendar is at fault, and Unreachable if the machine may be."""
+    """Expand a calendar in a worker process.
+
+    Raises Unusable if the calendar is at fault, and Unreachable if the machine may be.
+    """
     output = await _EXPANDER.run(pickle.dumps(request), timeout_seconds)
     answer: Contents | str = pickle.loads(output)
     if isinstance(answer, str):

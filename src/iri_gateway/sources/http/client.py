@@ -170,10 +170,10 @@ class Client:
         return body
 
     async def document(self, url: httpx.URL | None = None, *, accept: str) -> Exchange:
-        """What is at exactly this address, by default the facility's `url`. Raises SourceError.
+        """Request exactly this address, by default the facility's `url`. Raises SourceError.
 
-        The credentials go with the request, so it must be on the facility's origin. The caller
-        scrubs what it keeps of the body.
+        The credentials go with the request, so it must be on the facility's origin. The caller must
+        scrub what it keeps of the body.
         """
         target = (url or self._facility.url).copy_with(userinfo=b"", fragment=None)
         return await self._ask(str(target), {"Accept": accept})

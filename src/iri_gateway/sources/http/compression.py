@@ -44,7 +44,7 @@ def _window_bits(body: bytearray, coding: str) -> int:
 
 
 def _inflate(body: bytearray, window_bits: int, most: int) -> bytearray:
-    """Reads every gzip member, and drops any padding or garbage after the last."""
+    """Inflate every gzip member, and drop any padding or garbage after the last."""
     out, position = bytearray(), 0
     for member in range(limits.GZIP_MEMBERS):
         inflater, sound = zlib.decompressobj(window_bits), len(out)

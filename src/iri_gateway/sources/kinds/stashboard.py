@@ -55,7 +55,7 @@ async def read_stashboard(
         return resource
 
     async def read_while_room(ids: list[str]) -> list[str]:
-        """Reads at least one service's events, and returns the services that are left."""
+        """Read at least one service's events, and return the services that are left."""
         for done, id in enumerate(ids):
             if done and not collector.budget.has_room_for_page(client.largest_body):
                 return ids[done:]

@@ -33,7 +33,7 @@ def check_size(record: Described) -> None:
 
 
 async def yielding(items: Iterable[T]) -> AsyncIterator[T]:
-    """Iterates, and now and then lets other facilities' loops run."""
+    """Yield the items, and now and then let other facilities' loops run."""
     turn_ends = time.monotonic() + _TURN_SECONDS
     for item in items:
         yield item

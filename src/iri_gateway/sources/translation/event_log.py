@@ -38,7 +38,7 @@ async def read_log(
     *,
     full: bool,
 ) -> Reading:
-    """Polls a log. With its first two arguments bound, this is a Source.
+    """Poll a log. With its first two arguments bound, this is a Source.
 
     `read_events` collects everything, or only what is new, and folds it into the timeline.
     """

@@ -173,7 +173,7 @@ class _Poll:
         return True
 
     async def _read_list(self, kind: Kind, full: bool) -> None:
-        """Reads news, a scan, or both. A scan that is under way goes on, even when one is due."""
+        """Read news, a scan, or both. A scan that is under way goes on, even when one is due."""
         before = self._saved.cursors[kind]
         begins_scan = not before.scan and (full or not before.since)
         # A scan that fits brings the news itself. Otherwise news has the first claim on the poll.

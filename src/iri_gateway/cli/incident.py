@@ -9,6 +9,7 @@ import click
 
 from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.options import config_option, plain_failures
+from iri_gateway.client.wording import plain
 from iri_gateway.clock import Clock
 from iri_gateway.config.incident_edits import Draft, editing
 from iri_gateway.config.incidents import OperatorIncident, read, unknown_facility
@@ -105,8 +106,8 @@ def list_incidents(config: Path, with_closed: bool) -> None:
             entry.id,
             entry.status if entry.is_open(now) else "closed",
             format_time(entry.opened) if entry.opened else "-",
-            _printable(", ".join(entry.resources)),
-            _printable(entry.message),
+            plain(", ".join(entry.resources)),
+            plain(entry.message),
         )
         for entry in entries
         if with_closed or entry.is_open(now)
@@ -155,7 +156,7 @@ def _check_names(entry: OperatorIncident, settings: Settings) -> None:
             err=True,
         )
     elif mistakes := list(mistakes_in(entry.resources, known)):
-        raise click.ClickException("\n".join(map(_printable, mistakes)))
+        raise click.ClickException("\n".join(map(plain, mistakes)))
 
 
 def _new_id(taken: set[str]) -> str:
@@ -170,7 +171,3 @@ def _new_id(taken: set[str]) -> str:
 
 def _now() -> str:
     return format_time(Clock().now().replace(microsecond=0))
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

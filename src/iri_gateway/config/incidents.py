@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ValidationError, ValidationInfo, field_validator
 
+from iri_gateway.availability.names import facility_in
 from iri_gateway.config.document import Document
 from iri_gateway.config.files import Files
 from iri_gateway.config.mistakes import ConfigError, Mistake, explain
@@ -19,10 +20,6 @@ from iri_gateway.model.times import parse_time
 
 _LONGEST_ID = 100
 _FLAGS = {"true": True, "yes": True, "false": None, "no": None}
-
-
-def _facility_in(name: str) -> str:
-    return name.partition("/")[0].strip().lower()
 
 
 def _as_list(value: Any) -> Any:
@@ -42,7 +39,7 @@ class OperatorIncident(Section):
 
     @property
     def facility(self) -> str:
-        return _facility_in(self.resources[0])
+        return facility_in(self.resources[0])
 
     def is_open(self, now: datetime) -> bool:
         return self.closed is None or (self.closed is not True and now < self.closed)
@@ -57,7 +54,7 @@ class OperatorIncident(Section):
     @field_validator("resources")
     @classmethod
     def _are_of_one_facility(cls, names: list[str]) -> list[str]:
-        if len(set(map(_facility_in, names))) > 1:
+        if len(set(map(facility_in, names))) > 1:
             raise ValueError("must all be of one facility; open an incident for each facility")
         return names
 
@@ -69,7 +66,7 @@ class OperatorIncident(Section):
         may_be_flag = info.field_name == "closed"
         if may_be_flag and str(value).lower() in _FLAGS:
             return _FLAGS[str(value).lower()]
-        facility = _facility_in(info.data.get("resources", [""])[0])
+        facility = facility_in(info.data.get("resources", [""])[0])
         try:
             return parse_time(str(value), (info.context or {}).get(facility, UTC))
         except ValueError:

@@ -20,6 +20,7 @@ from iri_gateway.sources.translation.budget import memory_of
 from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.lost_events import LostEvent
 from iri_gateway.sources.translation.timeline import Report
 from iri_gateway.sources.translation.watermark import Watermark
 
@@ -74,7 +75,7 @@ async def _read_from(
     since: datetime | None,
 ) -> tuple[_Bookmark | None, datetime | None]:
     """Reads back to `since`. Returns where to go on if the poll filled up, and the oldest time."""
-    translate = partial(_report, facility)
+    translate, salvage = partial(_report, facility), partial(_salvage, facility)
     reports: list[Report] = []
     private: list[Report] = []
     times: list[datetime] = []  # these two include the private events
@@ -83,7 +84,7 @@ async def _read_from(
     async def take(page: list[Any]) -> bool:
         hidden = [facility.is_public and _is_private(item) for item in page]
         shown = (item for item, is_hidden in zip(page, hidden, strict=True) if not is_hidden)
-        reports.extend(await collector.add_reports(shown, translate))
+        reports.extend(await collector.add_reports(shown, translate, salvage=salvage))
         for item in compress(page, hidden):
             with suppress(items.BadItem):
                 if (report := translate(item)).event.status is Status.UP:
@@ -181,14 +182,14 @@ def _report(facility: Facility, item: object) -> Report:
     )
     time = items.require_time(fields.get("eventTime"), facility.timezone)
     name, severity = items.read_text(fields.get("name")), items.read_word(fields.get("severity"))
-    mapped = facility.mapped(name, severity)
+    status = _status(facility, fields)
     event = Event(
         source_id=id,
         source_uri=f"{facility.address}/events/{items.segment(id)}",
         source_last_modified=time,
         name=items.read_text(fields.get("summary")) or name,
         description=items.read_text(fields.get("description")),
-        status=mapped or _SEVERITIES.get(severity, Status.UNKNOWN),
+        status=status or Status.UNKNOWN,
         occurred_at=time,
         resource=resource,
         extra=items.present(
@@ -201,10 +202,27 @@ def _report(facility: Facility, item: object) -> Report:
     return Report(
         event,
         _resource(facility, resource, fields),
-        informational=severity == "informational" and not mapped,
+        informational=status is None,
         run=correlation,
         opens=correlation if event.status in (Status.DOWN, Status.DEGRADED) else None,
         order=_sequence(fields),
+    )
+
+
+def _status(facility: Facility, fields: Item) -> Status | None:
+    """Return None for an informational event, which leaves the status as it was."""
+    name, severity = items.read_text(fields.get("name")), items.read_word(fields.get("severity"))
+    usual = None if severity == "informational" else _SEVERITIES.get(severity, Status.UNKNOWN)
+    return facility.mapped(name, severity) or usual
+
+
+def _salvage(facility: Facility, fields: Item) -> LostEvent | None:
+    if _status(facility, fields) in (None, Status.UP):
+        return None
+    return LostEvent(
+        resource=items.read_id(fields.get("resourceID")),
+        at=parse_time_or_none(fields.get("eventTime"), facility.timezone),
+        run=items.read_id(fields.get("correlationID")),
     )
 
 

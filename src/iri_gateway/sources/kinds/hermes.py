@@ -20,6 +20,7 @@ from iri_gateway.sources.translation import items
 from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.lost_events import LostEvent
 from iri_gateway.sources.translation.timeline import Report, service_resource
 from iri_gateway.sources.translation.watermark import Watermark
 
@@ -77,10 +78,15 @@ async def _read_from(
     is_news: bool,
 ) -> _Bookmark | None:
     """Returns where to go on if the poll filled up."""
+    translate, salvage = partial(_report, facility), partial(_salvage, facility)
     reports: list[Report] = []
 
     async def take(page: list[Any]) -> bool:
-        reports.extend(await collector.add_reports(page, partial(_report, facility)))
+        reports.extend(await collector.add_reports(page, translate, salvage=salvage))
+        for fields in items.read_objects(page):  # one that names no resource may concern any
+            id = items.read_id(fields.get("id") or fields.get("event_id"))
+            if id and not _resource_of(fields) and (lost := salvage(fields)):
+                collector.lost_events[id] = lost
         return collector.budget.has_room_for_page(client.largest_body)
 
     reached_the_end = False
@@ -163,25 +169,49 @@ def _report(facility: Facility, item: object) -> Report:
     fields = items.require_object(item)
     id = items.require_id(fields.get("id") or fields.get("event_id"))
     time = items.require_time(_time(fields), facility.timezone)
-    action = items.read_text(fields.get("action") or fields.get("event_name"))
-    outcome = items.read_text(fields.get("outcome"))
-    observer = _party(fields.get("observer"))
-    target = _party(fields.get("target")) or _party(
-        {"typeURI": fields.get("resource_type"), "id": fields.get("resource_id")}
-    )
-    resource = observer.get("type") or ("event_id" in fields and target.get("type")) or "unknown"
+    action, outcome = _action_and_outcome(fields)
+    observer, target = _party(fields.get("observer")), _target(fields)
+    resource = _resource_of(fields) or "unknown"
     event = Event(
         source_id=id,
         source_uri=f"{facility.address}/events/{items.segment(id)}",
         source_last_modified=time,
         name=action,
         description=": ".join(filter(None, [action, outcome])) or None,
-        status=facility.mapped(f"{action}:{outcome}", action, outcome) or Status.UNKNOWN,
+        status=_status(facility, fields),
         occurred_at=time,
         resource=resource,
         extra=items.present(action=action, outcome=outcome, target=target, observer=observer),
     )
     return Report(event, service_resource(resource, f"{facility.address}/events"))
+
+
+def _salvage(facility: Facility, fields: Item) -> LostEvent | None:
+    if _status(facility, fields) is Status.UP:
+        return None
+    time = parse_time_or_none(_time(fields), facility.timezone)
+    return LostEvent(resource=_resource_of(fields), at=time)
+
+
+def _action_and_outcome(fields: Item) -> tuple[str | None, str | None]:
+    action = fields.get("action") or fields.get("event_name")
+    return items.read_text(action), items.read_text(fields.get("outcome"))
+
+
+def _status(facility: Facility, fields: Item) -> Status:
+    action, outcome = _action_and_outcome(fields)
+    return facility.mapped(f"{action}:{outcome}", action, outcome) or Status.UNKNOWN
+
+
+def _resource_of(fields: Item) -> str | None:
+    """Return the observer's type, or in the shape of 2017 the target's."""
+    target = _target(fields) if "event_id" in fields else {}
+    return items.read_id(_party(fields.get("observer")).get("type") or target.get("type"))
+
+
+def _target(fields: Item) -> Item:
+    of_2017 = {"typeURI": fields.get("resource_type"), "id": fields.get("resource_id")}
+    return _party(fields.get("target")) or _party(of_2017)
 
 
 def _party(value: object) -> Item:

@@ -13,6 +13,8 @@ from iri_gateway.sources.translation import items
 from iri_gateway.sources.translation.budget import Part
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
+from iri_gateway.sources.translation.items import Item
+from iri_gateway.sources.translation.lost_events import LostEvent
 from iri_gateway.sources.translation.timeline import Report, service_resource
 
 _PROMISED_HISTORY = timedelta(hours=24)
@@ -38,7 +40,7 @@ async def _read(
             saved.last_modified = reply.header("Last-Modified")
         time_of, translate = partial(_time_of, facility), partial(_report, facility)
         part = Part(sorted(reply.data, key=time_of, reverse=True), saved.offset, collector.budget)
-        reports = await collector.add_reports(part, translate)
+        reports = await collector.add_reports(part, translate, salvage=partial(_salvage, facility))
         saved.oversized = bool(part.rest or saved.offset or (saved.oversized and not whole))
         saved.offset = part.rest
         oldest = min((t for t in map(time_of, reply.data) if t > EARLIEST), default=now)
@@ -80,12 +82,25 @@ def _report(facility: Facility, item: object) -> Report:
         source_last_modified=time,
         name=f"{change} {object_type}",
         description=f"{change} {object_type} {object_id}",
-        status=facility.mapped(f"{object_type}:{change}", change) or Status.UNKNOWN,
+        status=_status(facility, object_type, change),
         occurred_at=time,
         resource=object_type,
         extra={"change": change, "object_type": object_type, "object_id": object_id},
     )
     return Report(event, service_resource(object_type, uri))
+
+
+def _status(facility: Facility, object_type: str | None, change: str | None) -> Status:
+    return facility.mapped(f"{object_type}:{change}", change) or Status.UNKNOWN
+
+
+def _salvage(facility: Facility, fields: Item) -> LostEvent | None:
+    object_type = _singular(items.read_id(fields.get("objectType")) or "") or None
+    change = items.read_id(fields.get("type") or fields.get("eventType"))
+    if _status(facility, object_type, change) is Status.UP:
+        return None
+    time = _time_of(facility, fields)
+    return LostEvent(resource=object_type, at=time if time > EARLIEST else None)
 
 
 def _singular(name: str) -> str:

@@ -112,7 +112,12 @@ async def _read_events(
     reports = await collector.add_reports(newest_first[::-1], translate, key="sid")
     timeline = Timeline()
     timeline.fold(reports, collector.reading, client.clock.now())
-    return timeline.status_of(resource.source_id)
+    telling = (
+        event for event in map(items.read_object, newest_first) if not _is_informational(event)
+    )
+    latest = items.read_id(next(telling, {}).get("sid"))
+    is_read = latest in collector.reading.listings[Kind.EVENT].records
+    return timeline.status_of(resource.source_id) if is_read else Status.UNKNOWN
 
 
 def _service(facility: Facility, item: object) -> tuple[Resource, Item]:

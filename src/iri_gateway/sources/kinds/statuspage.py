@@ -114,6 +114,13 @@ async def _optional_list(client: Client, key: str, full: bool) -> list[Any]:
     return items.list_in(answer, key)
 
 
+def _has_unreadable_component(incident: Item) -> bool:
+    listed = incident.get("components")
+    return isinstance(listed, list) and not all(
+        items.read_id(items.read_object(component).get("id")) for component in listed
+    )
+
+
 class _Page:
     """Translates one poll's answers from a status page."""
 
@@ -152,6 +159,8 @@ class _Page:
         async for item in yielding(listed if isinstance(listed, list) else []):
             id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
             if incident := self._listings[Kind.INCIDENT].records.get(id):
+                if _has_unreadable_component(items.read_object(item)):
+                    self._collector.note_unreadable_resource(id)
                 affected = self._affected(items.read_object(item))
                 self._changes += ((incident, update, entry) for update, entry in affected)
 

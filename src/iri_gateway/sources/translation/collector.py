@@ -4,18 +4,20 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from hashlib import sha256
 from typing import Any, TypeVar
 
 import orjson
 
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Described, Kind, Record
+from iri_gateway.model.records import Described, Incident, Kind, Record
 from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import SourceError
 from iri_gateway.sources.translation.budget import Budget, memory_of
-from iri_gateway.sources.translation.items import BadItem, read_id, read_object
+from iri_gateway.sources.translation.items import BadItem, Item, read_id, read_object
+from iri_gateway.sources.translation.lost_events import LostEvent
 from iri_gateway.sources.translation.rejections import caveats_of, outline_of
 from iri_gateway.sources.translation.timeline import Report
 
@@ -48,6 +50,7 @@ class Collector:
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self.budget = Budget()
+        self.lost_events: dict[str, LostEvent] = {}  # by their names among the rejected
 
     def note_failure(self, part: str, failure: SourceError) -> None:
         if (error := f"{part}: {failure}") not in self.reading.errors[:3]:
@@ -66,9 +69,16 @@ class Collector:
         return [self.add(kind, item, translate, key) async for item in yielding(items)]
 
     async def add_reports(
-        self, items: Iterable[Any], translate: Callable[[Any], Report], key: str = "id"
+        self,
+        items: Iterable[Any],
+        translate: Callable[[Any], Report],
+        key: str = "id",
+        salvage: Callable[[Item], LostEvent | None] = lambda fields: None,
     ) -> list[Report]:
-        """Add their events, and return the reports of those that are new to this reading."""
+        """Add their events, and return the reports of those that are new to this reading.
+
+        `salvage` tells what can be read of a rejected event, or None if it cannot be bad news.
+        """
         reports: dict[str, Report] = {}
         events = self.reading.listings[Kind.EVENT].records
 
@@ -81,7 +91,11 @@ class Collector:
             self.budget.spend(_REPORT_BYTES, objects=0)
             return report.event
 
-        await self.add_all(Kind.EVENT, items, event_of, key)
+        async for item in yielding(items):
+            name = self.add(Kind.EVENT, item, event_of, key)
+            if name not in events and (lost := salvage(read_object(item))):
+                self.budget.spend(0 if name in self.lost_events else _REPORT_BYTES, objects=0)
+                self.lost_events[name] = lost
         return list(reports.values())
 
     def add(
@@ -113,6 +127,13 @@ class Collector:
             self.budget.spend(max(memory_of(record) - memory_of(other), 0), objects=0)
         listing.records[record.source_id] = record
         return record.source_id
+
+    def note_unreadable_resource(self, incident_id: str) -> None:
+        """Note that an incident lists a resource that cannot be read, and so may concern any."""
+        listing = self.reading.listings[Kind.INCIDENT]
+        incident = listing.records.get(incident_id)
+        if isinstance(incident, Incident):
+            listing.caveats[incident_id] = caveats_of(replace(incident, resources=[]))
 
 
 def digest(item: Any) -> str:

@@ -56,6 +56,8 @@ async def read_log(
         reading.errors.append(_STILL_UNREAD)
     if saved.oversized:
         reading.warnings.append(in_parts_warning("events"))
-    saved.timeline.complete(reading, client.clock.now(), facility.retention)
+    now, is_whole = client.clock.now(), full and not (reading.errors or saved.oversized)
+    saved.timeline.note_lost(collector.lost_events, reading, now, is_whole=is_whole)
+    saved.timeline.complete(reading, now, facility.retention)
     reading.checkpoint = saved.model_dump(mode="json")
     return reading

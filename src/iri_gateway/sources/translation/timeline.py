@@ -4,12 +4,13 @@ Its state goes into the source's checkpoint, so it outlives both a restart and t
 themselves. Each event moves it once, however often it is read.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from pydantic import BaseModel
 
+from iri_gateway.model.caveats import ASSUMED_LENGTH
 from iri_gateway.model.reading import Reading
 from iri_gateway.model.records import (
     Event,
@@ -23,6 +24,7 @@ from iri_gateway.model.records import (
     worst_status,
 )
 from iri_gateway.model.times import EARLIEST, LATEST
+from iri_gateway.sources.translation.lost_events import LostEvent, still_lost
 
 _SKEW = timedelta(minutes=1)
 
@@ -54,10 +56,12 @@ class _Track(BaseModel):
     position: datetime = EARLIEST  # of the latest event taken
     taken: dict[str, datetime] = {}  # the events from there on
     seen_at: datetime = EARLIEST
+    unclear: str | None = None  # the latest event taken, if its status was unknown
 
     def take(self, event: Event, now: datetime) -> bool:
         """False for an event that was taken before, or that a later one has overruled."""
-        if event.occurred_at < self.position or event.source_id in self.taken:
+        is_mended = event.source_id == self.unclear and event.status is not Status.UNKNOWN
+        if event.occurred_at < self.position or (event.source_id in self.taken and not is_mended):
             return False
         if event.occurred_at > now + _SKEW and event.status is Status.UP:
             return False  # good news from the future waits for its time; bad news does not
@@ -65,6 +69,7 @@ class _Track(BaseModel):
             self.position = event.occurred_at
             self.taken = {id: at for id, at in self.taken.items() if at >= self.position}
         self.taken[event.source_id] = event.occurred_at
+        self.unclear = event.source_id if event.status is Status.UNKNOWN else None
         return True
 
 
@@ -90,6 +95,7 @@ class Timeline(BaseModel):
 
     resources: dict[str, _ResourceTrack] = {}
     runs: dict[str, _RunTrack] = {}
+    lost: dict[str, LostEvent] = {}  # by their names among the rejected
 
     def fold(self, reports: Iterable[Report], reading: Reading, now: datetime) -> None:
         """Give these events their status and incident, and add the incidents that they change."""
@@ -101,6 +107,19 @@ class Timeline(BaseModel):
             if not is_news and report.event.resource in known:
                 # What came before it may be gone by now, so the stored copy knows better.
                 reading.listings[Kind.EVENT].repeats.add(report.event.source_id)
+
+    def note_lost(
+        self, found: Mapping[str, LostEvent], reading: Reading, now: datetime, *, is_whole: bool
+    ) -> None:
+        """Remember the events that a read could not use. Call it once the others are folded."""
+        self.lost = still_lost(
+            self.lost,
+            found,
+            reading.listings[Kind.EVENT],
+            now,
+            is_whole=is_whole,
+            matters=lambda event: any(self._doubted_by(event, now)),
+        )
 
     def status_of(self, resource: str) -> Status:
         track = self.resources.get(resource)
@@ -117,10 +136,22 @@ class Timeline(BaseModel):
                 for id in track.incident.resources:  # clearing one condition leaves the others
                     if id in resources and resources[id].current_status is Status.UP:
                         resources[id] = replace(resources[id], current_status=track.status)
+        for id in {id for event in self.lost.values() for id in self._doubted_by(event, now)}:
+            status = worst_status([resources[id].current_status, Status.UNKNOWN])
+            resources[id] = replace(resources[id], current_status=status)
         reading.listings[Kind.RESOURCE].records.update(resources)
         for kind in (Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE):
             reading.listings[kind].recent_only = True
             reading.listings[kind].complete = not reading.errors
+
+    def _doubted_by(self, event: LostEvent, now: datetime) -> Iterator[str]:
+        """Yield the resources that a lost event may concern, and that have had no news since."""
+        if event.resource is None and now - event.since > ASSUMED_LENGTH:
+            return
+        for id in self.resources if event.resource is None else [event.resource]:
+            track = self.runs.get(event.run) if event.run else self.resources.get(id)
+            if id in self.resources and not (track and track.position > event.since):
+                yield id
 
     def _move_resource(self, report: Report, now: datetime) -> bool:
         event = report.event
@@ -133,6 +164,8 @@ class Timeline(BaseModel):
             self.resources[event.resource] = _ResourceTrack(resource=first)
         track = self.resources[event.resource]
         track.seen_at, resource = now, track.resource
+        if report.resource.group and not resource.group:  # its first event may have lacked it
+            resource.group, resource.name = report.resource.group, report.resource.name
         if report.informational:
             is_in_order = event.occurred_at >= track.position
             event.status = resource.current_status if is_in_order else Status.UNKNOWN

@@ -307,7 +307,15 @@ class _Poll:
 
     def _sink(self, kind: Kind) -> Sink:
         take = partial(self._collector.add, kind, translate=getattr(self._translator, kind))
-        return Sink(take, self._collector.budget.allowance())
+        allowance = self._collector.budget.allowance()
+        return Sink(self._take_incident if kind is Kind.INCIDENT else take, allowance)
+
+    def _take_incident(self, item: object) -> str:
+        id = self._collector.add(Kind.INCIDENT, item, self._translator.incident)
+        is_read = id in self._reading.listings[Kind.INCIDENT].records
+        if is_read and self._translator.has_unreadable_resource(item):
+            self._collector.note_unreadable_resource(id)
+        return id
 
     def _sinks(self) -> Callable[[str], Sink]:
         """Return a function that makes a sink for an incident's events. All share one allowance."""

@@ -27,6 +27,7 @@ from iri_gateway.sources.translation.items import (
     BadItem,
     Item,
     read_id,
+    read_object,
     read_start,
     read_text,
     require_id,
@@ -117,6 +118,12 @@ class Translator:
             resources=self._links.targets(fields.get("resource_uris"), "resources"),
             events=self._links.targets(fields.get("event_uris"), "events"),
             extra=self._extra(fields),
+        )
+
+    def has_unreadable_resource(self, incident: object) -> bool:
+        links = read_object(incident).get("resource_uris")
+        return isinstance(links, list) and not all(
+            self._links.target(link, "resources") for link in links
         )
 
     def resource(self, item: object) -> Resource:

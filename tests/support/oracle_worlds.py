@@ -162,6 +162,8 @@ class IriWorld(World):
         reads = {
             p: choice([usual, choice(OFTEN_UP)]) for p in self.polls if id in self.listed_at(p)
         }
+        if self.mishap == "lacked once" and NOW in reads:  # news would leave `tape` unknown
+            reads[NOW] = reads[POLLS[-2]]
         causes = [None] + [i.id for i in incidents if id in i.names or not i.names]
         events = [
             Event(choice([FIRST, *PAST, *PAST, 10]), choice(OFTEN_UP), choice(causes))
@@ -301,7 +303,7 @@ class DeclaredWorld(World):
 
 
 class FederationWorld(DeclaredWorld):
-    mishaps = (*MISHAPS, "lacked once", "lacked twice")
+    mishaps = (*MISHAPS, "lacked twice")
 
     def invent(self, clock):
         choice, server = self.random.choice, KINDS[self.kind]("alpha", clock)

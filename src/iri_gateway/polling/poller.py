@@ -120,6 +120,9 @@ class Poller:
                 is_due = full or held.calendar_lacked_some or state.calendar_reach is None
                 group.create_task(self._additions.read_calendar(is_due=is_due))
                 reading = await self._read(state, full)
+            # A maintenance that was entered since the calendar was read may outweigh good news.
+            if not (is_due or self._additions.was_just_read) and held.is_improved_by(reading):
+                await self._additions.read_calendar(is_due=True)
             await self._additions.add_to(reading, held.resources)
             await adjust(reading, self.facility, held)
         except Exception as fault:

@@ -12,8 +12,8 @@ from iri_gateway.cache.reading.left_out import left_out_of
 from iri_gateway.cache.sql import IS_OPEN, fetch, listed, of_record
 from iri_gateway.cache.writing.committer import Committer
 from iri_gateway.cache.writing.objects import IS_OWN
-from iri_gateway.model.reading import LeftOut, ResourceName, Stored
-from iri_gateway.model.records import AddedBy, Incident
+from iri_gateway.model.reading import LeftOut, Reading, ResourceName, Stored
+from iri_gateway.model.records import AddedBy, Incident, Kind, Resource, Status
 from iri_gateway.model.times import to_micros
 
 # An added incident's source id begins with its key and a colon, so the index finds them.
@@ -85,22 +85,35 @@ class Holdings:
     left_out: LeftOut = field(default_factory=LeftOut)
     # Where something is left out: for each incident that lists no resource, whether it has events.
     listing_no_resource: dict[str, bool] = field(default_factory=dict)
+    statuses: dict[str, Status] = field(default_factory=dict)  # by source id
+
+    def is_improved_by(self, reading: Reading) -> bool:
+        """Whether the reading has a resource that is new, or that reports better than before."""
+        return any(
+            resource.current_status.is_better_than(self.statuses[resource.source_id])
+            if resource.source_id in self.statuses
+            else resource.source_id not in self.left_out.resources
+            for resource in reading.listings[Kind.RESOURCE].of(Resource)
+        )
 
 
 async def holdings_of(committer: Committer, facility: str) -> Holdings:
     """Read what a facility's additions and adjustments need from the cache. Raises CacheError."""
 
     def read(db: sqlite3.Connection) -> Holdings:
-        columns = f"source_id, {of_record('name', 'group')}"
+        columns = f"source_id, {of_record('current_status', 'name', 'group')}"
         rows = fetch(db, columns, "FROM resources WHERE facility = ?", facility)
         missed = f"SELECT 1 {_ADDED} AND facility = ?2 AND missed"
         lacked = db.execute(missed, (AddedBy.CALENDAR.value, facility)).fetchone()
         left_out = left_out_of(db, facility)
         resources = {id: ResourceName.of(each) for id, each in left_out.resources.items()}
-        resources |= {id: ResourceName(id, *names) for id, names in rows}
+        resources |= {id: ResourceName(id, *names) for id, (_, *names) in rows}
+        statuses = {id: Status(status) for id, (status, *_) in rows}
         has_filters = committer.view.states[facility].member.adjustments.filters
         bare = db.execute(_LISTING_NO_RESOURCE, (facility,)).fetchall() if has_filters else []
-        return Holdings(list(resources.values()), lacked is not None, left_out, dict(bare))
+        return Holdings(
+            list(resources.values()), lacked is not None, left_out, dict(bare), statuses
+        )
 
     async with committer.writing():
         return await committer.on_thread(lambda: read(committer.db))

@@ -31,15 +31,8 @@ _FOLLOWERS_GRACE = timedelta(days=7)
 def writes_of(
     facility: str, reading: Reading, *, full: bool
 ) -> list[Callable[[Transaction], bool]]:
-    *parts, rest = slices = _slices(reading)
-    last_with_resources = max(
-        (n for n, records in enumerate(slices) if any(r.kind is Kind.RESOURCE for r in records)),
-        default=0,
-    )
-    writes: list[Callable[..., bool]] = [
-        partial(store_slice, records=records, resources_remain=number < last_with_resources)
-        for number, records in enumerate(parts)
-    ]
+    *parts, rest = _slices(reading)
+    writes: list[Callable[..., bool]] = [partial(store_slice, records=part) for part in parts]
     writes.append(partial(store_rest, records=rest))
     return [partial(write, facility=facility, reading=reading, full=full) for write in writes]
 
@@ -72,19 +65,13 @@ def _slices(reading: Reading) -> list[list[Record]]:
 
 
 def store_slice(
-    tx: Transaction,
-    facility: str,
-    records: list[Record],
-    reading: Reading,
-    *,
-    full: bool,
-    resources_remain: bool,
+    tx: Transaction, facility: str, records: list[Record], reading: Reading, *, full: bool
 ) -> bool:
     """Store a part of a large reading. Returns whether any object changed."""
     objects = Objects(tx, state := tx.edit(facility))
     _put(tx, objects, state, records, reading, full)
     recovered = _note_statuses(tx, objects, reading)
-    unread.mark(tx, state, objects, resources_remain=resources_remain)
+    unread.mark(tx, state, objects)
     _observe(tx, state, objects, reading)
     objects.write()
     _recheck_incidents_of(tx, state, recovered)
@@ -117,8 +104,9 @@ def store_rest(
             f"the cache holds {MAX_OBJECTS_PER_FACILITY:,} of this facility's objects, "
             "which is the limit; shorten its retention"
         )
-    # A calendar's entries are matched to the resources anew with each poll that has its contents.
-    lacks_calendar = state.member.calendar_mark and AddedBy.CALENDAR not in reading.added
+    lacks_calendar = state.member.calendar_mark and (
+        reading.calendar_error or AddedBy.CALENDAR not in reading.added
+    )
     if reading.has_the_present and not (refusals or lacks_calendar):
         unread.clear(tx, state, objects)
     else:

@@ -26,16 +26,18 @@ _Period = tuple[datetime, datetime]
 _Marks = Iterator[tuple[Iterable[str], _Period]]  # resources' ids, and when they are unknown
 
 _LACKED = "SELECT id FROM resources WHERE facility = ? AND missed AND withdrawn_at IS NULL"
+_TAKE_OVER = """
+    INSERT OR REPLACE INTO unread SELECT ?1, value, starts, ends FROM json_each(?2),
+    (SELECT min(starts) AS starts, max(ends) AS ends FROM unread WHERE facility = ?1)
+    WHERE starts IS NOT NULL"""
 
 
-def mark(
-    tx: Transaction, state: FacilityState, objects: Objects, *, resources_remain: bool = False
-) -> None:
+def mark(tx: Transaction, state: FacilityState, objects: Objects) -> None:
     """Mark the resources that the pending objects bear on. Call it before those are written."""
     if state.last_success is None:  # then all are unknown anyway
         return
     periods: dict[str, _Period] = {}
-    for ids, (start, end) in _Changes(tx, state, objects).marks(resources_remain):
+    for ids, (start, end) in _Changes(tx, state, objects).marks():
         for id in ids:
             earlier = periods.get(id, (start, end))
             periods[id] = min(start, earlier[0]), max(end, earlier[1])
@@ -62,10 +64,14 @@ def clear(tx: Transaction, state: FacilityState, objects: Objects) -> None:
     """Remove the marks, in the last write of a whole reading and before its objects are written.
 
     A resource that the reading lacks has only its old status, so the reading is not whole for it.
+    It takes over all the marks, since its old status and another's good news could add up to a
+    yes for their group.
     """
     back = {id for id, entry in objects.tables[Kind.RESOURCE].pending.items() if not entry.missed}
     if lacked := [id for (id,) in tx.db.execute(_LACKED, (state.id,)) if id not in back]:
         mark(tx, state, objects)
+        if tx.db.execute(_TAKE_OVER, (state.id, listed(lacked))).rowcount:
+            state.caveats_changed_at = tx.stamp
     sql = f"DELETE FROM unread WHERE facility = ? AND resource_id NOT {ANY_OF}"
     if tx.db.execute(sql, (state.id, listed(lacked))).rowcount:
         state.caveats_changed_at = tx.stamp
@@ -83,10 +89,10 @@ class _Changes:
         pending = () if self._traits.only_declares_downtime else objects.tables[Kind.EVENT].pending
         self._events = [objects.tables[Kind.EVENT].pending[id].record for id in pending]
 
-    def marks(self, resources_remain: bool) -> _Marks:
+    def marks(self) -> _Marks:
         improved, changed, regrouped = self._compare_resources()
         yield improved, (self._present, LATEST)
-        if regrouped and resources_remain:  # a group may have lost a member, and not yet gained one
+        if regrouped:  # a group may have lost its worst member, and bad news may be yet to come
             yield self._all_resources(), (self._present, LATEST)
         periods: dict[str, _Period] = {}
         yield from self._of_stored_incidents(changed, periods)

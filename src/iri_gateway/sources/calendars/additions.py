@@ -43,6 +43,11 @@ class Additions:
             except SourceError as failure:
                 self._error = str(failure)
 
+    @property
+    def was_just_read(self) -> bool:
+        """Whether this poll has read the calendar, or has found it failing."""
+        return self._is_news or self._error is not None
+
     def _is_asked_to_wait(self, client: Client) -> bool:
         left = (client.retry_at - self._clock.now()).total_seconds() if client.retry_at else 0
         return bool(self._error) and 0 < left <= limits.RETRY_AFTER_SECONDS

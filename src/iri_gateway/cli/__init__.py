@@ -42,7 +42,22 @@ class _LazyGroup(click.Group):
         return command
 
 
+def _show_version(ctx: click.Context, option: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not ctx.resilient_parsing:
+        from iri_gateway.cache.schema import SCHEMA_VERSION  # the other commands need no cache
+
+        click.echo(f"iri-gateway, version {__version__} (cache format {SCHEMA_VERSION})")
+        ctx.exit()
+
+
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="iri-gateway")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the cache's format, and exit.",
+)
 def main() -> None:
     """Many DOE IRI facilities in, one status API out."""

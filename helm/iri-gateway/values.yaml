@@ -151,4 +151,5 @@ topologySpreadConstraints: []
 
 extraVolumes: []
 extraVolumeMounts: []
-extraObjects: []  # more manifests, as mappings or text; each is rendered as a template
+# More manifests, as mappings or text. Each is a Helm template, so write a literal {{ as {{ "{{" }}.
+extraObjects: []

@@ -1,7 +1,7 @@
 """Chooses the schema that holds this gateway's tables, and changes nothing.
 
 They belong in the first schema of the search path. Tables further down are either another
-gateway's, or ours from before that schema existed. docs/replicas.md has the rule.
+gateway's, or ours from before that schema existed. `_why_ours` has the rule.
 """
 
 import re

@@ -207,10 +207,10 @@ class Incidents:
         listed = written if isinstance(written, list) else [written]
         names = [] if values.is_blank(written) else list(map(values.name_of, listed))
         problems = [] if names else ["names no resource"]
-        for name in names:
-            if name is None:
-                return None
-            matches = self._named.get(name.casefold(), [])
+        if None in names:
+            return None
+        for key, name in {name.casefold(): name for name in names if name}.items():
+            matches = self._named.get(key, [])
             ids += matches
             if not matches:
                 problems.append(f"names '{values.printable(name)}', which matches no resource")

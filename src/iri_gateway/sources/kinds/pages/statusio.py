@@ -1,5 +1,6 @@
 """Translates a Status.io page into a status document."""
 
+from collections.abc import Collection
 from datetime import UTC
 from typing import Any
 
@@ -101,6 +102,6 @@ def _concerned(fields: Item, pairs: _Pairs) -> list[str | None]:
     return found
 
 
-def _ids(affected: Any) -> list[str | None]:
+def _ids(affected: Any) -> Collection[str | None]:
     listed = affected if isinstance(affected, list) else []
-    return [read_id(read_object(each).get("_id")) for each in listed]
+    return dict.fromkeys(read_id(read_object(each).get("_id")) for each in listed)

@@ -1,5 +1,6 @@
 """Translates a StatusPal page's summary into a status document."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC
 from typing import Any
@@ -26,7 +27,7 @@ _TYPES = {"minor": Status.DEGRADED, "major": Status.DOWN, "scheduled": Status.DO
 async def fetch_statuspal(client: Client, facility: Facility) -> Page:
     summary = await client.get("/summary")
     services = list(_leaves(list_in(summary, "services"), []))
-    running = list_in(summary, "maintenances")
+    tree, running = _Tree(services), list_in(summary, "maintenances")
     # A page can define types of its own. Those of its running maintenances mean down.
     types = {read_word(each.get("type")): Status.DOWN for each in read_objects(running)} | _TYPES
 
@@ -56,7 +57,7 @@ async def fetch_statuspal(client: Client, facility: Facility) -> Page:
             "id": fields.get("id"),
             "name": fields.get("title"),
             "description": updates[0].text if updates else None,
-            "resources": _concerned(fields.get("service_ids"), services),
+            "resources": tree.concerned(fields.get("service_ids")),
             "type": "planned" if is_planned else "unplanned",
             "status": (mapped or Status.DOWN) if is_planned else status(fields.get("type")),
             "start": fields.get("starts_at"),
@@ -89,15 +90,22 @@ def _leaves(services: list[Any], parents: list[Item]) -> Iterator[tuple[Item, li
             yield service, parents
 
 
-def _concerned(ids: object, services: list[tuple[Item, list[Item]]]) -> list[str | None]:
-    """Return the services that an incident names.
+class _Tree:
+    """Which services are above and below which."""
 
-    A parent means all its children, unless one of them is named too.
-    """
-    named = set(map(read_id, ids if isinstance(ids, list) else []))
-    if None in named:  # it may be any, so the reader must reject the incident
-        return [None]
-    lines = [[read_id(each.get("id")) for each in (*above, leaf)] for leaf, above in services]
-    narrowed = {id for line in lines for n, at in enumerate(line) if at in named for id in line[:n]}
-    whole = named - narrowed
-    return [line[-1] for line in lines if whole.intersection(line)]
+    def __init__(self, leaves: list[tuple[Item, list[Item]]]) -> None:
+        self._above: dict[str | None, list[str | None]] = {}
+        self._leaves = defaultdict[str | None, list[str | None]](list)
+        for leaf, parents in leaves:
+            line = [read_id(each.get("id")) for each in (*parents, leaf)]
+            for depth, id in enumerate(line):
+                self._above[id] = line[:depth]
+                self._leaves[id].append(line[-1])
+
+    def concerned(self, ids: object) -> list[str | None]:
+        """A parent stands for all its children only if none of them is named."""
+        named = dict.fromkeys(map(read_id, ids if isinstance(ids, list) else []))
+        if None in named:  # it may be any, so the reader must reject the incident
+            return [None]
+        narrowed = {parent for id in named for parent in self._above.get(id, [])}
+        return [leaf for id in named if id not in narrowed for leaf in self._leaves.get(id, [])]

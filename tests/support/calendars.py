@@ -6,6 +6,7 @@ from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.demo.simulators.ical import IcalServer
 from iri_gateway.model.records import Kind
 from support.simulated import Simulated
+from support.truths import NAMES
 
 PATH_SECRET = "CANARY-4f1b"
 
@@ -24,6 +25,19 @@ class Ical(Simulated, IcalServer):
 
     def report_bad(self, at):
         self.entries[self.report(at)]["DTSTART"] = "soon"
+
+    gains_resources = False
+
+    def start_empty(self):
+        self.settings["resources"] = NAMES
+
+    def put(self, name, status, group):
+        self.declare_status(name, status)
+
+    def plan_work(self, names, start, end, status):
+        impact = {"x_maintnote_impact": "DEGRADED"} if status == "degraded" else {}
+        uid = self.add_entry(f"Work on {' and '.join(names)}", start, end, **impact)
+        return lambda: self.entries.pop(uid)
 
     def plan(self, summary, day, hours=6, **more):
         """Add an entry from midnight of that day of March 2026.

@@ -32,6 +32,26 @@ class Federation(Simulated):
     def report_bad(self, at):
         self.declare(["cpu"], at, at + timedelta(days=9)).id = None
 
+    has_groups = moves_resources = True
+
+    def start_empty(self):
+        self.hosts.clear()
+        self.page_size = 3
+
+    def put(self, name, status, group):
+        self.add_host(Host(name, name, Place(group, group), self.compute))
+        self.declare_status(name, status)
+
+    def plan_work(self, names, start, end, status):
+        severity = self.outage if status == "down" else self.partial
+        each = [[name] for name in names] if self.kind == "osg" else [names]
+        ids = [self.declare(hosts, start, end, severity).id for hosts in each]
+
+        def call_off():
+            self.downtimes = [downtime for downtime in self.downtimes if downtime.id not in ids]
+
+        return call_off
+
 
 class Osg(Federation, OsgServer):
     kind, compute, storage, partial = "osg", "CE", "WebDAV", "Intermittent Outage"

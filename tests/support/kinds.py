@@ -4,6 +4,7 @@
 read. Where a kind has no log of events, `reports` is Kind.INCIDENT, and they add incidents.
 `reads_only_news` is false where each poll reads everything that is current.
 `settings` are what the facility's configuration needs beside its id and url.
+`start_empty`, `put` and `plan_work` are described in support/simulated.py.
 """
 
 from itertools import count
@@ -38,6 +39,37 @@ class Iri(Upstream):
     def report_bad(self, at):
         self.events[self.report(at)]["resource_uri"] = None
 
+    has_groups = moves_resources = True
+
+    def start_empty(self):
+        self.resources.clear()
+        self.incidents.clear()
+        self.page_cap = 4
+
+    def put(self, name, status, group):
+        self.resource(name, current_status=status, group=group)["name"] = name
+        self.event(f"e{len(self.events)}", name, status=status)
+
+    def plan_work(self, names, start, end, status):
+        fields = {"start": start.isoformat(), "end": end.isoformat(), "status": status}
+        work = self.incident(f"work{len(self.incidents)}", names, type="planned", **fields)
+        return lambda: work.update(resolution="cancelled", last_modified=self.clock.iso())
+
+
+class IriWithCalendar(Iri):
+    """Its maintenance is only in its `calendar`, which is on the same host."""
+
+    def __init__(self, id, clock):
+        super().__init__(id, clock)
+        self.calendar = Ical(id, clock)
+        self.settings = {"calendar": self.calendar.url}
+
+    def answer(self, target, *more):
+        return (self.calendar if target == self.calendar.path else super()).answer(target, *more)
+
+    def plan_work(self, *work):
+        return self.calendar.plan_work(*work)
+
 
 class Stashboard(Simulated, StashboardServer):
     def __init__(self, id, clock):
@@ -53,6 +85,19 @@ class Stashboard(Simulated, StashboardServer):
 
     def report_bad(self, at):
         self.add_event("cpu", "down", at, "News")["timestamp"] = "soon"
+
+    has_groups = moves_resources = True
+
+    def start_empty(self):
+        self.services.clear()
+
+    def put(self, name, status, group):
+        if name not in self.services:
+            self.add_service(name, name)
+        self.services[name]["list"] = {"name": group}
+        self.add_event(name, status.replace("degraded", "warning"), self.clock.now(), "News")
+        if name == "gpu":  # so that its status has to be worked out from its events
+            self.add_event(name, "up", self.clock.now(), "A notice", informational=True)
 
 
 class Statuspage(Simulated, StatuspageServer):
@@ -73,6 +118,22 @@ class Statuspage(Simulated, StatuspageServer):
         self.report(at)
         self.incidents[0]["incident_updates"][0].update(display_at="soon", created_at=None)
 
+    has_groups = moves_resources = True
+
+    def start_empty(self):
+        self.components.clear()
+
+    def put(self, name, status, group):
+        words = {"up": "operational", "degraded": "partial_outage", "down": "major_outage"}
+        self.add_component(group, group, self.clock.now(), group=True)
+        self.add_component(name, name, self.clock.now(), status=words[status], group_id=group)
+
+    def plan_work(self, names, start, end, status):
+        work = self.schedule("Work", self.clock.now(), start, end)
+        work["impact"] = "maintenance" if status == "down" else "minor"
+        work["components"] = [{"id": name} for name in names]
+        return lambda: self.update(work, "completed", self.clock.now(), "Called off", {})
+
 
 class Hermes(Simulated, HermesServer):
     def __init__(self, id, clock):
@@ -91,6 +152,13 @@ class Hermes(Simulated, HermesServer):
     def report_bad(self, at):
         self.add_event("service/compute", "create", "success", at)["id"] = None
 
+    def start_empty(self):
+        self.settings["status_map"] = {word: word for word in ("up", "degraded", "down")}
+        self.page_cap = 4
+
+    def put(self, name, status, group):
+        self.add_event(name, status, "success", self.clock.now())
+
 
 class Astra(Simulated, AstraServer):
     def __init__(self, id, clock):
@@ -108,6 +176,15 @@ class Astra(Simulated, AstraServer):
     def report_bad(self, at):
         self.add_event(None, "critical", at)
 
+    has_groups = True
+
+    def start_empty(self):
+        self.page_cap = 4
+
+    def put(self, name, status, group):
+        severity = {"up": "cleared", "degraded": "warning", "down": "critical"}[status]
+        self.add_event(name, severity, self.clock.now(), correlationID=name, resourceType=group)
+
 
 class OnApi(Simulated, OnApiServer):
     def __init__(self, id, clock):
@@ -123,6 +200,12 @@ class OnApi(Simulated, OnApiServer):
 
     def report_bad(self, at):
         self.add_event("CREATE", "order", None, at)
+
+    def start_empty(self):
+        self.settings["status_map"] = {word: word for word in ("up", "degraded", "down")}
+
+    def put(self, name, status, group):
+        self.add_event(status.upper(), name, f"o{next(self._orders)}", self.clock.now())
 
 
 KINDS = {

@@ -19,6 +19,7 @@ class _Page(Simulated):
     reports = Kind.INCIDENT
     reads_only_news = False
     has_groups = moves_resources = True
+    work_may_be_degraded = False
 
     def __init__(self, id, clock):
         super().__init__(clock)
@@ -45,6 +46,7 @@ class _Page(Simulated):
 
 class Document(_Page, DocumentServer):
     kind = "json"
+    work_may_be_degraded = True
 
 
 class Statuspal(_Page, StatuspalServer):

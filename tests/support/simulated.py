@@ -1,9 +1,40 @@
+from datetime import timedelta
+
 import httpx
 
 from iri_gateway.demo.simulators.base import Reply, problem
 
 
-class Simulated:
+class Truthful:
+    """How a simulator tells a truth of support/truths.py. Every kind needs these verbs."""
+
+    has_groups = False
+    moves_resources = False  # from one group to another
+    gains_resources = True
+
+    # plan_work(names, start, end, status) announces a maintenance, and returns a function that
+    # calls it off. It is None for a kind that has no maintenance.
+    plan_work = None
+    work_may_be_degraded = True
+
+    def start_empty(self):
+        """Have no resources and small pages, and add to `settings` whatever the verbs need."""
+        raise NotImplementedError
+
+    def put(self, name, status, group):
+        """From now on, have a resource with this source id, status and group."""
+        raise NotImplementedError
+
+    def declare_status(self, name, status):
+        """For a kind that only declares downtime, a status is a long maintenance."""
+        running, now = vars(self).setdefault("_declared_statuses", {}), self.clock.now()
+        if name in running:
+            running.pop(name)()
+        if status != "up":
+            running[name] = self.plan_work([name], now, now + timedelta(days=9), status)
+
+
+class Simulated(Truthful):
     """Mixed into a simulated server: a log of its requests, and ways to make it misbehave."""
 
     fault = None  # takes a request; may return a Reply in place of the real one

@@ -1,6 +1,7 @@
 """A simulated Slurm cluster, with the verbs of support.kinds."""
 
 from datetime import timedelta
+from itertools import count
 
 import pytest
 
@@ -39,6 +40,27 @@ class Slurm(Simulated, SlurmServer):
 
     def report_bad(self, at):
         self.reserve("bad", at, at + timedelta(days=30)).fields["start_time"] = "soon"
+
+    def start_empty(self):
+        self.partitions.clear()
+        self.nodes.clear()
+        self._numbers = count()
+
+    def put(self, name, status, group):
+        """A partition has two nodes. It is degraded without the first, and down without both."""
+        self.add_partition(name, nodes_lost([name], "down"))
+        for node in self.partitions[name]:
+            self.nodes[node] = ["DOWN" if node in nodes_lost([name], status) else "IDLE"]
+
+    def plan_work(self, names, start, end, status):
+        name = f"work{next(self._numbers)}"
+        self.reserve(name, start, end, nodes_lost(names, status))
+        return lambda: self.reservations.pop(name)
+
+
+def nodes_lost(partitions, status):
+    lost = ["up", "degraded", "down"].index(status)
+    return [f"{name}{number}" for name in partitions for number in range(lost)]
 
 
 def hosts(first, last):

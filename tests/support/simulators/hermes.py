@@ -20,6 +20,7 @@ class HermesServer(Server):
         self.events: list[Item] = []
         self.tokens: dict[str, datetime] = {}  # each one's end
         self.deepest, self.highest_total = 20_000, 10_000
+        self.page_cap = 100
         self._clock, self._credential = clock, credential
         self._numbers = count(1)
 
@@ -45,7 +46,8 @@ class HermesServer(Server):
             return problem(404, "Not Found")
         if self.tokens.get(ask.headers.get("x-auth-token", ""), EPOCH) <= self._clock.now():
             return Reply(401, b"Unauthorized")
-        offset, limit = int(ask.query.get("offset", 0)), min(int(ask.query.get("limit", 10)), 100)
+        offset = int(ask.query.get("offset", 0))
+        limit = min(int(ask.query.get("limit", 10)), self.page_cap)
         if offset + limit > self.deepest:
             return Reply(500, b"offset plus limit exceeds the maximum")
         since = parse_time(ask.query.get("time", "gte:1970-01-01").removeprefix("gte:"))

@@ -3,13 +3,16 @@
 import asyncio
 import errno
 import json
+import signal
 import socket
+import sys
 from contextlib import AsyncExitStack, suppress
 
 import psutil
 import pytest
 
 from iri_gateway import server
+from iri_gateway.server import connections
 from support.process import until
 
 LIMIT = 65_536
@@ -80,6 +83,11 @@ class Connection:
             assert await self._receive()
         self.body, self._received = self._received[:size], self._received[size:]
         return int(first.split()[1])
+
+    async def receive_until(self, text):
+        while text not in self._received:
+            assert await self._receive()
+        self._received = b""
 
     async def ask(self, request):
         await self.send(request)
@@ -214,10 +222,9 @@ async def test_pipelined_requests_do_not_pile_up(process, real_port, connect):
     sending.cancel()
 
 
-async def test_an_idle_connection_outlasts_a_proxys_minute_but_not_for_ever(
-    monkeypatch,
-    connection,  # in this order, so that time goes back only once the server has ended
-):
+@pytest.fixture
+async def idle(monkeypatch):
+    """Lets time pass. Ask for it first, so that time goes back only once the server has ended."""
     loop = asyncio.get_running_loop()
 
     async def idle(seconds):
@@ -225,11 +232,96 @@ async def test_an_idle_connection_outlasts_a_proxys_minute_but_not_for_ever(
         monkeypatch.setattr(loop, "time", lambda: now() + seconds)
         await asyncio.sleep(0.001)  # a timer, so those that are now due run first
 
+    return idle
+
+
+async def test_an_idle_connection_outlasts_a_proxys_minute_but_not_for_ever(idle, connection):
     assert await connection.ask(SMALL) == 200
     await idle(61)
     assert await connection.ask(SMALL) == 200
     await idle(75)
     assert await connection.status() is None
+
+
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        (b"", b""),
+        (OPEN, b"A: b\r\n"),
+        (SMALL, b"\r\n"),
+        (OPEN + b"Content-Length: 9\r\n\r\n", b"x"),
+    ],
+    ids=["nothing", "half a request", "a blank line", "a slow body"],
+)
+async def test_a_connection_that_completes_no_request_is_closed(idle, serve, connect, first, later):
+    port = await serve()
+    connection, other = await connect(port), await connect(port)
+    await connection.send(first)
+    if first.endswith(b"\r\n\r\n"):
+        assert await connection.status() == 200
+    for seconds in (40, 35):
+        await connection.send(later)
+        assert await other.ask(SMALL) == 200  # so the server has read that
+        await idle(seconds)
+    assert await asyncio.wait_for(connection.status(), 20) is None
+    assert await other.ask(SMALL) == 200
+
+
+async def test_a_subscriber_is_not_idle(idle, gateway, serve, connect):
+    connection = await connect(await serve())
+    gateway.closing.clear()
+    assert await connection.ask(STREAM + b"\r\n") == 200
+    for _ in range(8):
+        await connection.receive_until(b"\n\n\r\n")
+        await idle(16)
+    await connection.receive_until(b"keep-alive")
+
+
+async def test_the_oldest_unread_answers_are_cut_off_to_bound_memory(
+    alpha, serve, connect, monkeypatch
+):
+    alpha.event("large", description="x" * 900_000)
+    monkeypatch.setattr(connections, "MOST_UNREAD_BYTES", 3_000_000)
+    port, request = await serve(), SMALL.replace(b"/healthz", b"/api/v1/status/events")
+    reader, stalled = await connect(port), []
+    for _ in range(6):
+        stalled.append(await connect(port))
+        await stalled[-1].send(request)
+        assert await reader.ask(request) == 200
+    for connection in stalled[:3]:
+        with pytest.raises(AssertionError):  # its body ends early
+            await connection.status()
+    assert [await connection.status() for connection in stalled[-2:]] == [200, 200]
+
+
+async def test_a_pipelined_request_is_answered_once_a_large_answer_is_read(alpha, serve, connect):
+    alpha.event("large", description="x" * 900_000)
+    connection = await connect(await serve())
+    await connection.send(SMALL.replace(b"/healthz", b"/api/v1/status/events") * 3 + SMALL * 3000)
+    assert [await connection.status() for _ in range(3003)] == [200] * 3003
+
+
+async def serve_with_file_limits(process, wires, soft, hard):
+    process.configure({"id": "alpha", "url": (await wires()).url})
+    limits = f"import resource; resource.setrlimit(resource.RLIMIT_NOFILE, ({soft}, {hard}))"
+    program = f"{limits}; from iri_gateway import cli; cli.main()"
+    await process.serve(command=(sys.executable, "-c", program))
+    return int(process.url.rpartition(":")[2])
+
+
+async def test_the_limit_on_files_is_raised_and_leaves_room_for_a_new_client(
+    process, wires, connect
+):
+    port = await serve_with_file_limits(process, wires, soft=64, hard=256)
+    subscribers = [await connect(port) for _ in range(100)]
+    statuses = [await subscriber.ask(STREAM + b"\r\n") for subscriber in subscribers]
+    assert statuses == [200] * 96 + [503] * 4
+    silent = [await connect(port) for _ in range(300)]
+    assert await (await connect(port)).ask(SMALL) == 200
+    assert await silent[0].status() is None
+    assert (await process.json("/availability"))["verdict"] == "available"
+    process.process.send_signal(signal.SIGHUP)
+    await process.logged("reloaded")  # so it can still open a file
 
 
 async def test_shutdown_waits_for_no_idle_connection(process, real_port, connect):

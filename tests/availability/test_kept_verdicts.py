@@ -40,7 +40,7 @@ async def test_asking_again_reads_nothing(gateway, alpha, clock, monkeypatch):
     await gateway.poll()
     await gateway.json("/availability", resource="alpha/cpu")
     await gateway.poll()
-    monkeypatch.delattr(Verdicts, "_evidence")
+    monkeypatch.delattr(Verdicts, "_read_the_present")
     monkeypatch.setattr(gateway.reader, "read", None)
     answer = await gateway.json("/availability", resource="alpha/cpu", duration="2d")
     assert answer["verdict"] == "unavailable"

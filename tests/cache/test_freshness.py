@@ -3,6 +3,7 @@ import threading
 
 import pytest
 
+from iri_gateway.cache.errors import NEWER_FORMAT
 from iri_gateway.cache.writing import polls
 from support.gateway import ROOT
 from support.process import until
@@ -160,3 +161,17 @@ async def test_a_slow_poll_does_not_pass_an_old_status_off_as_fresh(
     alpha.fault = lambda request: go_down_meanwhile(request.url.path)
     await gateway.poll()
     assert (await gateway.json("/status/resources/cpu"))["current_status"] == status
+
+
+@pytest.mark.parametrize(
+    ("trouble", "once_stale"),
+    [(f"{NEWER_FORMAT} 99", 503), ("PostgreSQL cannot be reached", 200), ("the disk is full", 200)],
+)
+async def test_only_a_replica_that_is_left_behind_turns_unready_with_its_data(
+    gateway, alpha, clock, trouble, once_stale
+):
+    await gateway.poll()
+    gateway.cache.committer.note_trouble(trouble)
+    assert (await gateway.get(f"{ROOT}/readyz")).status_code == 200
+    clock.advance(hours=1)
+    assert (await gateway.get(f"{ROOT}/readyz")).status_code == once_stale

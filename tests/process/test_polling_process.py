@@ -10,6 +10,7 @@ import pytest
 from support.process import until
 
 RESTARTS = ("iri_gateway_poller_restarts_total",)
+GONE = "this file of the cache was deleted, moved or replaced; start again"
 IMPATIENT = """
 from iri_gateway import cli
 from iri_gateway.server import child
@@ -130,8 +131,34 @@ async def test_one_whose_write_hangs_is_replaced(process, wire):
 
 async def test_the_gateway_ends_rather_than_write_another_file_than_it_reads(process, wire):
     await process.serve()
-    for file in process.folder.glob("*.db*"):
-        file.unlink()
-    child_of(process).kill()
+    child = child_of(process)
+    next(process.folder.glob("*.db-shm")).unlink()
+    child.kill()
     assert await process.process.wait() == 1
-    assert process.output.endswith("the cache file was moved or replaced; start again\n")
+    assert process.output.endswith(f"-shm: {GONE}\n")
+
+
+@pytest.mark.parametrize("suffix", ["", "-wal", "-shm", ".lock"])
+async def test_deleting_any_of_the_caches_files_ends_the_gateway(process, wire, suffix):
+    await process.serve()
+    await arrives(process, wire, "kept")
+    wire.upstream.events.clear()
+    next(process.folder.glob(f"*.db{suffix}")).unlink()
+    await until(lambda: process.process.returncode == 1)
+    assert process.output.endswith(f".db{suffix}: {GONE}\n")
+    await process.serve()
+    assert await process.answers("/status/events/kept", 200 if suffix else 404)
+
+
+@pytest.mark.parametrize("content", [b"", b"x" * 4_000_000], ids=["cut", "overwritten"])
+async def test_it_is_not_ready_once_the_wal_file_is_damaged(process, wire, content):
+    await process.serve()
+
+    async def is_noticed():  # again each time, since a commit writes some pages anew
+        with next(process.folder.glob("*.db-wal")).open("r+b") as file:
+            file.write(content)
+            file.truncate()
+        return await process.answers(f"{process.url}/readyz", 503)
+
+    await until(is_noticed)
+    assert await process.answers(f"{process.url}/healthz")

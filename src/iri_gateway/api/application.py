@@ -1,6 +1,7 @@
 """Assembles the routes and the middleware into one ASGI application."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -17,6 +18,7 @@ from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import BASES, OPERATIONS_OF
 from iri_gateway.api.routes.description import description_routes
 from iri_gateway.api.routes.service import service_routes
+from iri_gateway.api.routes.stream import Streams
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.config.settings import Settings
 from iri_gateway.verdicts.outlooks import Verdicts
@@ -27,11 +29,13 @@ def create_api(
     settings: Callable[[], Settings],
     registry: CollectorRegistry,
     closing: asyncio.Event,
+    room_for_subscribers: float = math.inf,
 ) -> ASGIApp:
     """Build the API. `settings` returns the settings in force, and `closing` ends the streams."""
     verdicts = Verdicts(cache, lambda: settings().audience)
     responses = ResponseCache(cache, settings)
-    endpoint = Endpoint(cache, settings, verdicts, responses, closing)
+    streams = Streams(cache, closing, room_for_subscribers)
+    endpoint = Endpoint(cache, settings, verdicts, responses, streams)
     routes = data_routes(endpoint) + service_routes(cache, settings, verdicts, registry)
     routes += description_routes(cache, settings)
     # Errors become answers first, so that even a 500 is counted and readable across origins.

@@ -2,7 +2,6 @@
 validate.
 """
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 from urllib.parse import parse_qsl, quote, unquote
@@ -25,6 +24,7 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
 from iri_gateway.config.settings import Settings
 from iri_gateway.verdicts.outlooks import Verdicts
+from iri_gateway.work_queue import WorkQueue
 
 
 def require_ready(view: View) -> None:
@@ -42,12 +42,12 @@ class Endpoint:
         settings: Callable[[], Settings],
         verdicts: Verdicts,
         responses: ResponseCache,
-        closing: asyncio.Event,
+        streams: Streams,
     ) -> None:
         self._cache, self._settings = cache, settings
         self._verdicts, self._responses = verdicts, responses
         self._overviews = Overviews(cache, verdicts)
-        self._streams = Streams(cache, closing)
+        self._streams, self._queue = streams, WorkQueue()
 
     async def __call__(
         self, operation: Operation, scope: Scope, receive: Receive, send: Send
@@ -63,8 +63,9 @@ class Endpoint:
 
         async def represent() -> Representation:
             compress = accepts_gzip(request.headers.get("Accept-Encoding", ""))
-            answer = await handler(call)
-            return await Representation.of(call, operation, answer, settings, compress=compress)
+            with self._queue.request():
+                answer = await handler(call)
+                return await Representation.of(call, operation, answer, settings, compress=compress)
 
         if operation.by_the_clock:
             return await represent()

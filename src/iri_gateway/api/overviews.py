@@ -29,6 +29,7 @@ from iri_gateway.model.records import Kind
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.outlooks import Verdicts, version_of
 from iri_gateway.verdicts.reasons import brief_fields
+from iri_gateway.work_queue import unqueued
 
 PARTS = 64
 CHECKSUM_BYTES = 6
@@ -91,7 +92,8 @@ class Overviews:
         async with self._making.setdefault(facility, asyncio.Lock()):
             if not (overview := self._fitting(facility, view, asked)):
                 view = latest if facility in (latest := self._cache.view).visible else view
-                overview = self._kept[facility] = await self._make(facility, view)
+                with unqueued():
+                    overview = self._kept[facility] = await self._make(facility, view)
                 await asyncio.sleep(0)  # a request may have hundreds of these to make
             return overview
 

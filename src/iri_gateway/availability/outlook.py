@@ -13,6 +13,7 @@ from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.stretches import weight
 from iri_gateway.availability.time_limits import TimeLimits
 from iri_gateway.model.evidence import RECENT, Evidence, KnownResource
+from iri_gateway.model.steps import Steps, list_of
 from iri_gateway.model.times import LATEST
 
 _NEEDS_FORECAST_AFTER = timedelta(hours=1)
@@ -81,11 +82,20 @@ def reaches_the_past(start: datetime, now: datetime) -> bool:
 
 
 def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
-    """It holds from `start` on."""
-    if reaches_the_past(start, now) and not evidence.facility.traits.only_declares_downtime:
-        spans = _joined(spans_before(evidence, now), Present(evidence, now, now).spans(), at=now)
-    else:
-        spans = Present(evidence, min(max(start, now - RECENT), now), now).spans()
+    """It holds from `start` on, unless that reaches the past."""
+    return _outlook(evidence, Present(evidence, min(max(start, now - RECENT), now), now).spans())
+
+
+def outlook_with_the_past(evidence: Evidence, now: datetime) -> Steps[Outlook]:
+    """It holds from as far back as the evidence was gathered."""
+    if evidence.facility.traits.only_declares_downtime:
+        return outlook_of(evidence, now - RECENT, now)
+    past = yield from spans_before(evidence, now)
+    spans = yield from list_of(_joined(past, Present(evidence, now, now).spans(), at=now))
+    return _outlook(evidence, spans)
+
+
+def _outlook(evidence: Evidence, spans: Iterable[Span]) -> Outlook:
     lasting = [span for span in (*spans, *gap_spans(evidence)) if span.start < span.end]
     return Outlook(
         evidence.resource,

@@ -10,21 +10,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from enum import IntEnum, auto
-from itertools import groupby, pairwise
+from heapq import merge
+from itertools import chain, groupby, pairwise
 from operator import attrgetter, itemgetter
 
 from iri_gateway.availability.reports import in_order, reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident, Report
 from iri_gateway.model.records import IncidentType, Resolution, Status, worst_status
+from iri_gateway.model.steps import Steps, list_of
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _time = attrgetter("at")
 
 
-def spans_before(evidence: Evidence, end: datetime) -> Iterator[Span]:
-    yield from _by_incidents(evidence, end)
-    yield from _by_statuses(evidence, end)
+def spans_before(evidence: Evidence, end: datetime) -> Steps[list[Span]]:
+    by_incidents = yield from list_of(_by_incidents(evidence, end))
+    statuses = yield from list_of(_statuses(evidence))
+    return by_incidents + (yield from list_of(_by_statuses(statuses, end)))
 
 
 def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
@@ -63,10 +66,10 @@ class _Step(IntEnum):
     SEEING = auto()
 
 
-def _by_statuses(evidence: Evidence, end: datetime) -> Iterator[Span]:
-    statuses = {at: status for at, status in _statuses(evidence) if at < end}  # each instant's last
-    changes = [next(run) for _, run in groupby(statuses.items(), key=itemgetter(1))]
-    for (start, status), (until, _) in pairwise([*changes, (end, None)]):
+def _by_statuses(statuses: list[tuple[datetime, Status | None]], end: datetime) -> Iterator[Span]:
+    last = {at: status for at, status in statuses if at < end}  # of each instant
+    changes = (next(run) for _, run in groupby(last.items(), key=itemgetter(1)))
+    for (start, status), (until, _) in pairwise(chain(changes, [(end, None)])):
         cause = Cause.PAST_STATUS if status else Cause.NO_HISTORY
         yield Span(start, until, status or Status.UNKNOWN, cause)
 
@@ -77,9 +80,8 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
     Where both an event and the gateway's own observation are in force, the worse one counts. An
     event stays in force until the next, or until the gateway sees a change to another status.
     """
-    steps: list[tuple[datetime, _Step, Status | None]] = [
-        (event.at, _Step.EVENT, event.status) for event in in_order(evidence.events)
-    ]
+    events = ((event.at, _Step.EVENT, event.status) for event in in_order(evidence.events))
+    steps: list[tuple[datetime, _Step, Status | None]] = []
     for each in evidence.observations:
         steps.append((each.at, _Step.OBSERVATION, each.status))
         if each.read_before < each.at:
@@ -92,7 +94,7 @@ def _statuses(evidence: Evidence) -> Iterator[tuple[datetime, Status | None]]:
     reported = seen = None
     changing_since, blind_spells = LATEST, 0
     yield EARLIEST, None
-    for at, step, status in steps:
+    for at, step, status in merge(steps, events, key=itemgetter(0, 1)):
         if step is _Step.LAST_READ:
             changing_since = at
         elif step is _Step.OBSERVATION:

@@ -1,16 +1,20 @@
 """Finds what a resource has reported of itself since an incident began."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
+from itertools import groupby
+from operator import attrgetter
 
 from iri_gateway.model.evidence import Evidence, KnownIncident, Report
 from iri_gateway.model.records import Status
 
+_time, _badness = attrgetter("at"), attrgetter("status.badness")
 
-def in_order(reports: Iterable[Report]) -> list[Report]:
-    """One for each instant: of several, the worst."""
-    ordered = sorted(reports, key=lambda report: (report.at, report.status.badness))
-    return list({report.at: report for report in ordered}.values())
+
+def in_order(reports: Iterable[Report]) -> Iterator[Report]:
+    """Yield one for each instant: of several, the worst."""
+    for _, together in groupby(sorted(reports, key=_time), key=_time):
+        yield sorted(together, key=_badness)[-1]
 
 
 def reports_during(incident: KnownIncident, evidence: Evidence, now: datetime) -> list[Report]:

@@ -1,13 +1,15 @@
 """Flattens a resource's reasons, which overlap, into one verdict for each stretch of time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from heapq import heappop, heappush
 from itertools import pairwise
+from operator import itemgetter
 
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import touching
+from iri_gateway.model.steps import Steps, list_of
 
 
 @dataclass(slots=True)
@@ -27,10 +29,12 @@ def weight(reason: Span) -> tuple[int, bool, bool, datetime]:
     return reason.verdict.badness, bool(reason.incident), is_incident, reason.start
 
 
-def stretches(reasons: list[Span], start: datetime, end: datetime) -> list[Stretch]:
+def stretches(reasons: list[Span], start: datetime, end: datetime) -> Steps[list[Stretch]]:
     """Earliest first. Between them the resource is available."""
-    found = touching(reasons, start, end)
-    return _flattened([Stretch(max(r.start, start), min(r.end, end), r) for r in found])
+    pieces = (
+        Stretch(max(r.start, start), min(r.end, end), r) for r in touching(reasons, start, end)
+    )
+    return _flattened(pieces)
 
 
 def time_in_each(exact: list[Stretch], length: timedelta) -> dict[Verdict, timedelta]:
@@ -41,7 +45,9 @@ def time_in_each(exact: list[Stretch], length: timedelta) -> dict[Verdict, timed
     return times | {Verdict.AVAILABLE: length - sum(times.values(), timedelta())}
 
 
-def rounded(exact: list[Stretch], start: datetime, end: datetime, steps: int) -> list[Stretch]:
+def rounded(
+    exact: list[Stretch], start: datetime, end: datetime, steps: int
+) -> Steps[list[Stretch]]:
     """At most `steps` of them: each equal step of the period has the worst that touches it."""
     length = end - start
 
@@ -53,15 +59,22 @@ def rounded(exact: list[Stretch], start: datetime, end: datetime, steps: int) ->
                 start + length * first / steps, start + length * last / steps, each.reason
             )
 
-    return _flattened(list(widened()))
+    return _flattened(widened())
 
 
-def _flattened(pieces: list[Stretch]) -> list[Stretch]:
-    pieces.sort(key=lambda piece: weight(piece.reason), reverse=True)
+def _flattened(overlapping: Iterable[Stretch]) -> Steps[list[Stretch]]:
+    weighed = yield from list_of((weight(piece.reason), piece) for piece in overlapping)
+    pieces = [piece for _, piece in sorted(weighed, key=itemgetter(0), reverse=True)]
+    yield
     waiting = sorted(range(len(pieces)), key=lambda rank: pieces[rank].start, reverse=True)
     begun: list[int] = []  # a heap of ranks
     flat: list[Stretch] = []
-    for start, end in pairwise(sorted({edge for p in pieces for edge in (p.start, p.end)})):
+    yield
+    edges = dict.fromkeys(
+        edge for rank in waiting for edge in (pieces[rank].end, pieces[rank].start)
+    )
+    for start, end in pairwise(sorted(edges)):
+        yield
         while waiting and pieces[waiting[-1]].start <= start:
             heappush(begun, waiting.pop())
         while begun and pieces[begun[0]].end <= start:

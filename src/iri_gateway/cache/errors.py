@@ -6,6 +6,7 @@ DAMAGED = (
     "the cache file is damaged; move it away with its -wal file, then restart with a backup, "
     "or without one to load a new cache"
 )
+NEWER_FORMAT = "PostgreSQL holds format"  # how the error of a replica that is left behind begins
 
 
 class CacheError(Exception):

@@ -42,7 +42,8 @@ class CacheFile:
                 db = stack.enter_context(closing(connect_writer(self.path)))
                 _migrate(db, version)
                 read_states(db)
-                self._identity = self.path.stat()
+                files = (Path(f"{self.path}{suffix}") for suffix in ("", "-wal", "-shm", ".lock"))
+                self._identities = {file: file.stat() for file in files}
                 self.close = stack.pop_all().close
                 return
         except OSError as error:
@@ -54,13 +55,19 @@ class CacheFile:
         raise CacheError(f"{path}: {cause}")
 
     def require_in_place(self) -> None:
-        """Raises CacheError if a new connection would open another file, or none."""
-        try:
-            is_in_place = os.path.samestat(self._identity, self.path.stat())
-        except OSError:
-            is_in_place = False
-        if not is_in_place:
-            raise CacheError(f"{self.path}: the cache file was moved or replaced; start again")
+        """Raises CacheError if one of the cache's files is no longer the one that is open.
+
+        A new connection would then open another, and the open ones would never see its commits.
+        """
+        for file, identity in self._identities.items():
+            try:
+                is_in_place = os.path.samestat(identity, file.stat())
+            except OSError:
+                is_in_place = False
+            if not is_in_place:
+                raise CacheError(
+                    f"{file}: this file of the cache was deleted, moved or replaced; start again"
+                )
 
 
 def connect_reader(path: Path) -> sqlite3.Connection:

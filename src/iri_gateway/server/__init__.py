@@ -6,13 +6,15 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from email.utils import formatdate
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from iri_gateway.server.connections import Connections
 from iri_gateway.server.listener import ListenError, listen, url_of
-from iri_gateway.server.protocol import BoundedProtocol
+from iri_gateway.server.watched_protocol import WatchedProtocol
 
 __all__ = ["ListenError", "listen", "serving", "url_of"]
 
@@ -52,11 +54,15 @@ def _dated(app: ASGIApp) -> ASGIApp:
 
 
 @asynccontextmanager
-async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
+async def serving(
+    app: ASGIApp, listener: socket.socket, connections: Connections | None = None
+) -> AsyncIterator[None]:
+    """Serve for as long as the block runs. The servers of one process share `connections`."""
+    protocol: Any = partial(WatchedProtocol, connections or Connections())
     options = uvicorn.Config(
         _dated(app),
         interface="asgi3",
-        http=BoundedProtocol,
+        http=protocol,
         lifespan="off",
         ws="none",
         log_config=None,

@@ -1,6 +1,7 @@
 """Wires the serving process together."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -8,6 +9,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, closing
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import NoReturn
 
 from prometheus_client import CollectorRegistry, disable_created_metrics
 from starlette.types import ASGIApp
@@ -25,6 +27,7 @@ from iri_gateway.config.watch import ConfigFile
 from iri_gateway.logs import LogOptions
 from iri_gateway.server import serving, url_of
 from iri_gateway.server.child import PollingProcess
+from iri_gateway.server.connections import Connections, raise_the_file_limit
 from iri_gateway.server.process_metrics import ProcessMetrics
 from iri_gateway.verdicts.dependencies import log_mistakes
 from iri_gateway.verdicts.outlooks import Verdicts
@@ -32,6 +35,7 @@ from iri_gateway.verdicts.outlooks import Verdicts
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.05
+_FILE_CHECK_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,13 @@ async def serve(
             await asyncio.sleep(_TICK_SECONDS)
         return stop.is_set()
 
-    async with _running_gateway(config, logs) as gateway:
+    raise_the_file_limit()
+    connections = Connections()
+    gc.freeze()  # or each full collection would hold the event loop to walk all that is imported
+    async with _running_gateway(config, logs, connections) as gateway:
         # Until then the cache may hold what the configuration no longer allows.
         if not await stops_before(lambda: gateway.polling.has_started):
-            async with _serving_ports(gateway.api, listener, metrics_listener):
+            async with _serving_ports(gateway.api, listener, metrics_listener, connections):
                 log.info("listening at %s", url_of(listener))
                 if not await stops_before(lambda: gateway.cache.view.head.ready):
                     ready()
@@ -78,18 +85,28 @@ async def serve(
 
 @asynccontextmanager
 async def _serving_ports(
-    api: ASGIApp, main: socket.socket, metrics: socket.socket | None
+    api: ASGIApp, main: socket.socket, metrics: socket.socket | None, connections: Connections
 ) -> AsyncIterator[None]:
     async with AsyncExitStack() as stack:
         if metrics:
-            await stack.enter_async_context(serving(only_metrics(api), metrics))
+            await stack.enter_async_context(serving(only_metrics(api), metrics, connections))
             log.info("metrics are at %s/metrics", url_of(metrics))
-        await stack.enter_async_context(serving(without_metrics(api) if metrics else api, main))
+        main_api = without_metrics(api) if metrics else api
+        await stack.enter_async_context(serving(main_api, main, connections))
         yield
 
 
+async def _watch_files(file: CacheFile) -> NoReturn:
+    """Raises CacheError, which ends the gateway, once one of the cache's files is gone."""
+    while True:
+        await asyncio.sleep(_FILE_CHECK_SECONDS)
+        file.require_in_place()
+
+
 @asynccontextmanager
-async def _running_gateway(config: ConfigFile, logs: LogOptions) -> AsyncIterator[Gateway]:
+async def _running_gateway(
+    config: ConfigFile, logs: LogOptions, connections: Connections
+) -> AsyncIterator[Gateway]:
     first, registry = config.settings, CollectorRegistry()
     if first.postgres_url and not find_spec("psycopg"):
         raise CacheError("postgres_url needs the postgres extra: pip install '.[postgres]'")
@@ -111,11 +128,14 @@ async def _running_gateway(config: ConfigFile, logs: LogOptions) -> AsyncIterato
                     polling.run(),
                     config.watch(apply),
                     cache.follow_the_clock(),
+                    _watch_files(file),
                     log_mistakes(cache, Verdicts(cache).names),
                 )
                 tasks = [group.create_task(job) for job in jobs]
                 ending = asyncio.Event()
-                api = create_api(cache, lambda: polling.settings, registry, ending)
+                api = create_api(
+                    cache, lambda: polling.settings, registry, ending, connections.most_subscribers
+                )
                 yield Gateway(api, cache, polling, ending)
                 for task in tasks:
                     task.cancel()

@@ -4,6 +4,7 @@ import socket
 from ipaddress import IPv6Address
 
 _STALLED_SECONDS = 60
+_UNSENT_BYTES = 256 * 1024
 
 
 class ListenError(Exception):
@@ -21,6 +22,9 @@ def listen(host: str, port: int) -> socket.socket:
     # Closing waits for a client to read what is buffered, which a stalled one never does.
     if option := getattr(socket, "TCP_USER_TIMEOUT", None):
         listener.setsockopt(socket.IPPROTO_TCP, option, _STALLED_SECONDS * 1000)
+    # The system would take megabytes of each answer, and hold them where no limit of ours counts.
+    if option := getattr(socket, "TCP_NOTSENT_LOWAT", None):
+        listener.setsockopt(socket.IPPROTO_TCP, option, _UNSENT_BYTES)
     return listener
 
 

@@ -36,7 +36,10 @@ class BoundedProtocol(HttpToolsProtocol):
         unparsed += data
         while unparsed and not self.transport.is_closing():
             if not self._in_body and self._is_answering():
-                self.flow.pause_reading()  # the next request waits for this one's answer
+                # The next request waits for this one's answer. Reading on for a while lets us see
+                # the client leave.
+                if len(unparsed) > MAX_HEAD_BYTES:
+                    self.flow.pause_reading()
                 return
             if not self._room:
                 self._refuse()
@@ -70,8 +73,15 @@ class BoundedProtocol(HttpToolsProtocol):
         if self._unparsed:
             self.data_received(b"")
 
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._unparsed:
+            self.flow.resume_reading()
+            self.data_received(b"")
+
     def _is_answering(self) -> bool:
-        return bool(self.cycle and not self.cycle.response_complete)
+        """Whether an answer is being made, or is waiting for the client to read it."""
+        return self.flow.write_paused or bool(self.cycle and not self.cycle.response_complete)
 
     def _refuse(self) -> None:
         if not self._in_body:  # by its trailers, a request may have had its answer

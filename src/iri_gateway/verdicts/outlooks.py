@@ -1,20 +1,26 @@
 """Judges resources by what the cache has. Every verdict that the gateway gives comes from here."""
 
+import sqlite3
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cachetools import LRUCache
 
 from iri_gateway.availability.dependencies import Dependencies
 from iri_gateway.availability.members import members
 from iri_gateway.availability.names import Names
-from iri_gateway.availability.outlook import Outlook, outlook_of, reaches_the_past
+from iri_gateway.availability.outlook import (
+    Outlook,
+    outlook_of,
+    outlook_with_the_past,
+    reaches_the_past,
+)
 from iri_gateway.availability.present import Present
-from iri_gateway.batches import batches
+from iri_gateway.batches import batches, paced
 from iri_gateway.cache.reading.evidence import evidence_for
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import known_resources, site_names
@@ -24,7 +30,12 @@ from iri_gateway.model.evidence import Evidence, KnownResource
 from iri_gateway.model.records import Kind
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.dependencies import dependencies_of, with_dependencies
+from iri_gateway.work_queue import become_costly, unqueued
 
+T = TypeVar("T")
+
+_MOST_CHEAP_RESOURCES = 200  # in a question about the present
+_MOST_CHEAP_REPORTS = 1000  # in one resource's past
 _RESOURCES_KEPT = 50_000
 _INCIDENTS_KEPT_PER_RESOURCE = 5
 _MOST_SPANS_KEPT = 20  # in one resource's outlook
@@ -93,7 +104,7 @@ class Verdicts:
         facility = await self._at(view, id)
         own = members(facility.resources, now)
         if facility.names is None or facility.names[0] != len(own):
-            sites = await self._cache.read(partial(site_names, facility=id))
+            sites = await self._read_the_present(partial(site_names, facility=id))
             places_first = view.states[id].member.traits.names_mean_places_first
             facility.names = len(own), Names(id, own, sites, is_federation=places_first)
         return facility.names[1]
@@ -102,6 +113,9 @@ class Verdicts:
         self, view: View, resources: Iterable[KnownResource], start: datetime, now: datetime
     ) -> AsyncIterator[list[Outlook]]:
         """Yield each resource's outlook from `start` on, a few of one facility at a time."""
+        resources = list(resources)
+        if len(resources) > (1 if reaches_the_past(start, now) else _MOST_CHEAP_RESOURCES):
+            await become_costly()
         async for (own,) in batches(_by_facility(resources), 1):
             inherit = await self._inheritance(view, own, start, now)
             async for outlooks in self._own_outlooks(view, own, start, now):
@@ -171,7 +185,9 @@ class Verdicts:
         if len(judged) < len(resources):
             known = {each.evidence.resource.id for each in judged}
             others = [resource for resource in resources if resource.id not in known]
-            evidence = await self._evidence(view, others, now, None)
+            evidence = await self._read_the_present(
+                lambda db: evidence_for(db, view, others, now, None)
+            )
             has_room = facility.make_room_for(evidence)
             async for some in batches(evidence, 25):
                 judged += (new := {e.resource.id: _judge(e, now) for e in some}).values()
@@ -182,18 +198,23 @@ class Verdicts:
     async def _with_the_past(
         self, view: View, resources: list[KnownResource], start: datetime, now: datetime
     ) -> AsyncIterator[list[Outlook]]:
-        async for (evidence,) in batches(await self._evidence(view, resources, now, start), 1):
-            yield [outlook_of(evidence, start, now)]
+        async for some in batches(resources, 25):
+            read = partial(evidence_for, view=view, resources=list(some), now=now, past=start)
+            async for (evidence,) in batches(await self._cache.read(read), 1):
+                if len(evidence.events) + len(evidence.observations) > _MOST_CHEAP_REPORTS:
+                    await become_costly()
+                yield [await paced(outlook_with_the_past(evidence, now))]
 
-    async def _evidence(
-        self, view: View, resources: list[KnownResource], now: datetime, past: datetime | None
-    ) -> list[Evidence]:
-        return await self._cache.read(lambda db: evidence_for(db, view, resources, now, past))
+    async def _read_the_present(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """One machine's verdict needs these reads, so even a slow one never joins the queue."""
+        with unqueued():
+            return await self._cache.read(query)
 
     async def _at(self, view: View, id: str) -> _Facility:
         version = _own_version(view, id)
         if (facility := self._facilities.get(id)) is None or facility.version != version:
-            resources = await self._cache.read(partial(known_resources, selection=view.only({id})))
+            read = partial(known_resources, selection=view.only({id}))
+            resources = await self._read_the_present(read)
             facility = self._facilities[id] = _Facility(version, resources)
         return facility
 

@@ -7,6 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from iri_gateway.api.problems import ONLY_READING, Problem
 from iri_gateway.cache.errors import CacheError
+from iri_gateway.work_queue import Overloaded
 
 _FAULT = Problem(500, "A fault in the gateway. Its log has the details.")
 
@@ -46,6 +47,9 @@ def _explained(error: Exception, scope: Scope) -> Problem | None:
             return Problem(
                 error.status_code, f"No such route. {scope['root_url']}/docs lists them."
             )
+        case Overloaded():
+            detail = "The gateway is busy with other costly requests. Ask again, or ask for less."
+            return Problem(503, detail, {"Retry-After": "3"})
         case CacheError():
             return Problem(500, f"This request cannot be answered: {error}.")
     return None

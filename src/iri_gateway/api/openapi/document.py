@@ -71,7 +71,7 @@ def _operation(operation: Operation) -> dict[str, Any]:
         problems["409"] = "This source id matches in several facilities."
     if section == "changes":
         problems["410"] = "The cursor is too old, or from another cache."
-    problems["503"] = "The first load has not ended."
+    problems["503"] = "The first load has not ended, or the gateway is too busy. See Retry-After."
     return {
         "operationId": operation.id,
         "summary": operation.summary,

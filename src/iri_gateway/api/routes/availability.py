@@ -16,15 +16,18 @@ from iri_gateway.availability.members import Target
 from iri_gateway.availability.outlook import Outlook, no_forecast
 from iri_gateway.availability.question import Choice, Conclusion, Question
 from iri_gateway.availability.spans import Span
+from iri_gateway.batches import paced
 from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import compact_json
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Kind
+from iri_gateway.model.steps import Steps, list_of
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import reason_fields
 
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)
+_REASONS_PER_STEP = 1000
 LARGEST_ANSWER_BYTES = 64 * 1024 * 1024
 
 
@@ -59,8 +62,8 @@ async def get_availability(call: Call) -> Answer:
     question = _question(call, query.get("walltime") or query.get("duration", timedelta()))
     targets, entries = await targets_of(call), _Entries()
 
-    def add_entry(outlook: Outlook, names: list[str]) -> None:
-        entries.add(outlook.resource.id, _entry(outlook, names, question, call.now))
+    def add_entry(outlook: Outlook, names: list[str]) -> Steps[None]:
+        entries.add(outlook.resource.id, (yield from _entry(outlook, names, question, call.now)))
 
     length = question.length_ahead(call.now)
     answers = await _conclude(call, targets, question, length, add_entry)
@@ -101,10 +104,11 @@ async def get_windows(call: Call) -> Answer:
         raise bad_parameter("to", "must be at most a year after 'from'.")
     targets, blocked_by, unannounced = await targets_of(call), _Entries(), set()
 
-    def add_obstacles(outlook: Outlook, names: list[str]) -> None:
+    def add_obstacles(outlook: Outlook, names: list[str]) -> Steps[None]:
         for span in question.touching(question.obstacles(outlook.reasons)):
             entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
             blocked_by.add((span.start, outlook.resource.id), entry)
+            yield
         if not outlook.has_forecast:
             unannounced.add(outlook.resource.facility)
 
@@ -146,7 +150,7 @@ async def _conclude(
     targets: list[Target],
     question: Question,
     length: timedelta,
-    on_outlook: Callable[[Outlook, list[str]], None],
+    on_outlook: Callable[[Outlook, list[str]], Steps[None]],
 ) -> dict[str | None, Conclusion]:
     """Return each target's answer for a job of this length, by its name.
 
@@ -154,15 +158,25 @@ async def _conclude(
     """
     names = _names_by_resource(targets)
     answers = {t.name: question.concluded([gap.span for gap in t.gaps]) for t in targets}
-    async for outlooks in outlooks_of(call, targets, question.start):
+
+    def take_in(outlooks: list[Outlook]) -> Steps[None]:
         reasons = defaultdict[str | None, list[Span]](list)
         for outlook in (question.applied_to(each, length) for each in outlooks):
-            on_outlook(outlook, own := names.get(outlook.resource.id, []))
+            yield from on_outlook(outlook, own := names.get(outlook.resource.id, []))
             for name in own or (None,):
                 reasons[name] += outlook.reasons
         for name, spans in reasons.items():
-            answers[name].add(spans)
+            yield from _add_in_steps(answers[name], spans)
+
+    async for outlooks in outlooks_of(call, targets, question.start):
+        await paced(take_in(outlooks))
     return answers
+
+
+def _add_in_steps(conclusion: Conclusion, reasons: list[Span]) -> Steps[None]:
+    for first in range(0, len(reasons), _REASONS_PER_STEP):
+        conclusion.add(reasons[first : first + _REASONS_PER_STEP])
+        yield
 
 
 def _options(
@@ -184,15 +198,19 @@ def _outcome(conclusion: Conclusion) -> dict[str, Any]:
     }
 
 
-def _entry(outlook: Outlook, names: list[str], question: Question, now: datetime) -> dict[str, Any]:
+def _entry(
+    outlook: Outlook, names: list[str], question: Question, now: datetime
+) -> Steps[dict[str, Any]]:
     resource = outlook.resource
     entry = _identity(resource) | _present(
         group=resource.group, targets=names, depends_on=outlook.depends_on
     )
     if resource.max_walltime is not None:
         entry["max_walltime"] = resource.max_walltime
-    entry |= _outcome(question.concluded(outlook.reasons))
-    entry["reasons"] = list(map(reason_fields, question.touching(outlook.reasons)))
+    yield from _add_in_steps(conclusion := Conclusion(question), outlook.reasons)
+    entry |= _outcome(conclusion)
+    reasons = map(reason_fields, question.touching(outlook.reasons))
+    entry["reasons"] = yield from list_of(orjson.Fragment(compact_json(each)) for each in reasons)
     entry["notes"] = list(map(reason_fields, question.touching(outlook.notes(now))))
     return entry
 

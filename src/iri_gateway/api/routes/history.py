@@ -10,7 +10,9 @@ from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.targets import targets_of
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.stretches import rounded, stretches, time_in_each
+from iri_gateway.batches import paced
 from iri_gateway.model.evidence import RECENT
+from iri_gateway.model.steps import Steps
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import brief_fields
 
@@ -32,7 +34,8 @@ async def get_history(call: Call) -> Answer:
     # Other questions take the last minute for the present, but here it must be shown as it was.
     since = min(start, call.now - 2 * RECENT) if start < call.now else start
     async for outlooks in call.verdicts.outlooks(view, resources.values(), since, call.now):
-        entries |= {each.resource.id: _entry(each, start, end, most) for each in outlooks}
+        for outlook in outlooks:
+            entries[outlook.resource.id] = await paced(_entry(outlook, start, end, most))
     fields = {"from": start, "to": end, "resources": [entries[id] for id in sorted(entries)]}
     return Answer(orjson.dumps(fields, option=orjson.OPT_UTC_Z), call.version)
 
@@ -45,13 +48,13 @@ def _period(call: Call) -> tuple[datetime, datetime]:
     return start, end
 
 
-def _entry(outlook: Outlook, start: datetime, end: datetime, most: int) -> dict[str, Any]:
-    found = stretches(outlook.reasons, start, end)
+def _entry(outlook: Outlook, start: datetime, end: datetime, most: int) -> Steps[dict[str, Any]]:
+    found = yield from stretches(outlook.reasons, start, end)
     seconds = {
         v.value: time.total_seconds() for v, time in time_in_each(found, end - start).items()
     }
     if is_rounded := len(found) > most:
-        found = rounded(found, start, end, most)
+        found = yield from rounded(found, start, end, most)
     return {
         "id": outlook.resource.id,
         "name": outlook.resource.name,

@@ -12,12 +12,15 @@ from iri_gateway.batches import batches
 from iri_gateway.cache import bodies
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import Health, View
+from iri_gateway.work_queue import take_turn
 
 _CURSOR_BYTES = (PARTS + 1) * CHECKSUM_BYTES  # the last checksum is the facilities'
 
 
 async def get_overview(call: Call) -> Answer:
     had, view = _checksums_in(call.query.get("cursor")), call.selection.view
+    if "cursor" not in call.query:
+        await take_turn()  # everything is sent, and thousands of pages may ask at once
     pieces: list[list[Part]] = [[] for _ in range(PARTS)]
     checksums = [0] * PARTS
     async for facilities in batches(call.selection.ids, 50):

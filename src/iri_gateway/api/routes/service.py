@@ -1,5 +1,6 @@
 """Serves the routes outside the API: the dashboard, health, metrics and the page at /docs."""
 
+import asyncio
 from collections.abc import Callable
 
 from prometheus_client import CollectorRegistry
@@ -14,6 +15,7 @@ from iri_gateway.api.access import Access
 from iri_gateway.api.endpoint import require_ready
 from iri_gateway.api.metrics_port import require_metrics_port
 from iri_gateway.api.openapi.docs import docs_asset, docs_page
+from iri_gateway.api.problems import Problem
 from iri_gateway.api.representation import accepts_gzip, compressed
 from iri_gateway.api.routes.metrics import exposition
 from iri_gateway.cache.reading.reader import CacheReader
@@ -30,17 +32,22 @@ def service_routes(
     verdicts: Verdicts,
     registry: CollectorRegistry,
 ) -> list[Route]:
+    one_scrape = asyncio.Lock()  # in place of the work queue, which is full when metrics matter
+
     async def alive(request: Request) -> Response:
         return JSONResponse({"status": "ok"}, headers=_UNCACHED)
 
     async def ready(request: Request) -> Response:
         require_ready(cache.view)
+        if obstacle := await cache.why_unfit():
+            raise Problem(503, f"The gateway is not ready: {obstacle}.")
         return await alive(request)
 
     async def metrics(request: Request) -> Response:
         require_metrics_port(request.scope)
-        public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
-        text = await exposition(registry, verdicts, public, now)
+        async with one_scrape:
+            public, now = Access.public(cache.view, settings()).everything, cache.clock.now()
+            text = await exposition(registry, verdicts, public, now)
         headers = _UNCACHED | {"Vary": "Accept-Encoding"}
         if accepts_gzip(request.headers.get("Accept-Encoding", "")):
             text, headers["Content-Encoding"] = await compressed(text), "gzip"

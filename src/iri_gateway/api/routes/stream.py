@@ -49,8 +49,9 @@ ReadBatch = Callable[[str], Awaitable[Frames]]  # from a cursor, with the subscr
 class Streams:
     """Opens streams, counts them, and shares batches of changes among them."""
 
-    def __init__(self, cache: CacheReader, closing: asyncio.Event) -> None:
-        self.cache, self.closing = cache, closing
+    def __init__(self, cache: CacheReader, closing: asyncio.Event, room: float) -> None:
+        """`room` is how many subscribers the limit on open files allows."""
+        self.cache, self.closing, self._room = cache, closing, room
         self.subscribers = 0
         self._batches = VersionedCache[Frames](_SHARED_BYTES)
 
@@ -64,8 +65,8 @@ class Streams:
             return await self._read(parse(), cursor)  # anew, since its rights may have changed
 
         seen, first = self.cache.view, await read(cursor)
-        if self.subscribers >= MAX_SUBSCRIBERS:
-            detail = f"The stream has its {MAX_SUBSCRIBERS:,} subscribers. Poll /changes instead."
+        if self.subscribers >= min(MAX_SUBSCRIBERS, self._room):
+            detail = f"The stream has its {self.subscribers:,} subscribers. Poll /changes instead."
             raise Problem(503, detail, {"Retry-After": "30"})
         return _Stream(self, seen, first, read, parse().access.cache_control("no-store"))
 

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from queue import SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from iri_gateway import work_queue
 from iri_gateway.cache import bodies
 from iri_gateway.cache.errors import code_of
 from iri_gateway.cache.file import connect_reader
@@ -21,14 +21,15 @@ from iri_gateway.cache.file import connect_reader
 T = TypeVar("T")
 
 LOOP_SECONDS = 0.025  # of CPU time, after which a query leaves the event loop
-THREADS = 8  # so that a query of a tenth of a second seldom waits behind one of many seconds
+BRIEF_SECONDS = 0.002  # for a first attempt, while costly requests are running
+THREADS = work_queue.MOST_RUNNING + 2  # some are left for queries that must not wait behind those
 STEPS_PER_CHECK = 2000  # SQLite's, between two looks at the clock
 _ALL_THAT_SQLITE_ALLOWS = 2**40
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 
 
 class ConnectionPool:
-    """Gives each query one attempt on the event loop, and a slow one a second on a thread.
+    """Gives each query an attempt on the event loop, and a slow one another on a thread.
 
     Most queries take less time than a handover to a thread and back.
     """
@@ -42,52 +43,77 @@ class ConnectionPool:
         # process.
         self._inline.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
         self._threads = ThreadPoolExecutor(THREADS, "cache-reader", _lower_priority)
-        self._idle = SimpleQueue[sqlite3.Connection]()
+        self._idle = asyncio.Queue[sqlite3.Connection]()
         for db in self._others:
-            self._idle.put(db)
+            self._idle.put_nowait(db)
 
     async def run(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        try:
-            with _snapshot(self._inline), self._time_limit():
+        """A slow query makes its request costly. Cancelling the call interrupts the query."""
+        if work_queue.is_contended():  # or a crowd of slow ones would hold the loop all at once
+            with self._attempt(BRIEF_SECONDS):
                 return query(self._inline)
-        except sqlite3.OperationalError as error:
-            if code_of(error) != sqlite3.SQLITE_INTERRUPT:
-                raise
-        return await asyncio.wrap_future(self._threads.submit(self._run_on_thread, query))
+            await work_queue.take_turn()
+        with self._attempt(LOOP_SECONDS):
+            return query(self._inline)
+        await work_queue.become_costly()
+        db = await self._idle.get()
+        try:
+            return await self._on_thread(db, query)
+        finally:
+            self._idle.put_nowait(db)
 
     async def close(self) -> None:
         """Interrupt the queries that are running, and close the connections."""
         ended = asyncio.create_task(asyncio.to_thread(self._threads.shutdown, cancel_futures=True))
-        while not ended.done():  # an interrupt between two statements is lost
-            for db in self._others:
-                db.interrupt()
-            await asyncio.wait([ended], timeout=0.01)
+        await _interrupt_until(ended, self._others)
         for db in (self._inline, *self._others):
             db.close()
 
     @contextmanager
-    def _time_limit(self) -> Iterator[None]:
-        self._deadline = time.thread_time() + LOOP_SECONDS
-        try:
-            yield
-        finally:
-            self._deadline = math.inf
+    def _attempt(self, seconds: float) -> Iterator[None]:
+        """If the block's query takes longer, the block is left without an error."""
+        with _snapshot(self._inline):
+            self._deadline = time.thread_time() + seconds
+            try:
+                yield
+            except sqlite3.OperationalError as error:
+                if code_of(error) != sqlite3.SQLITE_INTERRUPT:
+                    raise
+            finally:
+                self._deadline = math.inf
 
     def _is_late(self) -> bool:
         return time.thread_time() > self._deadline
 
-    def _run_on_thread(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """A sort of the whole cache goes through a temporary file, unless none can be written."""
-        db = self._idle.get()
+    async def _on_thread(
+        self, db: sqlite3.Connection, query: Callable[[sqlite3.Connection], T]
+    ) -> T:
+        running = asyncio.wrap_future(self._threads.submit(_run_slow, db, query))
         try:
-            try:
-                return _run(db, query, temp_store="FILE")
-            except sqlite3.OperationalError as error:
-                if code_of(error) not in _NO_ROOM:
-                    raise
-            return _run(db, query, temp_store="MEMORY")
-        finally:
-            self._idle.put(db)
+            return await asyncio.shield(running)
+        except asyncio.CancelledError:
+            await _interrupt_until(running, [db])
+            with suppress(sqlite3.Error, asyncio.CancelledError):
+                running.exception()  # it is of no interest, but would be logged
+                db.rollback()  # in case the interrupt hit the thread's own
+            raise
+
+
+async def _interrupt_until(ended: asyncio.Future[Any], dbs: list[sqlite3.Connection]) -> None:
+    while not ended.done():  # an interrupt between two statements is lost
+        for db in dbs:
+            db.interrupt()
+        await asyncio.wait([ended], timeout=0.01)
+
+
+def _run_slow(db: sqlite3.Connection, query: Callable[[sqlite3.Connection], T]) -> T:
+    """A sort of the whole cache goes through a temporary file, unless none can be written."""
+    try:
+        return _run(db, query, temp_store="FILE")
+    except sqlite3.OperationalError as error:
+        if code_of(error) not in _NO_ROOM:
+            raise
+    return _run(db, query, temp_store="MEMORY")
 
 
 def _connect(path: Path) -> sqlite3.Connection:

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
-from iri_gateway.cache.errors import DAMAGED, explain, is_damage
+from iri_gateway.cache.errors import DAMAGED, NEWER_FORMAT, CacheError, explain, is_damage
 from iri_gateway.cache.file import connect_reader, read_states
 from iri_gateway.cache.reading.counts import Counts
 from iri_gateway.cache.reading.pool import ConnectionPool
@@ -62,7 +62,7 @@ class CacheReader:
         return self._next_view
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """On one consistent state of the file. It may be begun twice. Raises CacheError."""
+        """On one consistent state of the file. It may be begun again. Raises CacheError."""
         try:
             return await self._pool.run(query)
         except sqlite3.DatabaseError as error:
@@ -70,6 +70,20 @@ class CacheReader:
                 self._is_damaged = True
                 self.show_error(DAMAGED)
             raise explain(error, "read") from error
+
+    async def why_unfit(self) -> str | None:
+        """Return why requests had better go to another gateway, if they had.
+
+        Trouble that all replicas share, such as an absent PostgreSQL, is no such reason.
+        """
+        try:
+            await self.read(lambda db: db.execute("SELECT state FROM head").fetchall())
+        except CacheError as failure:
+            return str(failure)
+        view = self.view
+        error = view.write_error or ""
+        is_stale = view.overdue or not any(state.fresh for state in view.visible.values())
+        return error if error == DAMAGED or (error.startswith(NEWER_FORMAT) and is_stale) else None
 
     def apply(self, update: Update) -> None:
         states = {id: state for id, state in (self._view.states | update.states).items() if state}

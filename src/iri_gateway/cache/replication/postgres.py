@@ -13,7 +13,7 @@ from typing import Self
 import orjson
 import psycopg
 
-from iri_gateway.cache.errors import CacheError
+from iri_gateway.cache.errors import NEWER_FORMAT, CacheError
 from iri_gateway.cache.replication import causes, pooler
 from iri_gateway.cache.replication.chunks import CHUNK_BYTES, CHUNK_ROWS, chunked
 from iri_gateway.cache.replication.placement import PATH_KEY, Placement, place
@@ -180,7 +180,7 @@ class Postgres:
         ((version, state, forgotten),) = rows
         if version > SCHEMA_VERSION:
             raise CacheError(
-                f"PostgreSQL holds format {version}, and this gateway reads up to "
+                f"{NEWER_FORMAT} {version}, and this gateway reads up to "
                 f"{SCHEMA_VERSION}; upgrade it"
             )
         return Shared(state and Head.model_validate_json(state), forgotten, version)

@@ -1,0 +1,18 @@
+"""Long computations that do no I/O, and that an event loop can run a little at a time."""
+
+from collections.abc import Generator, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# It yields wherever it may be paused, and returns its result. `batches.paced` runs one.
+Steps = Generator[None, None, T]
+
+
+def list_of(items: Iterable[T]) -> Steps[list[T]]:
+    """Make a list, with a step for each item."""
+    found = []
+    for item in items:
+        found.append(item)
+        yield
+    return found

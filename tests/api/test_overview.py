@@ -78,6 +78,25 @@ async def test_a_resource_has_its_places_its_reason_and_what_is_coming(
     assert incident["source_id"] == "fans"
 
 
+async def test_later_completes_what_is_upcoming_and_has_every_name_on_request(
+    gateway, alpha, follower, clock
+):
+    alpha.resource("tape")
+    alpha.incident("first", name="Reboot", **planned(clock, 1, 2))
+    alpha.incident("both", ["cpu", "tape"], name="Power test", **planned(clock, 3, 4))
+    for hour in (5, 7):
+        alpha.incident(f"weekly {hour}", name="Patching", **planned(clock, hour, hour + 1))
+    first_patching = clock.iso(hours=5)
+    await gateway.poll()
+    for params, names in (({}, ["Power test"]), ({"all_coming": True}, ["Power test", "Patching"])):
+        follower.params |= params
+        await follower.update()
+        later = follower.resources["alpha/resource cpu"]["later"]
+        assert [each["summary"] for each in later] == names
+        assert "later" not in follower.resources["alpha/resource tape"]
+    assert later[-1]["start"] == first_patching
+
+
 async def test_one_change_sends_one_part_and_no_change_sends_none(gateway, alpha, follower, clock):
     for n in range(640):
         alpha.resource(f"r{n}", current_status="down" if n % 2 else "up")

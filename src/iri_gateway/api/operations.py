@@ -316,7 +316,11 @@ OPERATIONS = (
         "getOverview",
         "Get every resource's present verdict in short, and later only what has changed",
         overview.get_overview,
-        (_FACILITY, Parameter("cursor", TEXT, "The last answer's. Without one, everything.")),
+        (
+            _FACILITY,
+            Parameter("cursor", TEXT, "The last answer's. Without one, everything."),
+            Parameter("all_coming", FLAG, "Add to later the first coming incident of every name."),
+        ),
         "Overview",
         is_list=False,
         reads=(),

@@ -59,11 +59,15 @@ class Outlook:
         """Return the reason that decides the present verdict, unless that is `available`."""
         return max(windows.touching(self.reasons, now, now), key=weight, default=None)
 
+    def coming(self, now: datetime) -> list[Span]:
+        """Return the reasons of all incidents that have not begun, earliest and worst first."""
+        ahead = (span for span in self.reasons if span.incident and span.incident.start > now)
+        return sorted(ahead, key=lambda span: (span.start, -span.verdict.badness))
+
     def upcoming(self, now: datetime) -> Iterator[Span]:
         """Yield the next incident's reason, and each later one that is worse than all before."""
-        ahead = (span for span in self.reasons if span.incident and span.incident.start > now)
         worst = Verdict.AVAILABLE
-        for span in sorted(ahead, key=lambda span: (span.start, -span.verdict.badness)):
+        for span in self.coming(now):
             if span.verdict.badness > worst.badness:
                 worst = span.verdict
                 yield span

@@ -324,6 +324,10 @@ SCHEMAS: dict[str, Schema] = {
             "upcoming": _noted(
                 array(reference("BriefReason")), "The next incident, and later ones that are worse."
             ),
+            "later": _noted(
+                array(reference("BriefReason")),
+                "Its other coming incidents that have the times of one in its facility's upcoming.",
+            ),
         },
     ),
     "BriefReason": _object(

@@ -21,11 +21,13 @@ async def get_overview(call: Call) -> Answer:
     had, view = _checksums_in(call.query.get("cursor")), call.selection.view
     if "cursor" not in call.query:
         await take_turn()  # everything is sent, and thousands of pages may ask at once
+    all_coming = call.query.get("all_coming", False)
     pieces: list[list[Part]] = [[] for _ in range(PARTS)]
     checksums = [0] * PARTS
     async for facilities in batches(call.selection.ids, 50):
         for id in facilities:
-            for number, piece in (await call.overviews.of(id, view)).parts.items():
+            overview = await call.overviews.of(id, view, all_coming=all_coming)
+            for number, piece in overview.parts.items():
                 pieces[number].append(piece)
                 checksums[number] ^= piece.checksum
     states = [_facility(view, state) for state in call.selection.facilities]

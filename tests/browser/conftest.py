@@ -3,7 +3,9 @@
 import pytest
 import pytest_asyncio
 
+from iri_gateway.demo.simulators.federation import Host, Place
 from support.browser import chromium, visiting
+from support.federations import Osg
 from support.gateway import Gateway
 
 
@@ -45,3 +47,32 @@ def beta(gateway, alpha, clock):
     times = {"start": clock.iso(hours=8), "end": clock.iso(hours=12)}
     beta.incident("works", name="Upgrade", type="planned", resolution="pending", **times)
     return beta
+
+
+@pytest.fixture
+def plan(alpha, clock):
+    """Gives alpha a maintenance, between two times in hours from now."""
+
+    def plan(name, first, last, resources=("cpu",), **fields):
+        times = {"start": clock.iso(hours=first), "end": clock.iso(hours=last)}
+        usual = {"name": name, "type": "planned", "resolution": "pending"}
+        alpha.incident(name, resources, **usual | times | fields)
+
+    return plan
+
+
+@pytest.fixture
+def weekly(gateway, alpha):
+    """The settings of alpha's weekly maintenance, which is next in two days."""
+    entry = {"name": "Patching", "start": "2026-03-03T12:00Z", "duration": "4h"}
+    gateway.facilities["alpha"]["maintenance"] = [entry := entry | {"repeat": "FREQ=WEEKLY"}]
+    return entry
+
+
+@pytest.fixture
+def grid(gateway, clock):
+    """A federation. North has cpu and disk, South has gpu, and six more sites have a host each."""
+    grid = gateway.attach(Osg("grid", clock), kind="osg")
+    for n, name in enumerate(("Zürich", "Oslo", "Lima", "Perth", "Quito", "Riga")):
+        grid.add_host(Host(f"h{n}", f"host-{n}", Place(name, "University"), "CE"))
+    return grid

@@ -37,7 +37,12 @@ async def test_without_the_gateway_it_cannot_tell_that_nothing_is_scheduled(visi
     ("query", "place", "yes", "doubt"),
     [
         ("mine=beta/Aspen", "#mine div.row .status", "up", "unknown"),
-        ("view=finder&job=beta/Aspen", "#finder > :first-child", "It can start now.", "Looking…"),
+        (
+            "view=finder&job=beta/Aspen",
+            "#finder > :first-child",
+            "A job of 6 h can start now.",
+            "Looking…",
+        ),
     ],
 )
 async def test_a_yes_does_not_stay_while_the_next_answer_is_slow(

@@ -172,6 +172,6 @@ async def test_markup_in_a_name_stays_text(visit, alpha):
     await page.locator(".facility .name").click()
     await expect(page.locator("#details-heading")).to_have_text(markup)
     await expect(page.locator("#reasons")).to_contain_text(markup)
-    await expect(page.locator("img, b, .top a")).to_have_count(0)
+    await expect(page.locator("img, b, .top a[rel]")).to_have_count(0)
     policy = (await page.request.get(page.url)).headers["content-security-policy"]
     assert policy.startswith("default-src 'none'; script-src 'self'; style-src 'self';")

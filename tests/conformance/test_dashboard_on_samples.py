@@ -1,6 +1,7 @@
 """The dashboard with OSG's real data and the six IRI recordings together."""
 
 import gzip
+import re
 from collections import Counter
 from datetime import datetime
 
@@ -11,9 +12,11 @@ from iri_gateway.demo.simulators.base import Reply
 from support.browser import (
     LAPTOP,
     PHONE,
+    SMALL_PHONE,
     WALL,
     audit,
     check_first_screen,
+    check_fits_a_phone,
     chromium,
     count_elements,
     settled,
@@ -83,3 +86,19 @@ async def test_every_view_is_small_and_passes_axe(visit):
         await expect(page.locator(last_to_come).first).to_be_attached()
         assert await count_elements(page) < 3000
         await audit(page)
+
+
+async def test_a_site_lists_its_downtimes_and_a_long_one_has_its_years(visit):
+    page = await visit("/?q=Purdue+CMS", size=SMALL_PHONE)
+    await check_fits_a_phone(page)
+    await page.locator("#facilities").get_by_role("link", name="Purdue CMS", exact=True).click()
+    past = page.locator('dialog [data-key="Past incidents"]')
+    await expect(past.locator("li")).to_have_count(5)
+    await check_fits_a_phone(page)
+    await past.get_by_role("button", name="Show more").click()
+    await expect(past.locator("li")).to_have_count(55)
+
+    await visit.go("/?site=osg/MSU+ICER")
+    await expect(page.locator("dialog li", has_text="In progress").first).to_contain_text(
+        re.compile(r"Jul \d+, 2026, .* Jul \d+, 2027")
+    )

@@ -11,7 +11,7 @@ from support.tools import lacks_tool
 
 expect.set_options(timeout=30_000)
 
-PHONE, LAPTOP, WALL = (390, 664), (1400, 800), (1920, 1080)
+SMALL_PHONE, PHONE, LAPTOP, WALL = (320, 568), (390, 664), (1400, 800), (1920, 1080)
 
 # Scripts that run before the page's own, so that no test depends on how much time has passed.
 HURRIED = "const every = setInterval; window.setInterval = (run) => every(run, 200);"
@@ -23,6 +23,12 @@ _RESIZED = """async ([width, height]) => {
   while (innerWidth !== width || innerHeight !== height) await frame();
   await frame();
 }"""
+_SCROLLING_SIDEWAYS = """[...document.querySelectorAll("html, dialog[open]")]
+  .filter((node) => node.scrollWidth > node.clientWidth).map((node) => node.tagName)"""
+_SMALL_CONTROLS = """[...document.querySelectorAll("a, button, input, select, summary")]
+  .filter((node) => node.checkVisibility())
+  .filter((node) => node.getBoundingClientRect().height < (node.matches(".bar") ? 24 : 30))
+  .map((node) => node.outerHTML)"""
 
 
 async def audit(page):
@@ -38,7 +44,13 @@ async def audit(page):
         found += [(v["id"], scheme, n["html"]) for v in results["violations"] for n in v["nodes"]]
     await page.emulate_media(color_scheme="light")
     assert found == []
-    assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert await page.evaluate(_SCROLLING_SIDEWAYS) == []
+
+
+async def check_fits_a_phone(page):
+    """Nothing scrolls sideways, and every control is tall enough for a finger."""
+    assert await page.evaluate(_SCROLLING_SIDEWAYS) == []
+    assert await page.evaluate(_SMALL_CONTROLS) == []
 
 
 async def settled(page):
@@ -122,7 +134,9 @@ async def chromium():
     if (path := find_chromium()) is None:
         lacks_tool("the browser tests need Chromium, on the PATH or named by CHROMIUM")
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=path, args=[ONLY_LOOPBACK])
+        browser = await playwright.chromium.launch(
+            executable_path=path, args=[ONLY_LOOPBACK], ignore_default_args=["--hide-scrollbars"]
+        )
         async with browser:
             yield browser
 

@@ -1,41 +1,53 @@
-// The gateway's public API, at addresses relative to the page.
+// Calls the gateway's public API, at URLs relative to the page.
 
 import { token } from "./token.js";
 
-const PATIENCE = 30_000;
+const TIMEOUT = 30_000;
 const RECONNECT_AFTER = 3000;
-const FLOOD = 200_000; // characters of changes within a second, as when a facility is first read
+const MAX_CHARACTERS_PER_SECOND = 200_000; // the stream exceeds this when a facility is first read
 
 const CREDENTIALS = token ? { headers: { Authorization: `Bearer ${token}` }, cache: "no-store" } : {};
 
-/** The gateway answered, and said no. */
-export class Refusal extends Error {
-  constructor({ detail, candidates = [] }) {
+/** An answer with a 4xx status. */
+export class ClientError extends Error {
+  constructor({ detail, status, candidates = [] }) {
     super(detail);
+    this.status = status;
     this.candidates = candidates;
   }
 }
 
-/** A list repeats its parameter, and an empty value is left out. */
-export function addressOf(path, params = {}) {
+/** Builds a URL of the API. A list repeats its parameter, and an empty value is left out. */
+export function apiUrl(path, params = {}) {
   const url = new URL(`api/v1${path}`, document.baseURI);
   const pairs = Object.entries(params).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
   url.search = queryOf(pairs.filter(([, value]) => value));
   return url.href;
 }
 
-/** With the slashes and commas left as they are, since people read and share these. */
+/** Builds a query string. Slashes, commas and colons stay unescaped, since people read and share these. */
 export const queryOf = (pairs) => `${new URLSearchParams(pairs)}`.replace(/%2F|%2C|%3A/g, decodeURIComponent);
 
-export async function request(address, patience = PATIENCE) {
-  const response = await fetch(address, { ...CREDENTIALS, signal: AbortSignal.timeout(patience) });
-  const body = await response.json();
-  if (response.status >= 400 && response.status < 500) throw new Refusal(body);
-  if (!response.ok) throw new Error(body.detail);
-  return { body, headers: response.headers };
+async function fetchOrThrow(address, timeout = TIMEOUT) {
+  const response = await fetch(address, { ...CREDENTIALS, signal: AbortSignal.timeout(timeout) });
+  if (response.ok) return response;
+  const problem = await response.json();
+  throw response.status < 500 ? new ClientError(problem) : new Error(problem.detail);
 }
 
-export const get = async (path, params) => (await request(addressOf(path, params))).body;
+export async function request(address, timeout) {
+  const response = await fetchOrThrow(address, timeout);
+  return { body: await response.json(), headers: response.headers };
+}
+
+/** Saves an answer as a file. A plain link could not send the token. */
+export async function download(address, name) {
+  const href = URL.createObjectURL(await (await fetchOrThrow(address)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), TIMEOUT);
+}
+
+export const get = async (path, params) => (await request(apiUrl(path, params))).body;
 
 export const idIn = (link) => link.slice(link.lastIndexOf("/") + 1);
 
@@ -51,7 +63,7 @@ export function subscribe(onChanges, onGap) {
     if (document.hidden) return;
     const own = (connection = new AbortController());
     try {
-      const response = await fetch(addressOf("/changes/stream"), { ...CREDENTIALS, signal: own.signal });
+      const response = await fetch(apiUrl("/changes/stream"), { ...CREDENTIALS, signal: own.signal });
       if (response.ok) {
         onGap();
         await readChanges(response.body, onChanges);
@@ -68,11 +80,11 @@ export function subscribe(onChanges, onGap) {
   connect();
 }
 
-/** Until the stream ends, or floods: it is cheaper to ask afresh than to follow a flood. */
+/** Reads changes until the stream ends or gets too fast, when it is cheaper to load everything again. */
 async function readChanges(stream, onChanges) {
   const reader = stream.pipeThrough(new TextDecoderStream()).getReader();
   let [unfinished, countedSince, count] = ["", 0, 0];
-  while (count < FLOOD) {
+  while (count < MAX_CHARACTERS_PER_SECOND) {
     const { value, done } = await reader.read();
     if (done) return;
     if (performance.now() - countedSince > 1000) [countedSince, count] = [performance.now(), 0];

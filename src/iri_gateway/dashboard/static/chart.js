@@ -4,7 +4,7 @@ import { detailsLink } from "./choices.js";
 import { element } from "./dom.js";
 import { now } from "./gateway.js";
 import { PHASES } from "./incidents.js";
-import { ranked } from "./lists.js";
+import { sortedBy } from "./lists.js";
 import { paths } from "./strips.js";
 import { DAY, day, HOUR, hour, midnightBefore, period } from "./words.js";
 
@@ -33,7 +33,7 @@ export function chart(range, lines) {
 function ticks({ from, until, width }) {
   const step = STEPS.find((each) => (width * each) / (until - from) >= BETWEEN_TICKS) ?? STEPS.at(-1);
   const found = [];
-  // From noon, since a day on which the clocks change is not 24 hours long.
+  // Step from noon to noon, since a day on which the clocks change is not 24 hours long.
   for (let noon = midnightBefore(from) + DAY / 2; noon < until + DAY; noon += Math.max(step, DAY)) {
     const midnight = midnightBefore(noon);
     for (let time = midnight; time < midnight + DAY; time += step)
@@ -44,19 +44,22 @@ function ticks({ from, until, width }) {
 }
 
 /**
- * Pieces as bars, in up to `lanes` lanes. What begins or ends nearest to now gets its place first.
+ * Draws segments as bars, in up to `lanes` lanes. Running ones get their places first, then scheduled ones.
  * Those that find none, or are over `most`, are drawn together as one band.
  */
-export function track(pieces, range, { lanes: mostLanes = 1, most = Infinity, isHistory = false } = {}) {
+export function track(segments, range, { lanes: mostLanes = 1, most = Infinity, isHistory = false } = {}) {
   const [lanes, rest] = [[], []];
-  for (const piece of ranked(pieces, ({ from, until }) => Math.min(Math.abs(from - now()), Math.abs(until - now())))) {
-    const box = boxOf(piece, range);
+  const nearestFirst = sortedBy(segments, ({ from, until }) =>
+    Math.min(Math.abs(from - now()), Math.abs(until - now())),
+  );
+  for (const segment of sortedBy(nearestFirst, ({ phase }) => ({ running: 0, scheduled: 1 })[phase] ?? 2)) {
+    const box = boxOf(segment, range);
     const withRoom = (rems) =>
       lanes.find((lane) => isHistory || lane.every((other) => areApart(box, other, rems / range.width)));
     const another = (limit) => (lanes.length < Math.min(limit, mostLanes) ? lanes[lanes.push([]) - 1] : null);
     const lane = withRoom(ROOMY_LABEL) ?? another(ROOMY_LANES) ?? withRoom(0) ?? another(mostLanes);
     if (lane && most-- > 0) lane.push(box);
-    else rest.push(piece);
+    else rest.push(segment);
   }
   const bars = lanes.flatMap((lane, number) =>
     lane.sort((a, b) => a.left - b.left).map((box, place) => bar(box, lane[place + 1]?.left ?? 1, number, range)),
@@ -72,23 +75,25 @@ export function track(pieces, range, { lanes: mostLanes = 1, most = Infinity, is
   return element("div", { class: "track", vars }, band, bars);
 }
 
-/** With this much room from the start of the first, for its label. */
+/** Whether two bars do not overlap, and leave this much room for the first one's label. */
 function areApart(one, other, room) {
   const [first, second] = one.left < other.left ? [one, other] : [other, one];
   return Math.max(first.right, first.left + room) <= second.left;
 }
 
-function boxOf(piece, range) {
+function boxOf(segment, range) {
   const [narrowest, fade] = [NARROWEST_BAR / range.width, FADE / range.width];
   // A brief one that is over grows away from now, so that it stays in the past.
-  const latest = piece.until <= now() ? shareOf(now(), range) : 1;
-  const left = Math.max(Math.min(shareOf(piece.from, range), Math.min(latest, 1) - narrowest), 0);
-  const end = piece.isEndless ? shareOf(Math.max(piece.from, now(), range.from), range) + fade : shareOf(piece.until, range);
-  return { piece, left, right: Math.min(Math.max(end, left + narrowest), 1) };
+  const latest = segment.until <= now() ? shareOf(now(), range) : 1;
+  const left = Math.max(Math.min(shareOf(segment.from, range), Math.min(latest, 1) - narrowest), 0);
+  const end = segment.isEndless
+    ? shareOf(Math.max(segment.from, now(), range.from), range) + fade
+    : shareOf(segment.until, range);
+  return { segment, left, right: Math.min(Math.max(end, left + narrowest), 1) };
 }
 
-function bar({ piece, left, right }, next, lane, range) {
-  const { name, status, phase, from, until, isEndless, isCutBefore, isCutAfter, incident, site } = piece;
+function bar({ segment, left, right }, next, lane, range) {
+  const { name, status, phase, from, until, isEndless, isCutBefore, isCutAfter, incident } = segment;
   // Its name goes inside it or after it, wherever there is more room.
   const [inside, after] = [(right - left) * range.width - (isEndless ? FADE : 0.4), (next - right) * range.width - 0.6];
   const isInside = inside >= Math.min(after, 14);
@@ -103,11 +108,11 @@ function bar({ piece, left, right }, next, lane, range) {
   };
   if (!incident) return element("span", { ...attributes, role: "img" }, label);
   // Out of the tab order, since the lists beside the chart lead to the same.
-  return detailsLink(site ? { site } : { incident }, { ...attributes, tabindex: -1, "aria-label": title }, label);
+  return detailsLink({ incident }, { ...attributes, tabindex: -1, "aria-label": title }, label);
 }
 
 export function legend() {
-  const key = (look, text) => element("span", {}, element("i", { class: `bar ${look}` }), text);
+  const key = (className, text) => element("span", {}, element("i", { class: `bar ${className}` }), text);
   return element(
     "p",
     { class: "legend soft" },

@@ -4,14 +4,36 @@ import { queryOf } from "./api.js";
 import { element, redraw } from "./dom.js";
 
 const PREFERENCES = ["mine", "tz", "theme"]; // Back does not undo these
-export const NO_DETAILS = { resource: "", incident: "", site: "" };
+const KEYWORDS = ["view", "theme", "zoom", "need", "degraded", "facility", "status"]; // read in any letter case
+const SYNONYMS = {
+  status: { unavailable: "down", available: "up" },
+  degraded: { 0: "", false: "", no: "" },
+  need: { all: "" },
+};
+export const NO_DETAILS = { resource: "", incident: "", site: "", about: "" };
 
 let params = new URLSearchParams(location.search);
 
-export const chosen = (name) => params.get(name) ?? "";
+/** Returns a parameter of the URL, with a keyword in its standard spelling. */
+export function chosen(name) {
+  if (name === "tz")
+    return (params.get(name) ?? "")
+      .trim()
+      .replace(/^((etc\/)?(utc|gmt)|z)$/i, "utc")
+      .replace(/^local$/i, "");
+  if (!KEYWORDS.includes(name)) return params.get(name) ?? "";
+  const words = params.getAll(name).flatMap((text) => text.toLowerCase().split(","));
+  return [...new Set(words.map((word) => standardSpelling(name, word.trim())))].filter(Boolean).join();
+}
+
+function standardSpelling(name, word) {
+  if (Object.hasOwn(SYNONYMS[name] ?? {}, word)) return SYNONYMS[name][word];
+  return name === "status" ? word.replace(/[ -]/g, "_") : word;
+}
+
 export const chosenList = (name) => chosen(name).toLowerCase().split(",").filter(Boolean);
 
-/** Names are repeated and not comma-separated, since a comma may be part of one. */
+/** Returns a list of names. They are repeated and not comma-separated, since a comma may be part of one. */
 export const chosenNames = (name) => [...new Set(params.getAll(name))].filter(Boolean);
 
 export const hasDetails = (query = params) => Object.keys(NO_DETAILS).some((name) => query.get(name));
@@ -35,13 +57,13 @@ function adopt() {
   redraw();
 }
 
-/** Changes this view, and leaves no step for Back. */
+/** Changes the URL's parameters without adding a history entry. */
 export function choose(values) {
   history.replaceState(history.state, "", urlWith(values));
   adopt();
 }
 
-/** A link to the page with these choices changed. Back returns from it. */
+/** Makes a link to this page with these parameters changed. Following it adds a history entry. */
 export function link(values, attributes, ...children) {
   return element("a", { ...attributes, href: urlWith(values), onclick: follow }, ...children);
 }
@@ -53,7 +75,8 @@ function follow(event) {
   event.preventDefault();
   const url = new URL(event.currentTarget.href);
   if (url.href === location.href) return;
-  // How many steps back the details were opened. None leads there if the page began with them.
+  // Count the history entries since the details opened, so that closing can go back over them all.
+  // There is no count if the page was loaded with the details open.
   const before = hasDetails() ? history.state?.steps : 0;
   const steps = hasDetails(url.searchParams) && before !== undefined ? before + 1 : undefined;
   history.pushState({ steps }, "", url);

@@ -22,8 +22,25 @@ document.addEventListener("keydown", (event) => {
 
 for (const each of document.querySelectorAll("dialog")) {
   each.querySelector(".close").addEventListener("click", () => each.close());
-  each.addEventListener("mousedown", ({ target }) => target === each && each.close()); // its backdrop
+  each.addEventListener("mousedown", (event) => event.detail < 2 && isOnBackdrop(each, event) && each.close());
 }
+
+/** A press on the dialog's own scrollbar has the same target as one on its backdrop, so this goes by position. */
+function isOnBackdrop(modal, { target, clientX: x, clientY: y }) {
+  const { left, right, top, bottom } = modal.getBoundingClientRect();
+  return target === modal && (x < left || x > right || y < top || y > bottom);
+}
+
+// A double click counts once: its second click would land on whatever the first one put there.
+document.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2 || !event.target.closest("a, button") || event.target.closest(".toolbar")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
 dialog.addEventListener("close", () => hasDetails() && !dialog.open && leaveDetails());
 
 byId("token-button").addEventListener("click", () => byId("token").showModal());
@@ -43,8 +60,8 @@ export function showFields() {
   document.documentElement.dataset.theme = chosen("theme");
   for (const field of fields) {
     const value = chosen(field.name);
-    // A URL may hold a list that is none of the choices.
-    if (field.name === "status" && ![...field.options].some((option) => option.value === value))
+    // A URL may hold a list of statuses, or a time zone, that is not in the menu.
+    if (["status", "tz"].includes(field.name) && ![...field.options].some((option) => option.value === value))
       field.append(new Option(value));
     if (field.type === "checkbox") field.checked = Boolean(value);
     else if (field.value !== value) field.value = value;

@@ -9,7 +9,7 @@ export const redraw = () => window.dispatchEvent(new Event("redraw"));
 
 let timer = null;
 
-/** For answers, which tend to arrive together. */
+/** Redraws after a short delay, so that answers that arrive together cause one drawing. */
 export function redrawSoon() {
   timer ??= setTimeout(() => {
     timer = null;
@@ -31,7 +31,7 @@ export function element(tag, { vars = {}, onclick = null, ...attributes } = {}, 
 }
 
 export const button = (attributes, ...children) => element("button", { type: "button", ...attributes }, ...children);
-export const remark = (...children) => element("p", { class: "soft" }, ...children);
+export const hint = (...children) => element("p", { class: "soft" }, ...children);
 
 export function outsideLink(address, text) {
   const isWeb = /^https?:\/\//i.test(address ?? "");
@@ -55,19 +55,19 @@ export function show(parent, ...children) {
 }
 
 /** Runs `update`, and scrolls so that what the reader was looking at has not moved. */
-export function keepingPlace(update) {
+export function withScrollAnchoring(update) {
   const focused = document.activeElement;
-  const landmarks = window.scrollY > 0 ? landmarksInView() : [];
+  const anchors = window.scrollY > 0 ? anchorsInView() : [];
   update();
   if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
-  // The median, since any one of them may be what moved. The focused one outweighs the rest.
-  const kept = landmarks.filter(([node]) => node.isConnected);
+  // Follow the focused element, or else the median anchor, since any single anchor may be what moved.
+  const kept = anchors.filter(([node]) => node.isConnected);
   const inFocus = kept.filter(([node]) => node === focused);
   const shifts = (inFocus.length ? inFocus : kept).map(([node, top]) => node.getBoundingClientRect().top - top);
   if (shifts.length) window.scrollBy(0, shifts.sort((a, b) => a - b)[shifts.length >> 1]);
 }
 
-function landmarksInView() {
+function anchorsInView() {
   return [...document.querySelectorAll("main :focus, main h2, main [data-key]")]
     .map((node) => [node, node.getBoundingClientRect().top])
     .filter(([node, top]) => node.offsetParent && top >= 0 && top < window.innerHeight);
@@ -80,7 +80,7 @@ function updated(old, wanted) {
   if (old instanceof Text) return old.data === wanted.data ? old : Object.assign(old, { data: wanted.data });
   old.onclick = wanted.onclick;
   for (const name of new Set([...old.getAttributeNames(), ...wanted.getAttributeNames()])) {
-    if (name === "open") continue; // the reader's own choice
+    if (name === "open" || (name === "tabindex" && old === document.activeElement)) continue; // not set by drawing
     if (old.getAttribute(name) === wanted.getAttribute(name)) continue;
     if (name === "style")
       old.style.cssText = wanted.style.cssText; // the policy forbids the attribute

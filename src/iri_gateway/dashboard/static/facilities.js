@@ -1,38 +1,38 @@
 // A card for each facility: its resources by group, or a federation's sites. One that is out of date is a banner.
 
 import { chosen, detailsLink } from "./choices.js";
-import { element, outsideLink, remark } from "./dom.js";
+import { element, hint, outsideLink } from "./dom.js";
 import { isFiltered } from "./filter.js";
 import { now, statusOf, tally } from "./gateway.js";
-import { capped, ranked, steady } from "./lists.js";
+import { inStableOrder, sortedBy, withShowMore } from "./lists.js";
 import { pinButton } from "./pins.js";
 import { rows, soonOf, urgency, warning } from "./rows.js";
-import { counted, dotted, length, plural } from "./words.js";
+import { joinWithDots, lastKnownCounts, length, plural, statusCounts } from "./words.js";
 
 // These keep the page under 3,000 elements.
-const MOST_BANNERS = 6;
-const MOST_CARDS = 30;
+const MAX_BANNERS = 6;
+const MAX_CARDS = 30;
 const LINES_IN_ALL = 110;
-const MOST_ROWS = 10;
-const MOST_TILES = 24;
+const MAX_ROWS = 10;
+const MAX_TILES = 24;
 
 const mostUrgent = (resources) => resources.reduce((least, resource) => Math.min(least, urgency(resource)), Infinity);
 
-export function facilityCards({ facilities, blind, byFacility }) {
-  if (!facilities.length && !blind.length)
-    return remark(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
+export function facilityCards({ facilities, outOfDate, byFacility }) {
+  if (!facilities.length && !outOfDate.length)
+    return hint(isFiltered() ? "No resource matches these filters." : "No facility is listed.");
   const own = (facility) => byFacility.get(facility.id) ?? [];
   const rank = (facility) => Math.min(mostUrgent(own(facility)), 9) - (facility.state === "failing" ? 0.75 : 0);
-  const read = steady(
+  const read = inStableOrder(
     "facilities",
-    ranked(
-      facilities.filter((facility) => !facility.isBlind),
+    sortedBy(
+      facilities.filter((facility) => !facility.isOutOfDate),
       rank,
     ),
   );
-  const [banners, moreBanners] = capped("banners", blind, MOST_BANNERS, { noun: "facilities" });
-  const [cards, moreCards] = capped("cards", read, MOST_CARDS, { step: MOST_CARDS, noun: "facilities" });
-  const share = Math.floor(LINES_IN_ALL / Math.min(read.length + blind.length, MOST_CARDS));
+  const [banners, moreBanners] = withShowMore("banners", outOfDate, MAX_BANNERS, { noun: "facilities" });
+  const [cards, moreCards] = withShowMore("cards", read, MAX_CARDS, { step: MAX_CARDS, noun: "facilities" });
+  const share = Math.floor(LINES_IN_ALL / Math.min(read.length + outOfDate.length, MAX_CARDS));
   const grid = (key, some, draw) =>
     some.length > 0 && element("div", { class: `cards ${key}`, "data-key": key }, some.map(draw));
   return [
@@ -53,21 +53,21 @@ export function facilityCards({ facilities, blind, byFacility }) {
 }
 
 function centre(facility, resources, share, cards) {
-  if (!resources.length) return remark("It lists no resource.");
-  return rows(facility.id, resources, cards === 1 ? 60 : Math.min(share, MOST_ROWS));
+  if (!resources.length) return hint("It lists no resource.");
+  return rows(facility.id, resources, cards === 1 ? 60 : Math.min(share, MAX_ROWS));
 }
 
 function federation(facility, resources, share) {
-  const room = share >= 15 ? MOST_TILES : share;
+  const room = share >= 15 ? MAX_TILES : share;
   if (resources.length <= room) return rows(facility.id, resources, room);
   const sites = [...Map.groupBy(resources, (resource) => resource.site ?? "")].sort(([a], [b]) => a.localeCompare(b));
   const key = `${facility.id} sites`;
-  const inOrder = steady(
+  const inOrder = inStableOrder(
     key,
-    ranked(sites, ([, own]) => mostUrgent(own)),
+    sortedBy(sites, ([, own]) => mostUrgent(own)),
     ([name]) => name,
   );
-  const [shown, more] = capped(key, inOrder, room, { step: 96, noun: "sites" });
+  const [shown, more] = withShowMore(key, inOrder, room, { step: 96, noun: "sites" });
   return [
     element(
       "ul",
@@ -79,8 +79,8 @@ function federation(facility, resources, share) {
 }
 
 function tile(facility, name, resources) {
-  const [worst] = ranked(resources, urgency);
-  const [soonest] = ranked(resources.flatMap(soonOf), ({ start }) => Date.parse(start));
+  const [worst] = sortedBy(resources, urgency);
+  const [soonest] = sortedBy(resources.flatMap(soonOf), ({ start }) => Date.parse(start));
   return element(
     "li",
     { class: statusOf(worst), "data-key": name },
@@ -89,29 +89,32 @@ function tile(facility, name, resources) {
   );
 }
 
-/** Those out of service are counted only where there is nothing else. */
+/** Counts resources by status. Those out of service are counted only if there are no others. */
 function counts(resources) {
-  return tally(resources)
+  return statusCounts(resources)
     .filter(([word], place) => word !== "out_of_service" || !place)
-    .map((each) => counted(...each));
+    .map(([, count]) => count);
 }
 
 function card(facility, resources, contents) {
-  const { id, name, isBlind, isFederation, sites } = facility;
+  const { id, name, isOutOfDate, isFederation, sites } = facility;
   const support = outsideLink(facility.support_uri, "support");
-  const look = isBlind
-    ? "unknown blind"
+  const className = isOutOfDate
+    ? "unknown out-of-date"
     : `${tally(resources)[0]?.[0] ?? "unknown"} ${isFederation ? "federation" : ""}`;
   return element(
     "article",
-    { class: `facility ${look}`, "data-key": id },
+    { class: `facility ${className}`, "data-key": id },
     element(
       "div",
       { class: "top" },
       pinButton(id),
-      element("h3", {}, name),
-      remark(dotted(id, isFederation && plural(sites.size, "site")), support && [" · ", support]),
-      !isBlind && element("p", { class: "tally" }, counts(resources)),
+      element("h3", {}, detailsLink({ about: id }, {}, name)),
+      hint(
+        joinWithDots(id, isFederation && plural(sites.size, "site"), ...lastKnownCounts(resources)),
+        support && [" · ", support],
+      ),
+      !isOutOfDate && element("p", { class: "tally" }, counts(resources)),
     ),
     notice(facility),
     contents,

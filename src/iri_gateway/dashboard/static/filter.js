@@ -1,26 +1,37 @@
 // The search, the facility and the status that the reader has chosen. Every view follows them.
 
 import { chosen, chosenList } from "./choices.js";
-import { gateway, statusOf } from "./gateway.js";
+import { gateway, lastKnownProblem, statusOf } from "./gateway.js";
 
 export const isFiltered = () => ["facility", "status", "q"].some(chosen);
 
-export const wordsIn = (text) => text.toLowerCase().split(/\s+/).filter(Boolean);
+const PLAIN_LETTERS = { ø: "o", ł: "l", đ: "d", ı: "i", ß: "ss", æ: "ae", œ: "oe" };
 
-/** What a search finds a resource by. */
+/** Removes letter case and accents, so that "zurich" finds Zürich. */
+export function normalized(text) {
+  const unaccented = text
+    .toLowerCase()
+    .normalize("NFKD")
+    .replace(/[\u0300-\u036f]/g, "");
+  return unaccented.replace(/[øłđıßæœ]/g, (letter) => PLAIN_LETTERS[letter]);
+}
+
+export const wordsIn = (text) => normalized(text).split(/\s+/).filter(Boolean);
+
+/** Returns the names by which a search finds a resource. */
 export function namesOf({ facility, site, site_short_name: shortName, group, name }) {
   const places = [site, shortName, group].filter(Boolean);
   return [`${facility}/${name}`, ...places.map((place) => `${facility}/${place}/${name}`)];
 }
 
-/** The filter as it is now, with the resources and the facilities that pass it. */
+/** Returns the current filter, with the resources and the facilities that pass it. */
 export function currentFilter() {
   const [ids, statuses, words] = [chosenList("facility"), chosenList("status"), wordsIn(chosen("q"))];
 
   function matches(id, texts = () => []) {
     const facility = gateway.facilities.get(id);
     if (!facility || (ids.length && !ids.includes(id))) return false;
-    const text = words.length ? [id, facility.name, ...texts()].join(" ").toLowerCase() : "";
+    const text = words.length ? normalized([id, facility.name, ...texts()].join(" ")) : "";
     return words.every((word) => text.includes(word));
   }
 
@@ -30,19 +41,22 @@ export function currentFilter() {
   const textsOf = (r) => [
     ...namesOf(r),
     r.reason?.incident_id && r.reason.summary,
-    ...(r.upcoming ?? []).map((u) => u.summary),
+    ...[...(r.upcoming ?? []), ...(r.later ?? [])].map((coming) => coming.summary),
   ];
-  const resources = [...gateway.resources.values()].filter((r) => passes(r.facility, statusOf(r), () => textsOf(r)));
+  const hasStatus = (r) => !statuses.length || statuses.includes(statusOf(r)) || statuses.includes(lastKnownProblem(r));
+  const resources = [...gateway.resources.values()].filter(
+    (r) => hasStatus(r) && matches(r.facility, () => textsOf(r)),
+  );
   const byFacility = Map.groupBy(resources, (resource) => resource.facility);
   const facilities = [...gateway.facilities.values()].filter(
     ({ id, resources: own }) => byFacility.has(id) || (!own.length && passes(id, "unknown")),
   );
-  // Whatever status is chosen, since their resources may well have it by now.
-  const blind = [...gateway.facilities.values()].filter(
-    ({ id, isBlind, resources: own }) =>
-      isBlind && (matches(id) || own.some((resource) => matches(id, () => textsOf(resource)))),
+  // These pass whatever status is chosen, since their resources may have that status by now.
+  const outOfDate = [...gateway.facilities.values()].filter(
+    ({ id, isOutOfDate, resources: own }) =>
+      isOutOfDate && (matches(id) || own.some((resource) => matches(id, () => textsOf(resource)))),
   );
   // A shared link may name a facility that has gone since.
   const facilityIds = ids.filter((id) => gateway.facilities.has(id));
-  return { passes, resources, byFacility, facilities, blind, facilityIds };
+  return { matches, passes, resources, byFacility, facilities, outOfDate, facilityIds };
 }

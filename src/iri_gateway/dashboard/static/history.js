@@ -8,32 +8,36 @@ import { cause, HOUR, iso } from "./words.js";
 
 const SECOND = 1000;
 const PER_REQUEST = 50;
-const KEPT_FOR = 5 * 60_000;
-const AFTER_A_CHANGE = 70_000; // the last minute is judged as the present, so what just ended shows only then
+const CACHE_TTL = 5 * 60_000;
+const TTL_AFTER_A_CHANGE = 70_000; // the last minute is judged as the present, so what just ended shows only then
 const RETRY_AFTER = 5000;
-const SILENCES = { no_history: "No history", beyond_forecast: "Beyond the forecast", out_of_service: "Out of service" };
+const NO_DATA_LABELS = {
+  no_history: "No history",
+  beyond_forecast: "Beyond the forecast",
+  out_of_service: "Out of service",
+};
 
 let [kept, inUse, wanted] = [new Map(), new Map(), []];
 
 /**
- * The times in `range` at which it is not available, or nothing until they are known.
+ * Returns the segments of `range` in which a resource is not available, or nothing until they are known.
  * A range has a `key` that stays the same as it moves with the clock, and a `limit` for the detail.
  */
 export function historyOf(resource, range) {
   const key = `${resource.id} ${range.key}`;
   const entry = inUse.get(key) ?? kept.get(key) ?? { until: 0 };
   inUse.set(key, entry);
-  if (gateway.trouble) return null;
+  if (gateway.error) return null;
   const revision = revisionOf(resource.id);
   if (!entry.isLoading && (entry.revision !== revision || performance.now() > entry.until)) {
     const hasChanged = entry.stretches && entry.revision !== revision;
-    Object.assign(entry, { isLoading: true, revision, keptFor: hasChanged ? AFTER_A_CHANGE : KEPT_FOR });
+    Object.assign(entry, { isLoading: true, revision, ttl: hasChanged ? TTL_AFTER_A_CHANGE : CACHE_TTL });
     wanted.push({ id: resource.id, entry, range });
   }
-  return entry.stretches && pieces(entry, resource).filter((p) => p.until > range.from && p.from < range.until);
+  return entry.stretches && segmentsOf(entry, resource).filter((p) => p.until > range.from && p.from < range.until);
 }
 
-/** After each drawing. */
+/** Requests the histories that the last drawing lacked, and drops those that it did not use. */
 export function loadWantedHistories() {
   for (const all of Map.groupBy(wanted, ({ range }) => range.key).values()) {
     for (let first = 0; first < all.length; first += PER_REQUEST) load(all.slice(first, first + PER_REQUEST));
@@ -51,24 +55,24 @@ async function load(some) {
       stretches,
       period: { from: answer?.from, to: answer?.to },
       isLoading: false,
-      until: performance.now() + (answer ? entry.keptFor : RETRY_AFTER),
+      until: performance.now() + (answer ? entry.ttl : RETRY_AFTER),
     });
   }
   redrawSoon();
 }
 
-/** As they are drawn. Trouble that has no end stops at now, since only what is scheduled belongs beyond it. */
-function pieces({ stretches, period }, resource) {
+/** Turns stretches into segments to draw. An outage without an end stops at now, since only what is scheduled belongs beyond it. */
+function segmentsOf({ stretches, period }, resource) {
   const present = now();
   const begun = new Set(stretches.filter(({ start }) => Date.parse(start) <= present).map((s) => s.incident_id));
-  // Such trouble outweighs a lesser maintenance, which is scheduled all the same.
+  // Add the scheduled incidents that /history hides behind a worse outage without an end.
   const hidden = (resource.upcoming ?? [])
     .filter((next) => !stretches.some((stretch) => stretch.incident_id === next.incident_id))
     .map((next) => ({ ...next, end: next.end ?? "9999-01-01", open_ended: !next.end }));
   return [...joined(stretches), ...hidden].flatMap((stretch) => {
     const { code, incident_id: incident, open_ended: isEndless } = stretch;
     const [from, end] = [Date.parse(stretch.start), Date.parse(stretch.end)];
-    if (code in SILENCES) return [{ from, until: end, status: "silent", name: SILENCES[code] }];
+    if (code in NO_DATA_LABELS) return [{ from, until: end, status: "no_data", name: NO_DATA_LABELS[code] }];
     const cut = { isCutBefore: stretch.start === period.from, isCutAfter: stretch.end === period.to };
     const phase = phaseOf(stretch, cut, resource);
     if (isEndless && phase === "scheduled" && (!incident || begun.has(incident))) return [];
@@ -78,7 +82,7 @@ function pieces({ stretches, period }, resource) {
   });
 }
 
-/** The past goes by events and the present by the status, so an outage without an incident comes in two. */
+/** Joins the past and present stretches of an outage that has no incident, which /history gives as two. */
 function joined(stretches) {
   const whole = [];
   for (const next of stretches) {
@@ -89,7 +93,7 @@ function joined(stretches) {
   return whole;
 }
 
-/** A period that lies before or after now cuts a stretch short, and then its times do not tell. */
+/** Returns a stretch's phase. If the period cuts the stretch short, the resource's present reason decides. */
 function phaseOf({ code, verdict, incident_id: incident, start, end }, { isCutBefore, isCutAfter }, { reason }) {
   const [isPast, isAhead] = [Date.parse(end) <= now(), Date.parse(start) > now()];
   if (!isPast && !isAhead) return "running";

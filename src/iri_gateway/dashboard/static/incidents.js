@@ -4,10 +4,10 @@ import { idIn } from "./api.js";
 import { detailsLink } from "./choices.js";
 import { element } from "./dom.js";
 import { gateway, now } from "./gateway.js";
-import { dotted, kindOf, period } from "./words.js";
+import { cause, joinWithDots, kindOf, period } from "./words.js";
 
 export const INCIDENT_FIELDS =
-  "id,facility,name,status,type,resolution,start,effective_end,last_modified,resource_uris";
+  "id,facility,name,status,type,resolution,start,effective_end,last_modified,resource_uris,series";
 
 export const PHASES = {
   running: "In progress",
@@ -18,8 +18,8 @@ export const PHASES = {
   cancelled: "Cancelled",
 };
 
-/** With its phase, its resources, and the times between which it is drawn. */
-export function dated(incident) {
+/** Adds to an incident its phase, its resources, and the times between which it is drawn. */
+export function withPhase(incident) {
   const isOver = incident.resolution === "completed";
   const end = incident.effective_end;
   const from = Date.parse(incident.start);
@@ -42,28 +42,38 @@ function phaseOf({ resolution, from, until, resources }) {
 
 export const phaseMark = ({ phase, status }) => element("span", { class: `phase ${phase} ${status}` }, PHASES[phase]);
 
-/** Such as "Maintenance, down". */
+/** Describes an incident's type and status, such as "Maintenance, down". */
 export const effectOf = ({ type, status }) => `${kindOf(type)}, ${status === "up" ? "no effect stated" : status}`;
 
-export function entry(key, mark, title, note, time) {
+export function entry(key, mark, title, note, time, below) {
   return element(
     "li",
     { "data-key": key },
     mark,
     element("span", {}, title, note && element("span", { class: "soft" }, note)),
     element("time", { class: "soft" }, time),
+    below,
   );
 }
 
 export const entries = (lines) => element("ol", { class: "entries" }, lines);
 
-export function incidentEntry(incident) {
+export function incidentEntry(incident, below) {
   const { id, name, facility, resources, start, end } = incident;
   const names = resources
     .slice(0, 3)
     .map((resource) => resource.name)
     .join(", ");
   const rest = resources.length > 3 ? ` and ${resources.length - 3} more` : "";
-  const note = dotted(facility, !name.includes(names) && names + rest, effectOf(incident));
-  return entry(id, phaseMark(incident), detailsLink({ incident: id }, {}, name), note, period(start, end));
+  const note = joinWithDots(facility, !name.includes(names) && names + rest, effectOf(incident));
+  return entry(id, phaseMark(incident), detailsLink({ incident: id }, {}, name), note, period(start, end), below);
+}
+
+/** Returns an incident's name without its resource's, which a federation puts in front. */
+export const causeIn = ({ name, type, resources }) => cause({ summary: name, incident_type: type }, resources[0]?.name);
+
+/** Returns a key that the downtimes of one maintenance share. A federation declares one for each resource. */
+export function maintenanceKey(incident) {
+  const { id, resources, start, end, status, phase } = incident;
+  return JSON.stringify([resources[0]?.site ?? id, start, end, status, phase, causeIn(incident)]);
 }

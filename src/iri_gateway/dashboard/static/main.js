@@ -2,9 +2,10 @@
 
 import { forgetUnusedAnswers } from "./answers.js";
 import { subscribe } from "./api.js";
+import { chosen } from "./choices.js";
 import { showDetails, showFields } from "./controls.js";
 import { details } from "./details.js";
-import { byId, keepingPlace, redraw, show } from "./dom.js";
+import { byId, redraw, show, withScrollAnchoring } from "./dom.js";
 import { recentEvents } from "./events.js";
 import { facilityCards } from "./facilities.js";
 import { currentFilter } from "./filter.js";
@@ -12,19 +13,19 @@ import { showFinder } from "./finder.js";
 import { gateway, loadOverview, readClock } from "./gateway.js";
 import { currentView, showAlerts, showHeader } from "./header.js";
 import { loadWantedHistories } from "./history.js";
-import { resetListsIfFiltered } from "./lists.js";
-import { myResources } from "./mine.js";
+import { focusNewItems, resetListsIfFiltered } from "./lists.js";
+import { showMyResources } from "./mine.js";
 import { showOutages } from "./outages.js";
-import { touchChanged, touchEverything } from "./revisions.js";
-import { forgetNotedIncidents, noteIncident, timeline } from "./timeline.js";
+import { invalidateAll, invalidateChanged } from "./revisions.js";
+import { timeline } from "./timeline.js";
 
-const HEARTBEAT = 10_000; // a maintenance that begins, a failing poll and a silent gateway send no change
-const BETWEEN_LOADS = 500;
+const POLL_INTERVAL = 10_000; // the stream says nothing when a maintenance begins, a poll fails or the gateway hangs
+const MIN_LOAD_INTERVAL = 500;
 
 const VIEWS = {
   status(filter) {
+    showMyResources();
     showOutages(filter);
-    show(byId("mine"), myResources());
     show(byId("facilities"), facilityCards(filter));
   },
   timeline: (filter) => show(byId("timeline"), timeline(filter)),
@@ -33,7 +34,7 @@ const VIEWS = {
 };
 
 let [isLoading, mustLoadAgain, mustDraw] = [false, false, false];
-let [news, shownView] = [[], null];
+let [invalidations, shownView] = [[], null];
 
 async function refresh() {
   mustLoadAgain = true;
@@ -42,10 +43,10 @@ async function refresh() {
   while (mustLoadAgain) {
     mustLoadAgain = false;
     await loadOverview();
-    // Only now, so that a burst of changes asks for each answer once.
-    for (const tell of news.splice(0)) tell();
+    // Invalidate only after the load, so that a burst of changes asks for each answer once.
+    for (const run of invalidations.splice(0)) run();
     redraw();
-    await new Promise((resume) => setTimeout(resume, BETWEEN_LOADS));
+    await new Promise((resume) => setTimeout(resume, MIN_LOAD_INTERVAL));
   }
   isLoading = false;
 }
@@ -53,12 +54,17 @@ async function refresh() {
 function draw() {
   mustDraw = false;
   readClock();
-  keepingPlace(() => {
+  withScrollAnchoring(() => {
     showAlerts();
     if (gateway.loadedAt) drawView();
     showFields();
   });
   if (gateway.loadedAt) showDetails(details);
+  focusNewItems();
+  if (chosen("q") && !gateway.wantsAllComing) {
+    gateway.wantsAllComing = true;
+    refresh();
+  }
   forgetUnusedAnswers();
   loadWantedHistories();
 }
@@ -82,18 +88,17 @@ window.addEventListener("redraw", () => {
 window.addEventListener("resize", redraw);
 document.addEventListener("visibilitychange", refresh);
 
+gateway.wantsAllComing = Boolean(chosen("q"));
 redraw();
 refresh();
 subscribe(
   (changes) => {
-    changes.forEach(noteIncident);
-    news.push(() => changes.forEach(touchChanged));
+    invalidations.push(() => changes.forEach(invalidateChanged));
     refresh();
   },
   () => {
-    forgetNotedIncidents();
-    news.push(touchEverything);
+    invalidations.push(invalidateAll);
     refresh();
   },
 );
-setInterval(refresh, HEARTBEAT);
+setInterval(refresh, POLL_INTERVAL);

@@ -1,11 +1,11 @@
 // "My resources": what the reader has pinned, and the ways to follow it elsewhere.
 
-import { answerTo, excuse } from "./answers.js";
-import { addressOf, Refusal } from "./api.js";
-import { chosenNames, link } from "./choices.js";
-import { button, element, remark } from "./dom.js";
-import { facilityIn, gateway, statusOf } from "./gateway.js";
-import { capped, ranked } from "./lists.js";
+import { answerTo, whyNoAnswer } from "./answers.js";
+import { apiUrl, ClientError } from "./api.js";
+import { chosen, chosenNames, link } from "./choices.js";
+import { button, byId, element, hint, show } from "./dom.js";
+import { facilityIn, gateway, STATUSES, statusOf } from "./gateway.js";
+import { sortedBy, withShowMore } from "./lists.js";
 import { pinButton } from "./pins.js";
 import { revisionOf } from "./revisions.js";
 import { row, soonOf, titleOf, urgency } from "./rows.js";
@@ -15,20 +15,34 @@ import { plural, status } from "./words.js";
 const FIRST_PINS = 10;
 const MEMBERS_IN_ALL = 8;
 
-export function myResources() {
-  const names = chosenNames("mine");
-  if (!names.length)
-    return remark("Press ☆ beside a resource, a group, a site or a facility to keep it here. Then bookmark the page.");
-  const [shown, more] = capped("mine", names, FIRST_PINS);
-  const room = Math.max(Math.floor(MEMBERS_IN_ALL / shown.length), 2);
-  // One wrong name would spoil the calendar and the rest.
-  const usable = names.filter((name) => !shown.includes(name) || !(answerFor(name).error instanceof Refusal));
-  const refused = names.filter((name) => !usable.includes(name));
-  return [shown.map((name) => pinned(name, room)), more, usable.length > 0 && waysToFollow(usable, refused)];
+/** Draws the panel. During a search it goes below the results, which it would otherwise push off the screen. */
+export function showMyResources() {
+  const [panel, parent] = [byId("mine-panel"), byId(chosen("q") ? "status-view" : "first-screen")];
+  if (panel.parentElement !== parent) parent.append(panel);
+  show(byId("mine"), myResources());
 }
 
-/** The gateway says what a name means, and its verdict. */
+function myResources() {
+  const names = chosenNames("mine");
+  if (!names.length)
+    return hint("Press ☆ beside a resource, a group, a site or a facility to keep it here. Then bookmark the page.");
+  const [shown, more] = withShowMore("mine", sortedBy(names, rankOf), FIRST_PINS);
+  const room = Math.max(Math.floor(MEMBERS_IN_ALL / shown.length), 2);
+  // Leave out refused names, since one of them would make the calendar, feed, badge and command fail.
+  const usable = names.filter((name) => !(answerFor(name).error instanceof ClientError));
+  const refused = names.filter((name) => !usable.includes(name));
+  return [shown.map((name) => pinned(name, room)), more, usable.length > 0 && subscriptions(usable, refused)];
+}
+
+/** Asks the gateway what a name means, and for its verdict. */
 const answerFor = (name) => answerTo("/availability", { resource: name }, revisionOf(facilityIn(name)));
+
+/** Ranks a name that the gateway refuses first, and then the worst verdict. Those still loading keep their place. */
+function rankOf(name) {
+  const { body, error } = answerFor(name);
+  if (error) return error instanceof ClientError ? -1 : STATUSES.indexOf("unknown");
+  return STATUSES.indexOf(body ? statusOf(body) : "up");
+}
 
 function pinned(name, room) {
   const answer = answerFor(name);
@@ -41,11 +55,13 @@ function pinned(name, room) {
     );
   }
   const gone = answer.body?.resources.length - resources.length;
-  const notes = answer.body ? answer.body.reasons.map(({ message }) => message) : [excuse(answer)];
+  const notes = answer.body ? answer.body.reasons.map(({ message }) => message) : [whyNoAnswer(answer)];
   if (gone) notes.push(`Its facility no longer lists ${plural(gone, "resource")} of it.`);
   const notable = resources.filter((resource) => resource.reason || soonOf(resource).length).length;
   const first = resources.length <= room ? room : Math.min(notable, room);
-  const [shown, more] = capped(`mine ${name}`, ranked(resources, urgency), first, { noun: first ? "" : "resources" });
+  const [shown, more] = withShowMore(`mine ${name}`, sortedBy(resources, urgency), first, {
+    noun: first ? "" : "resources",
+  });
   return frame(
     element(
       "div",
@@ -53,7 +69,7 @@ function pinned(name, room) {
       pinButton(name),
       element("strong", { class: "name" }, name),
       status(answer.body && !answer.isOutdated ? statusOf(answer.body) : "unknown"),
-      notes.length > 0 && remark(notes.join(" ")),
+      notes.length > 0 && hint(notes.join(" ")),
     ),
     shown.length > 0 &&
       element(
@@ -65,8 +81,8 @@ function pinned(name, room) {
   );
 }
 
-function waysToFollow(names, refused) {
-  const address = (path) => addressOf(path, { resource: names });
+function subscriptions(names, refused) {
+  const address = (path) => apiUrl(path, { resource: names });
   const options = [
     "--url",
     document.baseURI.replace(/\/$/, ""),
@@ -76,21 +92,21 @@ function waysToFollow(names, refused) {
     "details",
     { class: "ways" },
     element("summary", {}, "Calendar, feed, badge and command"),
-    refused.length > 0 && remark(`These leave out ${refused.join(", ")}.`),
+    refused.length > 0 && hint(`These leave out ${refused.join(", ")}.`),
     copyable("Calendar", address("/calendar.ics")),
     copyable("Feed", address("/feed.atom")),
     copyable("Badge", address("/badge.svg")),
     copyable("Command", ["iri-gateway", "available", ...options, ...names].map(quoted).join(" ")),
     token &&
-      remark(
+      hint(
         "None of these holds your token. For a restricted facility, send it as a bearer token, or set IRI_GATEWAY_TOKEN.",
       ),
-    element("p", {}, link({ view: "finder", job: names }, { class: "action" }, "Find a window for these")),
+    element("p", {}, link({ view: "finder", job: names, option: "" }, { class: "action" }, "Find a window for these")),
   );
 }
 
 /**
- * For sh, and also for fish and csh, which read a backslash and a "!" even between single quotes.
+ * Quotes a word for sh, and also for fish and csh, which read a backslash and a "!" even between single quotes.
  * No name has a control character, and a pasted one could act as a key.
  */
 function quoted(word) {

@@ -25,7 +25,7 @@ export function pinButton(name) {
   return star(name, isPinned(name), () => (isPinned(name) ? unpin([name]) : pin([name])));
 }
 
-/** For a group or a site. Where its name means something else to the gateway, its members are pinned instead. */
+/** Makes a group's or site's star. If its name means something else to the gateway, it pins the members instead. */
 export function placePinButton(name, members) {
   const names = members.filter((resource) => !resource.out_of_service).map(fullName);
   if (!names.length) return null;

@@ -2,11 +2,11 @@
 
 import { detailsLink } from "./choices.js";
 import { element } from "./dom.js";
-import { asStatus, facilityOf, fullName, gateway, now, STATUSES, statusOf } from "./gateway.js";
-import { capped, ranked, steady } from "./lists.js";
+import { asStatus, facilityOf, fullName, gateway, lastKnownProblem, now, STATUSES, statusOf } from "./gateway.js";
+import { inStableOrder, sortedBy, withShowMore } from "./lists.js";
 import { pinButton, placePinButton } from "./pins.js";
 import { strip } from "./strips.js";
-import { briefly, cause, DAY, dotted, isSame, kindOf, length, status } from "./words.js";
+import { briefly, cause, DAY, isSame, joinWithDots, kindOf, length, outlastsReason, status } from "./words.js";
 
 const WARNS_WITHIN = 7 * DAY;
 
@@ -15,14 +15,14 @@ const isSoon = ({ start }) => Date.parse(start) - now() < WARNS_WITHIN;
 export const upcomingOf = (resource) => (resource.out_of_service ? [] : (resource.upcoming ?? []));
 export const soonOf = (resource) => upcomingOf(resource).filter(isSoon);
 
-/** Trouble first, and then what is about to have some. */
+/** Returns a sort key: the worst status first, and within a status the nearest incident. */
 export function urgency(resource) {
   const [soon] = soonOf(resource);
   const nearness = soon ? 1 - Math.max(Date.parse(soon.start) - now(), 0) / WARNS_WITHIN : 0;
-  return STATUSES.indexOf(statusOf(resource)) - nearness / 2;
+  return STATUSES.indexOf(lastKnownProblem(resource) ?? statusOf(resource)) - nearness / 2;
 }
 
-/** Its group, unless that only repeats its own name. */
+/** Returns a resource's group, unless that only repeats its name. */
 export const groupOf = ({ group, name }) => (isSame(group, name) ? undefined : group);
 
 export function titleOf(resource) {
@@ -38,23 +38,25 @@ export function warning({ verdict, start, incident_type: type, summary }) {
   return element("span", { class: `phase scheduled ${asStatus(verdict)}`, title: summary }, text + effect);
 }
 
-/** One line on why it is not up. Its details have every reason. */
-function why({ name, verdict, reported, reason, until: back, out_of_service: isRetired }) {
+/** Says in one line why a resource is not up. Its details have every reason. */
+function why(resource) {
+  const { name, verdict, reported, reason, until: back, out_of_service: isRetired } = resource;
   if (isRetired) return null;
-  if (gateway.trouble) return `was ${asStatus(verdict)}`;
+  if (gateway.error) return `was ${asStatus(verdict)}`;
   if (!reason) return null;
+  if (lastKnownProblem(resource)) return `last known as ${reported}`;
   if (reason.code === "stale" || reason.code === "pending") return `was ${reported}`;
   if (isUnexplained(reason)) return null;
-  const until = back ? `, until ${briefly(back)}` : "";
+  const until = back ? `${outlastsReason(resource) ? " and more" : ""}, until ${briefly(back)}` : "";
   return `${cause(reason, name)}${until}${reported === asStatus(verdict) ? "" : ` (reports ${reported})`}`;
 }
 
-/** The facility gave a status and no more, so the gateway's sentence would only repeat it. */
+/** Whether the facility gave a status and no more, so the gateway's sentence would only repeat it. */
 export const isUnexplained = ({ code, summary }) =>
   code === "current_status" && /^It is \w+ now, with no known end\.$/.test(summary);
 
 export function row(resource, { title = resource.name, pin = pinButton(fullName(resource)), place } = {}) {
-  const [word, note] = [statusOf(resource), dotted(place, why(resource))];
+  const [word, note] = [statusOf(resource), joinWithDots(place, why(resource))];
   const warnings = soonOf(resource).map(warning);
   return element(
     "li",
@@ -67,9 +69,11 @@ export function row(resource, { title = resource.name, pin = pinButton(fullName(
   );
 }
 
-/** One facility's resources: the `first` that matter most, and a button for the rest. */
+/** Draws one facility's resources: the `first` that matter most, and a button for the rest. */
 export function rows(key, resources, first, { withSites = true } = {}) {
-  const [shown, more] = capped(key, steady(key, ranked(resources, urgency)), first, { noun: first ? "" : "resources" });
+  const [shown, more] = withShowMore(key, inStableOrder(key, sortedBy(resources, urgency)), first, {
+    noun: first ? "" : "resources",
+  });
   const sections = byPlace(shown, withSites).map(({ key: place, heading, members }, index) => {
     const title =
       (heading || index > 0) && element("div", { class: "place" }, pinOf(members[0], withSites), heading || "Other");
@@ -87,7 +91,7 @@ export function rows(key, resources, first, { withSites = true } = {}) {
   return [sections.length > 0 && element("div", { class: "places" }, sections), more];
 }
 
-/** One facility's resources by group and site, each place where its first member was. */
+/** Groups one facility's resources by group and site, in the order of each one's first resource. */
 export function byPlace(resources, withSites = true) {
   const places = Map.groupBy(resources, (resource) => {
     const { group, site } = placeOf(resource, withSites);
@@ -96,11 +100,13 @@ export function byPlace(resources, withSites = true) {
   return [...places].map(([key, members]) => {
     const { group, site } = placeOf(members[0], withSites);
     const isAtOneSite = members.every((member) => member.site === site);
-    return { key, heading: dotted(group, isAtOneSite && !isSame(group, site) && site), members };
+    const siteLink = isAtOneSite && site && detailsLink({ site: `${members[0].facility}/${site}` }, {}, site);
+    const parts = [!(siteLink && isSame(group, site)) && group, siteLink].filter(Boolean);
+    return { key, heading: parts.length > 0 && element("span", {}, parts[0], parts[1] && [" · ", parts[1]]), members };
   });
 }
 
-/** A federation goes by its sites, and has its groups within a site. */
+/** Returns the group and site to list a resource under. A federation shows groups only within one site. */
 function placeOf(resource, withSites) {
   const { sites, isFederation } = facilityOf(resource);
   return {

@@ -1,19 +1,17 @@
 // The names that the finder offers for what has been typed: of facilities, sites, groups and resources.
 
-import { wordsIn } from "./filter.js";
+import { normalized, wordsIn } from "./filter.js";
 import { fullName } from "./gateway.js";
-import { ranked } from "./lists.js";
-import { dotted, plural } from "./words.js";
+import { sortedBy } from "./lists.js";
+import { joinWithDots, plural } from "./words.js";
 
-/** Of what passes the filter, best match first. Each has its `name`, and a `note` on what it is. */
+/** Returns the names that pass the filter, best match first. Each has its `name`, and a `note` on what it is. */
 export function suggestions({ facilities, byFacility }, typed) {
-  const [words, whole] = [wordsIn(typed), typed.trim().toLowerCase()];
+  const [words, whole] = [wordsIn(typed), normalized(typed.trim())];
   const all = facilities.flatMap((facility) => namesAt(facility, byFacility.get(facility.id) ?? []));
-  const matching = all.filter(({ name, note }) =>
-    words.every((word) => `${name} ${note}`.toLowerCase().includes(word)),
-  );
-  return ranked(matching, ({ name, rank }) => {
-    const spellings = [name, name.slice(name.indexOf("/") + 1)].map((text) => text.toLowerCase());
+  const matching = all.filter(({ name, note }) => words.every((word) => normalized(`${name} ${note}`).includes(word)));
+  return sortedBy(matching, ({ name, rank }) => {
+    const spellings = [name, name.slice(name.indexOf("/") + 1)].map(normalized);
     const tests = [
       (text) => text === whole,
       (text) => text.startsWith(whole),
@@ -38,7 +36,11 @@ function namesAt(facility, passing) {
   }
   const resources = passing.map((resource) => ({
     name: fullName(resource),
-    note: dotted(resource.group, facility.sites.size > 1 && resource.site, resource.out_of_service && "out of service"),
+    note: joinWithDots(
+      resource.group,
+      facility.sites.size > 1 && resource.site,
+      resource.out_of_service && "out of service",
+    ),
     rank: resource.out_of_service ? 3 : 2,
   }));
   const [sites, groups] = [facility.sites.size > 1 ? places("site") : [], places("group")];

@@ -1,47 +1,35 @@
 // The timeline: each facility's incidents, and once it is opened its resources' verdicts.
 
-import { answerTo, excuse } from "./answers.js";
+import { answerTo, whyNoAnswer } from "./answers.js";
 import { chart, legend, track } from "./chart.js";
 import { choose, chosen, chosenList, detailsLink } from "./choices.js";
-import { button, byId, element, rem, remark } from "./dom.js";
+import { button, byId, element, hint, rem } from "./dom.js";
 import { isFiltered, namesOf } from "./filter.js";
 import { gateway, now, tally } from "./gateway.js";
 import { historyOf } from "./history.js";
-import { dated, entries, INCIDENT_FIELDS, incidentEntry, PHASES } from "./incidents.js";
-import { capped, ranked } from "./lists.js";
+import { causeIn, entries, INCIDENT_FIELDS, incidentEntry, maintenanceKey, PHASES, withPhase } from "./incidents.js";
+import { sortedBy, withShowMore } from "./lists.js";
 import { revisionOf } from "./revisions.js";
 import { byPlace, urgency } from "./rows.js";
-import { counted, DAY, iso, period, status } from "./words.js";
+import { counted, DAY, iso, MINUTE, period, status } from "./words.js";
 
 const ZOOMS = { day: DAY, week: 7 * DAY, month: 28 * DAY, quarter: 91 * DAY };
 const BEFORE_NOW = 1 / 7; // of the chart
 const LABELS = { width: 16, stackedBelow: 44 }; // in rem, as in chart.css
-const MOST_LOADED = 1000; // on each side of now
+const MAX_LOADED = 1000; // on each side of now
 // These keep the page under 3,000 elements.
-const MOST_FACILITIES = 30;
+const MAX_FACILITIES = 30;
 const LANES_IN_ALL = 36;
 const BARS_IN_ALL = 400;
 const RESOURCES_IN_ALL = 24;
-
-const streamed = new Map(); // incidents that changed since their lists were loaded
-
-export function noteIncident({ kind, id, object }) {
-  if (kind !== "incident" || !object) return;
-  streamed.delete(id);
-  streamed.set(id, object);
-  if (streamed.size > MOST_LOADED) streamed.delete(streamed.keys().next().value);
-}
-
-/** After a gap in the stream, since any of them may have changed again. */
-export const forgetNotedIncidents = () => streamed.clear();
 
 export function timeline(filter) {
   const range = chosenRange();
   const answers = incidentAnswers(range, filter);
   const waiting = answers.find((answer) => !answer.body);
-  if (waiting) return [controls(range), remark(excuse(waiting))];
-  const incidents = latestOf(answers)
-    .map(dated)
+  if (waiting) return [controls(range), hint(whyNoAnswer(waiting))];
+  const incidents = latestOf([...answers, changesSince(answers, filter)])
+    .map(withPhase)
     .filter((incident) => {
       const { facility, name, resources, phase, from, until } = incident;
       const texts = () => [name, ...resources.flatMap(namesOf)];
@@ -49,11 +37,11 @@ export function timeline(filter) {
       if (phase === "cancelled" || (isRetired && !chosen("q"))) return false;
       return until >= range.from && from < range.until && filter.passes(facility, incident.status, texts);
     });
-  const isCut = answers.some(({ headers }) => Number(headers.get("X-Total-Count")) > MOST_LOADED);
+  const isCut = answers.some(({ headers }) => Number(headers.get("X-Total-Count")) > MAX_LOADED);
   return [
     controls(range),
     isCut &&
-      remark(
+      hint(
         "There are too many incidents to draw, so those furthest from now are left out. Zoom in, or choose a facility.",
       ),
     facilityLines(incidents, range, filter),
@@ -71,27 +59,32 @@ function chosenRange() {
   return { key: `${zoom} ${chosen("at")}`, zoom, at, from, until: from + ZOOMS[zoom], width, limit: 120 };
 }
 
-/** By whole days, so that the addresses stay the same and the browser can revalidate them. */
+/** Loads the incidents on each side of now. It asks by whole days, so that the URLs stay the same and the browser can revalidate them. */
 function incidentAnswers({ from, until }, { facilityIds }) {
   const date = (time) => iso(time).slice(0, 10);
   const split = Math.min(Math.max(now(), from), until);
   const ask = (params) =>
     answerTo(
       "/status/incidents",
-      { facility: facilityIds.join(), ...params, limit: MOST_LOADED, fields: INCIDENT_FIELDS },
+      { facility: facilityIds.join(), ...params, limit: MAX_LOADED, fields: INCIDENT_FIELDS },
       revisionOf(),
     );
   return [
     ask({ from: date(split), to: date(until), sort: "start" }),
     ask({ from: date(from), to: date(split), sort: "-end" }),
-    // An open one whose end equals its start has none, though `from` takes it for over.
-    ask({ resolution: "unresolved,extended,pending", to: date(split), sort: "-start" }),
   ];
 }
 
+/** Asks for the incidents that changed since the lists were loaded, which costs far less than loading them again. */
+function changesSince(answers, { facilityIds }) {
+  const since = iso(Math.min(...answers.map(({ askedAt }) => askedAt)) - MINUTE);
+  const params = { facility: facilityIds.join(), modified_since: since, sort: "-last_modified", limit: MAX_LOADED };
+  return answerTo("/status/incidents", { ...params, fields: INCIDENT_FIELDS }, revisionOf("incident"));
+}
+
 function latestOf(answers) {
-  const all = [...answers.flatMap(({ body }) => body), ...streamed.values()];
-  return [...new Map(ranked(all, (each) => Date.parse(each.last_modified)).map((each) => [each.id, each])).values()];
+  const all = answers.flatMap(({ body }) => body ?? []);
+  return [...new Map(sortedBy(all, (each) => Date.parse(each.last_modified)).map((each) => [each.id, each])).values()];
 }
 
 function controls({ zoom, at, from, until }) {
@@ -112,31 +105,32 @@ function controls({ zoom, at, from, until }) {
       move("Now", null),
       move("Later", at + ZOOMS[zoom] / 2),
     ),
-    remark(period(from, until)),
+    hint(period(from, until)),
   );
 }
 
 function facilityLines(incidents, range, filter) {
   const byFacility = Map.groupBy(incidents, (incident) => incident.facility);
   const matching = [...gateway.facilities.values()].filter(
-    (facility) => byFacility.has(facility.id) || filter.byFacility.has(facility.id) || filter.blind.includes(facility),
+    (facility) =>
+      byFacility.has(facility.id) || filter.byFacility.has(facility.id) || filter.outOfDate.includes(facility),
   );
   if (!matching.length) return null;
-  const [shown, more] = capped(
+  const [shown, more] = withShowMore(
     "timeline",
-    ranked(matching, ({ id }) => (byFacility.has(id) ? 0 : 1)),
-    MOST_FACILITIES,
+    sortedBy(matching, ({ id }) => (byFacility.has(id) ? 0 : 1)),
+    MAX_FACILITIES,
     { noun: "facilities" },
   );
   const opened = chosenList("open");
   const openCount = shown.filter(({ id }) => opened.includes(id)).length;
   const lanes = Math.min(Math.max(Math.floor(LANES_IN_ALL / byFacility.size), 3), 10);
   const lines = shown.map((facility) => {
-    const { id, name, isBlind, state } = facility;
+    const { id, name, isOutOfDate, state } = facility;
     const [own, isOpen] = [byFacility.get(id) ?? [], opened.includes(id)];
     const onclick = () => choose({ open: (isOpen ? opened.filter((other) => other !== id) : [...opened, id]).join() });
     const [worst] = tally(filter.byFacility.get(id) ?? []);
-    const mark = isBlind ? status("unknown", state) : worst && counted(...worst);
+    const mark = isOutOfDate ? status("unknown", state) : worst && counted(...worst);
     return element(
       "div",
       { "data-key": id },
@@ -160,31 +154,28 @@ function facilityLines(incidents, range, filter) {
   ];
 }
 
-/** A federation declares a downtime for each resource, so those of a site at the same times make one bar. */
+/** Merges into one bar the downtimes that a federation's site declared for one maintenance. */
 function bySite(incidents) {
-  const together = Map.groupBy(incidents, (i) => [i.resources[0]?.site ?? i.id, i.from, i.until, i.status].join());
-  return [...together.values()].map(([first, ...others]) => {
-    if (!others.length) return first;
-    const [{ site, name, facility }] = first.resources;
-    return { ...first, name: `${site}: ${first.name.replace(`${name}: `, "")}`, site: `${facility}/${site}` };
-  });
+  return [...Map.groupBy(incidents, maintenanceKey).values()].map(([first, ...others]) =>
+    others.length ? { ...first, name: `${first.resources[0].site}: ${causeIn(first)}` } : first,
+  );
 }
 
-/** Those with an incident in the period come first. */
+/** Draws a row for each of a facility's resources. Those with an incident in the period come first. */
 function resourceLines(facility, incidents, range, filter, first) {
   const concerned = new Set(incidents.flatMap((incident) => incident.resources));
   const passing = new Set(filter.byFacility.get(facility.id));
   const resources = facility.resources.filter((r) => passing.has(r) || (concerned.has(r) && !chosen("q")));
-  const inOrder = ranked(
+  const inOrder = sortedBy(
     resources.length ? resources : [...concerned],
     (r) => urgency(r) + (concerned.has(r) ? 0 : 10),
   );
-  const [shown, more] = capped(`timeline ${facility.id}`, inOrder, first, {
+  const [shown, more] = withShowMore(`timeline ${facility.id}`, inOrder, first, {
     step: RESOURCES_IN_ALL,
     noun: "resources",
   });
   // An empty row would read as available.
-  const unloaded = { from: range.from, until: range.until, status: "silent", name: excuse({}) };
+  const unloaded = { from: range.from, until: range.until, status: "no_data", name: whyNoAnswer({}) };
   const line = (resource) =>
     element(
       "div",
@@ -200,13 +191,13 @@ function resourceLines(facility, incidents, range, filter, first) {
 }
 
 function listOf(incidents) {
-  if (!incidents.length) return remark(isFiltered() ? "Nothing matches these filters." : "No incident is listed.");
+  if (!incidents.length) return hint(isFiltered() ? "Nothing matches these filters." : "No incident is listed.");
   const phases = Object.keys(PHASES);
-  const byTime = ranked(incidents, ({ from, until }) => Math.abs((until <= now() ? until : from) - now()));
-  const [shown, more] = capped(
+  const byTime = sortedBy(incidents, ({ from, until }) => Math.abs((until <= now() ? until : from) - now()));
+  const [shown, more] = withShowMore(
     "incidents",
-    ranked(byTime, ({ phase }) => phases.indexOf(phase)),
+    sortedBy(byTime, ({ phase }) => phases.indexOf(phase)),
     20,
   );
-  return [entries(shown.map(incidentEntry)), more];
+  return [entries(shown.map((each) => incidentEntry(each))), more];
 }

@@ -72,10 +72,6 @@ EXCEPTIONS = {
         "access": r"break \S+outages/ results\[\]$",
         "slurm": r"break \S+ reservations\[\]$|reservations\[\]\.start_time",
         "ical": r"break \S+\.ics \[\]$|DTSTART",
-        "json": r"break \S+ incidents\[\]$",
-        "statuspal": r"break \S+ \w*maintenances\[\]$",
-        "instatus": r"break \S+ components\[\]\.activeMaintenances\[\]$",
-        "statusio": r"break \S+ result\.maintenance\.\w+\[\]$",
     },
     "An optional field is lost, and what remains has a meaning of its own": {
         "iri": r"incidents \[\]\.(type|start|end)$",

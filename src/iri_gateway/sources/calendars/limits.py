@@ -1,4 +1,4 @@
-"""Limits what one calendar can make the gateway do, as docs/sources/calendars.md states."""
+"""Limits what one calendar can make the gateway do, as docs/limits.md states."""
 
 from iri_gateway.sources.http.limits import MB
 

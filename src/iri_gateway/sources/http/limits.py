@@ -1,4 +1,4 @@
-"""Limits what one facility can make the gateway do. docs/guarantees.md states these limits."""
+"""Limits what one facility can make the gateway do. docs/limits.md states these limits."""
 
 MB = 1024 * 1024
 

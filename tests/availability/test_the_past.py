@@ -6,6 +6,7 @@ import pytest
 
 from support.clock import START
 from support.kinds import Statuspage
+from support.slurm import Slurm
 
 
 def at(minutes):
@@ -122,3 +123,12 @@ async def test_a_maintenance_that_was_completed_early_stops_counting(
         await poll_at(minute)
     assert await history(gateway, since=0) == [("incident", 10, ends)]
     assert (await gateway.json("/status/incidents/works"))["end"] == at(5000)
+
+
+async def test_slurms_past_is_unknown_while_it_was_not_read(gateway, clock, poll_at):
+    cluster = Slurm("alpha", clock)
+    gateway.attach(cluster, **cluster.settings)
+    for minute in (0, 10, 1000):
+        await poll_at(minute)
+    verdicts = [await gateway.json("/availability", from_=at(minute)) for minute in (5, 500)]
+    assert [answer["verdict"] for answer in verdicts] == ["available", "unknown"]

@@ -115,6 +115,7 @@ KINDS = {
         reads_back_to_retention=True,
     ),
     "slurm": SourceKind(
+        traits=Traits(keeps_no_history=True),
         url_advice="is slurmrestd's root, without /slurm",
         own_keys=("degraded_at",),
         timing={"interval": "1m"},

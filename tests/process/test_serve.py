@@ -31,6 +31,8 @@ async def test_the_demo_runs_its_own_curl_lines_and_changes(process):
     assert [facility["state"] for facility in await process.json("/facilities")] == ["ok"] * 7
     assert len(await process.json("/status/incidents", resolution="pending")) > 15
     assert len(await process.json("/facility/sites", facility="grid")) == 36
+    (cluster,) = await process.json("/verdicts", resource="mesa/beamline cluster")
+    assert (cluster["verdict"], cluster["until"]) == ("unavailable", None)  # by its dependency
     since = (await process.get("/status/events")).headers["Last-Modified"]
     await until(lambda: process.answers(f"/status/events?modified_since={since}"))
     await process.logged(r"status\.changed: .* is available\. Since .* Before that: ")

@@ -20,6 +20,7 @@ from iri_gateway.cli.options import (
 from iri_gateway.clock import Clock
 from iri_gateway.config.watch import ConfigFile
 from iri_gateway.demo import calendar
+from iri_gateway.demo.catalog import DEPENDENCIES
 from iri_gateway.demo.receiver import TerminalReceiver
 from iri_gateway.demo.simulators.base import Server
 from iri_gateway.demo.world import World
@@ -58,16 +59,17 @@ async def _run(listener: socket.socket, logs: LogOptions) -> None:
             await stack.enter_async_context(server.serving(simulator, upstream))
             return server.url_of(upstream) + simulator.prefix
 
-        entries = []
+        entries: list[dict[str, object]] = []
         for facility in world.facilities:
             kind, url = facility.publisher.kind, await url_of(facility.publisher.server)
             entries.append({"id": facility.id, "name": facility.name, "kind": kind, "url": url})
+            entries[-1]["depends_on"] = DEPENDENCIES.get(facility.id, {})
             if facility.id == calendar.FACILITY:
                 feed = calendar.maintenance_calendar(Clock())
                 entries[-1]["calendar"] = await url_of(feed) + feed.path
         grid = world.federation
         own = {"kind": grid.kind, "url": await url_of(grid.server), "interval": "5s"}
-        entries.append({"id": grid.id, "name": grid.name} | own)
+        entries.append({"id": grid.id, "name": grid.name, **own})
         stack.callback(asyncio.create_task(world.run()).cancel)
 
         receiver, hook = TerminalReceiver(), server.listen("127.0.0.1", 0)

@@ -113,6 +113,9 @@ CENTRES = (
     ),
 )
 
+# Mesa's analysis needs a network whose outage outlasts the demo.
+DEPENDENCIES = {"mesa": {"Beamline Cluster": ["lightpath/East Ring"]}}
+
 TROUBLES = {
     COMPUTE: ("cooling fault", "scheduler not responding", "interconnect errors"),
     STORAGE: ("metadata server failover", "slow writes", "controller failure"),

@@ -30,7 +30,7 @@ def weight(reason: Span) -> tuple[int, bool, bool, datetime]:
 
 
 def stretches(reasons: list[Span], start: datetime, end: datetime) -> Steps[list[Stretch]]:
-    """Earliest first. Between them the resource is available."""
+    """Return a period's stretches, earliest first. Between them the resource is available."""
     pieces = (
         Stretch(max(r.start, start), min(r.end, end), r) for r in touching(reasons, start, end)
     )
@@ -48,7 +48,10 @@ def time_in_each(exact: list[Stretch], length: timedelta) -> dict[Verdict, timed
 def rounded(
     exact: list[Stretch], start: datetime, end: datetime, steps: int
 ) -> Steps[list[Stretch]]:
-    """At most `steps` of them: each equal step of the period has the worst that touches it."""
+    """Round stretches to `steps` equal steps of the period.
+
+    Each step gets the worst that touches it.
+    """
     length = end - start
 
     def widened() -> Iterator[Stretch]:
@@ -63,6 +66,9 @@ def rounded(
 
 
 def _flattened(overlapping: Iterable[Stretch]) -> Steps[list[Stretch]]:
+    """Turn overlapping pieces into consecutive ones, in each of which the heaviest
+    reason decides.
+    """
     weighed = yield from list_of((weight(piece.reason), piece) for piece in overlapping)
     pieces = [piece for _, piece in sorted(weighed, key=itemgetter(0), reverse=True)]
     yield

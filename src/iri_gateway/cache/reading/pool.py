@@ -107,7 +107,7 @@ async def _interrupt_until(ended: asyncio.Future[Any], dbs: list[sqlite3.Connect
 
 
 def _run_slow(db: sqlite3.Connection, query: Callable[[sqlite3.Connection], T]) -> T:
-    """A sort of the whole cache goes through a temporary file, unless none can be written."""
+    """Run a query, which sorts in a temporary file, or in memory if no file can be written."""
     try:
         return _run(db, query, temp_store="FILE")
     except sqlite3.OperationalError as error:

@@ -31,6 +31,7 @@ _FOLLOWERS_GRACE = timedelta(days=7)
 def writes_of(
     facility: str, reading: Reading, *, full: bool
 ) -> list[Callable[[Transaction], bool]]:
+    """Split a reading into the writes that store it. Each returns whether any object changed."""
     *parts, rest = _slices(reading)
     writes: list[Callable[..., bool]] = [partial(store_slice, records=part) for part in parts]
     writes.append(partial(store_rest, records=rest))

@@ -74,7 +74,7 @@ async def _read_from(
     bookmark: _Bookmark | None,
     since: datetime | None,
 ) -> tuple[_Bookmark | None, datetime | None]:
-    """Reads back to `since`. Returns where to go on if the poll filled up, and the oldest time."""
+    """Read back to `since`. Return where to go on if the poll filled up, and the oldest time."""
     translate, salvage = partial(_report, facility), partial(_salvage, facility)
     reports: list[Report] = []
     private: list[Report] = []

@@ -77,7 +77,7 @@ async def _read_from(
     bookmark: _Bookmark,
     is_news: bool,
 ) -> _Bookmark | None:
-    """Returns where to go on if the poll filled up."""
+    """Read events from a bookmark on. Return where to go on if the poll filled up."""
     translate, salvage = partial(_report, facility), partial(_salvage, facility)
     reports: list[Report] = []
 

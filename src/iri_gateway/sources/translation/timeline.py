@@ -59,7 +59,7 @@ class _Track(BaseModel):
     unclear: str | None = None  # the latest event taken, if its status was unknown
 
     def take(self, event: Event, now: datetime) -> bool:
-        """False for an event that was taken before, or that a later one has overruled."""
+        """Take an event. Return False if it was taken before, or a later one has overruled it."""
         is_mended = event.source_id == self.unclear and event.status is not Status.UNKNOWN
         if event.occurred_at < self.position or (event.source_id in self.taken and not is_mended):
             return False

@@ -58,7 +58,7 @@ async def test_slow_calendars_hold_up_no_other_and_end_with_their_polls(
     gateway, attach, clock, spawned, monkeypatch
 ):
     monkeypatch.setattr(limits, "WORKER_FIRST_TRY_SECONDS", 1)
-    monkeypatch.setattr(limits, "WORKERS_PER_LANE", 1)
+    monkeypatch.setattr(limits, "WORKERS_PER_POOL", 1)
     monkeypatch.setattr(limits, "WORKER_PATIENCE", 60)  # or a busy machine makes the quick one slow
     attach("ical").plan("Work", 5)
     for id in ("slow", "slower"):

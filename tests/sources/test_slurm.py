@@ -325,7 +325,7 @@ async def test_a_series_keeps_its_ids_as_it_rolls_on_is_skipped_moved_and_delete
 
 
 async def test_too_many_occurrences_shorten_each_series(gateway, slurm, served, monkeypatch):
-    monkeypatch.setattr("iri_gateway.sources.kinds.slurm.maintenance.MOST_OCCURRENCES", 20)
+    monkeypatch.setattr("iri_gateway.sources.kinds.slurm.schedule.MOST_OCCURRENCES", 20)
     for name in "ab":
         slurm.reserve(name, at(hours=1), at(minutes=70), flags=["MAINT", "HOURLY"])
     await gateway.poll()

@@ -111,7 +111,7 @@ async def test_the_forecast_ends_only_where_a_series_applies_and_moves_once_a_da
 async def test_a_series_that_the_limit_cuts_is_unknown_from_its_next_occurrence(
     gateway, slurm, served, spans, warning, monkeypatch
 ):
-    monkeypatch.setattr("iri_gateway.sources.kinds.slurm.maintenance.MOST_OCCURRENCES", 153)
+    monkeypatch.setattr("iri_gateway.sources.kinds.slurm.schedule.MOST_OCCURRENCES", 153)
     slurm.reserve("hourly", at(hours=1), at(minutes=70), ["n22"], ["MAINT", "HOURLY"])
     slurm.reserve("weekly", at(hours=1), at(minutes=70), hosts(1, 5), ["MAINT", "WEEKLY"])
     await gateway.poll()

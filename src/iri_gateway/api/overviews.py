@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 
 from cachetools import LRUCache
 
-from iri_gateway.availability.names import Names
+from iri_gateway.availability.names import NameIndex
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Span
 from iri_gateway.batches import batches
@@ -126,7 +126,7 @@ class Overviews:
                 shown = upcoming + _first_of_each_name(coming) if all_coming else upcoming
                 shown_times.update((span.start, span.end) for span in shown)
                 others = [span for span in coming if not any(span is each for each in upcoming)]
-                entries.append((identity | _standing(outlook, upcoming, now), others))
+                entries.append((identity | _verdict_fields(outlook, upcoming, now), others))
                 edges = (edge for span in outlook.reasons for edge in (span.start, span.end))
                 overview.until = min([overview.until, *(edge for edge in edges if edge > now)])
         async for batch in batches(entries, 200):
@@ -142,7 +142,7 @@ def _first_of_each_name(spans: list[Span]) -> list[Span]:
     return list({summary_of(span): span for span in reversed(spans)}.values())
 
 
-def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[str, Any]:
+def _identity(resource: KnownResource, names: NameIndex, site: list[str]) -> dict[str, Any]:
     full_name = names.full_name(resource)
     optional = {
         "full_name": full_name != f"{resource.facility}/{resource.name}" and full_name,
@@ -155,7 +155,7 @@ def _identity(resource: KnownResource, names: Names, site: list[str]) -> dict[st
     return fields | {name: value for name, value in optional.items() if value}
 
 
-def _standing(outlook: Outlook, upcoming: list[Span], now: datetime) -> dict[str, Any]:
+def _verdict_fields(outlook: Outlook, upcoming: list[Span], now: datetime) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "verdict": outlook.verdict(now, now),
         "reported": outlook.resource.last_known_status,

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from iri_gateway.availability.names import Names, NoSuchName, facility_in
+from iri_gateway.availability.names import NameIndex, NoSuchName, facility_in
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Cause, Origin, Span
 from iri_gateway.model.evidence import KnownResource
@@ -20,7 +20,7 @@ EVERY_RESOURCE = "*"
 class Surroundings:
     """What is known of the facilities that depend on each other."""
 
-    names: Mapping[str, Names]  # of each that is configured and enabled
+    names: Mapping[str, NameIndex]  # of each that is configured and enabled
     blind: Collection[str]  # stale or pending, so a name that matches nothing may yet be right
     restricted: Collection[str]
 

@@ -37,7 +37,7 @@ def _label(resource: KnownResource) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class Gap:
+class TargetProblem:
     """A reason why a target is unknown, whatever is known of its resources."""
 
     cause: Cause
@@ -55,7 +55,7 @@ class Target:
 
     name: str | None  # None: the question has only filters
     resources: list[KnownResource]
-    gaps: list[Gap]
+    gaps: list[TargetProblem]
 
 
 def target_of(
@@ -71,11 +71,11 @@ def target_of(
     `facility` is the one in the name, and `pending` are the selected ones that were never read.
     """
     gaps = [
-        Gap(Cause.PENDING, id, f"{id} is pending: it has never been read successfully.")
+        TargetProblem(Cause.PENDING, id, f"{id} is pending: it has never been read successfully.")
         for id in pending
         if facility in (None, id)
     ]
     if not (gaps or resources):
         why = f", and {facility} is stale" if is_stale else ""
-        gaps.append(Gap(Cause.NO_MATCH, facility, f"No resource matches{why}."))
+        gaps.append(TargetProblem(Cause.NO_MATCH, facility, f"No resource matches{why}."))
     return Target(name, resources, gaps)

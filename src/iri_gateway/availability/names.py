@@ -40,7 +40,7 @@ def _named(resources: list[KnownResource], key: str) -> list[KnownResource]:
     return found or [r for r in resources if r.source_name and name_key(r.source_name) == key]
 
 
-class Names:
+class NameIndex:
     """Indexes the names of one facility's resources. `sites` has each site's names, by its id."""
 
     def __init__(

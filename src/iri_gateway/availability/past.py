@@ -16,7 +16,7 @@ from operator import attrgetter, itemgetter
 
 from iri_gateway.availability.reports import in_order, reports_during
 from iri_gateway.availability.spans import Cause, Span
-from iri_gateway.model.evidence import Evidence, KnownIncident, Report
+from iri_gateway.model.evidence import Evidence, KnownIncident, StatusReport
 from iri_gateway.model.records import IncidentType, Resolution, Status, worst_status
 from iri_gateway.model.steps import Steps, list_of
 from iri_gateway.model.times import EARLIEST, LATEST
@@ -31,7 +31,7 @@ def spans_before(evidence: Evidence, end: datetime) -> Steps[list[Span]]:
 
 
 def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
-    events = defaultdict[str | None, list[Report]](list)
+    events = defaultdict[str | None, list[StatusReport]](list)
     for event in sorted(evidence.events, key=_time):
         events[event.incident_id].append(event)
     changes = sorted(evidence.changes, key=_time)
@@ -51,7 +51,7 @@ def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
         yield Span(incident.start, min(ends), incident.status, Cause.INCIDENT, incident)
 
 
-def _within(incident: KnownIncident, reports: list[Report]) -> list[Report]:
+def _within(incident: KnownIncident, reports: list[StatusReport]) -> list[StatusReport]:
     first = bisect_left(reports, incident.start, key=_time)
     return reports[first : bisect_right(reports, incident.end, key=_time)]
 

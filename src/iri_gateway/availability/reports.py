@@ -5,19 +5,21 @@ from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
 
-from iri_gateway.model.evidence import Evidence, KnownIncident, Report
+from iri_gateway.model.evidence import Evidence, KnownIncident, StatusReport
 from iri_gateway.model.records import Status
 
 _time, _badness = attrgetter("at"), attrgetter("status.badness")
 
 
-def in_order(reports: Iterable[Report]) -> Iterator[Report]:
+def in_order(reports: Iterable[StatusReport]) -> Iterator[StatusReport]:
     """Yield one for each instant: of several, the worst."""
     for _, together in groupby(sorted(reports, key=_time), key=_time):
         yield sorted(together, key=_badness)[-1]
 
 
-def reports_during(incident: KnownIncident, evidence: Evidence, now: datetime) -> list[Report]:
+def reports_during(
+    incident: KnownIncident, evidence: Evidence, now: datetime
+) -> list[StatusReport]:
     """Return the resource's reports since an incident began, oldest first.
 
     An `up` at the very start is left out, because it is the status from before the incident.

@@ -234,7 +234,7 @@ class FacilityState(BaseModel):
         for tally in self.tallies.values():
             tally.changed_at = at
 
-    def is_overdue(self, now: datetime) -> bool:
+    def is_stale_by_clock(self, now: datetime) -> bool:
         """Return whether the facility is stale by the clock, though no commit has said so yet."""
         start, end = self.fresh_span
         return self.fresh and not start <= now <= end

@@ -14,12 +14,14 @@ class Update:
     head: Head
     states: dict[str, FacilityState | None]  # those that changed, without checkpoints; None: gone
     write_error: str | None
-    restamped: set[str]  # facilities that need no longer be shown as overdue
+    restamped: set[str]  # facilities that no longer count as stale by the clock alone
 
 
 @dataclass(frozen=True)
 class Findings:
     """The reader's message about what it has found, and the writer must act on."""
 
-    overdue: set[str]  # clients may have seen these stale, so their resources need new stamps
+    stale_by_clock: set[
+        str
+    ]  # clients may have seen these stale, so their resources need new stamps
     is_damaged: bool

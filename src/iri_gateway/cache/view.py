@@ -37,7 +37,7 @@ class Version:
 class View:
     """Every facility's state at one moment, from which requests take their validators.
 
-    A facility is overdue when it is stale by the clock, though no commit has said so yet.
+    `stale_by_clock` has the facilities that have turned stale, though no commit has said so yet.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class View:
         states: dict[str, FacilityState],
         write_error: str | None,
         now: datetime,
-        seen_overdue: set[str],
+        seen_stale: set[str],
     ) -> None:
         """Build the view for `now`.
 
@@ -55,7 +55,7 @@ class View:
         """
         self.head, self.states, self.write_error = head, states, write_error
         self.visible = {id: state for id, state in sorted(states.items()) if state.visible}
-        self.overdue = {id for id in seen_overdue if id in self.visible and states[id].fresh}
+        self.stale_by_clock = {id for id in seen_stale if id in self.visible and states[id].fresh}
         self._from, self._until = EARLIEST, LATEST
         for id, state in self.visible.items():
             if state.fresh:
@@ -63,7 +63,7 @@ class View:
                 if start <= now <= end:
                     self._from, self._until = max(self._from, start), min(self._until, end)
                 else:
-                    self.overdue.add(id)
+                    self.stale_by_clock.add(id)
         self._selections: dict[frozenset[str], Selection] = {}
         self._single: dict[str, Selection] = {}
         self._counts: dict[Kind, int] = {}
@@ -75,7 +75,7 @@ class View:
     def health(self, state: FacilityState) -> Health:
         if state.last_success is None:
             return Health.PENDING
-        if not state.fresh or state.id in self.overdue:
+        if not state.fresh or state.id in self.stale_by_clock:
             return Health.STALE
         return Health.FAILING if self.last_error(state) else Health.OK
 
@@ -136,10 +136,12 @@ class Selection:
         self.involved = [states[id] for id in sorted(states)]
         self.ids = sorted([id for id, state in states.items() if view.visible.get(id) is state])
         self.facilities = [states[id] for id in self.ids]
-        self.overdue = [id for id in self.ids if id in view.overdue]
-        self.stale = [id for id in self.ids if not states[id].fresh or id in view.overdue]
+        self.stale_by_clock = [id for id in self.ids if id in view.stale_by_clock]
+        self.stale = [id for id in self.ids if not states[id].fresh or id in view.stale_by_clock]
         # Stale, with resources whose stored rows may not say so yet.
-        self.masked = [id for id in self.stale if id in view.overdue or states[id].has_backlog]
+        self.masked = [
+            id for id in self.stale if id in view.stale_by_clock or states[id].has_backlog
+        ]
         self._versions: dict[tuple[Kind, ...], Version] = {}
         self._tallies: dict[Kind, dict[str, Tally]] = {}
 
@@ -157,7 +159,7 @@ class Selection:
         """Return False while answers show something that no commit, and so no
         validator, records.
         """
-        return not (self.overdue or self.barred_early or self.view.write_error)
+        return not (self.stale_by_clock or self.barred_early or self.view.write_error)
 
     def differs_between_replicas(self, kinds: tuple[Kind, ...]) -> bool:
         """Return whether another replica may answer differently at the same commit.
@@ -166,7 +168,7 @@ class Selection:
         """
         if not self.view.head.is_shared:
             return False
-        stale = self.overdue and (Kind.RESOURCE in kinds or not kinds)
+        stale = self.stale_by_clock and (Kind.RESOURCE in kinds or not kinds)
         return bool(self.barred_early or stale or (self.view.write_error and not kinds))
 
     def tallies(self, kind: Kind) -> dict[str, Tally]:
@@ -203,7 +205,7 @@ class Selection:
             head.moved_at,
             self.ids,
             changed,
-            self.overdue,
+            self.stale_by_clock,
             self.barred_early,
             self.view.write_error,
         )

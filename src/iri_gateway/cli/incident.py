@@ -11,7 +11,7 @@ from iri_gateway.availability.names import facility_in
 from iri_gateway.cli.options import config_option, plain_failures
 from iri_gateway.client.wording import plain
 from iri_gateway.clock import Clock
-from iri_gateway.config.incident_edits import Draft, editing
+from iri_gateway.config.incident_edits import IncidentsDraft, editing
 from iri_gateway.config.incidents import OperatorIncident, read, unknown_facility
 from iri_gateway.config.load import load_settings
 from iri_gateway.config.settings import Settings
@@ -130,7 +130,7 @@ def _load(config: Path) -> tuple[Settings, Path]:
 
 
 @contextmanager
-def _finding(config: Path, id: str) -> Iterator[tuple[Draft, OperatorIncident]]:
+def _finding(config: Path, id: str) -> Iterator[tuple[IncidentsDraft, OperatorIncident]]:
     """Edit the file. The id may also be given as the API's `source_id`."""
     settings, path = _load(config)
     with plain_failures(), editing(path, settings) as draft:

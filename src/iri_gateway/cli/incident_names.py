@@ -12,7 +12,7 @@ from iri_gateway.availability.names import NoSuchName
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.file import CacheFile, connect_reader, read_states
 from iri_gateway.cache.reading.operator_incidents import OperatorNames
-from iri_gateway.cache.writing.holdings import Holdings
+from iri_gateway.cache.writing.stored_context import StoredContext
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
@@ -74,7 +74,7 @@ async def _read_names(settings: Settings, facility: Facility) -> OperatorNames |
             reading = await read_facility(client, facility, {}, full=True)
     except TimeoutError:
         return None
-    await adjust(reading, facility, Holdings())
+    await adjust(reading, facility, StoredContext())
     return await _names_in_reading(settings, facility, reading) if reading.has_the_present else None
 
 

@@ -17,7 +17,7 @@ from iri_gateway.cli.terminal.commands import print_json
 from iri_gateway.cli.terminal.slurm_times import parse_slurm_time
 from iri_gateway.cli.terminal.watching import watch
 from iri_gateway.client.explanation import with_stand_ins
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.client.remote import Remote
 from iri_gateway.model.durations import parse_duration
 
@@ -135,7 +135,7 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_job
 
 
-def print_report(report: Report) -> None:
+def print_report(report: AvailabilityJson) -> None:
     """Print an answer as JSON, with an `unknown` resource for each name that matched none.
 
     A script that looks only at the resources must not find them all available after a no.

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from iri_gateway.cache.writing.holdings import Holdings
+from iri_gateway.cache.writing.stored_context import StoredContext
 from iri_gateway.cli.autodetect import advise
 from iri_gateway.cli.understood import understood
 from iri_gateway.clock import Clock
@@ -49,7 +49,7 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
     additions = Additions(facility, client.clock)
     await additions.read_calendar(is_due=True)
     await additions.add_to(reading)
-    await adjust(reading, facility, Holdings())
+    await adjust(reading, facility, StoredContext())
     warnings = "".join(f"\n  {warning}" for warning in reading.warnings + reading.unmatched)
     if reading.calendar_error and not reading.errors:
         return Finding(False, f"{facility.id}: failed: {reading.calendar_error}{warnings}")

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 from iri_gateway.client.endpoint import too_old_for
 from iri_gateway.client.errors import FacilityApi, GatewayError, NoSuchRoute, TakesNoNames, TooOld
 from iri_gateway.client.exchanges import Exchange, Get, Reply
-from iri_gateway.client.question import Question, Report, end_of_search
+from iri_gateway.client.question import AvailabilityJson, Question, end_of_search
 from iri_gateway.model.times import parse_time
 
 
-def read_availability(question: Question) -> Exchange[Report]:
+def read_availability(question: Question) -> Exchange[AvailabilityJson]:
     """Return the answer of /availability. Each of its options also lists its `names`."""
     if not (question.names or question.options):
         return dict((yield from read(Get("/availability", question.period))))
@@ -22,9 +22,9 @@ def read_availability(question: Question) -> Exchange[Report]:
         report = dict((yield from read(Get("/availability", params))))
     except TakesNoNames:
         _refuse_newer_parts(question)
-        from iri_gateway.client import previous_release  # rarely needed, and slow to import
+        from iri_gateway.client import id_only_gateways  # rarely needed, and slow to import
 
-        return (yield from previous_release.read_availability(question))
+        return (yield from id_only_gateways.read_availability(question))
     for option in report["options"] if question.options else ():
         option["names"] = list(question.options[option["label"]])
     return report
@@ -39,12 +39,14 @@ def read_windows(
         return dict((yield from read(Get("/availability/windows", params))))
     except TakesNoNames:
         _refuse_newer_parts(question)
-        from iri_gateway.client import previous_release
+        from iri_gateway.client import id_only_gateways
 
-        return (yield from previous_release.read_windows(question, start, end))
+        return (yield from id_only_gateways.read_windows(question, start, end))
 
 
-def read_next_window(question: Question, report: Report) -> Exchange[dict[str, Any] | None]:
+def read_next_window(
+    question: Question, report: AvailabilityJson
+) -> Exchange[dict[str, Any] | None]:
     """Return the first window for a question whose answer was not a yes, if a year has one.
 
     Its `ended_by` is `obstacle`, or else `forecast` or `search` if only our knowledge ends there.
@@ -75,7 +77,7 @@ def read_next_window(question: Question, report: Report) -> Exchange[dict[str, A
     return dict(window) | labelled | {"ended_by": "search" if end == last else ended_by}
 
 
-def soonest(report: Report, choices: list[dict[str, Any]]) -> dict[str, Any]:
+def soonest(report: AvailabilityJson, choices: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the first of these targets or options to become available."""
     starts = [each["next_available"] for each in choices]
     return choices[starts.index(report["next_available"])]

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from iri_gateway.client.asking import soonest
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.client.wording import plain, shaped, to_the_second
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.times import parse_time
@@ -35,7 +35,7 @@ class Line:
         return plain(f"{shaped(self.verdict)}  {self.text}" if self.verdict else self.text)
 
 
-def explanation(report: Report, question: Question) -> Iterator[Line]:
+def explanation(report: AvailabilityJson, question: Question) -> Iterator[Line]:
     resources = with_stand_ins(report)
     if question.options:
         yield from _option_lines(report, question, resources)
@@ -53,7 +53,7 @@ def explanation(report: Report, question: Question) -> Iterator[Line]:
         yield Line(_window_sentence(report["next_window"], question))
 
 
-def with_stand_ins(report: Report) -> list[_Resource]:
+def with_stand_ins(report: AvailabilityJson) -> list[_Resource]:
     """Return the resources, and an `unknown` one for each name that could not be looked up."""
     stand_ins = [
         {
@@ -86,7 +86,9 @@ def _resource_lines(resources: list[_Resource]) -> Iterator[Line]:
     yield from _shared_lines(shared)
 
 
-def _target_lines(report: Report, question: Question, resources: list[_Resource]) -> Iterator[Line]:
+def _target_lines(
+    report: AvailabilityJson, question: Question, resources: list[_Resource]
+) -> Iterator[Line]:
     """Describe the targets that are a yes, or else the one that is soonest, or else all."""
     targets = [target for target in report["targets"] if question.is_yes(target["verdict"])]
     if not targets and report["next_available"]:
@@ -103,7 +105,9 @@ def _target_lines(report: Report, question: Question, resources: list[_Resource]
     yield from _shared_lines(shared)
 
 
-def _option_lines(report: Report, question: Question, resources: list[_Resource]) -> Iterator[Line]:
+def _option_lines(
+    report: AvailabilityJson, question: Question, resources: list[_Resource]
+) -> Iterator[Line]:
     """Say why each option before the chosen one was passed over. Only the chosen one has notes."""
     for option in report["options"]:
         yield Line(f"Option {option['label']}: {', '.join(option['names'])}", option["verdict"])

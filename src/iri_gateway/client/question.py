@@ -6,7 +6,7 @@ from typing import Any
 
 from iri_gateway.model.times import LATEST, format_time
 
-Report = dict[str, Any]  # an answer of /availability
+AvailabilityJson = dict[str, Any]  # an answer of /availability
 
 SEARCHED = timedelta(days=365)  # for a window, or for the next outage
 

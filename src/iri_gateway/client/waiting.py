@@ -4,7 +4,7 @@ from datetime import timedelta
 from time import monotonic
 
 from iri_gateway.client.exchanges import Exchange, Pause
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.model.times import parse_time
 
 _ASK_AGAIN_SECONDS = 3.0
@@ -21,7 +21,7 @@ class Deadline:
     def seconds_left(self) -> float:
         return max(0.0, self._end - monotonic())
 
-    def keep_within(self, question: Question, report: Report) -> None:
+    def keep_within(self, question: Question, report: AvailabilityJson) -> None:
         """End the wait before a period from now to a fixed end is over, and cannot be asked."""
         if question.end and not question.start:
             left = (question.end - parse_time(report["from"])).total_seconds()

@@ -23,7 +23,7 @@ _LOCK_PATIENCE_SECONDS = 30
 _USUAL_INDENT = 2  # of a list's dashes
 
 
-class Draft:
+class IncidentsDraft:
     """Holds the file's entries while a command changes them."""
 
     def __init__(self, path: Path, text: str, settings: Settings) -> None:
@@ -70,12 +70,12 @@ class Draft:
 
 
 @contextmanager
-def editing(path: Path, settings: Settings) -> Iterator[Draft]:
+def editing(path: Path, settings: Settings) -> Iterator[IncidentsDraft]:
     """Lock and read the file, and replace it if the block succeeds. Raises ConfigError."""
     target = Path(os.path.realpath(path))  # so that a link to the file stays a link
     try:
         with _locked(target):
-            draft = Draft(path, read_text(path) if target.exists() else "", settings)
+            draft = IncidentsDraft(path, read_text(path) if target.exists() else "", settings)
             yield draft
             _replace(target, draft.content())
     except OSError as error:

@@ -15,7 +15,7 @@ from iri_gateway.config.files import Files
 from iri_gateway.config.mistakes import ConfigError, Mistake, explain
 from iri_gateway.config.section import Section
 from iri_gateway.config.settings import Settings
-from iri_gateway.config.values import Name, Names, fold_case
+from iri_gateway.config.values import Name, NameList, fold_case
 from iri_gateway.model.times import parse_time
 
 _LONGEST_ID = 100
@@ -30,7 +30,7 @@ class OperatorIncident(Section):
     """One entry of the file."""
 
     id: Name
-    resources: Annotated[Names, BeforeValidator(_as_list)]
+    resources: Annotated[NameList, BeforeValidator(_as_list)]
     message: Name
     status: Annotated[Literal["down", "degraded"], BeforeValidator(fold_case)] = "down"
     opened: datetime | None = None  # None: when the gateway first read the entry

@@ -17,7 +17,7 @@ from pydantic import (
 
 from iri_gateway.config.recurrence import BadRule, Length, Rule
 from iri_gateway.config.section import Section
-from iri_gateway.config.values import Duration, Names, fold_case
+from iri_gateway.config.values import Duration, NameList, fold_case
 from iri_gateway.model.times import in_utc, parse_end_or_none, parse_time_or_none, parse_zoned_time
 
 MOST_PER_YEAR = 1_000
@@ -55,7 +55,7 @@ class Maintenance(Section):
 
     name: str = Field(min_length=1, max_length=200)
     """Shown as the incident's name."""
-    resources: Names | None = None
+    resources: NameList | None = None
     """The names or groups of the resources that it concerns. By default, all."""
     start: LocalTime
     """When it begins, in the facility's timezone."""

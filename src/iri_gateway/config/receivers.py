@@ -20,7 +20,7 @@ from pydantic import (
 
 from iri_gateway.config.apprise_urls import load_service
 from iri_gateway.config.section import Section
-from iri_gateway.config.values import Duration, Names, Slug, Zone, fold_case
+from iri_gateway.config.values import Duration, NameList, Slug, Zone, fold_case
 from iri_gateway.model.durations import parse_duration
 
 Topic = Literal["status", "maintenance", "facility"]
@@ -86,7 +86,7 @@ class Receiver(Section):
     """The address to which signed JSON is posted."""
     secret: Annotated[SecretStr, AfterValidator(_secret)] | None = None
     """Signs a webhook's messages: whsec_ and 24 to 64 bytes in base64."""
-    watch: Names | None = None
+    watch: NameList | None = None
     """Facilities, groups and resources, such as alcf/polaris. By default every public facility."""
     topics: list[Annotated[Topic, BeforeValidator(fold_case)]] = Field(
         ["status", "maintenance", "facility"], min_length=1

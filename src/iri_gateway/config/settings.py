@@ -23,7 +23,7 @@ from iri_gateway.config.values import (
     Interval,
     LocalPath,
     Name,
-    Names,
+    NameList,
     Network,
     Origin,
     PlainUrl,
@@ -113,9 +113,9 @@ class Facility(Timing):
     """An HTTP proxy. By default HTTPS_PROXY, HTTP_PROXY and NO_PROXY apply."""
     user_agent: HeaderText | None = None
     """The User-Agent header of its requests, and of its calendar's. By default, iri-gateway's."""
-    sites: Names | None = None
+    sites: NameList | None = None
     """For osg, gocdb and access: keep only these sites."""
-    resources: Names | None = None
+    resources: NameList | None = None
     """For ical: the resources that its entries may name. By default one, named as the facility."""
     degraded_at: Share | None = None
     """For slurm: the share of unusable nodes from which a partition is degraded. By default 0.1."""
@@ -129,7 +129,7 @@ class Facility(Timing):
     """The address of an iCalendar feed of the facility's maintenance. It is kept secret."""
     maintenance: list[Maintenance] = Field([])
     """Maintenance that the facility does not publish itself."""
-    include: Names | None = None
+    include: NameList | None = None
     """Keep only the resources whose name, group or source id matches one of these patterns."""
     exclude: list[Name] = Field([])
     """Leave out the resources that match one of these shell patterns, even if they are included."""
@@ -137,7 +137,7 @@ class Facility(Timing):
     """New names for resources, by the facility's own name or source id. Both names then work."""
     ignore_incidents: list[Name] = Field([])
     """The source ids of incidents to leave out."""
-    depends_on: dict[str, Names] = Field({})
+    depends_on: dict[str, NameList] = Field({})
     """For a resource, a group or "*": what it cannot work without, such as storage/scratch."""
 
     @field_validator("maintenance", mode="before")
@@ -286,7 +286,7 @@ class Settings(Section):
     readers: list[Reader] = Field([])
     """Who may read restricted facilities."""
     notify: list[Receiver] = Field([])
-    """Chats, mailboxes and webhooks that are told of changes."""
+    """Chats, mailboxes and webhooks that are notified of changes."""
 
     @cached_property
     def restricted(self) -> frozenset[str]:

@@ -73,7 +73,7 @@ class KnownFacility:
     blind_spells: list[tuple[datetime, datetime]]  # only for a question about the past
 
 
-class Report(NamedTuple):
+class StatusReport(NamedTuple):
     """A resource's status at one instant: an event, or a change that the gateway saw."""
 
     at: datetime
@@ -97,7 +97,7 @@ class Evidence:
     facility: KnownFacility
     incidents: list[KnownIncident]  # its own
     caveats: list[Caveat]  # its own
-    events: list[Report]  # at least those that bear on the period in question
-    changes: list[Report]
+    events: list[StatusReport]  # at least those that bear on the period in question
+    changes: list[StatusReport]
     observations: list[Observation]  # only for a question about the past
     explanation: str | None  # its latest event's description, if that has its current status

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 
-from iri_gateway.cache.writing.holdings import Holdings
+from iri_gateway.cache.writing.stored_context import StoredContext
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.adjustments import Adjustments, is_called, matches
 from iri_gateway.model.reading import LeftOutIncident, Listing, Reading, ResourceName
@@ -19,17 +19,17 @@ from iri_gateway.sources.translation.downtimes import declare
 _COMPARED_LENGTH = 100
 
 
-async def adjust(reading: Reading, facility: Facility, held: Holdings) -> None:
+async def adjust(reading: Reading, facility: Facility, context: StoredContext) -> None:
     """Apply the adjustments to a reading in place, after `calendar` and `maintenance` are added."""
     if not (adjustments := facility.adjustments):
         return
-    resources = {each.source_id: each for each in held.resources}
+    resources = {each.source_id: each for each in context.resources}
     for resource in reading.listings[Kind.RESOURCE].of(Resource):
         resources[resource.source_id] = ResourceName.of(resource)
     if adjustments.filters:
         own_incidents = set(reading.listings[Kind.INCIDENT].records)
         kept = {id async for id in yielding(resources) if adjustments.keeps(resources[id])}
-        await _Filter(reading, adjustments, held, kept, resources.keys() - kept).apply()
+        await _Filter(reading, adjustments, context, kept, resources.keys() - kept).apply()
         ignored = {id for id, each in reading.left_out.incidents.items() if each.ignored_as}
         is_declared = facility.source_kind.traits.only_declares_downtime or facility.declared_only
         if is_declared and ignored & own_incidents:
@@ -37,7 +37,7 @@ async def adjust(reading: Reading, facility: Facility, held: Holdings) -> None:
     if resources or not reading.errors:
         reading.unmatched += _unmatched_names(adjustments, resources.values())
     if not reading.error:
-        reading.unmatched += _unmatched_incidents(adjustments, reading, held)
+        reading.unmatched += _unmatched_incidents(adjustments, reading, context)
 
 
 async def _declare_again(reading: Reading) -> None:
@@ -54,11 +54,11 @@ class _Filter:
         self,
         reading: Reading,
         adjustments: Adjustments,
-        held: Holdings,
+        context: StoredContext,
         kept: set[str],
         dropped: set[str],
     ) -> None:
-        self._reading, self._adjustments, self._held = reading, adjustments, held
+        self._reading, self._adjustments, self._context = reading, adjustments, context
         self._kept, self._dropped, self._found = kept, dropped, reading.left_out
         self._events = reading.listings[Kind.EVENT]
         self._incident_lists = [reading.listings[Kind.INCIDENT], *reading.added.values()]
@@ -91,7 +91,7 @@ class _Filter:
             id = incident.source_id
             concerned = set(incident.resources) or self._resources_by_events(id)
             ignored_as = self._adjustments.ignored_as(id, incident.extra.get("series"))
-            has_kept_events = not incident.resources and self._held.listing_no_resource.get(id)
+            has_kept_events = not incident.resources and self._context.listing_no_resource.get(id)
             if ignored_as or (self._are_all_dropped(concerned) and not has_kept_events):
                 self._found.incidents[id] = LeftOutIncident(sorted(concerned), ignored_as)
         gone = self._found.incidents
@@ -115,14 +115,14 @@ class _Filter:
         out.
         """
         listed = self._reading.listings[Kind.INCIDENT].records
-        for id, has_events in self._held.listing_no_resource.items():
+        for id, has_events in self._context.listing_no_resource.items():
             concerned = self._reported_on.get(id, set())
             if not has_events and id not in listed and self._are_all_dropped(concerned):
                 self._found.incidents.setdefault(id, LeftOutIncident(sorted(concerned)))
 
     def _needed_again(self) -> Iterator[tuple[Kind, str]]:
         """Yield what was left out earlier, and is now kept or concerns a resource that is."""
-        before = self._held.left_out
+        before = self._context.left_out
         for id in before.resources.keys() & self._kept:
             if (Kind.RESOURCE, id) not in before.lapsed:
                 yield Kind.RESOURCE, id
@@ -134,13 +134,13 @@ class _Filter:
                 yield Kind.INCIDENT, id
 
     def _resources_by_events(self, incident: str) -> set[str]:
-        before = self._held.left_out.incidents.get(incident)
+        before = self._context.left_out.incidents.get(incident)
         return {*self._reported_on.get(incident, ()), *(before.resources if before else ())}
 
     def _is_ignored(self, incident: str | None) -> bool:
         if incident is None:
             return False
-        note = self._found.incidents.get(incident) or self._held.left_out.incidents.get(incident)
+        note = self._found.incidents.get(incident) or self._context.left_out.incidents.get(incident)
         is_noted = note is not None and note.ignored_as in self._adjustments.ignore_incidents
         return is_noted or bool(self._adjustments.ignored_as(incident))
 
@@ -176,9 +176,9 @@ def _unmatched_names(
 
 
 def _unmatched_incidents(
-    adjustments: Adjustments, reading: Reading, held: Holdings
+    adjustments: Adjustments, reading: Reading, context: StoredContext
 ) -> Iterator[str]:
-    before = held.left_out
+    before = context.left_out
     still_listed = (
         note for id, note in before.incidents.items() if (Kind.INCIDENT, id) not in before.lapsed
     )

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from iri_gateway.cache.writing import operator_incidents
-from iri_gateway.cache.writing.holdings import facilities_with
+from iri_gateway.cache.writing.stored_context import facilities_with
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.incidents import OperatorIncident, parse, read_text, unknown_facility
 from iri_gateway.config.mistakes import ConfigError, Mistake

@@ -11,8 +11,8 @@ from typing import NoReturn
 
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.state import FacilityState
-from iri_gateway.cache.writing.holdings import StoredOfFacility, holdings_of
 from iri_gateway.cache.writing.polls import RECORDS_PER_SLICE
+from iri_gateway.cache.writing.stored_context import StoredOfFacility, stored_context_of
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
@@ -115,16 +115,16 @@ class Poller:
 
     async def _read_and_amend(self, state: FacilityState, full: bool) -> Reading:
         try:
-            held = await holdings_of(self._cache.committer, self.facility.id)
+            context = await stored_context_of(self._cache.committer, self.facility.id)
             async with asyncio.TaskGroup() as group:
-                is_due = full or held.calendar_lacked_some or state.calendar_reach is None
+                is_due = full or context.calendar_lacked_some or state.calendar_reach is None
                 group.create_task(self._additions.read_calendar(is_due=is_due))
                 reading = await self._read(state, full)
             # A maintenance that was entered since the calendar was read may outweigh good news.
-            if not (is_due or self._additions.was_just_read) and held.is_improved_by(reading):
+            if not (is_due or self._additions.was_just_read) and context.is_improved_by(reading):
                 await self._additions.read_calendar(is_due=True)
-            await self._additions.add_to(reading, held.resources)
-            await adjust(reading, self.facility, held)
+            await self._additions.add_to(reading, context.resources)
+            await adjust(reading, self.facility, context)
         except Exception as fault:
             is_ours = not isinstance(fault, CacheError)
             errors = [report_fault(self.facility, fault) if is_ours else str(fault)]

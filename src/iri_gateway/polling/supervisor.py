@@ -15,7 +15,7 @@ from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.polls import PollResult
-from iri_gateway.polling.maintenance import apply_maintenance
+from iri_gateway.polling.added_incidents import apply_maintenance
 from iri_gateway.polling.operator_incidents import OperatorIncidents
 from iri_gateway.polling.poller import Poller
 from iri_gateway.polling.scan_slots import ScanSlots
@@ -142,9 +142,9 @@ class Supervisor:
             await self.stop()
 
     async def _keep_up(self) -> None:
-        overdue = self._cache.view.overdue
+        stale_by_clock = self._cache.view.stale_by_clock
         await self._cache.keep_up()
-        for id in sorted(overdue):
+        for id in sorted(stale_by_clock):
             if not self._cache.view.states[id].fresh:
                 log.warning("stale: its resources are now unknown", extra={"facility": id})
 

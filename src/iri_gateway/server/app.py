@@ -39,7 +39,7 @@ _FILE_CHECK_SECONDS = 1
 
 
 @dataclass(frozen=True)
-class Gateway:
+class RunningGateway:
     """The parts of a running gateway."""
 
     api: ASGIApp
@@ -106,7 +106,7 @@ async def _watch_files(file: CacheFile) -> NoReturn:
 @asynccontextmanager
 async def _running_gateway(
     config: ConfigFile, logs: LogOptions, connections: Connections
-) -> AsyncIterator[Gateway]:
+) -> AsyncIterator[RunningGateway]:
     first, registry = config.settings, CollectorRegistry()
     if first.postgres_url and not find_spec("psycopg"):
         raise CacheError("postgres_url needs the postgres extra: pip install '.[postgres]'")
@@ -136,6 +136,6 @@ async def _running_gateway(
                 api = create_api(
                     cache, lambda: polling.settings, registry, ending, connections.most_subscribers
                 )
-                yield Gateway(api, cache, polling, ending)
+                yield RunningGateway(api, cache, polling, ending)
                 for task in tasks:
                     task.cancel()

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import TimedOut, Unreachable, Unusable
 
-_lanes: WeakKeyDictionary[asyncio.AbstractEventLoop, list[asyncio.Semaphore]] = WeakKeyDictionary()
+_pools: WeakKeyDictionary[asyncio.AbstractEventLoop, list[asyncio.Semaphore]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Worker:
         that outlasts a short first try begins again in a second pool, so that quick ones never wait
         behind slow ones.
         """
-        quick, slow = _lanes.setdefault(
+        quick, slow = _pools.setdefault(
             asyncio.get_running_loop(),
-            [asyncio.Semaphore(limits.WORKERS_PER_LANE) for _ in range(2)],
+            [asyncio.Semaphore(limits.WORKERS_PER_POOL) for _ in range(2)],
         )
         seconds = max(limits.WORKER_SECONDS, math.ceil(timeout_seconds))
         async with quick:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NoReturn
 
 from iri_gateway.availability.dependencies import Dependencies, Surroundings
-from iri_gateway.availability.names import Names, facility_in
+from iri_gateway.availability.names import NameIndex, facility_in
 from iri_gateway.cache.errors import CacheError
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.view import View
@@ -16,7 +16,7 @@ from iri_gateway.model.audience import Audience
 
 log = logging.getLogger(__name__)
 
-NamesOf = Callable[[View, str, datetime], Awaitable[Names]]
+NamesOf = Callable[[View, str, datetime], Awaitable[NameIndex]]
 
 
 def with_dependencies(view: View, facilities: Iterable[str]) -> list[str]:

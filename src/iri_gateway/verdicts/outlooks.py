@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from iri_gateway.availability.dependencies import Dependencies
 from iri_gateway.availability.members import members
-from iri_gateway.availability.names import Names
+from iri_gateway.availability.names import NameIndex
 from iri_gateway.availability.outlook import (
     Outlook,
     outlook_of,
@@ -57,7 +57,7 @@ class _Facility:
     version: Hashable
     resources: list[KnownResource]
     judged: dict[str, _Judged] = field(default_factory=dict)  # by resource
-    names: tuple[int, Names] | None = None  # with the number of resources that it knows
+    names: tuple[int, NameIndex] | None = None  # with the number of resources that it knows
     incidents_held: int = 0  # each read makes its own copies
 
     def make_room_for(self, evidence: list[Evidence]) -> bool:
@@ -100,13 +100,13 @@ class Verdicts:
         """Return the resources that a question about these facilities can select."""
         return [r async for own in self._of_each(view, facilities) for r in members(own, now)]
 
-    async def names(self, view: View, id: str, now: datetime) -> Names:
+    async def names(self, view: View, id: str, now: datetime) -> NameIndex:
         facility = await self._at(view, id)
         own = members(facility.resources, now)
         if facility.names is None or facility.names[0] != len(own):
             sites = await self._read_the_present(partial(site_names, facility=id))
             places_first = view.states[id].member.traits.names_mean_places_first
-            facility.names = len(own), Names(id, own, sites, is_federation=places_first)
+            facility.names = len(own), NameIndex(id, own, sites, is_federation=places_first)
         return facility.names[1]
 
     async def outlooks(

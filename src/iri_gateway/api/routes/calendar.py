@@ -9,7 +9,7 @@ from icalendar import Calendar, Event, Timezone, TimezoneStandard, vText
 
 from iri_gateway import __version__
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.routes.entries import Entry, entries_of, gateway_name
+from iri_gateway.api.routes.entries import IncidentEntry, entries_of, gateway_name
 from iri_gateway.cache.reading.pages import Sort
 from iri_gateway.model.records import IncidentType, Resolution
 from iri_gateway.model.times import EPOCH
@@ -76,7 +76,7 @@ def _utc() -> Timezone:
 
 # Writing an event is most of a calendar's cost. Its size counts its entry too, which is the key.
 @cached(LRUCache(_BYTES_KEPT, lambda event: 2 * len(event) + 1000))
-def _event(entry: Entry) -> bytes:
+def _event(entry: IncidentEntry) -> bytes:
     event = Event()
     event.add("uid", f"{entry.id}@iri-gateway")
     event.add("dtstamp", entry.modified)

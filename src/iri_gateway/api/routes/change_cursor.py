@@ -21,13 +21,13 @@ class Position:
     second: int  # the time of a commit by which its last change had been made
     after: int  # the last change that the client has
     began: int  # deletions from before its walk began are of objects that it never saw
-    overdue: str = ""  # a digest of the stale facilities that it was sent before any commit
+    stale_by_clock: str = ""  # a digest of the stale facilities that it was sent before any commit
     sent_up_to: str = ""  # the last resource sent for that reason, while more remain
 
     @property
     def cursor(self) -> str:
         place = self.head.term_of(self.after), self.after, self.began
-        sent = self.overdue, self.sent_up_to
+        sent = self.stale_by_clock, self.sent_up_to
         return encode_cursor([self.origin, *place, *sent, self.second, self.facilities])
 
     def move_to(self, seq: int) -> None:
@@ -51,7 +51,15 @@ def position_of(call: Call, cursor: str | None, present: int) -> Position:
     if cursor is None or cursor.lower() == "now":
         return Position(head, origin, followed, second, present if cursor else 0, present)
     match decode_cursor(cursor):
-        case [str(given), str(term), int(after), int(began), str(overdue), str(sent), *later]:
+        case [
+            str(given),
+            str(term),
+            int(after),
+            int(began),
+            str(stale_by_clock),
+            str(sent),
+            *later,
+        ]:
             # Cursors that version 0.1.0 gave out may lack these.
             made = later[0] if later and isinstance(later[0], int) else None
             before = later[1] if later[1:] and isinstance(later[1], str) else None
@@ -64,7 +72,7 @@ def position_of(call: Call, cursor: str | None, present: int) -> Position:
             if any(began < state.horizon for state in selection.involved):
                 raise _gone("is too old")
             second = max(second, made or 0)
-            return Position(head, origin, followed, second, after, began, overdue, sent)
+            return Position(head, origin, followed, second, after, began, stale_by_clock, sent)
     raise bad_cursor()
 
 

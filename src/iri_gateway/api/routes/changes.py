@@ -8,7 +8,7 @@ import orjson
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.change_cursor import Position, digest, position_of
 from iri_gateway.api.routes.objects import DEFAULT_LIMIT
-from iri_gateway.cache.reading.changes import Change, changes_between, resources_after
+from iri_gateway.cache.reading.changes import ObjectChange, changes_between, resources_after
 from iri_gateway.model.records import Kind
 
 _SEEN_STALE = "?"
@@ -42,8 +42,8 @@ def read_changes(
     found, has_more = changes_between(db, selection, position.after, present, limit)
     for change in found:
         position.move_to(change.seq)
-        if change.kind is Kind.RESOURCE and change.facility in selection.overdue:
-            position.overdue = position.overdue or _SEEN_STALE
+        if change.kind is Kind.RESOURCE and change.facility in selection.stale_by_clock:
+            position.stale_by_clock = position.stale_by_clock or _SEEN_STALE
         changes.append((position.cursor, _as_json(call, change)))
     if not has_more:
         position.move_to(present)
@@ -57,11 +57,15 @@ def _uncommitted(
 ) -> list[tuple[str, bytes]]:
     """Send every resource again if facilities turn stale or recover with no commit to say so."""
     selection = call.selection
-    overdue = digest(selection.overdue) if selection.overdue and selection.view.write_error else ""
-    if position.overdue == _SEEN_STALE and selection.overdue and not overdue:
+    stale_by_clock = (
+        digest(selection.stale_by_clock)
+        if selection.stale_by_clock and selection.view.write_error
+        else ""
+    )
+    if position.stale_by_clock == _SEEN_STALE and selection.stale_by_clock and not stale_by_clock:
         return []  # the commit that settles it is due
-    if position.overdue != overdue:
-        position.overdue, position.sent_up_to = overdue, ""
+    if position.stale_by_clock != stale_by_clock:
+        position.stale_by_clock, position.sent_up_to = stale_by_clock, ""
     elif not position.sent_up_to:
         return []
     changes = []
@@ -74,7 +78,7 @@ def _uncommitted(
     return changes
 
 
-def _as_json(call: Call, change: Change) -> bytes:
+def _as_json(call: Call, change: ObjectChange) -> bytes:
     fields: dict[str, object] = {
         "kind": change.kind,
         "action": "upsert" if change.body else "delete",

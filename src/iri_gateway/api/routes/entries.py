@@ -27,7 +27,7 @@ _LONGEST_LIST_OF_NAMES = 50_000
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class IncidentEntry:
     """One incident, of bounded size. Its texts are still the facility's, and need escaping."""
 
     id: str
@@ -75,7 +75,7 @@ def gateway_name(call: Call) -> str:
 
 async def entries_of(
     call: Call, defaults: dict[str, Any], sort: Sort, limit: int
-) -> AsyncIterator[Entry]:
+) -> AsyncIterator[IncidentEntry]:
     """Yield the first incidents that pass the request's filters and `defaults`, as entries."""
     query = Query(Kind.INCIDENT, defaults | await _filters(call), sort, limit=limit)
     page = await call.cache.read(partial(first_page, selection=call.selection, query=query))
@@ -116,12 +116,12 @@ async def _resource_ids(call: Call, incidents: list[dict[str, Any]]) -> dict[str
     return listed | await call.cache.read(partial(resources_by_events, incident_ids=silent))
 
 
-def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> Entry:
+def _entry(call: Call, incident: dict[str, Any], resources: Iterable[str]) -> IncidentEntry:
     member = call.selection.view.states[incident["facility"]].member
     names = list(dict.fromkeys(resources))
     fitting = sum(size <= _LONGEST_LIST_OF_NAMES for size in accumulate(map(len, names)))
     dashboard = f"{call.root_url}/?incident={incident['id']}"
-    return Entry(
+    return IncidentEntry(
         id=incident["id"],
         facility=incident["facility"],
         name=_shortened(incident["name"]),

@@ -31,7 +31,7 @@ async def get_facility_state(call: Call) -> Answer:
 
 def _summary(call: Call, state: FacilityState) -> bytes:
     view, id = call.selection.view, state.id
-    trouble = id in view.overdue, view.write_error
+    trouble = id in view.stale_by_clock, view.write_error
     last = _summaries.get(id)
     if last is None or last[0] is not state or last[1] != trouble:
         summary = _render_summary(state, view.health(state), view.last_error(state))

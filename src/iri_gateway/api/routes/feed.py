@@ -5,7 +5,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from iri_gateway.api.call import Answer, Call
-from iri_gateway.api.routes.entries import Entry, entries_of, gateway_name
+from iri_gateway.api.routes.entries import IncidentEntry, entries_of, gateway_name
 from iri_gateway.api.xml_text import add, document, one_line
 from iri_gateway.model.records import Resolution
 from iri_gateway.model.times import EPOCH, format_time
@@ -48,7 +48,7 @@ def _title(call: Call) -> str:
     return one_line(f"{gateway_name(call)}: incidents{subject and f' at {subject}'}")
 
 
-def _write(element: Element, entry: Entry) -> None:
+def _write(element: Element, entry: IncidentEntry) -> None:
     add(element, "id", f"urn:uuid:{entry.id}")
     add(element, "title", one_line(entry.title), type="text")
     add(element, "updated", format_time(entry.modified))
@@ -59,7 +59,7 @@ def _write(element: Element, entry: Entry) -> None:
     add(element, "content", "\n".join([_heading(entry), *entry.lines]), type="text")
 
 
-def _heading(entry: Entry) -> str:
+def _heading(entry: IncidentEntry) -> str:
     until = f" to {_minute(entry.end)}" if entry.end else ""
     return f"{entry.type.title()}, {entry.resolution}: from {_minute(entry.start)}{until}."
 

@@ -8,7 +8,7 @@ from iri_gateway.api.call import Call
 from iri_gateway.api.parameters import names_in
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.availability.members import Target, target_of
-from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
+from iri_gateway.availability.names import NameIndex, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
@@ -93,7 +93,7 @@ def _facilities(call: Call) -> list[str]:
     return [call.scope] if call.scope else call.access.everything.ids
 
 
-async def _names_at(call: Call, facility: str) -> Names:
+async def _names_at(call: Call, facility: str) -> NameIndex:
     return await call.verdicts.names(call.selection.view, facility, call.now)
 
 

@@ -22,7 +22,7 @@ _BY_FACILITY = (
 
 
 @dataclass(frozen=True)
-class Change:
+class ObjectChange:
     """An object at its latest change, or its deletion."""
 
     seq: int
@@ -32,7 +32,7 @@ class Change:
     body: bytes | None  # None: deleted
 
 
-Changes = tuple[list[Change], bool]  # and whether there may be more
+Changes = tuple[list[ObjectChange], bool]  # and whether there may be more
 
 
 def changes_between(
@@ -66,7 +66,7 @@ def _batch(db: sqlite3.Connection, sql: str, values: list[object], limit: int) -
     changes, size = [], 0
     with closing(db.execute(sql, (*values, limit))) as rows:
         for seq, kind, id, facility, body in rows:
-            changes.append(Change(seq, Kind(kind), id, facility, body))
+            changes.append(ObjectChange(seq, Kind(kind), id, facility, body))
             if (size := size + len(body or b"")) > BATCH_BYTES:
                 return changes, True
     return changes, len(changes) == limit

@@ -17,7 +17,7 @@ from iri_gateway.model.evidence import (
     KnownFacility,
     KnownResource,
     Observation,
-    Report,
+    StatusReport,
 )
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import LATEST, from_micros, to_micros
@@ -109,14 +109,14 @@ def _next_event_at(db: sqlite3.Connection, facility: str, now: datetime) -> date
     return LATEST if at is None else from_micros(at)
 
 
-def _changes(db: sqlite3.Connection, resource_ids: Iterable[str]) -> dict[str, list[Report]]:
+def _changes(db: sqlite3.Connection, resource_ids: Iterable[str]) -> dict[str, list[StatusReport]]:
     sql = f"SELECT resource_id, seen_at, status FROM status_changes WHERE resource_id {ANY_OF}"
     return _by_resource(db, sql, (listed(resource_ids),))
 
 
 def _latest_events(
     db: sqlite3.Connection, incident_ids: set[str], now: datetime
-) -> dict[str, list[Report]]:
+) -> dict[str, list[StatusReport]]:
     """Return each resource's last event of each status, in each of these incidents."""
     sql = (
         "SELECT resource_id, max(occurred_at), status, incident_id FROM events"
@@ -125,7 +125,9 @@ def _latest_events(
     return _by_resource(db, sql, {"ids": listed(incident_ids), "now": to_micros(now)})
 
 
-def _latest_of_no_incident(db: sqlite3.Connection, resource_id: str, now: datetime) -> list[Report]:
+def _latest_of_no_incident(
+    db: sqlite3.Connection, resource_id: str, now: datetime
+) -> list[StatusReport]:
     own = (
         "FROM events INDEXED BY events_of_no_incident"
         f" WHERE resource_id = :id AND incident_id IS NULL AND {_SO_FAR}"
@@ -137,7 +139,7 @@ def _latest_of_no_incident(db: sqlite3.Connection, resource_id: str, now: dateti
 
 def _history(
     db: sqlite3.Connection, resource_id: str, start: datetime, now: datetime
-) -> list[Report]:
+) -> list[StatusReport]:
     """Return a resource's events since `start`, and the last ones before."""
     own = "FROM events WHERE resource_id = :id AND withdrawn_at IS NULL"
     last_before = f"SELECT occurred_at {own} AND occurred_at <= :start ORDER BY 1 DESC LIMIT 1"
@@ -166,8 +168,8 @@ def _explanation(db: sqlite3.Connection, resource: KnownResource, now: datetime)
 
 def _by_resource(
     db: sqlite3.Connection, sql: str, values: tuple[object, ...] | dict[str, object]
-) -> dict[str, list[Report]]:
+) -> dict[str, list[StatusReport]]:
     found = defaultdict(list)
     for resource_id, at, status, *incident_id in db.execute(sql, values):
-        found[resource_id].append(Report(from_micros(at), Status(status), *incident_id))
+        found[resource_id].append(StatusReport(from_micros(at), Status(status), *incident_id))
     return found

@@ -7,7 +7,7 @@ from datetime import datetime
 from pydantic import TypeAdapter
 
 from iri_gateway.availability.members import members
-from iri_gateway.availability.names import Names, NoSuchName, SharedName
+from iri_gateway.availability.names import NameIndex, NoSuchName, SharedName
 from iri_gateway.cache.reading.left_out import left_out_of
 from iri_gateway.cache.reading.resources import resources_of, site_names
 from iri_gateway.cache.sql import of_record
@@ -45,7 +45,7 @@ class OperatorNames:
         ]
         sites, places_first = site_names(db, member.id), member.traits.names_mean_places_first
         self._served, self._left_out = (
-            Names(member.id, resources, sites, is_federation=places_first)
+            NameIndex(member.id, resources, sites, is_federation=places_first)
             for resources in (members(stored, now), left_out)
         )
 

@@ -82,25 +82,25 @@ class CacheReader:
             return str(failure)
         view = self.view
         error = view.write_error or ""
-        is_stale = view.overdue or not any(state.fresh for state in view.visible.values())
+        is_stale = view.stale_by_clock or not any(state.fresh for state in view.visible.values())
         return error if error == DAMAGED or (error.startswith(NEWER_FORMAT) and is_stale) else None
 
     def apply(self, update: Update) -> None:
         states = {id: state for id, state in (self._view.states | update.states).items() if state}
-        overdue = self._view.overdue - update.restamped
-        self._publish(update.head, states, update.write_error, overdue)
+        stale_by_clock = self._view.stale_by_clock - update.restamped
+        self._publish(update.head, states, update.write_error, stale_by_clock)
 
     def show_error(self, message: str | None) -> None:
         """Show why nothing is being written, until the writer's next update."""
         view = self._view
-        self._publish(view.head, view.states, message, view.overdue)
+        self._publish(view.head, view.states, message, view.stale_by_clock)
 
     def reload(self) -> None:
         """Read the states from the file again. Raises CacheError.
 
         Call it after a writer has ended, since that may have been between a commit and its update.
         """
-        self._publish(*self._stored(), self._view.write_error, self._view.overdue)
+        self._publish(*self._stored(), self._view.write_error, self._view.stale_by_clock)
 
     async def aclose(self) -> None:
         await self._pool.close()
@@ -117,12 +117,18 @@ class CacheReader:
             raise explain(error, "opened") from error
 
     def _publish(
-        self, head: Head, states: dict[str, FacilityState], error: str | None, overdue: set[str]
+        self,
+        head: Head,
+        states: dict[str, FacilityState],
+        error: str | None,
+        stale_by_clock: set[str],
     ) -> None:
         error = DAMAGED if self._is_damaged else error
-        self._view = View(head, states, error, self.clock.now(), overdue)
-        if self._view.overdue or self._is_damaged:  # each time, since the writer may be a new one
-            self.on_findings(Findings(self._view.overdue, self._is_damaged))
+        self._view = View(head, states, error, self.clock.now(), stale_by_clock)
+        if (
+            self._view.stale_by_clock or self._is_damaged
+        ):  # each time, since the writer may be a new one
+            self.on_findings(Findings(self._view.stale_by_clock, self._is_damaged))
         if self._next_view:
             self._next_view.set_result(None)
             self._next_view = None

@@ -65,7 +65,7 @@ class Committer:
     @property
     def view(self) -> View:
         if not (view := self._view).holds_at(now := self._clock.now()):
-            self._view = View(view.head, view.states, view.write_error, now, view.overdue)
+            self._view = View(view.head, view.states, view.write_error, now, view.stale_by_clock)
         return self._view
 
     async def commit(self, write: Callable[[Transaction], T]) -> T:
@@ -146,9 +146,11 @@ class Committer:
     def take(self, findings: Findings) -> None:
         """Act on what the reader has found: stale facilities, or a damaged file."""
         view = self._view
-        if not findings.overdue <= view.overdue:
-            overdue = view.overdue | findings.overdue
-            self._view = View(view.head, view.states, view.write_error, self._clock.now(), overdue)
+        if not findings.stale_by_clock <= view.stale_by_clock:
+            stale_by_clock = view.stale_by_clock | findings.stale_by_clock
+            self._view = View(
+                view.head, view.states, view.write_error, self._clock.now(), stale_by_clock
+            )
         if findings.is_damaged:
             self._damaged = True  # so nothing more is written
             self.note_trouble(DAMAGED)
@@ -203,12 +205,14 @@ class Committer:
             head, self._last_second = self._next_head(before.head), now.replace(microsecond=0)
             head.committed_at = max(self._last_second, before.head.committed_at + _SECOND)
             self._warn_if_ahead(head.committed_at, now)
-            tx = Transaction(self.db, head, dict(before.states), now, set(before.overdue))
+            tx = Transaction(self.db, head, dict(before.states), now, set(before.stale_by_clock))
             unfinished = await self.on_thread(partial(self._apply, tx, batch))
             if self.share:
                 await self.share(head)
             await self.on_thread(partial(self._finish, head))
-            self._publish(head, tx.states, None, restamped=before.overdue - tx.overdue)
+            self._publish(
+                head, tx.states, None, restamped=before.stale_by_clock - tx.stale_by_clock
+            )
         return unfinished
 
     async def _commit_unstamped(
@@ -282,7 +286,7 @@ class Committer:
         self, head: Head, states: dict[str, FacilityState], error: str | None, restamped: set[str]
     ) -> None:
         before = self._view
-        self._view = View(head, states, error, self._clock.now(), before.overdue - restamped)
+        self._view = View(head, states, error, self._clock.now(), before.stale_by_clock - restamped)
         changed = {
             id: state.model_copy(update={"checkpoint": {}})
             for id, state in states.items()

@@ -58,7 +58,7 @@ def _apply_next(tx: Transaction, job: WriteJob) -> None:
     if job.done.cancelled():  # its poller was stopped, perhaps with the whole gateway
         job.fault = InterruptedError()
         return
-    states, overdue = dict(tx.states), set(tx.overdue)
+    states, stale_by_clock = dict(tx.states), set(tx.stale_by_clock)
     tx.db.execute("SAVEPOINT write")
     try:
         job.results.append(job.writes[len(job.results)](tx))
@@ -66,5 +66,5 @@ def _apply_next(tx: Transaction, job: WriteJob) -> None:
         if type(fault) in (sqlite3.OperationalError, sqlite3.DatabaseError):
             raise  # the disk or the file has failed
         tx.db.execute("ROLLBACK TO write")
-        tx.states, tx.overdue, job.fault = states, overdue, fault
+        tx.states, tx.stale_by_clock, job.fault = states, stale_by_clock, fault
     tx.db.execute("RELEASE write")

@@ -85,7 +85,7 @@ def _forget_statuses(tx: Transaction, state: FacilityState) -> None:
 
 def _present_anew(tx: Transaction, state: FacilityState, objects: Objects) -> None:
     """Restamp every object, because each is new to a client that could not see it until now."""
-    objects.set_fresh(state.fresh and not state.is_overdue(tx.now))
+    objects.set_fresh(state.fresh and not state.is_stale_by_clock(tx.now))
     state.move_validators(tx.stamp)
     for table in objects.tables.values():
         table.revisit(table.all_ids(), restamp=True)

@@ -124,11 +124,13 @@ class Objects:
         Clients may have seen it stale before any commit said so, and then need new stamps too.
         """
         state, tx = self._state, self._tx
-        if fresh != state.fresh or state.id in tx.overdue:
-            self._resources.revisit(self._resources.all_ids(), restamp=state.id in tx.overdue)
+        if fresh != state.fresh or state.id in tx.stale_by_clock:
+            self._resources.revisit(
+                self._resources.all_ids(), restamp=state.id in tx.stale_by_clock
+            )
             state.fresh = fresh
             state.move_validators(tx.stamp)
-            tx.overdue.discard(state.id)
+            tx.stale_by_clock.discard(state.id)
 
     def take_backlog(self) -> None:
         self._state.has_backlog = False

@@ -115,7 +115,7 @@ def store_rest(
     _observe(tx, state, objects, reading)
 
     has_succeeded = _note_outcome(tx, state, reading, reading.errors + refusals, full)
-    was_fresh = old.fresh and facility not in tx.overdue
+    was_fresh = old.fresh and facility not in tx.stale_by_clock
     if has_succeeded and not was_fresh:
         observations.note_blind_spell(tx.db, facility, old.last_success or EARLIEST, reading.as_of)
     objects.set_fresh(has_succeeded or was_fresh)

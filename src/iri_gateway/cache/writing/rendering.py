@@ -26,7 +26,7 @@ R = TypeVar("R", bound=Record, covariant=True)
 
 
 @dataclass(slots=True)
-class Entry(Generic[R]):
+class TrackedRecord(Generic[R]):
     """A record, with when the gateway first saw it, and whether it has gone missing."""
 
     id: str
@@ -41,14 +41,17 @@ class Entry(Generic[R]):
 class Row:
     """A rendered entry, ready to be stored."""
 
-    entry: Entry[Record]
+    entry: TrackedRecord[Record]
     content: bytes  # the body, but for last_modified
     columns: dict[str, Any]
     links: set[tuple[str, str]] = field(default_factory=set)  # each one's relation and target
 
 
 def render_event(
-    entry: Entry[Event], resource_id: str, resource_name: str | None, incident_id: str | None
+    entry: TrackedRecord[Event],
+    resource_id: str,
+    resource_name: str | None,
+    incident_id: str | None,
 ) -> Row:
     """Render an event.
 
@@ -74,7 +77,10 @@ def render_event(
 
 
 def render_incident(
-    entry: Entry[Incident], resource_names: dict[str, str], event_ids: list[str], traits: Traits
+    entry: TrackedRecord[Incident],
+    resource_names: dict[str, str],
+    event_ids: list[str],
+    traits: Traits,
 ) -> Row:
     """Render an incident, given those of its resources and events that the cache has."""
     start = entry.record.start or entry.record.source_last_modified or entry.first_seen
@@ -102,7 +108,7 @@ def render_incident(
 
 
 def _as_served(
-    entry: Entry[Incident], start: datetime, traits: Traits
+    entry: TrackedRecord[Incident], start: datetime, traits: Traits
 ) -> tuple[Incident, datetime | None]:
     """Return the incident as it is served, and when it ends.
 
@@ -121,13 +127,13 @@ def _as_served(
     return replace(incident, resolution=Resolution.COMPLETED, end=at), at
 
 
-def status_of(entry: Entry[Resource]) -> Status:
+def status_of(entry: TrackedRecord[Resource]) -> Status:
     """Return the resource's last status, or `unknown` once its facility no longer lists it."""
     return Status.UNKNOWN if entry.missed >= MISSES_TO_BE_GONE else entry.record.current_status
 
 
 def render_resource(
-    entry: Entry[Resource], site_id: str, adjustments: Adjustments, *, fresh: bool
+    entry: TrackedRecord[Resource], site_id: str, adjustments: Adjustments, *, fresh: bool
 ) -> Row:
     resource, status = entry.record, status_of(entry)
     new_name = adjustments.new_name(resource.source_id, resource.name)
@@ -154,7 +160,7 @@ def render_resource(
     return replace(row, content=content, links={("capability", id) for id in resource.capabilities})
 
 
-def render_site(entry: Entry[Site], resource_ids: list[str]) -> Row:
+def render_site(entry: TrackedRecord[Site], resource_ids: list[str]) -> Row:
     site = entry.record
     fields = {
         "short_name": site.short_name,
@@ -165,7 +171,7 @@ def render_site(entry: Entry[Site], resource_ids: list[str]) -> Row:
 
 
 def _row(
-    entry: Entry[Record],
+    entry: TrackedRecord[Record],
     fields: dict[str, Any],
     columns: dict[str, Any],
     fallback_name: str | None = None,

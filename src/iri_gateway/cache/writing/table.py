@@ -15,7 +15,7 @@ from iri_gateway.cache.schema import MISSES_TO_BE_GONE
 from iri_gateway.cache.sql import ANY_OF, fetch, in_chunks, insert, listed
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.writing import links
-from iri_gateway.cache.writing.rendering import Entry, Row
+from iri_gateway.cache.writing.rendering import Row, TrackedRecord
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.records import Kind, Record, Resource
@@ -68,7 +68,7 @@ class Table(Generic[R]):
 
     def __init__(self, tx: Transaction, state: FacilityState, record_type: type[R]) -> None:
         self.kind = record_type.kind
-        self.pending: dict[str, Entry[R]] = {}
+        self.pending: dict[str, TrackedRecord[R]] = {}
         self.came_or_went: set[str] = set()
         self.changed = False
         self._tx, self._facility, self._tally = tx, state.id, state.tallies[self.kind]
@@ -116,10 +116,12 @@ class Table(Generic[R]):
                     before = self._note_urn(id, record, before)
                 record = _unless_only_restamped(record, before)
             if missed or (record.source_id not in repeats and encoded.encode() != _encoded(record)):
-                self.pending[id] = Entry(id, self._facility, record, from_micros(first_seen))
+                self.pending[id] = TrackedRecord(
+                    id, self._facility, record, from_micros(first_seen)
+                )
         new = list(incoming)[:room]
         for id in new:
-            self.pending[id] = Entry(id, self._facility, incoming[id], self._tx.now)
+            self.pending[id] = TrackedRecord(id, self._facility, incoming[id], self._tx.now)
         self.came_or_went.update(new)
         self._tally.count += len(new)
 
@@ -144,7 +146,9 @@ class Table(Generic[R]):
         for id, encoded, first_seen, missed, withdrawn in self.select_by(columns, "id", now):
             record = _DECODERS[self.kind].validate_json(encoded)
             withdrawn_at = None if withdrawn is None else from_micros(withdrawn)
-            entry = Entry(id, self._facility, record, from_micros(first_seen), missed, withdrawn_at)
+            entry = TrackedRecord(
+                id, self._facility, record, from_micros(first_seen), missed, withdrawn_at
+            )
             self.pending[id] = entry
         if restamp:
             self._restamped.update(now)

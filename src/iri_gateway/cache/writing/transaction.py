@@ -16,7 +16,7 @@ class Transaction:
     head: Head  # this transaction's own copy
     states: dict[str, FacilityState]  # shared with readers, so never edited in place
     now: datetime  # the time of day: for when things happened, and for retention
-    overdue: set[str]  # facilities that readers see as stale, though no commit has said so
+    stale_by_clock: set[str]  # facilities that readers see as stale, though no commit has said so
 
     @property
     def stamp(self) -> datetime:

@@ -22,14 +22,16 @@ _BY_FACILITY = (
 
 def is_due(view: View, now: datetime) -> bool:
     waiting = any(state.has_backlog for state in view.visible.values())
-    return bool(view.overdue) or waiting or any(s.is_expired(now) for s in view.states.values())
+    return (
+        bool(view.stale_by_clock) or waiting or any(s.is_expired(now) for s in view.states.values())
+    )
 
 
 def keep_up(tx: Transaction) -> None:
     for old in list(tx.states.values()):
-        if old.visible and (old.id in tx.overdue or old.has_backlog):
+        if old.visible and (old.id in tx.stale_by_clock or old.has_backlog):
             objects = Objects(tx, state := tx.edit(old.id))
-            objects.set_fresh(old.fresh and old.id not in tx.overdue)
+            objects.set_fresh(old.fresh and old.id not in tx.stale_by_clock)
             objects.take_backlog()
             objects.write()
             tx.save(state)

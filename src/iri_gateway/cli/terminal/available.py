@@ -10,7 +10,7 @@ from iri_gateway.client.asking import read_availability, read_next_window
 from iri_gateway.client.errors import FacilityApi
 from iri_gateway.client.exchanges import Exchange
 from iri_gateway.client.explanation import full_name, with_stand_ins
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.client.remote import Remote
 from iri_gateway.client.waiting import Deadline
 from iri_gateway.client.wording import plain
@@ -32,11 +32,11 @@ class Result:
     """What the command prints, and how it exits."""
 
     exit: Exit
-    report: Report  # the gateway's answer with `next_window`, or else `error`
+    report: AvailabilityJson  # the gateway's answer with `next_window`, or else `error`
     error: GatewayError | None = None
 
 
-def failure(cause: object) -> Report:
+def failure(cause: object) -> AvailabilityJson:
     return {"verdict": "unknown", "ok": False, "error": str(cause)}
 
 

@@ -15,7 +15,7 @@ from iri_gateway.cli.terminal.available import Exit, failure
 from iri_gateway.cli.terminal.display import coloured
 from iri_gateway.client import GatewayError, WrongCall
 from iri_gateway.client.explanation import explanation
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.client.wording import plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -62,7 +62,7 @@ def output_console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=None if stream.isatty() else 500)
 
 
-def print_explanation(report: Report, question: Question, *, stderr: bool) -> None:
+def print_explanation(report: AvailabilityJson, question: Question, *, stderr: bool) -> None:
     """Print an answer in words. A failure always goes to standard error."""
     if "error" in report:
         click.echo(plain(f"Cannot tell: {report['error']}"), err=True)

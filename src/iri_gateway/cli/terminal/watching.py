@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from iri_gateway.cli.terminal.available import Exit, Progress, Result, ask
 from iri_gateway.client import Unreachable
-from iri_gateway.client.question import Question, Report
+from iri_gateway.client.question import AvailabilityJson, Question
 from iri_gateway.client.remote import Remote
 from iri_gateway.client.waiting import Deadline
 from iri_gateway.client.wording import plain
@@ -41,7 +41,7 @@ class _Period:
             return question if question.end else replace(question, duration=self._end - now)
         return replace(question, start=now, duration=self._end - now, end=None)
 
-    def adopt_the_gateways_clock(self, report: Report) -> None:
+    def adopt_the_gateways_clock(self, report: AvailabilityJson) -> None:
         if self._skew is None and self._end:
             self._skew = parse_time(report["from"]) - local_now()
             self._end = parse_time(report["to"])

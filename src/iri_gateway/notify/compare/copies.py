@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
-from iri_gateway.cache.reading.maintenance import Maintenance
+from iri_gateway.cache.reading.planned_incidents import PlannedIncident
 from iri_gateway.notify.compare.maintenance import occurrence_of
 from iri_gateway.notify.compare.snapshots import Snapshot
 from iri_gateway.notify.record import Entry, Occurrence, SentMaintenance, entries_of
@@ -19,7 +19,7 @@ def under_announced_ids(snapshot: Snapshot, sent: Mapping[str, Entry]) -> Snapsh
     """Return the snapshot as one receiver knows it: each maintenance once, under its first id."""
     entries = entries_of(sent, SentMaintenance)
     known = {id for each in entries.values() for id in (*each.occurrences, *each.ids.values())}
-    alike = defaultdict[Hashable, list[Maintenance]](list)
+    alike = defaultdict[Hashable, list[PlannedIncident]](list)
     for incident in sorted(map(snapshot.maintenance.__getitem__, snapshot.blocking), key=_rank):
         alike[_identity(occurrence_of(incident), incident)].append(incident)
     hidden = {
@@ -66,13 +66,13 @@ def under_announced_ids(snapshot: Snapshot, sent: Mapping[str, Entry]) -> Snapsh
     )
 
 
-def _identity(occurrence: Occurrence, incident: Maintenance) -> Hashable:
+def _identity(occurrence: Occurrence, incident: PlannedIncident) -> Hashable:
     """Return what copies share. Times come from `occurrence`, since a withdrawal edits the end."""
     times = occurrence.start, occurrence.end
     return times, occurrence.resources, incident.text, bool(incident.series)
 
 
-def _rank(incident: Maintenance) -> tuple[bool, str]:
+def _rank(incident: PlannedIncident) -> tuple[bool, str]:
     return incident.is_unlisted, incident.id
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from iri_gateway.cache.reading.maintenance import Maintenance
+from iri_gateway.cache.reading.planned_incidents import PlannedIncident
 from iri_gateway.model.records import Resolution
 from iri_gateway.notify.compare.changes import Diff, MaintenanceChange, Work, first_of
 from iri_gateway.notify.compare.snapshots import Snapshot
@@ -29,14 +29,14 @@ Occurrences = dict[str, Occurrence]
 _SERIES_REMEMBERED_FOR = timedelta(days=400)
 
 
-def blocking(snapshot: Snapshot, resources: frozenset[str]) -> Iterator[Maintenance]:
+def blocking(snapshot: Snapshot, resources: frozenset[str]) -> Iterator[PlannedIncident]:
     """Yield the maintenances that block or degrade any of these resources, and have not ended."""
     for id, blocked in snapshot.blocking.items():
         if not resources.isdisjoint(blocked):
             yield snapshot.maintenance[id]
 
 
-def occurrence_of(incident: Maintenance) -> Occurrence:
+def occurrence_of(incident: PlannedIncident) -> Occurrence:
     resources = digest(sorted(incident.resources))
     return Occurrence(
         start=incident.start, end=incident.end, status=incident.status, resources=resources
@@ -206,7 +206,7 @@ class _Comparison:
             if id not in old.occurrences and (added.start <= old.horizon or lost_the_last):
                 self._changed[id] = added
 
-    def _compare(self, id: str, before: Occurrence, incident: Maintenance | None) -> None:
+    def _compare(self, id: str, before: Occurrence, incident: PlannedIncident | None) -> None:
         if id in self._kept:
             after = self._kept[id]
         elif id in self._snapshot.duplicates:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 
-from iri_gateway.availability.names import Names
+from iri_gateway.availability.names import NameIndex
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.availability.windows import touching, worst
 from iri_gateway.cache.reading.left_out import left_out_ids
-from iri_gateway.cache.reading.maintenance import Maintenance, maintenance_by_id
 from iri_gateway.cache.reading.operator_incidents import operator_incidents
+from iri_gateway.cache.reading.planned_incidents import PlannedIncident, maintenance_by_id
 from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
@@ -52,10 +52,10 @@ class Snapshot:
     is_failing: bool  # or a facility that it depends on is
     is_restoring: bool  # some of its resources may still be stored as stale
     is_partly_stored: bool  # a poll has stored a part of its reading, and has not ended
-    names: Names
+    names: NameIndex
     resources: dict[str, ResourceState]  # by resource, withdrawn ones too
     blocking: dict[str, set[str]]  # each planned incident's resources that it blocks or degrades
-    maintenance: dict[str, Maintenance]  # those incidents, and any that a receiver knows of
+    maintenance: dict[str, PlannedIncident]  # those incidents, and any that a receiver knows of
     undated: set[str]  # incidents that give no start, so that their last edit stands in for it
     left_out: frozenset[str]  # resources and incidents that the configuration leaves out, or did
     operator_incidents: dict[str, tuple[Incident, bool]]  # by id, with whether it is withdrawn

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from iri_gateway.availability.names import Names, NoSuchName, facility_in
+from iri_gateway.availability.names import NameIndex, NoSuchName, facility_in
 from iri_gateway.config.receivers import Receiver
 from iri_gateway.config.settings import Settings
 
@@ -31,7 +31,7 @@ def names_by_facility(receiver: Receiver, settings: Settings) -> dict[str, tuple
     return {facility.id: tuple(names[facility.id]) for facility in enabled if facility.id in names}
 
 
-def resolve(names: Iterable[str], known: Names) -> Watched:
+def resolve(names: Iterable[str], known: NameIndex) -> Watched:
     resources, mistakes = set[str](), []
     for name in names:
         try:

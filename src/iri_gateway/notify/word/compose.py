@@ -14,7 +14,7 @@ from iri_gateway.availability.sentences import sentence
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
 from iri_gateway.cache import bodies
-from iri_gateway.cache.reading.maintenance import incident_body
+from iri_gateway.cache.reading.planned_incidents import incident_body
 from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.model.records import Status

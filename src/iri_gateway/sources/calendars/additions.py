@@ -6,11 +6,11 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading, ResourceName, Stored
 from iri_gateway.model.records import AddedBy, Kind, Resource
-from iri_gateway.sources.calendars.contents import Contents, Window
+from iri_gateway.sources.calendars.configured import ConfiguredMaintenance
+from iri_gateway.sources.calendars.contents import Contents, ExpansionWindow
 from iri_gateway.sources.calendars.feed import read_feed
 from iri_gateway.sources.calendars.incidents import Translator
-from iri_gateway.sources.calendars.maintenance import Schedule
-from iri_gateway.sources.calendars.names import Names
+from iri_gateway.sources.calendars.names import ResourceMatcher
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError
@@ -22,7 +22,7 @@ class Additions:
 
     def __init__(self, facility: Facility, clock: Clock, stored: Stored | None = None) -> None:
         self._facility, self._clock = facility, clock
-        self._schedule = Schedule(facility)
+        self._schedule = ConfiguredMaintenance(facility)
         self._feed = facility.calendar_feed
         self.client = Client(self._feed, clock, stored) if self._feed else None
         self._contents: Contents | None = None  # as last read
@@ -35,7 +35,7 @@ class Additions:
         if not (self._feed and self.client) or self._is_asked_to_wait(self.client):
             return
         if is_due or self._error or self._contents is None:
-            window = Window.around(self._clock.now(), self._feed.retention)
+            window = ExpansionWindow.around(self._clock.now(), self._feed.retention)
             try:
                 async with self.client:
                     self._contents = await read_feed(self.client, self._feed, window, full=is_due)
@@ -60,7 +60,7 @@ class Additions:
         resources = {each.source_id: each for each in stored}
         for new in reading.listings[Kind.RESOURCE].of(Resource):
             resources[new.source_id] = ResourceName.of(new)
-        names = Names(self._facility.adjustments.under_both_names(resources.values()))
+        names = ResourceMatcher(self._facility.adjustments.under_both_names(resources.values()))
         now = self._clock.now()
         if self._facility.maintenance:
             reading.added[AddedBy.MAINTENANCE] = await self._schedule.listing(names, now)

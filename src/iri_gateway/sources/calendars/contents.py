@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from iri_gateway.model.kinds import FORECAST_LENGTH
 
 
-class Window(NamedTuple):
+class ExpansionWindow(NamedTuple):
     """The span for which recurring entries are expanded."""
 
     since: datetime
@@ -22,11 +22,11 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class ExpansionRequest:
     """A calendar, and how to read it."""
 
     body: bytes
-    window: Window
+    window: ExpansionWindow
     zone: ZoneInfo  # the facility's
     zone_is_stated: bool  # and so may stand in for one that the calendar fails to define
 
@@ -79,7 +79,7 @@ class UncertainSpan:
 class Contents:
     """A calendar, expanded."""
 
-    window: Window
+    window: ExpansionWindow
     occurrences: list[Occurrence] = field(default_factory=list)
     rejected: dict[str, str] = field(default_factory=dict)  # id: the reason
     uncertain_spans: list[UncertainSpan] = field(default_factory=list)

@@ -6,14 +6,14 @@ two calendars must never meet in one.
 
 import pickle
 
-from iri_gateway.sources.calendars.contents import Contents, Request
+from iri_gateway.sources.calendars.contents import Contents, ExpansionRequest
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.workers import Worker
 
 _EXPANDER = Worker("iri_gateway.sources.calendars", "expanded", "look for a rule that never fits")
 
 
-async def expand(request: Request, timeout_seconds: float) -> Contents:
+async def expand(request: ExpansionRequest, timeout_seconds: float) -> Contents:
     """Expand a calendar in a worker process.
 
     Raises Unusable if the calendar is at fault, and Unreachable if the machine may be.

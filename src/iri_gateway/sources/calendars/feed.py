@@ -8,7 +8,7 @@ from hashlib import sha256
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.encodings import unicode_encoding
 from iri_gateway.sources.calendars import limits
-from iri_gateway.sources.calendars.contents import Contents, Request, Window
+from iri_gateway.sources.calendars.contents import Contents, ExpansionRequest, ExpansionWindow
 from iri_gateway.sources.calendars.expansion import expand
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Unusable
@@ -26,11 +26,11 @@ _FAILURE_IS_KEPT = timedelta(hours=1)
 class _Expanded:
     """The last expansion, which the client remembers."""
 
-    of: tuple[bytes, Window]
+    of: tuple[bytes, ExpansionWindow]
     at: datetime
     outcome: Contents | Unusable
 
-    def holds(self, of: tuple[bytes, Window], now: datetime) -> bool:
+    def holds(self, of: tuple[bytes, ExpansionWindow], now: datetime) -> bool:
         """Return whether this expansion can be reused.
 
         A failed one is tried again after an hour.
@@ -39,12 +39,14 @@ class _Expanded:
         return of == self.of and not may_mend
 
 
-async def read_feed(client: Client, feed: Facility, window: Window, *, full: bool) -> Contents:
+async def read_feed(
+    client: Client, feed: Facility, window: ExpansionWindow, *, full: bool
+) -> Contents:
     """Download a calendar and return its expanded contents. Raises SourceError."""
     body = _checked(bytes(await client.download("", accept=_ACCEPT, revalidate=not full)))
     known, of, now = client.memory, (_digest(body), window), client.clock.now()
     if not (isinstance(known, _Expanded) and known.holds(of, now)):
-        request = Request(body, window, feed.timezone, "timezone" in feed.model_fields_set)
+        request = ExpansionRequest(body, window, feed.timezone, "timezone" in feed.model_fields_set)
         try:
             with client.waiting():
                 known = _Expanded(of, now, await expand(request, feed.timeout.total_seconds()))

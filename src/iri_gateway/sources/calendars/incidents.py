@@ -19,7 +19,7 @@ from iri_gateway.model.times import LATEST
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.caveats import bounded
 from iri_gateway.sources.calendars.contents import Contents, Entry
-from iri_gateway.sources.calendars.names import Names, words
+from iri_gateway.sources.calendars.names import ResourceMatcher, words
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.budget import Budget, memory_of, poll_limit
 from iri_gateway.sources.translation.collector import yielding
@@ -40,7 +40,7 @@ class Translator:
     def __init__(
         self,
         facility: Facility,
-        names: Names,
+        names: ResourceMatcher,
         scrubbed: Callable[[str], str],
         added_by: AddedBy | None = None,
     ) -> None:

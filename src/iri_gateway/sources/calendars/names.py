@@ -15,7 +15,7 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"\w+", unicodedata.normalize("NFKC", text).casefold()))
 
 
-class Names:
+class ResourceMatcher:
     """Finds a facility's resources by name or group, in any letter case, and returns source ids."""
 
     def __init__(self, resources: Iterable[ResourceName]) -> None:

@@ -15,8 +15,8 @@ from iri_gateway.sources.calendars.components import Components, uid_of
 from iri_gateway.sources.calendars.contents import (
     Contents,
     Entry,
+    ExpansionRequest,
     Occurrence,
-    Request,
     UncertainSpan,
 )
 from iri_gateway.sources.calendars.series import Series, Vevent, current
@@ -32,7 +32,7 @@ _CANNOT_BE_WORKED_OUT = "its times cannot be worked out"
 class Expander:
     """Expands one calendar, UID by UID."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ExpansionRequest) -> None:
         self._calendar = Components(request.body)
         self._zones = Zones(self._calendar, request)
         self._window = request.window

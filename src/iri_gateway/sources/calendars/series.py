@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from iri_gateway.config.recurrence import Length
 from iri_gateway.model.times import LATEST, in_utc, shifted
-from iri_gateway.sources.calendars.contents import Entry, Window
+from iri_gateway.sources.calendars.contents import Entry, ExpansionWindow
 from iri_gateway.sources.calendars.timing import EntryTimes
 
 _ROUGHLY = timedelta(days=2)  # more than any zone's offset, margin and clock change together
@@ -56,7 +56,7 @@ class Series:
         self._excepted_days = {each.time.date() for each in exceptions if each.is_date}
         self._excepted = {in_utc(master.timing.place(each)) for each in exceptions if master}
 
-    def instances(self, window: Window) -> Iterator[Instance]:
+    def instances(self, window: ExpansionWindow) -> Iterator[Instance]:
         """Yield the occurrences within the window, and perhaps some just outside it."""
         for replaced, changes in self._changes.items():
             for change in changes:
@@ -89,7 +89,7 @@ class Series:
             return max(end, self._master.timing.end_after(start))
         return end
 
-    def _by_rule(self, master: Vevent, window: Window) -> Iterator[Instance]:
+    def _by_rule(self, master: Vevent, window: ExpansionWindow) -> Iterator[Instance]:
         """Yield the occurrences that the rules give, apart from excepted and replaced ones."""
         first = master.timing.start.time
         moves = [

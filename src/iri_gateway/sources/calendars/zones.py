@@ -12,7 +12,7 @@ from icalendar import Calendar
 from icalendar.timezone import tzp
 
 from iri_gateway.sources.calendars.components import Components
-from iri_gateway.sources.calendars.contents import Request
+from iri_gateway.sources.calendars.contents import ExpansionRequest
 
 # The whole of a name such as GMT+05:30, or the beginning of "(UTC-06:00) Central Time".
 _OFFSET = re.compile(r"\(?(?:GMT|UTC) ?([-+])([01]?\d)(?:[:.]?([0-5]\d))?\)?", re.IGNORECASE)
@@ -21,7 +21,7 @@ _OFFSET = re.compile(r"\(?(?:GMT|UTC) ?([-+])([01]?\d)(?:[:.]?([0-5]\d))?\)?", r
 class Zones:
     """One calendar's zones. None stands for a zone that is not known."""
 
-    def __init__(self, calendar: Components, request: Request) -> None:
+    def __init__(self, calendar: Components, request: ExpansionRequest) -> None:
         self._by_name: dict[str, tzinfo | None] = {}
         self._year = request.window.until.year
         for lines in calendar.zones:

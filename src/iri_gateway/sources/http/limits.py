@@ -37,4 +37,4 @@ WORKER_MEMORY_BYTES = 320 * MB  # the gateway's other two processes need theirs 
 WORKER_SECONDS = 10  # of the processor, or the facility's timeout if that is longer
 WORKER_FIRST_TRY_SECONDS = 2
 WORKER_PATIENCE = 4  # on a busy machine, it may take so many times as long by the clock
-WORKERS_PER_LANE = 2
+WORKERS_PER_POOL = 2

@@ -21,7 +21,7 @@ from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.lost_events import LostEvent
-from iri_gateway.sources.translation.timeline import Report
+from iri_gateway.sources.translation.timeline import TimelineEvent
 from iri_gateway.sources.translation.watermark import Watermark
 
 _FIRST_PAGE = 3  # all that a quiet poll reads
@@ -76,8 +76,8 @@ async def _read_from(
 ) -> tuple[_Bookmark | None, datetime | None]:
     """Read back to `since`. Return where to go on if the poll filled up, and the oldest time."""
     translate, salvage = partial(_report, facility), partial(_salvage, facility)
-    reports: list[Report] = []
-    private: list[Report] = []
+    reports: list[TimelineEvent] = []
+    private: list[TimelineEvent] = []
     times: list[datetime] = []  # these two include the private events
     sequences = [saved.sequence if since else 0]
 
@@ -170,7 +170,7 @@ def _sequence(item: object) -> float:
     return count if isinstance(count, int | float) else 0
 
 
-def _report(facility: Facility, item: object) -> Report:
+def _report(facility: Facility, item: object) -> TimelineEvent:
     """Translate an event.
 
     It leaves out userID, accountID and metadata, and the links, which hold the account too.
@@ -199,7 +199,7 @@ def _report(facility: Facility, item: object) -> Report:
         ),
     )
     correlation = items.read_id(fields.get("correlationID"))
-    return Report(
+    return TimelineEvent(
         event,
         _resource(facility, resource, fields),
         informational=status is None,

@@ -21,7 +21,7 @@ from iri_gateway.sources.translation.collector import Collector, page_digest
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.lost_events import LostEvent
-from iri_gateway.sources.translation.timeline import Report, service_resource
+from iri_gateway.sources.translation.timeline import TimelineEvent, service_resource
 from iri_gateway.sources.translation.watermark import Watermark
 
 _PAGE = 100
@@ -79,7 +79,7 @@ async def _read_from(
 ) -> _Bookmark | None:
     """Read events from a bookmark on. Return where to go on if the poll filled up."""
     translate, salvage = partial(_report, facility), partial(_salvage, facility)
-    reports: list[Report] = []
+    reports: list[TimelineEvent] = []
 
     async def take(page: list[Any]) -> bool:
         reports.extend(await collector.add_reports(page, translate, salvage=salvage))
@@ -164,7 +164,7 @@ def _time(fields: Item) -> object:
     return fields.get("eventTime") or fields.get("event_time")
 
 
-def _report(facility: Facility, item: object) -> Report:
+def _report(facility: Facility, item: object) -> TimelineEvent:
     """Translate an event, in today's shape or in that of 2017."""
     fields = items.require_object(item)
     id = items.require_id(fields.get("id") or fields.get("event_id"))
@@ -183,7 +183,7 @@ def _report(facility: Facility, item: object) -> Report:
         resource=resource,
         extra=items.present(action=action, outcome=outcome, target=target, observer=observer),
     )
-    return Report(event, service_resource(resource, f"{facility.address}/events"))
+    return TimelineEvent(event, service_resource(resource, f"{facility.address}/events"))
 
 
 def _salvage(facility: Facility, fields: Item) -> LostEvent | None:

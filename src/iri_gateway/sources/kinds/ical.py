@@ -3,10 +3,10 @@
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading, ResourceName
 from iri_gateway.model.records import Kind, Resource, ResourceType, Status
-from iri_gateway.sources.calendars.contents import Window
+from iri_gateway.sources.calendars.contents import ExpansionWindow
 from iri_gateway.sources.calendars.feed import is_feed, read_feed
 from iri_gateway.sources.calendars.incidents import Translator
-from iri_gateway.sources.calendars.names import Names
+from iri_gateway.sources.calendars.names import ResourceMatcher
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.downtimes import declare
@@ -16,9 +16,14 @@ async def read_ical(
     client: Client, facility: Facility, checkpoint: Checkpoint, *, full: bool
 ) -> Reading:
     reading = Reading(checkpoint, client.clock.now())
-    collector, window = Collector(reading), Window.around(reading.as_of, facility.retention)
+    collector, window = (
+        Collector(reading),
+        ExpansionWindow.around(reading.as_of, facility.retention),
+    )
     resources = _resources(facility)
-    names = Names(facility.adjustments.under_both_names(map(ResourceName.of, resources.values())))
+    names = ResourceMatcher(
+        facility.adjustments.under_both_names(map(ResourceName.of, resources.values()))
+    )
     with collector.noting_failure("calendar"):
         contents = await read_feed(client, facility, window, full=full)
         translator = Translator(facility, names, client.credentials.scrubbed)

@@ -15,7 +15,7 @@ from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.event_log import LogCheckpoint, read_log
 from iri_gateway.sources.translation.items import Item
 from iri_gateway.sources.translation.lost_events import LostEvent
-from iri_gateway.sources.translation.timeline import Report, service_resource
+from iri_gateway.sources.translation.timeline import TimelineEvent, service_resource
 
 _PROMISED_HISTORY = timedelta(hours=24)
 
@@ -33,7 +33,7 @@ async def _read(
 ) -> None:
     now, since = client.clock.now(), None if whole or saved.offset else saved.last_modified
     reply = await client.fetch("/events/", headers={"If-Modified-Since": since} if since else {})
-    reports: list[Report] = []
+    reports: list[TimelineEvent] = []
     oldest = now
     if isinstance(reply.data, list):  # to a conditional request, only the new events
         if not saved.offset:  # else what came meanwhile is asked for after the last part
@@ -63,7 +63,7 @@ def _time_of(facility: Facility, item: object) -> datetime:
     return parse_time_or_none(stated, facility.timezone) or EARLIEST
 
 
-def _report(facility: Facility, item: object) -> Report:
+def _report(facility: Facility, item: object) -> TimelineEvent:
     """Translate an event.
 
     The 2019 draft has eventType and eventTime; releases have type and time.
@@ -87,7 +87,7 @@ def _report(facility: Facility, item: object) -> Report:
         resource=object_type,
         extra={"change": change, "object_type": object_type, "object_id": object_id},
     )
-    return Report(event, service_resource(object_type, uri))
+    return TimelineEvent(event, service_resource(object_type, uri))
 
 
 def _status(facility: Facility, object_type: str | None, change: str | None) -> Status:

@@ -14,7 +14,7 @@ from iri_gateway.sources.translation import items
 from iri_gateway.sources.translation.budget import in_parts_warning
 from iri_gateway.sources.translation.collector import Collector
 from iri_gateway.sources.translation.items import Item
-from iri_gateway.sources.translation.timeline import Report, Timeline
+from iri_gateway.sources.translation.timeline import Timeline, TimelineEvent
 
 _BY_ID = {"up": Status.UP, "warning": Status.DEGRADED, "down": Status.DOWN}
 # Since version 1.5 every status has the level NORMAL, even down, so that level means nothing.
@@ -139,7 +139,7 @@ def _service(facility: Facility, item: object) -> tuple[Resource, Item]:
     return resource, current
 
 
-def _report(facility: Facility, resource: Resource, item: object) -> Report:
+def _report(facility: Facility, resource: Resource, item: object) -> TimelineEvent:
     fields = items.require_object(item)
     sid = items.require_id(fields.get("sid"), "sid")
     time = items.require_time(fields.get("timestamp"), facility.timezone)
@@ -155,7 +155,7 @@ def _report(facility: Facility, resource: Resource, item: object) -> Report:
         extra=items.present(informational=_is_informational(fields)),
     )
     opens = None if event.status is Status.UP else sid
-    return Report(event, resource, _is_informational(fields), resource.source_id, opens)
+    return TimelineEvent(event, resource, _is_informational(fields), resource.source_id, opens)
 
 
 def _is_informational(event: Item) -> bool:

@@ -19,7 +19,7 @@ from iri_gateway.sources.translation.budget import Budget, memory_of
 from iri_gateway.sources.translation.items import BadItem, Item, read_id, read_object
 from iri_gateway.sources.translation.lost_events import LostEvent
 from iri_gateway.sources.translation.rejections import caveats_of, outline_of
-from iri_gateway.sources.translation.timeline import Report
+from iri_gateway.sources.translation.timeline import TimelineEvent
 
 T = TypeVar("T")
 
@@ -71,15 +71,15 @@ class Collector:
     async def add_reports(
         self,
         items: Iterable[Any],
-        translate: Callable[[Any], Report],
+        translate: Callable[[Any], TimelineEvent],
         key: str = "id",
         salvage: Callable[[Item], LostEvent | None] = lambda fields: None,
-    ) -> list[Report]:
+    ) -> list[TimelineEvent]:
         """Add their events, and return the reports of those that are new to this reading.
 
         `salvage` tells what can be read of a rejected event, or None if it cannot be bad news.
         """
-        reports: dict[str, Report] = {}
+        reports: dict[str, TimelineEvent] = {}
         events = self.reading.listings[Kind.EVENT].records
 
         def event_of(item: Any) -> Record:

@@ -30,7 +30,7 @@ _SKEW = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)
-class Report:
+class TimelineEvent:
     """An event, and what it means for those around it."""
 
     event: Event
@@ -97,7 +97,7 @@ class Timeline(BaseModel):
     runs: dict[str, _RunTrack] = {}
     lost: dict[str, LostEvent] = {}  # by their names among the rejected
 
-    def fold(self, reports: Iterable[Report], reading: Reading, now: datetime) -> None:
+    def fold(self, reports: Iterable[TimelineEvent], reading: Reading, now: datetime) -> None:
         """Give these events their status and incident, and add the incidents that they change."""
         known = set(self.resources)
         for report in sorted(reports, key=lambda r: (r.event.occurred_at, r.order)):
@@ -118,7 +118,7 @@ class Timeline(BaseModel):
             reading.listings[Kind.EVENT],
             now,
             is_whole=is_whole,
-            matters=lambda event: any(self._doubted_by(event, now)),
+            matters=lambda event: any(self._made_unknown_by(event, now)),
         )
 
     def status_of(self, resource: str) -> Status:
@@ -136,7 +136,7 @@ class Timeline(BaseModel):
                 for id in track.incident.resources:  # clearing one condition leaves the others
                     if id in resources and resources[id].current_status is Status.UP:
                         resources[id] = replace(resources[id], current_status=track.status)
-        for id in {id for event in self.lost.values() for id in self._doubted_by(event, now)}:
+        for id in {id for event in self.lost.values() for id in self._made_unknown_by(event, now)}:
             status = worst_status([resources[id].current_status, Status.UNKNOWN])
             resources[id] = replace(resources[id], current_status=status)
         reading.listings[Kind.RESOURCE].records.update(resources)
@@ -144,7 +144,7 @@ class Timeline(BaseModel):
             reading.listings[kind].recent_only = True
             reading.listings[kind].complete = not reading.errors
 
-    def _doubted_by(self, event: LostEvent, now: datetime) -> Iterator[str]:
+    def _made_unknown_by(self, event: LostEvent, now: datetime) -> Iterator[str]:
         """Yield the resources that a lost event may concern, and that have had no news since."""
         if event.resource is None and now - event.since > ASSUMED_LENGTH:
             return
@@ -153,7 +153,7 @@ class Timeline(BaseModel):
             if id in self.resources and not (track and track.position > event.since):
                 yield id
 
-    def _move_resource(self, report: Report, now: datetime) -> bool:
+    def _move_resource(self, report: TimelineEvent, now: datetime) -> bool:
         event = report.event
         if event.resource not in self.resources:
             first = replace(
@@ -176,7 +176,7 @@ class Timeline(BaseModel):
             resource.current_status, resource.source_last_modified = event.status, event.occurred_at
         return True
 
-    def _move_run(self, run: str, report: Report, reading: Reading, now: datetime) -> bool:
+    def _move_run(self, run: str, report: TimelineEvent, reading: Reading, now: datetime) -> bool:
         event = report.event
         if run not in self.runs and not report.informational:
             self.runs[run] = _RunTrack()

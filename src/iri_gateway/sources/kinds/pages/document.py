@@ -13,7 +13,7 @@ from iri_gateway.sources.http.errors import SourceError, Unusable
 from iri_gateway.sources.http.parsing import parse
 from iri_gateway.sources.kinds.pages.files import read_file
 from iri_gateway.sources.kinds.pages.page import Page
-from iri_gateway.sources.kinds.pages.parts import Request, parts_of
+from iri_gateway.sources.kinds.pages.parts import PartsRequest, parts_of
 from iri_gateway.sources.kinds.pages.schema import DOCUMENT_KEYS
 from iri_gateway.sources.kinds.pages.values import meant_key, with_plain_keys
 from iri_gateway.sources.workers import Worker
@@ -75,7 +75,7 @@ async def _content(client: Client, facility: Facility) -> tuple[bytes | bytearra
 
 def _request(
     body: bytes | bytearray, name: str, expressions: dict[str, str], *, second: bool = False
-) -> Request:
+) -> PartsRequest:
     text = _decoded(body)
     if not (first := text.lstrip()[:1]):
         raise Unusable("it is empty")
@@ -86,7 +86,7 @@ def _request(
         raise Unusable(
             f"it is not JSON, and YAML may have only {limits.YAML_BYTES // limits.MB} MB"
         )
-    return Request(text, is_yaml, expressions, is_of_incidents=second)
+    return PartsRequest(text, is_yaml, expressions, is_of_incidents=second)
 
 
 def _decoded(body: bytes | bytearray) -> str:
@@ -102,7 +102,7 @@ def _decoded(body: bytes | bytearray) -> str:
     return text.lstrip("\N{BYTE ORDER MARK}")
 
 
-async def _parts(client: Client, facility: Facility, request: Request) -> dict[str, Any]:
+async def _parts(client: Client, facility: Facility, request: PartsRequest) -> dict[str, Any]:
     """Find a document's parts. A worker process does YAML and JMESPath, which can take any time."""
     if request.is_yaml or request.expressions:
         parts = parse(bytearray(await _answer_of_worker(client, facility, request)))
@@ -113,7 +113,7 @@ async def _parts(client: Client, facility: Facility, request: Request) -> dict[s
     return dict(client.credentials.scrubbed(parts))
 
 
-async def _answer_of_worker(client: Client, facility: Facility, request: Request) -> bytes:
+async def _answer_of_worker(client: Client, facility: Facility, request: PartsRequest) -> bytes:
     """Run the worker, unless this document is unchanged since the answer that is kept for it."""
     kept: dict[bool, tuple[bytes, bytes]] = client.memory if isinstance(client.memory, dict) else {}
     client.memory, slot = kept, request.is_of_incidents
@@ -139,7 +139,7 @@ def _refuse_misspelling(parts: dict[str, Any], key: str) -> None:
         raise Unusable(f"it has no key '{key}', but one that looks like a misspelling of it")
 
 
-def _may_be_cut(request: Request, incidents: list[Any]) -> bool:
+def _may_be_cut(request: PartsRequest, incidents: list[Any]) -> bool:
     """Return whether a cut could have shortened the last incident, or its list of resources."""
     last_keys = list(with_plain_keys(incidents[-1]))[-1:] if incidents else []
     return request.is_yaml and (not request.text.endswith("\n") or last_keys == ["resources"])

@@ -69,7 +69,7 @@ class Incidents:
             wanted.add(last.source_id)
         for copy in await stored.incidents_made_of(sorted(wanted), None) if wanted else []:
             if last and copy.source_id == last.source_id and copy.source_id in wanted:
-                self._doubt_what_is_lost(copy, last)
+                self._add_caveat_if_shrunk(copy, last)
             elif copy.source_id in wanted:
                 self._carry(copy)
 
@@ -121,7 +121,7 @@ class Incidents:
                 copy = by_the_clock(copy, self._now)
         self._listing.records[id] = copy
 
-    def _doubt_what_is_lost(self, old: Incident, new: Incident) -> None:
+    def _add_caveat_if_shrunk(self, old: Incident, new: Incident) -> None:
         """Keep a caveat for an incident that has shrunk, since the end of the file may have cut it.
 
         The smaller incident is believed on the second read.

@@ -17,7 +17,7 @@ _TYPES = {dict: "an object", list: "a list", str: "text", bool: "true or false",
 
 
 @dataclass(frozen=True)
-class Request:
+class PartsRequest:
     """A text, and what is wanted of it."""
 
     text: str
@@ -26,7 +26,7 @@ class Request:
     is_of_incidents: bool  # it is from `incidents_url`, and so may be a bare list
 
 
-def parts_of(request: Request) -> dict[str, Any]:
+def parts_of(request: PartsRequest) -> dict[str, Any]:
     """Return the mapped parts, and those top-level keys that no expression replaces."""
     data = _parsed(request)
     if isinstance(data, list) and request.is_of_incidents:
@@ -40,7 +40,7 @@ def parts_of(request: Request) -> dict[str, Any]:
     return kept | {part: _mapped(part, each, data) for part, each in request.expressions.items()}
 
 
-def _parsed(request: Request) -> Any:
+def _parsed(request: PartsRequest) -> Any:
     if request.is_yaml:
         from iri_gateway.sources.kinds.pages.yaml_data import parse_yaml  # slow to import
 

@@ -129,10 +129,10 @@ class Resources:
         limit, measured = self._limit(fields), self._measurement(fields)
         if limit is None:
             self._warn(f"'{values.printable(name)}' has a max_walltime that cannot be read")
-            doubt = replace(
+            unreadable = replace(
                 measured, status=Status.UNKNOWN, message="Its time limit is unreadable."
             )
-            measured = max(measured, doubt, key=_Measurement.weight)
+            measured = max(measured, unreadable, key=_Measurement.weight)
         group = values.name_of(fields.get("group"))
         if not (group or values.is_blank(fields.get("group"))):  # its group must not lose it
             raise BadItem("its group is not a name")

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from enum import StrEnum
 from typing import NamedTuple
 
-from iri_gateway.sources.calendars.contents import Window
+from iri_gateway.sources.calendars.contents import ExpansionWindow
 
 
 class Repeat(StrEnum):
@@ -37,7 +37,7 @@ class Occurrence(NamedTuple):
 
 def forecast_end(now: datetime) -> datetime:
     """Return how far series are expanded. It moves once a day, so cached verdicts stay valid."""
-    return Window.around(now, retention=timedelta()).until
+    return ExpansionWindow.around(now, retention=timedelta()).until
 
 
 def occurrences(first: Occurrence, repeat: Repeat | None, zone: tzinfo) -> Iterator[Occurrence]:

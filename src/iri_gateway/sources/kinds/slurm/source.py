@@ -29,11 +29,6 @@ from iri_gateway.sources.kinds.slurm import caveats
 from iri_gateway.sources.kinds.slurm.api import Slurmrestd, likely_cause
 from iri_gateway.sources.kinds.slurm.changes import PartitionChange
 from iri_gateway.sources.kinds.slurm.hostlists import NodeIndex, NodeSet
-from iri_gateway.sources.kinds.slurm.maintenance import (
-    MOST_LINKS,
-    ReservationSchedule,
-    SavedReservation,
-)
 from iri_gateway.sources.kinds.slurm.nodes import NodeStates, read_nodes
 from iri_gateway.sources.kinds.slurm.partitions import NodeConditions, Partition, read_partition
 from iri_gateway.sources.kinds.slurm.reservations import (
@@ -43,6 +38,11 @@ from iri_gateway.sources.kinds.slurm.reservations import (
     may_be_maintenance,
     read_rejected,
     read_reservation,
+)
+from iri_gateway.sources.kinds.slurm.schedule import (
+    MOST_LINKS,
+    ReservationSchedule,
+    SavedReservation,
 )
 from iri_gateway.sources.kinds.slurm.time_limits import TimeLimit, find_time_limits, longest_job
 from iri_gateway.sources.translation import items

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Iterable
 from functools import partial
 
-from iri_gateway.cache.writing.holdings import facilities_with, holdings_of
 from iri_gateway.cache.writing.polls import store_additions
+from iri_gateway.cache.writing.stored_context import facilities_with, stored_context_of
 from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Listing, Reading
 from iri_gateway.model.records import AddedBy
 from iri_gateway.polling.adjusting import adjust
-from iri_gateway.sources.calendars.maintenance import Schedule
-from iri_gateway.sources.calendars.names import Names
+from iri_gateway.sources.calendars.configured import ConfiguredMaintenance
+from iri_gateway.sources.calendars.names import ResourceMatcher
 
 
 async def apply_maintenance(cache: CacheWriter, facilities: Iterable[Facility]) -> None:
@@ -27,10 +27,10 @@ async def apply_maintenance(cache: CacheWriter, facilities: Iterable[Facility]) 
         reading = Reading({}, now)
         added = reading.added
         if facility.maintenance or facility.id in having[AddedBy.MAINTENANCE]:
-            held = await holdings_of(committer, facility.id)
-            names = Names(facility.adjustments.under_both_names(held.resources))
-            added[AddedBy.MAINTENANCE] = await Schedule(facility).listing(names, now)
-            await adjust(reading, facility, held)
+            context = await stored_context_of(committer, facility.id)
+            names = ResourceMatcher(facility.adjustments.under_both_names(context.resources))
+            added[AddedBy.MAINTENANCE] = await ConfiguredMaintenance(facility).listing(names, now)
+            await adjust(reading, facility, context)
         if not facility.calendar and facility.id in having[AddedBy.CALENDAR]:
             added[AddedBy.CALENDAR] = Listing(complete=True)
         if added:

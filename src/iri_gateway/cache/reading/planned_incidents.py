@@ -19,7 +19,7 @@ _LONGEST_TEXT = 2000  # longer descriptions are compared by their beginnings
 
 
 @dataclass(frozen=True, slots=True)
-class Maintenance:
+class PlannedIncident:
     """An incident that is planned, or once was."""
 
     id: str
@@ -35,7 +35,7 @@ class Maintenance:
     is_withdrawn: bool
 
 
-def maintenance_by_id(db: sqlite3.Connection, ids: Iterable[str]) -> dict[str, Maintenance]:
+def maintenance_by_id(db: sqlite3.Connection, ids: Iterable[str]) -> dict[str, PlannedIncident]:
     rows = db.execute(
         f"SELECT id, source_id, {of_record('name', 'description', 'extra.series')}, status,"
         f" resolution, starts, ends, {_RESOURCES}, missed, withdrawn_at"
@@ -45,7 +45,7 @@ def maintenance_by_id(db: sqlite3.Connection, ids: Iterable[str]) -> dict[str, M
     found = {}
     for id, source_id, fields, status, resolution, starts, ends, resources, missed, gone in rows:
         name, description, series = orjson.loads(fields)
-        found[id] = Maintenance(
+        found[id] = PlannedIncident(
             id=id,
             name=(name or source_id)[:BORROWED_LENGTH],
             text=((name or "")[:BORROWED_LENGTH], (description or "")[:_LONGEST_TEXT]),

@@ -7,12 +7,12 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from iri_gateway.availability.names import Names, NoSuchName, SharedName, facility_in
+from iri_gateway.availability.names import NameIndex, NoSuchName, SharedName, facility_in
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.availability.windows import worst
 from iri_gateway.client.errors import WrongCall
 from iri_gateway.client.exchanges import Exchange, get, walk
-from iri_gateway.client.question import Question, Report, end_of_search
+from iri_gateway.client.question import AvailabilityJson, Question, end_of_search
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import Status
 from iri_gateway.model.times import EARLIEST, LATEST, format_time, parse_time, parse_time_or_none
@@ -24,7 +24,7 @@ _MISSED_FOR = timedelta(days=1)  # once it is withdrawn, as on a gateway that ta
 _IDS_PER_REQUEST = 100  # proxies commonly refuse a URL above 8 KB
 
 
-def read_availability(question: Question) -> Exchange[Report]:
+def read_availability(question: Question) -> Exchange[AvailabilityJson]:
     """Ask by id, and return the answer in the shape that a current gateway gives."""
     targets = yield from _resolve(question.names)
     answer = yield from get("/availability", {"facility": _facilities(targets), **question.period})
@@ -114,7 +114,7 @@ def _resolve(names: tuple[str, ...]) -> Exchange[_Targets]:
     return targets
 
 
-def _names_at(facility: str) -> Exchange[Names]:
+def _names_at(facility: str) -> Exchange[NameIndex]:
     listed = yield from walk("/status/resources", {"facility": facility})
     listed_sites = yield from walk("/facility/sites", {"facility": facility})
     sites = {
@@ -123,7 +123,7 @@ def _names_at(facility: str) -> Exchange[Names]:
     }
     since = datetime.now(UTC) - _MISSED_FOR
     lately = (r for r in listed if "withdrawn_at" not in r or parse_time(r["withdrawn_at"]) > since)
-    return Names(facility, list(map(_known, lately)), sites, is_federation=False)
+    return NameIndex(facility, list(map(_known, lately)), sites, is_federation=False)
 
 
 def _known(resource: dict[str, Any]) -> KnownResource:

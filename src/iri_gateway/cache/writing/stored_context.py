@@ -77,7 +77,7 @@ class StoredOfFacility(Stored):
 
 
 @dataclass(frozen=True)
-class Holdings:
+class StoredContext:
     """What the cache holds of one facility, as far as its additions and adjustments need it."""
 
     resources: list[ResourceName] = field(default_factory=list)  # withdrawn or left out ones too
@@ -97,10 +97,10 @@ class Holdings:
         )
 
 
-async def holdings_of(committer: Committer, facility: str) -> Holdings:
+async def stored_context_of(committer: Committer, facility: str) -> StoredContext:
     """Read what a facility's additions and adjustments need from the cache. Raises CacheError."""
 
-    def read(db: sqlite3.Connection) -> Holdings:
+    def read(db: sqlite3.Connection) -> StoredContext:
         columns = f"source_id, {of_record('current_status', 'name', 'group')}"
         rows = fetch(db, columns, "FROM resources WHERE facility = ?", facility)
         missed = f"SELECT 1 {_ADDED} AND facility = ?2 AND missed"
@@ -111,7 +111,7 @@ async def holdings_of(committer: Committer, facility: str) -> Holdings:
         statuses = {id: Status(status) for id, (status, *_) in rows}
         has_filters = committer.view.states[facility].member.adjustments.filters
         bare = db.execute(_LISTING_NO_RESOURCE, (facility,)).fetchall() if has_filters else []
-        return Holdings(
+        return StoredContext(
             list(resources.values()), lacked is not None, left_out, dict(bare), statuses
         )
 

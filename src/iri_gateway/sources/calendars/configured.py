@@ -11,8 +11,8 @@ from iri_gateway.model.caveats import Caveat, CaveatType
 from iri_gateway.model.reading import Listing
 from iri_gateway.model.records import AddedBy, Incident, IncidentType, Resolution, Status
 from iri_gateway.model.times import format_time, in_utc
-from iri_gateway.sources.calendars.contents import Window
-from iri_gateway.sources.calendars.names import Names
+from iri_gateway.sources.calendars.contents import ExpansionWindow
+from iri_gateway.sources.calendars.names import ResourceMatcher
 from iri_gateway.sources.translation.collector import yielding
 from iri_gateway.sources.translation.downtimes import by_the_clock
 from iri_gateway.sources.translation.items import present
@@ -25,16 +25,19 @@ class _Expansion(NamedTuple):
     cut_at: datetime | None  # the series goes on after this time
 
 
-class Schedule:
+class ConfiguredMaintenance:
     """Expands one facility's `maintenance` entries, and keeps their occurrences for the day."""
 
     def __init__(self, facility: Facility) -> None:
         self._facility = facility
-        self._window: Window | None = None
+        self._window: ExpansionWindow | None = None
         self._expansions: list[_Expansion] = []
 
-    async def listing(self, names: Names, now: datetime) -> Listing:
-        entries, window = self._facility.maintenance, Window.around(now, self._facility.retention)
+    async def listing(self, names: ResourceMatcher, now: datetime) -> Listing:
+        entries, window = (
+            self._facility.maintenance,
+            ExpansionWindow.around(now, self._facility.retention),
+        )
         if window != self._window:
             self._expansions = await asyncio.to_thread(
                 lambda: [_expand(entry, window) for entry in entries]
@@ -70,7 +73,7 @@ class Schedule:
                 listing.records[incident.source_id] = by_the_clock(incident, now)
         return listing
 
-    def unmatched(self, names: Names) -> list[str]:
+    def unmatched(self, names: ResourceMatcher) -> list[str]:
         found = []
         for entry in self._facility.maintenance:
             for name in entry.resources or ():
@@ -83,7 +86,7 @@ class Schedule:
         return found
 
 
-def _expand(entry: Maintenance, window: Window) -> _Expansion:
+def _expand(entry: Maintenance, window: ExpansionWindow) -> _Expansion:
     """Return an entry's occurrences in the window, and the first however far ahead it is."""
     until = max(window.until, in_utc(entry.start))
     most = MOST_PER_YEAR * (until.year - entry.start.year + 2)

@@ -67,14 +67,15 @@ async def become_costly() -> None:
 
 
 def is_contended() -> bool:
-    """Whether this is a request, and some costly request is running."""
+    """Return whether this is a request, and some costly request is running."""
     return (request := _request.get()) is not None and request.queue.length > 0
 
 
 async def take_turn() -> None:
-    """Of all requests that wait here, only one goes on in each round of the event loop.
+    """Wait for this request's turn.
 
-    So however many they are, a cheap request waits for one step of one of them.
+    Only one waiting request goes on in each round of the event loop, so however many there are, a
+    cheap request waits for one step of one of them.
     """
     if request := _request.get():
         async with request.queue.turn:
@@ -89,7 +90,10 @@ async def give_way() -> None:
 
 @contextmanager
 def unqueued() -> Iterator[None]:
-    """For work whose result is kept for all requests, and which cheap ones may be waiting for."""
+    """Run the block outside the queue.
+
+    Use it for work whose result is kept for all requests, and which cheap ones may be waiting for.
+    """
     token = _request.set(None)
     try:
         yield

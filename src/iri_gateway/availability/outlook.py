@@ -86,12 +86,12 @@ def reaches_the_past(start: datetime, now: datetime) -> bool:
 
 
 def outlook_of(evidence: Evidence, start: datetime, now: datetime) -> Outlook:
-    """It holds from `start` on, unless that reaches the past."""
+    """Build a resource's outlook, which holds from `start` on unless that reaches the past."""
     return _outlook(evidence, Present(evidence, min(max(start, now - RECENT), now), now).spans())
 
 
 def outlook_with_the_past(evidence: Evidence, now: datetime) -> Steps[Outlook]:
-    """It holds from as far back as the evidence was gathered."""
+    """Build a resource's outlook, which holds from as far back as the evidence was gathered."""
     if evidence.facility.traits.only_declares_downtime:
         return outlook_of(evidence, now - RECENT, now)
     past = yield from spans_before(evidence, now)

@@ -55,7 +55,7 @@ class CacheFile:
         raise CacheError(f"{path}: {cause}")
 
     def require_in_place(self) -> None:
-        """Raises CacheError if one of the cache's files is no longer the one that is open.
+        """Raise CacheError if one of the cache's files is no longer the one that is open.
 
         A new connection would then open another, and the open ones would never see its commits.
         """

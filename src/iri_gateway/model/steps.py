@@ -1,4 +1,4 @@
-"""Long computations that do no I/O, and that an event loop can run a little at a time."""
+"""Lets an event loop run a long computation that does no I/O, a little at a time."""
 
 from collections.abc import Generator, Iterable
 from typing import TypeVar

@@ -97,7 +97,10 @@ async def _serving_ports(
 
 
 async def _watch_files(file: CacheFile) -> NoReturn:
-    """Raises CacheError, which ends the gateway, once one of the cache's files is gone."""
+    """Keep checking the cache's files.
+
+    Once one is gone, raise CacheError, which ends the gateway.
+    """
     while True:
         await asyncio.sleep(_FILE_CHECK_SECONDS)
         file.require_in_place()

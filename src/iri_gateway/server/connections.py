@@ -14,7 +14,10 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
 def raise_the_file_limit() -> None:
-    """The usual soft limit of 1,024 is too low. The polling process inherits the new one."""
+    """Raise the limit on open files, since the usual 1,024 is too low.
+
+    The polling process inherits it.
+    """
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _WANTED_FILES if hard == resource.RLIM_INFINITY else min(hard, _WANTED_FILES)
     if 0 <= soft < wanted:
@@ -55,7 +58,10 @@ class Connections:
         self._idle.pop(transport, None)
 
     def note_unread(self, transport: asyncio.Transport, size: int) -> None:
-        """A body of this size has been written, and stays in memory until all of it is sent."""
+        """Count a written body, which stays in memory until all of it is sent.
+
+        If too much is unread, the connections that have waited longest are cut off.
+        """
         if transport not in self._open:
             return
         self._unread_bytes += size - self._unread.pop(transport, 0)

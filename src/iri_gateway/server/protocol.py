@@ -80,7 +80,7 @@ class BoundedProtocol(HttpToolsProtocol):
             self.data_received(b"")
 
     def _is_answering(self) -> bool:
-        """Whether an answer is being made, or is waiting for the client to read it."""
+        """Return whether an answer is being made, or is waiting for the client to read it."""
         return self.flow.write_paused or bool(self.cycle and not self.cycle.response_complete)
 
     def _refuse(self) -> None:

@@ -1,4 +1,4 @@
-"""One connection over time: what happens when its client leaves, idles or does not read."""
+"""Handles a connection whose client leaves, idles or does not read."""
 
 import asyncio
 from typing import Any
@@ -73,7 +73,10 @@ class WatchedProtocol(BoundedProtocol):
                 self._task = None
 
     def _close_if_idle(self) -> None:
-        """One timer serves all of a connection's requests, which is cheaper than one for each."""
+        """Close the connection if it has been idle too long, or else set the timer again.
+
+        One timer serves all of a connection's requests, which is cheaper than one for each.
+        """
         idle_for = 0 if self._idle_since is None else self.loop.time() - self._idle_since
         if idle_for >= self.timeout_keep_alive:
             self.transport.close()

@@ -206,7 +206,9 @@ class Verdicts:
                 yield [await paced(outlook_with_the_past(evidence, now))]
 
     async def _read_the_present(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """One machine's verdict needs these reads, so even a slow one never joins the queue."""
+        """Run a query outside the queue of costly requests, since one machine's verdict
+        needs it.
+        """
         with unqueued():
             return await self._cache.read(query)
 

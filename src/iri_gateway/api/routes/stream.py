@@ -50,7 +50,7 @@ class Streams:
     """Opens streams, counts them, and shares batches of changes among them."""
 
     def __init__(self, cache: CacheReader, closing: asyncio.Event, room: float) -> None:
-        """`room` is how many subscribers the limit on open files allows."""
+        """Start with no streams. `room` is how many subscribers the limit on open files allows."""
         self.cache, self.closing, self._room = cache, closing, room
         self.subscribers = 0
         self._batches = VersionedCache[Frames](_SHARED_BYTES)

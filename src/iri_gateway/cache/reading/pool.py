@@ -48,7 +48,10 @@ class ConnectionPool:
             self._idle.put_nowait(db)
 
     async def run(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """A slow query makes its request costly. Cancelling the call interrupts the query."""
+        """Run a query on the event loop, and again on a thread if it is slow.
+
+        A slow query makes its request costly. Cancelling the call interrupts the query.
+        """
         if work_queue.is_contended():  # or a crowd of slow ones would hold the loop all at once
             with self._attempt(BRIEF_SECONDS):
                 return query(self._inline)
@@ -71,7 +74,9 @@ class ConnectionPool:
 
     @contextmanager
     def _attempt(self, seconds: float) -> Iterator[None]:
-        """If the block's query takes longer, the block is left without an error."""
+        """Give the block's query this much CPU time, after which the block ends without
+        an error.
+        """
         with _snapshot(self._inline):
             self._deadline = time.thread_time() + seconds
             try:

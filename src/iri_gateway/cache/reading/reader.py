@@ -62,7 +62,10 @@ class CacheReader:
         return self._next_view
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """On one consistent state of the file. It may be begun again. Raises CacheError."""
+        """Run a query on one consistent state of the file.
+
+        It may be started again. Raises CacheError.
+        """
         try:
             return await self._pool.run(query)
         except sqlite3.DatabaseError as error:

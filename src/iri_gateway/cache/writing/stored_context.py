@@ -88,7 +88,7 @@ class StoredContext:
     statuses: dict[str, Status] = field(default_factory=dict)  # by source id
 
     def is_improved_by(self, reading: Reading) -> bool:
-        """Whether the reading has a resource that is new, or that reports better than before."""
+        """Return whether the reading has a resource that is new, or reports better than before."""
         return any(
             resource.current_status.is_better_than(self.statuses[resource.source_id])
             if resource.source_id in self.statuses

@@ -45,7 +45,7 @@ class Additions:
 
     @property
     def was_just_read(self) -> bool:
-        """Whether this poll has read the calendar, or has found it failing."""
+        """Return whether this poll has read the calendar, or has found it failing."""
         return self._is_news or self._error is not None
 
     def _is_asked_to_wait(self, client: Client) -> bool:

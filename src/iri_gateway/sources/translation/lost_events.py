@@ -17,7 +17,7 @@ _MOST_KEPT = 1_000
 
 
 class LostEvent(BaseModel):
-    """As much of a rejected event as could be read."""
+    """The parts of a rejected event that could be read."""
 
     resource: str | None  # None: it may concern any
     at: datetime | None
@@ -26,7 +26,7 @@ class LostEvent(BaseModel):
 
     @property
     def since(self) -> datetime:
-        """It happened by this time."""
+        """Return the latest time at which the event can have happened."""
         return min(self.at or LATEST, self.first_seen)
 
 

@@ -103,7 +103,10 @@ class _Tree:
                 self._leaves[id].append(line[-1])
 
     def concerned(self, ids: object) -> list[str | None]:
-        """A parent stands for all its children only if none of them is named."""
+        """Return the services that an incident names.
+
+        A parent means all its children, unless one of them is named too.
+        """
         named = dict.fromkeys(map(read_id, ids if isinstance(ids, list) else []))
         if None in named:  # it may be any, so the reader must reject the incident
             return [None]

@@ -213,3 +213,30 @@ async def test_the_probe_shows_the_warning(gateway, alpha):
     (finding,) = await probe(Settings(facilities=[gateway.facilities["alpha"]]).facilities)
     assert finding.ok
     assert "\n  the facility lists more than one poll can hold (64 objects" in finding.text
+
+
+@pytest.mark.parametrize("keys", [{"exclude": ["cpu"]}, {"ignore_incidents": ["early", "late"]}])
+@pytest.mark.parametrize("polls_before", [1, 3, 4])
+async def test_what_is_no_longer_left_out_is_unknown_until_a_new_scan_ends(
+    gateway, clock, keys, polls_before
+):
+    alpha = gateway.add("alpha", **keys)
+    alpha.resource("disk")
+    for id, day in (("early", 1), ("late", 3)):
+        period = {"start": clock.iso(days=day), "end": clock.iso(days=day + 1)}
+        alpha.incident(id, type="planned", last_modified=clock.iso(days=-9), **period)
+        if id == "early":
+            alpha.history(0, incidents=150)
+    alpha.incident("news", ["disk"], resolution="completed")
+    await polls(gateway, polls_before)
+    gateway.facilities["alpha"] = {"id": "alpha", "url": alpha.url}
+    await gateway.apply()
+    seen = []
+    for _ in range(4):
+        await polls(gateway, 1)
+        for day in (1.5, 3.5):
+            at = clock.iso(days=day)
+            seen.append(await gateway.json("/availability", resource="alpha/cpu", from_=at))
+    assert [answer["ok"] for answer in seen] == [False] * 8
+    assert [answer["verdict"] for answer in seen[-2:]] == ["unavailable"] * 2
+    assert (await gateway.json("/availability", resource="alpha/cpu"))["ok"]

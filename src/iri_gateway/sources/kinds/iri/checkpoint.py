@@ -48,3 +48,15 @@ class IriCheckpoint(BaseModel):
     events_since: datetime | None = None  # set while older events are unread; see recent.py
     site_ids: list[str] | None = None  # those that resources named when sites were last read
     unescaped_ids: list[str] = []  # see Links
+    filters: tuple[tuple[str, ...], ...] = ()  # the settings that left things out of the last poll
+
+    def note_filters(self, filters: tuple[tuple[str, ...], ...]) -> None:
+        """Start the scans again if what earlier polls left out may now be needed.
+
+        A list of incidents that spans several polls then counts as unread until its scan ends.
+        """
+        if self.filters and self.filters != filters:
+            self.cursors[Kind.EVENT].scan = None
+            if self.cursors[Kind.INCIDENT].oversized:
+                self.cursors[Kind.INCIDENT] = Cursor(oversized=True)
+        self.filters = filters

@@ -34,8 +34,9 @@ async def read_iri(
     full: bool,
     all_incidents: bool = False,
 ) -> Reading:
-    poll = _Poll(client, facility, IriCheckpoint.model_validate(checkpoint))
-    return await poll.run(full, all_incidents)
+    saved = IriCheckpoint.model_validate(checkpoint)
+    saved.note_filters(facility.adjustments.filters)
+    return await _Poll(client, facility, saved).run(full, all_incidents)
 
 
 class _Poll:

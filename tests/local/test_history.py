@@ -57,9 +57,12 @@ async def test_an_incident_that_is_declared_late_gets_its_events(researcher, alp
     assert await researcher.verdict("alpha/cpu") == "unavailable"
 
 
-async def test_a_listed_event_is_found_even_if_it_is_misdated(researcher, alpha, clock):
-    alpha.incident("slow", status="degraded", start=clock.iso(hours=-2), events=["worse"])
-    alpha.event("worse", incident="slow", status="down", last_modified=None)
+@pytest.mark.parametrize(
+    ("listed", "modified"), [(["worse"], None), ([], None), ([], "2020-01-01T00:00:00Z")]
+)
+async def test_a_misdated_event_is_found(researcher, alpha, clock, listed, modified):
+    alpha.incident("slow", status="degraded", start=clock.iso(hours=-2), events=listed)
+    alpha.event("worse", incident="slow", status="down", last_modified=modified)
     assert await researcher.verdict("alpha/cpu") == "unavailable"
 
 

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from iri_gateway.model.kinds import Traits
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Incident, Kind, Resolution, Resource, Status
+from iri_gateway.model.records import Event, Incident, Kind, Resolution, Resource, Status
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
 _MARGIN = timedelta(days=1)  # a facility's clock or time zone may be wrong
@@ -46,11 +46,16 @@ class RecentEvents:
         return min(times) - _MARGIN if min(times) > EPOCH + _MARGIN else EARLIEST
 
     def lacks_some(self) -> bool:
-        """Return whether a running incident lists an event that was not read, whatever its date."""
+        """Return whether a running incident seems to have a misdated event, which was not read.
+
+        It does if it lists an unread event. It may also if none of its events was read, which
+        matters only if an event could say worse than the incident does.
+        """
         events = self._reading.listings[Kind.EVENT]
+        with_events = {event.incident for event in events.of(Event)}
         return any(
-            id not in events.records and id not in events.rejected
+            any(id not in events.records and id not in events.rejected for id in incident.events)
+            or (incident.status is not Status.DOWN and incident.source_id not in with_events)
             for incident in self.incidents()
             if incident.resolution.is_open and (incident.start or EARLIEST) <= self._now
-            for id in incident.events
         )

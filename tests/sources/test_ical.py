@@ -430,3 +430,33 @@ async def test_another_gateways_calendar_gives_the_same_verdicts(gateway, attach
         {"Birch": "unavailable"},
         {"Birch": "unavailable"},
     ]
+
+
+@pytest.mark.parametrize("mishap", ["cut", "stale", "pending", "unread calendar"])
+async def test_another_gateways_calendar_is_no_yes_beyond_what_it_knows(
+    gateway, attach, clock, monkeypatch, mishap
+):
+    origin, feed = gateway.add("origin"), attach("ical", resources=["Aspen"])
+    origin.resource("cpu", name="Aspen")
+    for day in (2, 4, 6):
+        origin.incident(str(day), type="planned", start=march(day), end=march(day, 6))
+    if mishap == "cut":
+        monkeypatch.setattr("iri_gateway.api.routes.calendar.MOST_ENTRIES", 2)
+    elif mishap == "pending":
+        origin.fail(403)
+    elif mishap == "unread calendar":
+        gateway.facilities["origin"]["calendar"] = f"{origin.url}/missing.ics"
+    await gateway.poll()
+    if mishap == "stale":
+        clock.advance(hours=1)
+    feed.reply_with(Reply(200, (await gateway.get("/calendar.ics", facility="origin")).content))
+    await gateway.poll("alpha")
+    assert await verdicts(gateway, march(6, 7)) == {"Aspen": "unknown"}
+    assert await verdicts(gateway, march(5)) == ({} if mishap == "cut" else {"Aspen": "unknown"})
+
+
+@pytest.mark.parametrize("summary", ["Canceled: Upgrade", "CANCELLED:Upgrade"])
+async def test_a_title_says_only_once_that_it_is_cancelled(gateway, attach, summary):
+    attach("ical").plan(summary, 2)
+    await gateway.poll()
+    assert "SUMMARY:Cancelled: alpha: Upgrade\r\n" in (await gateway.get("/calendar.ics")).text

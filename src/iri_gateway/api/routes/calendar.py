@@ -12,7 +12,7 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.entries import IncidentEntry, entries_of, gateway_name
 from iri_gateway.cache.reading.pages import Sort
 from iri_gateway.model.records import IncidentType, Resolution
-from iri_gateway.model.times import EPOCH
+from iri_gateway.model.times import EPOCH, format_time
 
 MOST_ENTRIES = 2000
 MOST_BYTES = 32 * 1024 * 1024
@@ -27,31 +27,47 @@ _BYTES_KEPT = 16 * 1024 * 1024
 async def get_calendar(call: Call) -> Answer:
     defaults = _defaults(call)
     latest = defaults, (("start", True),)
-    events, is_cut = await _events(call, latest)
-    if is_cut:  # what is running or near matters more than what is far ahead
+    events, cut_at = await _events(call, latest)
+    if cut_at:  # what is running or near matters more than what is far ahead
         nearest = defaults | {"counting_from": call.now}, (("start", False),)
-        events, _ = await _events(call, nearest, latest)
+        events, cut_at = await _events(call, nearest, latest)
 
     calendar = Calendar()
     calendar.add("version", "2.0")
     calendar.add("prodid", f"-//iri-gateway//{__version__}//EN")
     calendar.add("x-wr-calname", _Text(gateway_name(call)))
+    if known_until := min(filter(None, [cut_at, *_unread_since(call)]), default=None):
+        calendar.add("x-iri-known-until", format_time(max(known_until, EPOCH)))
     calendar.add_component(_utc())  # a calendar must have a component, even without entries
     body = b"".join([calendar.to_ical().removesuffix(_END), *events, _END])
     return Answer(body, call.version)
 
 
-async def _events(call: Call, *queries: tuple[dict[str, Any], Sort]) -> tuple[list[bytes], bool]:
-    """Return the events that fit, from each query in turn, and whether any was left out."""
+async def _events(
+    call: Call, *queries: tuple[dict[str, Any], Sort]
+) -> tuple[list[bytes], datetime | None]:
+    """Return the events that fit, from each query in turn.
+
+    If the first query's do not all fit, also return the start of the first that was left out.
+    """
     found, size = dict[str, tuple[datetime, bytes]](), 0
-    for filters, sort in queries:
+    for number, (filters, sort) in enumerate(queries):
         async for entry in entries_of(call, filters, sort, MOST_ENTRIES + 1):
             if entry.id not in found:
                 event = _event(entry)
                 if (size := size + len(event)) > MOST_BYTES or len(found) == MOST_ENTRIES:
-                    return [event for _, event in sorted(found.values())], True
+                    cut_at = entry.start if number == 0 else None
+                    return [event for _, event in sorted(found.values())], cut_at
                 found[entry.id] = entry.start, event
-    return [event for _, event in sorted(found.values())], False
+    return [event for _, event in sorted(found.values())], None
+
+
+def _unread_since(call: Call) -> list[datetime | None]:
+    """Return, for each facility, since when its maintenance may have gone unseen, if it may."""
+    return [
+        EPOCH if state.calendar_reach is None else call.selection.view.blind_since(state)
+        for state in call.selection.facilities
+    ]
 
 
 def _defaults(call: Call) -> dict[str, Any]:

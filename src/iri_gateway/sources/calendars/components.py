@@ -30,6 +30,7 @@ class Components:
         self.events: list[list[str]] = []
         self.zones: list[list[str]] = []
         self.zone_name = ""  # X-WR-TIMEZONE
+        self.known_until = ""  # X-IRI-KNOWN-UNTIL, by which a gateway marks an incomplete list
         if _INDENTED_ENTRY.search(body):  # it would pass for the rest of the line before it
             raise Unusable("an entry does not begin a line; are its lines indented?")
         # A line may be folded within a character, so it is unfolded before it is decoded.
@@ -56,6 +57,8 @@ class Components:
                     zone = []
                 case _ if line.upper().startswith("X-WR-TIMEZONE"):
                     self.zone_name = line.partition(":")[2].strip()
+                case _ if line.upper().startswith("X-IRI-KNOWN-UNTIL"):
+                    self.known_until = line.partition(":")[2].strip()
                 case _ if zone:
                     zone.append(line)
                 case _ if _WANTED.match(line):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
-from iri_gateway.model.times import LATEST, format_time, in_utc, shifted
+from iri_gateway.model.times import EPOCH, LATEST, format_time, in_utc, parse_time_or_none, shifted
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.components import Components, uid_of
 from iri_gateway.sources.calendars.contents import (
@@ -37,6 +37,9 @@ class Expander:
         self._zones = Zones(self._calendar, request)
         self._window = request.window
         self._contents = Contents(request.window)
+        if known_until := self._calendar.known_until:
+            until = min(parse_time_or_none(known_until) or EPOCH, request.window.until)
+            self._contents.window = request.window._replace(until=until)
         self._entries: dict[Entry, Entry] = {}  # so that occurrences share theirs
 
     def expand(self) -> Contents:

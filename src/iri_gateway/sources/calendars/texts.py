@@ -14,7 +14,7 @@ from iri_gateway.sources.translation.markup import plain_text
 _LISTS = re.compile("CATEGORIES|X-MAINTNOTE-OBJECT-ID", re.IGNORECASE)
 _CANCELLED = re.compile("cancell?ed", re.IGNORECASE)
 # Outlook cancels an entry by changing its summary, and leaves its STATUS as it was.
-_CANCELLED_SUMMARY = re.compile(r"cancell?ed\s*:", re.IGNORECASE)
+_CANCELLED_SUMMARY = re.compile(r"\Acancell?ed\s*:\s*", re.IGNORECASE)
 
 
 class Texts:
@@ -62,7 +62,7 @@ class Texts:
             len(str(text)) > limits.NAMING_TEXT for text in (location, *self._all("SUMMARY"))
         )
         return Entry(
-            summary=first("SUMMARY"),
+            summary=_CANCELLED_SUMMARY.sub("", first("SUMMARY")),  # the status says that
             description=(plain_text(first("DESCRIPTION")) or "")[: limits.DESCRIPTION] or None,
             location=location[: limits.NAMING_TEXT],
             categories=tuple(filter(None, (str(name).strip() for name in categories))),

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from iri_gateway import server
 from iri_gateway.config.settings import Settings
 from iri_gateway.demo.simulators.federation import Host
+from support.calendars import Ical, event
 from support.clock import START
 from support.federations import NORTH, Osg
 from support.gateway import ROOT
@@ -107,6 +108,42 @@ async def test_the_summary_is_never_all_well_while_something_is_unknown(gateway,
     assert (await summary(gateway))[1:] == [
         "Unknown: dark is pending: it has never been read successfully.",
         "Unknown: alpha/resource cpu - not read since 2026-03-01 12:00",
+    ]
+
+
+async def test_the_summary_warns_of_an_entry_ahead_that_cannot_be_read(gateway, clock):
+    feed = Ical("alpha", clock)
+    gateway.attach(feed, **feed.settings)
+    feed.serve(event("a", "DTSTART:20260303T000000Z", "DTEND:soon", "SUMMARY:Upgrade"))
+    now, coming = (await summary(gateway))[1:]
+    assert now == "No problem is known now."
+    assert coming.startswith("Unknown from 2026-03-03 00:00 for 30d: alpha/alpha")
+
+
+async def test_the_summary_warns_of_a_restricted_dependencys_maintenance(gateway):
+    gateway.add("hpc", access="restricted", depends_on={"cpu": ["vault/cpu"]})
+    plan(gateway.add("vault", access="restricted"), "Secret", ["cpu"], 24, 26)
+    gateway.settings["readers"] = [{"token": "ops", "facilities": ["hpc", "vault"]}]
+    lines = await summary(gateway, headers={"Authorization": "Bearer ops"}, facility="hpc")
+    assert lines[-1].startswith("Down from 2026-03-02 12:00 for 2h: hpc/resource cpu - It depends")
+
+
+async def test_the_summary_gives_each_resource_its_own_dependency(gateway):
+    hpc = gateway.add("hpc", depends_on={"a": ["far/disk"], "b": ["far/net"]})
+    far = gateway.add("far")
+    for own, needed in (("a", "disk"), ("b", "net")):
+        hpc.resource(own, name=own)
+        far.resource(needed, name=needed, current_status="down")
+    assert [line.partition(",")[0] for line in (await summary(gateway, facility="hpc"))[1:]] == [
+        "Down: hpc/a - It depends on far/disk",
+        "Down: hpc/b - It depends on far/net",
+    ]
+
+
+async def test_the_summary_of_only_what_is_out_of_service_is_not_all_well(gateway, alpha):
+    alpha.resource("old", out_of_service=True)
+    assert (await summary(gateway, resource="alpha/old"))[1:] == [
+        "Unknown: alpha/old - It is out of service."
     ]
 
 

@@ -8,12 +8,13 @@ from functools import partial
 from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.targets import outlooks_of, targets_of
 from iri_gateway.availability.members import Target
+from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Cause, Span, Verdict
 from iri_gateway.cache.reading.resources import Place, places
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.times import LATEST
-from iri_gateway.verdicts.reasons import summary_of
+from iri_gateway.verdicts.reasons import summary_of, unless_open
 
 MOST_LINES, LINE_LENGTH = 12, 80
 
@@ -65,9 +66,9 @@ async def get_summary(call: Call) -> Answer:
     targets, zone = await targets_of(call), call.query.get("tz", UTC)
     problems = await _problems(call, targets)
     gaps = dict.fromkeys(
-        f"Unknown: {target.name} - {gap.message}" if target.name else f"Unknown: {gap.message}"
+        f"Unknown: {target.name} - {message}" if target.name else f"Unknown: {message}"
         for target in targets
-        for gap in target.gaps
+        for message in _gaps(target)
     )
     present = sorted(
         (problem for problem in problems if not problem.start),
@@ -82,6 +83,13 @@ async def get_summary(call: Call) -> Answer:
     return Answer(text.encode(), call.version, _HEADERS)
 
 
+def _gaps(target: Target) -> list[str]:
+    """Return why a target is unknown, where none of its resources will have a line to say so."""
+    if not target.gaps and all(resource.out_of_service for resource in target.resources):
+        return ["It is out of service." if target.name else "All resources are out of service."]
+    return [gap.message for gap in target.gaps]
+
+
 async def _problems(call: Call, targets: list[Target]) -> list[_Problem]:
     now, states = call.now, call.selection.view.states
     sites = await call.cache.read(partial(places, facilities=call.selection.ids))
@@ -92,6 +100,8 @@ async def _problems(call: Call, targets: list[Target]) -> list[_Problem]:
     ) -> None:
         site: str | None = None
         cause: Hashable = span.incident.id if span.incident else (span.cause, span.quote)
+        if span.cause is Cause.DEPENDENCY or span.subject:  # the line names what it is about
+            cause = cause, span.subject, span.origin and span.origin.name
         # A federation declares one downtime for each of a site's resources.
         if (
             span.cause is Cause.INCIDENT
@@ -109,7 +119,21 @@ async def _problems(call: Call, targets: list[Target]) -> list[_Problem]:
                 if span.incident and span.start <= now + _LOOKS_AHEAD:
                     end = None if span.incident.end == LATEST else span.end
                     add(outlook.resource, span, span.start, end)
+            if other := _next_without_incident(outlook, now):
+                add(outlook.resource, other, other.start, unless_open(other.end))
     return list(found.values())
+
+
+def _next_without_incident(outlook: Outlook, now: datetime) -> Span | None:
+    """Return the first trouble ahead that has no incident to show, as when that cannot be read."""
+    ahead = (
+        span
+        for span in outlook.reasons
+        if not span.incident
+        and now < span.start <= now + _LOOKS_AHEAD
+        and span.root_cause is not Cause.BEYOND_FORECAST
+    )
+    return min(ahead, key=lambda span: span.start, default=None)
 
 
 def _fitted(present: list[str], coming: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from iri_gateway.demo.simulators.iri import Dialect
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import parse_time
 from support.clock import VirtualClock
 from support.gateway import Gateway
@@ -22,10 +22,10 @@ LATENESS = st.sampled_from([0, 0, 15, 86_400, -86_400])  # prompt, late, backdat
 
 class EtagFollower:
     def __init__(self):
-        self.etags, self.copy = {}, {kind: {} for kind in Kind}
+        self.etags, self.copy = {}, {kind: {} for kind in ObjectType}
 
     async def follow(self, gateway):
-        for kind in Kind:
+        for kind in ObjectType:
             response = await gateway.get(kind.path, {"If-None-Match": self.etags.get(kind, "")})
             if response.status_code != 304:
                 self.etags[kind] = response.headers["ETag"]
@@ -34,10 +34,10 @@ class EtagFollower:
 
 class ModifiedSinceFollower:
     def __init__(self):
-        self.since, self.copy = {}, {kind: {} for kind in Kind}
+        self.since, self.copy = {}, {kind: {} for kind in ObjectType}
 
     async def follow(self, gateway):
-        for kind in Kind:
+        for kind in ObjectType:
             response = await gateway.get(
                 kind.path, modified_since=self.since.get(kind, "1970-01-01")
             )
@@ -53,7 +53,7 @@ class ModifiedSinceFollower:
 
 class ChangesFollower:
     def __init__(self):
-        self.cursor, self.copy = None, {kind: {} for kind in Kind}
+        self.cursor, self.copy = None, {kind: {} for kind in ObjectType}
 
     async def follow(self, gateway):
         changes, self.cursor = await gateway.follow(self.cursor, limit=7)
@@ -104,7 +104,7 @@ class Federation(RuleBasedStateMachine):
             self.runner.run(self.gateway.poll(id))
             assert name in self.runner.run(self.gateway.ids("/status/events", facility=id))
 
-    @rule(id=FACILITIES, kind=st.sampled_from(Kind), number=NUMBERS, silently=st.booleans())
+    @rule(id=FACILITIES, kind=st.sampled_from(ObjectType), number=NUMBERS, silently=st.booleans())
     def edit(self, id, kind, number, silently):
         if items := list(self.upstreams[id].items[kind].values()):
             item = items[number % len(items)]
@@ -169,7 +169,7 @@ class Federation(RuleBasedStateMachine):
         assert {f["state"] for f in await self.gateway.json("/facilities")} == {"ok"}
         for follower in self.followers:
             await follower.follow(self.gateway)
-        for kind in Kind:
+        for kind in ObjectType:
             served = {found["id"]: found for found in await self.gateway.json(kind.path)}
             assert {
                 (found["facility"], found["source_id"]): essence(found)

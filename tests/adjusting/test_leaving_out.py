@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from iri_gateway.cli import main
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.kinds.registry import SOURCES
 from support.calendars import Ical, march
 from support.kinds import KINDS
@@ -30,7 +30,7 @@ def load(request, gateway, adjust):
 
 
 async def everything(gateway):
-    paths = (Kind.RESOURCE.path, Kind.INCIDENT.path, Kind.EVENT.path)
+    paths = (ObjectType.RESOURCE.path, ObjectType.INCIDENT.path, ObjectType.EVENT.path)
     fields = "id", "name", "current_status", "resource_uris", "withdrawn_at"
     return [[o.get(f) for f in fields] for path in paths for o in await gateway.walk(path)]
 
@@ -197,13 +197,13 @@ async def test_every_kind_loses_what_is_left_out_and_gets_it_back(
         upstream.report(clock.now() - timedelta(minutes=minutes))
     await gateway.poll()
     before = await everything(gateway)
-    path = Kind.RESOURCE.path if key == "exclude" else Kind.INCIDENT.path
+    path = ObjectType.RESOURCE.path if key == "exclude" else ObjectType.INCIDENT.path
     if not (ids := await gateway.ids(path)):
         pytest.skip("this kind has no incidents")
 
     await adjust(**{key: ids})
     for _ in range(3):
-        assert await gateway.ids(path) == await gateway.ids(Kind.INCIDENT.path) == []
+        assert await gateway.ids(path) == await gateway.ids(ObjectType.INCIDENT.path) == []
         await gateway.poll()
         state = await gateway.state()
         assert (state.get("last_error"), state.get("warning")) == (None, None)

@@ -7,7 +7,14 @@ from icalendar import Calendar
 
 from iri_gateway.model.kinds import KINDS, Traits
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import AddedBy, Incident, IncidentType, Kind, Resolution, Status
+from iri_gateway.model.records import (
+    AddedBy,
+    Incident,
+    IncidentType,
+    ObjectType,
+    Resolution,
+    Status,
+)
 
 
 @pytest.fixture
@@ -20,7 +27,7 @@ async def store(gateway, added_by, resources):
     """A maintenance that ends as it starts."""
     await gateway.poll()
     reading, start = Reading({}, gateway.clock.now()), gateway.clock.now().replace(year=2100)
-    reading.listings[Kind.INCIDENT].records["works"] = Incident(
+    reading.listings[ObjectType.INCIDENT].records["works"] = Incident(
         source_id="works",
         source_uri="https://alpha.test/works",
         status=Status.DOWN,

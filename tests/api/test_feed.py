@@ -3,7 +3,7 @@ import pytest
 
 from iri_gateway.api.routes.feed import MOST_ENTRIES
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.gateway import API, ROOT
 
 
@@ -127,7 +127,9 @@ async def test_a_restricted_incident_links_to_the_api_as_the_dashboard_lacks_it(
     await gateway.poll()
     assert await titles(gateway) == []
     (entry,) = (await read(gateway, headers={"Authorization": "Bearer ops"})).entries
-    assert entry.link == f"{API}/status/incidents/{gateway_id('vault', Kind.INCIDENT, 'secret')}"
+    assert (
+        entry.link == f"{API}/status/incidents/{gateway_id('vault', ObjectType.INCIDENT, 'secret')}"
+    )
 
 
 async def test_a_cancelled_maintenance_says_so_first(gateway, alpha, clock):

@@ -7,7 +7,7 @@ from iri_gateway.api.routes.description import description_routes
 from iri_gateway.api.routes.service import service_routes
 from iri_gateway.config.settings import Settings
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.gateway import ROOT
 
 
@@ -47,14 +47,14 @@ def every_path(gateway, facility, id):
     assert len(table) > 40
     for route in table:
         path = re.sub(r"\{facility(_id)?\}", facility, route.path)
-        for kind in Kind:
+        for kind in ObjectType:
             path = path.replace(f"{{{kind}_id}}", id(kind))
         if path.endswith("/windows"):
-            path += f"?duration=1h&resource_id={id(Kind.RESOURCE)}"
+            path += f"?duration=1h&resource_id={id(ObjectType.RESOURCE)}"
         elif path.endswith(".ics"):
             path += "?type=unplanned"
         elif path.endswith(".svg"):
-            path += f"?resource={facility}/{id(Kind.RESOURCE)}"
+            path += f"?resource={facility}/{id(ObjectType.RESOURCE)}"
         elif path.endswith("/stream"):
             path += f"?cursor={gateway.first_cursor}"
         yield ROOT + path.replace("{asset}", "favicon-32x32.png")
@@ -65,7 +65,7 @@ def everything_in(response):
 
 
 async def test_no_route_shows_an_outsider_anything_of_it(gateway, vault):
-    ours = [gateway_id("vault", kind, id) for kind in Kind for id in ("shared", "HIDDEN")]
+    ours = [gateway_id("vault", kind, id) for kind in ObjectType for id in ("shared", "HIDDEN")]
     spellings = [
         lambda kind: "shared",
         lambda kind: "HIDDEN",
@@ -247,7 +247,7 @@ async def test_a_token_that_is_listed_twice_gains_nothing_by_a_reload(gateway, v
 
 async def test_its_ids_do_not_hide_a_public_object_with_the_same_source_id(gateway, alpha, vault):
     """A facility that is itself a gateway has such ids."""
-    id = gateway_id("vault", Kind.RESOURCE, "HIDDEN")
+    id = gateway_id("vault", ObjectType.RESOURCE, "HIDDEN")
     alpha.resource(id)
     alpha.event("relayed", id)
     await gateway.poll()

@@ -11,7 +11,7 @@ from iri_gateway.cache.reading import changes, pages
 from iri_gateway.cache.writing import polls
 from iri_gateway.cache.writing.table import Table
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Event, Kind, Status
+from iri_gateway.model.records import Event, ObjectType, Status
 from iri_gateway.sources.http import limits
 from support.kinds import KINDS
 
@@ -85,7 +85,7 @@ async def test_storing_and_rendering_again_take_little_memory(gateway, alpha, cl
         for id in map(str, range(200)):
             fields = {"status": Status.UP, "occurred_at": clock.now(), "resource": "late"}
             event = Event(source_id=id, source_uri="", description=description, **fields)
-            read.listings[Kind.EVENT].records[id] = event
+            read.listings[ObjectType.EVENT].records[id] = event
         return read
 
     with holding_at_most(200 * len(TEXT) / 2):

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from iri_gateway.cache.reading import pages, pool
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 FACILITIES = ("alpha", "beta", "gamma")
 
@@ -112,7 +112,7 @@ async def test_work_does_not_grow_with_the_history(gateway, alpha, clock, monkey
 
 @pytest.mark.parametrize("filters", [{}, {"status": ["unknown"]}])
 async def test_the_total_fits_a_page_that_is_newer_than_its_view(gateway, upstreams, filters):
-    cache, query = gateway.reader, pages.Query(Kind.EVENT, filters)
+    cache, query = gateway.reader, pages.Query(ObjectType.EVENT, filters)
     selection = cache.view.only(set(FACILITIES))
 
     async def page():

@@ -11,7 +11,7 @@ import pytest
 from iri_gateway.api.openapi.schemas import SCHEMAS
 from iri_gateway.demo.simulators.base import Reply, json_reply
 from iri_gateway.model.polls import Outcome
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import SOURCES, read_facility
 from support.kinds import PERSON, SECRET
@@ -20,7 +20,7 @@ from support.kinds import PERSON, SECRET
 @pytest.fixture(params=SOURCES)
 def upstream(request, attach, ago):
     upstream = attach(request.param)
-    upstream.reports = getattr(upstream, "reports", Kind.EVENT)
+    upstream.reports = getattr(upstream, "reports", ObjectType.EVENT)
     upstream.reported = [upstream.report(ago(60 - n)) for n in range(5)]
     return upstream
 
@@ -43,7 +43,7 @@ async def has_everything(gateway, upstream):
 async def test_the_first_load_gives_whole_objects_whose_links_resolve(gateway, upstream):
     assert await gateway.poll() is Outcome.CHANGED
     assert await has_everything(gateway, upstream)
-    for kind in Kind:
+    for kind in ObjectType:
         for found in await gateway.json(kind.path):
             jsonschema.validate(found, SCHEMAS[kind.title()])
             links = [found.get(name) for name in ("resource_uri", "incident_uri", "site_uri")]

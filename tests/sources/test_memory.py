@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from iri_gateway.config.settings import Settings
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility
@@ -123,5 +123,5 @@ async def test_a_poll_holds_its_budget_and_one_body(gateway, alpha, clock, monke
     with traced():
         reading = await read({})
         _, peak = tracemalloc.get_traced_memory()
-    assert reading.listings[Kind.EVENT].records
+    assert reading.listings[ObjectType.EVENT].records
     assert peak < budget + 1.5 * page

@@ -5,7 +5,7 @@ import pytest
 from iri_gateway.cli.probe import probe
 from iri_gateway.config.settings import Settings
 from iri_gateway.model.polls import Outcome
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.polling import poller
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
@@ -205,7 +205,7 @@ async def test_a_checkpoint_without_bookmarks_loads(gateway, attach, ago, clock,
     id = attach(kind).report(ago(5))
     (facility,) = Settings(facilities=[gateway.facilities["alpha"]]).facilities
     reading = await read_facility(Client(facility, clock), facility, RELEASED[kind], full=False)
-    assert (reading.errors, list(reading.listings[Kind.EVENT].records)) == ([], [id])
+    assert (reading.errors, list(reading.listings[ObjectType.EVENT].records)) == ([], [id])
 
 
 async def test_the_probe_shows_the_warning(gateway, alpha):

@@ -6,7 +6,7 @@ import pytest
 
 from iri_gateway.demo.simulators.base import Reply, problem
 from iri_gateway.model.polls import Outcome
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import format_http_date
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.kinds.iri.translate import Translator
@@ -68,7 +68,7 @@ async def test_rows_that_move_between_pages_are_all_read(gateway, alpha, moves):
         rows = list(in_order)
         for _ in range(moves):
             rows.append(rows.pop(chance.randrange(len(rows))))
-        alpha.items[Kind.EVENT] = dict(rows)
+        alpha.items[ObjectType.EVENT] = dict(rows)
 
     alpha.fault = move_rows
     assert await gateway.poll() is Outcome.CHANGED

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from iri_gateway.demo.simulators.base import Reply
 from iri_gateway.demo.simulators.ical import IcalServer
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.simulated import Simulated
 from support.truths import NAMES
 
@@ -12,7 +12,7 @@ PATH_SECRET = "CANARY-4f1b"
 
 
 class Ical(Simulated, IcalServer):
-    reports = Kind.INCIDENT
+    reports = ObjectType.INCIDENT
     reads_only_news = False
 
     def __init__(self, id, clock):

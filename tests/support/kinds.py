@@ -1,7 +1,7 @@
 """A simulated facility of each kind, all with the same few verbs.
 
 `report(at)` adds an event and returns its source id, and `report_bad(at)` adds one that cannot be
-read. Where a kind has no log of events, `reports` is Kind.INCIDENT, and they add incidents.
+read. Where a kind has no log of events, `reports` is ObjectType.INCIDENT, and they add incidents.
 `reads_only_news` is false where each poll reads everything that is current.
 `settings` are what the facility's configuration needs beside its id and url.
 `start_empty`, `put` and `plan_work` are described in support/simulated.py.

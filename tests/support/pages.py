@@ -4,7 +4,7 @@ import json
 import os
 from datetime import timedelta
 
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.simulated import Simulated
 from support.simulators.pages import (
     DocumentServer,
@@ -16,7 +16,7 @@ from support.simulators.pages import (
 
 
 class _Page(Simulated):
-    reports = Kind.INCIDENT
+    reports = ObjectType.INCIDENT
     reads_only_news = False
     has_groups = moves_resources = True
     work_may_be_degraded = False

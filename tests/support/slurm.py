@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from iri_gateway.model.records import Kind, Resource
+from iri_gateway.model.records import ObjectType, Resource
 from iri_gateway.model.times import format_time
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.kinds.registry import read_facility
@@ -22,7 +22,7 @@ BOTH_SHAPES = pytest.mark.parametrize("slurm", [OLD, NEW], indirect=True)
 class Slurm(Simulated, SlurmServer):
     """`batch` has the nodes n01 to n20, and `gpu` has n19 to n22."""
 
-    reports = Kind.INCIDENT
+    reports = ObjectType.INCIDENT
     reads_only_news = False
 
     def __init__(self, id, clock):
@@ -79,4 +79,4 @@ def iso(**offset):
 async def max_walltimes(facility, clock):
     """Reads the cluster once, and returns each partition's limit."""
     reading = await read_facility(Client(facility, clock), facility, {}, full=True)
-    return {r.name: r.max_walltime for r in reading.listings[Kind.RESOURCE].of(Resource)}
+    return {r.name: r.max_walltime for r in reading.listings[ObjectType.RESOURCE].of(Resource)}

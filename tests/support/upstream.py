@@ -1,5 +1,5 @@
 from iri_gateway.demo.simulators.iri import Dialect, IriServer
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.simulated import Simulated
 
 
@@ -13,17 +13,19 @@ class Upstream(Simulated, IriServer):
         self.site("main")
         self.resource("cpu")
 
-    events = property(lambda self: self.items[Kind.EVENT])
-    incidents = property(lambda self: self.items[Kind.INCIDENT])
-    resources = property(lambda self: self.items[Kind.RESOURCE])
-    sites = property(lambda self: self.items[Kind.SITE])
+    events = property(lambda self: self.items[ObjectType.EVENT])
+    incidents = property(lambda self: self.items[ObjectType.INCIDENT])
+    resources = property(lambda self: self.items[ObjectType.RESOURCE])
+    sites = property(lambda self: self.items[ObjectType.SITE])
 
     def site(self, id, **fields):
-        return self._put(Kind.SITE, id, {"operating_organization": "Lab"} | fields)
+        return self._put(ObjectType.SITE, id, {"operating_organization": "Lab"} | fields)
 
     def resource(self, id, site="main", **fields):
         usual = {"resource_type": "compute", "current_status": "up"}
-        return self._put(Kind.RESOURCE, id, usual | {"site_uri": self.to(Kind.SITE, site)} | fields)
+        return self._put(
+            ObjectType.RESOURCE, id, usual | {"site_uri": self.to(ObjectType.SITE, site)} | fields
+        )
 
     def incident(self, id, resources=("cpu",), events=(), **fields):
         usual = {
@@ -31,19 +33,19 @@ class Upstream(Simulated, IriServer):
             "type": "unplanned",
             "resolution": "unresolved",
             "start": self.clock.iso(),
-            "resource_uris": [self.to(Kind.RESOURCE, resource) for resource in resources],
-            "event_uris": [self.to(Kind.EVENT, event) for event in events],
+            "resource_uris": [self.to(ObjectType.RESOURCE, resource) for resource in resources],
+            "event_uris": [self.to(ObjectType.EVENT, event) for event in events],
         }
-        return self._put(Kind.INCIDENT, id, usual | fields)
+        return self._put(ObjectType.INCIDENT, id, usual | fields)
 
     def event(self, id, resource="cpu", incident=None, **fields):
         usual = {
             "status": "down",
             "occurred_at": self.clock.iso(),
-            "resource_uri": self.to(Kind.RESOURCE, resource),
-            "incident_uri": self.to(Kind.INCIDENT, incident),
+            "resource_uri": self.to(ObjectType.RESOURCE, resource),
+            "incident_uri": self.to(ObjectType.INCIDENT, incident),
         }
-        return self._put(Kind.EVENT, id, usual | fields)
+        return self._put(ObjectType.EVENT, id, usual | fields)
 
     def history(self, count, incidents=1):
         """Events of yesterday, all under one stamp, which every dialect can list."""

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import pytest
 
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from support.calendars import Ical
 from support.hook import Hook
 from support.kinds import KINDS, RELEASED_KINDS, Iri, settings_on
@@ -79,7 +79,7 @@ class Format2(Scenario):
         facilities = {id: KINDS[id](id, CLOCK) for id in ELEVEN_KINDS}
         facilities |= {id: Iri(id, CLOCK) for id in ("paused", "silent", "quiet", "untidy")}
         for facility in facilities.values():
-            if getattr(facility, "reports", Kind.EVENT) is Kind.EVENT:
+            if getattr(facility, "reports", ObjectType.EVENT) is ObjectType.EVENT:
                 for hours in (30, 20, 10):
                     facility.report(at(hours=-hours))
         for id in ("iri", "paused", "silent", "quiet", "untidy"):

@@ -49,7 +49,7 @@ from iri_gateway.api.routes import (
 from iri_gateway.api.versions import ApiVersion
 from iri_gateway.availability.spans import Verdict
 from iri_gateway.cache.reading.filters import SORT_KEYS
-from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
+from iri_gateway.model.records import IncidentType, ObjectType, Resolution, ResourceType, Status
 
 Handler = Callable[[Call], Awaitable[Answer]]
 
@@ -71,7 +71,9 @@ class Operation:
     parameters: tuple[Parameter, ...]
     schema: str
     is_list: bool
-    reads: tuple[Kind, ...]  # whose changes can alter the answer; none: the facilities' states
+    reads: tuple[
+        ObjectType, ...
+    ]  # whose changes can alter the answer; none: the facilities' states
     by_the_clock: bool = False  # then no commit's version says that its answer still holds
     tagged_by_body: bool = False  # it goes by the clock, but seldom changes: its body gives an ETag
     media_type: str = "application/json"
@@ -124,7 +126,7 @@ _WALLTIME = Parameter(
 )
 
 _FILTERS = {
-    Kind.EVENT: (
+    ObjectType.EVENT: (
         _STATUS,
         _RESOURCE_ID,
         Parameter("incident_id", IDS, "Naming any of these incidents."),
@@ -132,7 +134,7 @@ _FILTERS = {
         Parameter("to", END_TIME, "Occurred at or before this time."),
         Parameter("time", TIME, "Occurred at exactly this instant."),
     ),
-    Kind.INCIDENT: (
+    ObjectType.INCIDENT: (
         _STATUS,
         Parameter("type", choices(IncidentType), "Of any of these types."),
         Parameter("resolution", choices(Resolution), "With any of these resolutions."),
@@ -143,14 +145,14 @@ _FILTERS = {
         Parameter("to", END_TIME, "Starting at or before this time."),
         Parameter("time", TIME, "Started and not yet ended at this time."),
     ),
-    Kind.RESOURCE: (
+    ObjectType.RESOURCE: (
         Parameter("current_status", choices(Status), "With any of these statuses."),
         Parameter("resource_type", choices(ResourceType), "Of any of these types."),
         Parameter("group", TEXT, "In this group, in any letter case."),
         Parameter("capability", LINKS, "With any of these ids in capability_uris."),
         Parameter("site_id", IDS, "At any of these sites."),
     ),
-    Kind.SITE: (Parameter("short_name", TEXT, "With this short name, in any letter case."),),
+    ObjectType.SITE: (Parameter("short_name", TEXT, "With this short name, in any letter case."),),
 }
 
 
@@ -168,16 +170,20 @@ def _paging(sort_keys: Iterable[str], default_limit: int | None) -> tuple[Parame
     )
 
 
-def _list(kind: Kind, path: str, id: str, summary: str, *, of_incident: bool = False) -> Operation:
+def _list(
+    kind: ObjectType, path: str, id: str, summary: str, *, of_incident: bool = False
+) -> Operation:
     paging = _paging(SORT_KEYS[kind], objects.DEFAULT_LIMIT)
     parameters = (*_common(kind.title()), *_BY_TEXT, *_FILTERS[kind], *paging)
     handler = partial(objects.list_of_incident if of_incident else objects.list_objects, kind)
-    reads = (kind, Kind.INCIDENT) if of_incident else (kind,)
+    reads = (kind, ObjectType.INCIDENT) if of_incident else (kind,)
     return Operation(path, id, summary, handler, parameters, kind.title(), True, reads)
 
 
-def _one(kind: Kind, path: str, id: str, summary: str, handler: Handler | None = None) -> Operation:
-    reads = tuple(Kind) if handler else (kind,)
+def _one(
+    kind: ObjectType, path: str, id: str, summary: str, handler: Handler | None = None
+) -> Operation:
+    reads = tuple(ObjectType) if handler else (kind,)
     handler = handler or partial(objects.get_object, kind)
     return Operation(path, id, summary, handler, _common(kind.title()), kind.title(), False, reads)
 
@@ -208,53 +214,53 @@ def _document(
     )
 
 
-_OF_ENTRIES = _FACILITY, _RESOURCE, *_BY_TEXT, *_FILTERS[Kind.INCIDENT]
+_OF_ENTRIES = _FACILITY, _RESOURCE, *_BY_TEXT, *_FILTERS[ObjectType.INCIDENT]
 _EVENT = "/status/events/{event_id}"
 _INCIDENT = "/status/incidents/{incident_id}"
 
 # The two ids that end in ByIncident on the flat routes are the official OpenAPI's.
 OPERATIONS = (
-    _list(Kind.EVENT, "/status/events", "getEventsByIncident", "List events"),
-    _one(Kind.EVENT, _EVENT, "getEventByIncident", "Get an event"),
+    _list(ObjectType.EVENT, "/status/events", "getEventsByIncident", "List events"),
+    _one(ObjectType.EVENT, _EVENT, "getEventByIncident", "Get an event"),
     _one(
-        Kind.RESOURCE,
+        ObjectType.RESOURCE,
         f"{_EVENT}/resource",
         "getResourceByEvent",
         "Get an event's resource",
-        partial(objects.get_named_by_event, Kind.RESOURCE),
+        partial(objects.get_named_by_event, ObjectType.RESOURCE),
     ),
     _one(
-        Kind.INCIDENT,
+        ObjectType.INCIDENT,
         f"{_EVENT}/incident",
         "getIncidentByEvent",
         "Get an event's incident",
-        partial(objects.get_named_by_event, Kind.INCIDENT),
+        partial(objects.get_named_by_event, ObjectType.INCIDENT),
     ),
-    _list(Kind.INCIDENT, "/status/incidents", "getIncidents", "List incidents"),
-    _one(Kind.INCIDENT, _INCIDENT, "getIncident", "Get an incident"),
+    _list(ObjectType.INCIDENT, "/status/incidents", "getIncidents", "List incidents"),
+    _one(ObjectType.INCIDENT, _INCIDENT, "getIncident", "Get an incident"),
     _list(
-        Kind.RESOURCE,
+        ObjectType.RESOURCE,
         f"{_INCIDENT}/resources",
         "getIncidentResources",
         "List an incident's resources",
         of_incident=True,
     ),
     _list(
-        Kind.EVENT,
+        ObjectType.EVENT,
         f"{_INCIDENT}/events",
         "getIncidentEvents",
         "List an incident's events",
         of_incident=True,
     ),
     _one(
-        Kind.EVENT,
+        ObjectType.EVENT,
         f"{_INCIDENT}/events/{{event_id}}",
         "getIncidentEvent",
         "Get one of an incident's events",
         objects.get_event_of_incident,
     ),
-    _list(Kind.RESOURCE, "/status/resources", "getResources", "List resources"),
-    _one(Kind.RESOURCE, "/status/resources/{resource_id}", "getResource", "Get a resource"),
+    _list(ObjectType.RESOURCE, "/status/resources", "getResources", "List resources"),
+    _one(ObjectType.RESOURCE, "/status/resources/{resource_id}", "getResource", "Get a resource"),
     _state(
         "Facility",
         "/facility",
@@ -262,8 +268,8 @@ OPERATIONS = (
         "Get the gateway's record, or at a facility's base URL that facility's",
         facilities.get_facility_record,
     ),
-    _list(Kind.SITE, "/facility/sites", "getSites", "List sites"),
-    _one(Kind.SITE, "/facility/sites/{site_id}", "getSite", "Get a site"),
+    _list(ObjectType.SITE, "/facility/sites", "getSites", "List sites"),
+    _one(ObjectType.SITE, "/facility/sites/{site_id}", "getSite", "Get a site"),
     _state(
         "FacilityState",
         "/facilities",
@@ -294,7 +300,7 @@ OPERATIONS = (
         ),
         "Changes",
         is_list=False,
-        reads=tuple(Kind),
+        reads=tuple(ObjectType),
     ),
     Operation(
         "/changes/stream",
@@ -307,7 +313,7 @@ OPERATIONS = (
         ),
         "Text",
         is_list=False,
-        reads=tuple(Kind),
+        reads=tuple(ObjectType),
         by_the_clock=True,
         media_type="text/event-stream",
     ),
@@ -359,7 +365,7 @@ OPERATIONS = (
             _OPTION,
             _EXISTING_IDS,
             *_BY_TEXT,
-            *_FILTERS[Kind.RESOURCE],
+            *_FILTERS[ObjectType.RESOURCE],
             _FROM,
             Parameter("to", END_TIME, "The end; by default the same as the start."),
             Parameter("duration", DURATION, "The period's length, in place of its end."),

@@ -26,7 +26,7 @@ from iri_gateway.cache.reading.reader import CacheReader
 from iri_gateway.cache.reading.resources import site_names
 from iri_gateway.cache.view import View
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.outlooks import Verdicts, version_of
 from iri_gateway.verdicts.reasons import brief_fields, summary_of
@@ -107,7 +107,7 @@ class Overviews:
         return kept if is_current and kept.version == self._version(facility, view) else None
 
     def _version(self, facility: str, view: View) -> Hashable:
-        tag = view.only({facility}).version(tuple(Kind)).tag
+        tag = view.only({facility}).version(tuple(ObjectType)).tag
         return tag, version_of(view, facility), self._verdicts.audience()
 
     async def _make(self, facility: str, all_coming: bool, view: View) -> Overview:

@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from iri_gateway.model.kinds import Traits
-from iri_gateway.model.records import Described, Kind, Resolution, effective_end
+from iri_gateway.model.records import Described, ObjectType, Resolution, effective_end
 from iri_gateway.model.times import from_micros, parse_time, parse_time_or_none
 
 _ROOT = "\x01"
@@ -31,7 +31,7 @@ def facility_link(facility: str, path: str = "") -> orjson.Fragment:
     return orjson.Fragment(f'"{_ROOT}/facilities/{facility}/api/v1{path}"')
 
 
-def object_link(kind: Kind, id: str) -> orjson.Fragment:
+def object_link(kind: ObjectType, id: str) -> orjson.Fragment:
     return api_link(f"{kind.path}/{id}")
 
 

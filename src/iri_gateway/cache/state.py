@@ -14,7 +14,7 @@ from iri_gateway.model.adjustments import Adjustments
 from iri_gateway.model.caveats import Reach
 from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS, Traits
 from iri_gateway.model.reading import Checkpoint
-from iri_gateway.model.records import Kind, Profile
+from iri_gateway.model.records import ObjectType, Profile
 from iri_gateway.model.times import EARLIEST, EPOCH
 
 _CLOCK_JITTER = timedelta(seconds=2)
@@ -146,7 +146,9 @@ class FacilityState(BaseModel):
     rejected: int = 0
     incident_reads_owed: int = 0  # this many more polls must list every incident
     has_backlog: bool = False
-    tallies: dict[Kind, Tally] = Field(default_factory=lambda: {kind: Tally() for kind in Kind})
+    tallies: dict[ObjectType, Tally] = Field(
+        default_factory=lambda: {kind: Tally() for kind in ObjectType}
+    )
     described_at: Instant = EPOCH  # when `member` or `profile` last changed
     updated_at: Instant = EPOCH  # when anything here last changed
     urns_arrived_at: Instant = EPOCH  # when resources of format 1 got theirs: a change in v2 alone
@@ -218,7 +220,7 @@ class FacilityState(BaseModel):
         return FacilityState(
             member=self.member,
             removed_at=mark.at,
-            tallies={kind: Tally(changed_at=mark.at, newest=mark.at) for kind in Kind},
+            tallies={kind: Tally(changed_at=mark.at, newest=mark.at) for kind in ObjectType},
             updated_at=mark.at,
             seq=mark.seq,
             horizon=mark.seq,

@@ -12,7 +12,7 @@ import orjson
 
 from iri_gateway.cache.state import FacilityState, Head, Tally
 from iri_gateway.model.audience import Audience
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
 
@@ -66,7 +66,7 @@ class View:
                     self.stale_by_clock.add(id)
         self._selections: dict[frozenset[str], Selection] = {}
         self._single: dict[str, Selection] = {}
-        self._counts: dict[Kind, int] = {}
+        self._counts: dict[ObjectType, int] = {}
 
     def holds_at(self, now: datetime) -> bool:
         """Return whether this view is still right at `now`, or a facility has turned stale."""
@@ -95,7 +95,7 @@ class View:
     def audience(self) -> Audience:
         return Audience(self.restricted, self.head.identity.grants if self.head.identity else ())
 
-    def count(self, kind: Kind) -> int:
+    def count(self, kind: ObjectType) -> int:
         """Count the objects of this type, including those of hidden facilities."""
         if kind not in self._counts:
             self._counts[kind] = sum([s.tallies[kind].count for s in self.states.values()])
@@ -142,8 +142,8 @@ class Selection:
         self.masked = [
             id for id in self.stale if id in view.stale_by_clock or states[id].has_backlog
         ]
-        self._versions: dict[tuple[Kind, ...], Version] = {}
-        self._tallies: dict[Kind, dict[str, Tally]] = {}
+        self._versions: dict[tuple[ObjectType, ...], Version] = {}
+        self._tallies: dict[ObjectType, dict[str, Tally]] = {}
 
     @cached_property
     def with_urns(self) -> "Selection":
@@ -161,22 +161,22 @@ class Selection:
         """
         return not (self.stale_by_clock or self.barred_early or self.view.write_error)
 
-    def differs_between_replicas(self, kinds: tuple[Kind, ...]) -> bool:
+    def differs_between_replicas(self, kinds: tuple[ObjectType, ...]) -> bool:
         """Return whether another replica may answer differently at the same commit.
 
         With no object types, the question is about the facilities' states.
         """
         if not self.view.head.is_shared:
             return False
-        stale = self.stale_by_clock and (Kind.RESOURCE in kinds or not kinds)
+        stale = self.stale_by_clock and (ObjectType.RESOURCE in kinds or not kinds)
         return bool(self.barred_early or stale or (self.view.write_error and not kinds))
 
-    def tallies(self, kind: Kind) -> dict[str, Tally]:
+    def tallies(self, kind: ObjectType) -> dict[str, Tally]:
         if kind not in self._tallies:
             self._tallies[kind] = {state.id: self._tally(state, kind) for state in self.facilities}
         return self._tallies[kind]
 
-    def version(self, kinds: tuple[Kind, ...]) -> Version:
+    def version(self, kinds: tuple[ObjectType, ...]) -> Version:
         if kinds not in self._versions:
             tallies = [self._tally(state, kind) for state in self.involved for kind in kinds]
             self._versions[kinds] = self._version(
@@ -192,9 +192,9 @@ class Selection:
         stamps = [self.view.head.described_at, *(state.updated_at for state in self.involved)]
         return self._version(stamps, stamps)
 
-    def _tally(self, state: FacilityState, kind: Kind) -> Tally:
+    def _tally(self, state: FacilityState, kind: ObjectType) -> Tally:
         tally, at = state.tallies[kind], state.urns_arrived_at
-        if self.has_urns and kind is Kind.RESOURCE and at > tally.newest:
+        if self.has_urns and kind is ObjectType.RESOURCE and at > tally.newest:
             return Tally(count=tally.count, changed_at=max(tally.changed_at, at), newest=at)
         return tally
 

@@ -17,7 +17,7 @@ from iri_gateway.cache.writing.writer import CacheWriter
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.polling.adjusting import adjust
 from iri_gateway.polling.supervisor import configure_cache
 from iri_gateway.sources.http.client import Client
@@ -53,7 +53,7 @@ async def _names_in_reading(
     settings: Settings, facility: Facility, reading: Reading
 ) -> OperatorNames | None:
     """Load the resources into a scratch cache, so that names mean what they will there."""
-    listings = reading.listings | {Kind.INCIDENT: Listing(), Kind.EVENT: Listing()}
+    listings = reading.listings | {ObjectType.INCIDENT: Listing(), ObjectType.EVENT: Listing()}
     with (
         TemporaryDirectory(prefix="iri-gateway-names-") as folder,
         closing(CacheFile(Path(folder, "names.db"))) as file,
@@ -85,7 +85,7 @@ def names_in(cache_file: Path, facility: Facility) -> OperatorNames | None:
         closing(connect_reader(cache_file.absolute())) as db,
     ):
         state = read_states(db)[1].get(facility.id)
-        if state and state.tallies[Kind.RESOURCE].count:
+        if state and state.tallies[ObjectType.RESOURCE].count:
             member = state.member.model_copy(update={"adjustments": facility.adjustments})
             return OperatorNames(db, member, Clock().now())
     return None

@@ -10,7 +10,7 @@ from iri_gateway.cli.understood import understood
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Incident, Kind
+from iri_gateway.model.records import Incident, ObjectType
 from iri_gateway.polling.adjusting import adjust
 from iri_gateway.sources.calendars.additions import Additions
 from iri_gateway.sources.http.client import Client
@@ -58,14 +58,14 @@ async def _probe(facility: Facility, on_read: OnRead | None) -> Finding:
         failure = f"{facility.id}: failed at {place}: {reading.error}{warnings}"
         advice = None if reading.retry_at or warnings else await advise(facility, Clock())
         return Finding(False, f"{failure}\n  {advice}" if advice else failure)
-    listings = [(kind.plural, reading.listings[kind]) for kind in reversed(Kind)]
+    listings = [(kind.plural, reading.listings[kind]) for kind in reversed(ObjectType)]
     listings += [(f"{by} incidents", listing) for by, listing in reading.added.items()]
     text = ", ".join(f"{what} {len(listing.records):,}" for what, listing in listings)
     for what, listing in listings:
         if listing.rejected:
             reasons = "; ".join(sorted(set(listing.rejected.values())))
             text += f"; rejected {what} {len(listing.rejected):,} ({reasons})"
-    undated = [i for i in reading.listings[Kind.INCIDENT].of(Incident) if i.unreadable_start]
+    undated = [i for i in reading.listings[ObjectType.INCIDENT].of(Incident) if i.unreadable_start]
     text += "".join(f"\n  {unreadable_start(i, client)}" for i in undated[:_STARTS_SHOWN])
     if facility.source_kind.is_document:
         text += "".join(f"\n  {line}" for line in (*understood(reading), *reading.remarks))

@@ -6,7 +6,7 @@ from datetime import timedelta
 from iri_gateway.model.caveats import CaveatType
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Incident, Kind, Resource, ResourceType
+from iri_gateway.model.records import Incident, ObjectType, Resource, ResourceType
 from iri_gateway.model.times import format_time
 from iri_gateway.sources.kinds.pages.values import printable
 
@@ -15,11 +15,11 @@ _SHOWN = 5
 
 def understood(reading: Reading) -> Iterator[str]:
     """Yield a line for each of the first few resources and incidents."""
-    resources = reading.listings[Kind.RESOURCE].of(Resource)
-    incidents = reading.listings[Kind.INCIDENT].of(Incident)
+    resources = reading.listings[ObjectType.RESOURCE].of(Resource)
+    incidents = reading.listings[ObjectType.INCIDENT].of(Incident)
     stale = {
         id: caveat.subject
-        for caveats in reading.listings[Kind.INCIDENT].caveats.values()
+        for caveats in reading.listings[ObjectType.INCIDENT].caveats.values()
         for caveat in caveats
         if caveat.type is CaveatType.STALE and caveat.start <= reading.as_of
         for id in caveat.resources

@@ -16,7 +16,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.incidents import OperatorIncident
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.notify.compare.watch import names_by_facility, resolve
 from iri_gateway.polling.supervisor import configure_cache
 from iri_gateway.verdicts.dependencies import mistakes_in
@@ -45,7 +45,10 @@ class WatchProbe:
 
     def take(self, facility: Facility, reading: Reading) -> None:
         if facility.id in self._needed:
-            listings = reading.listings | {Kind.INCIDENT: Listing(), Kind.EVENT: Listing()}
+            listings = reading.listings | {
+                ObjectType.INCIDENT: Listing(),
+                ObjectType.EVENT: Listing(),
+            }
             self._readings[facility.id] = replace(reading, listings=listings, added={})
 
     async def mistakes(self) -> list[str]:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from iri_gateway.demo.catalog import Centre, Machine
 from iri_gateway.demo.simulators.base import Item
 from iri_gateway.demo.simulators.iri import Dialect, IriServer
-from iri_gateway.model.records import IncidentType, Kind, Resolution, ResourceType, Status
+from iri_gateway.model.records import IncidentType, ObjectType, Resolution, ResourceType, Status
 
 _MOST_INCIDENTS = 200  # older ones are pruned, as a real server does
 _V2_TYPES = {
@@ -54,12 +54,14 @@ class IriPublisher:
 
     def _describe(self, at: datetime) -> None:
         centre = self._centre
-        site = self._add(Kind.SITE, at, name=f"{centre.name}, main campus", short_name=centre.id)
+        site = self._add(
+            ObjectType.SITE, at, name=f"{centre.name}, main campus", short_name=centre.id
+        )
         site["operating_organization"] = centre.name
         site_field = "located_at_uri" if self.server.dialect is Dialect.JAVA else "site_uri"
         for machine in centre.machines:
             resource = self._resources[machine] = self._add(
-                Kind.RESOURCE,
+                ObjectType.RESOURCE,
                 at,
                 name=machine.name,
                 description=machine.description,
@@ -80,7 +82,7 @@ class IriPublisher:
 
     def _add_incident(self, machine: Machine, cause: str, at: datetime, status: Status) -> Item:
         return self._add(
-            Kind.INCIDENT,
+            ObjectType.INCIDENT,
             at,
             name=f"{machine.name}: {cause}",
             description=f"{machine.name} is affected: {cause}.",
@@ -94,7 +96,7 @@ class IriPublisher:
     def _report(self, machine: Machine, status: Status, incident: Item, at: datetime) -> None:
         resource = self._resources[machine]
         event = self._add(
-            Kind.EVENT,
+            ObjectType.EVENT,
             at,
             name=f"{machine.name} is {status}",
             description="Back in service." if status is Status.UP else incident["description"],
@@ -108,13 +110,16 @@ class IriPublisher:
         resource["current_status"] = status  # without a new last_modified, like the real ones
 
     def _prune(self) -> None:
-        incidents, events = self.server.items[Kind.INCIDENT], self.server.items[Kind.EVENT]
+        incidents, events = (
+            self.server.items[ObjectType.INCIDENT],
+            self.server.items[ObjectType.EVENT],
+        )
         if len(incidents) > _MOST_INCIDENTS:
             oldest = next(i for i in incidents.values() if i["resolution"] is Resolution.COMPLETED)
             for link in incidents.pop(oldest["id"])["event_uris"]:
                 del events[link.rpartition("/")[2]]
 
-    def _add(self, kind: Kind, at: datetime, **fields: object) -> Item:
+    def _add(self, kind: ObjectType, at: datetime, **fields: object) -> Item:
         id = str(UUID(int=self._random.getrandbits(128), version=4))
         link = self.server.link(f"{kind.path}/{id}")
         item = {"id": id, "self_uri": link, "last_modified": self._time(at), **fields}

@@ -17,7 +17,7 @@ from iri_gateway.config.incidents import read_text
 from iri_gateway.config.mistakes import ConfigError
 from iri_gateway.config.settings import Facility, Settings
 from iri_gateway.local.needs import Needs
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import EARLIEST
 
 
@@ -40,7 +40,7 @@ def incidents_mark(path: Path, view: View | None) -> str:
         text = ""
     # An incident about resources that are left out is not stored, and one of them may come back.
     filtered = [s for s in view.states.values() if s.member.adjustments.filters] if view else []
-    changes = [state.tallies[Kind.RESOURCE].changed_at for state in filtered]
+    changes = [state.tallies[ObjectType.RESOURCE].changed_at for state in filtered]
     return _digest(orjson.dumps([text, view and view.head.cache_id, changes]))
 
 

@@ -14,7 +14,7 @@ from iri_gateway.config.settings import Settings
 from iri_gateway.local.locks import locked
 from iri_gateway.local.store import Store
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import MICROSECOND
 
 
@@ -72,7 +72,7 @@ class SharedWriter(CacheWriter):
 
     def _allow_for_the_pause(self, id: str, reading: Reading) -> None:
         """Adjust a reading for the time since the last one, in which nobody was polling."""
-        reading.listings[Kind.RESOURCE].is_final = True
+        reading.listings[ObjectType.RESOURCE].is_final = True
         facility, last_success = self._facilities[id], self.view.states[id].last_success
         if last_success is None:
             return

@@ -5,7 +5,15 @@ from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 from iri_gateway.model.caveats import Caveat, Reach
-from iri_gateway.model.records import AddedBy, Incident, Kind, Profile, Record, Resource, Status
+from iri_gateway.model.records import (
+    AddedBy,
+    Incident,
+    ObjectType,
+    Profile,
+    Record,
+    Resource,
+    Status,
+)
 
 R = TypeVar("R", bound=Record)
 
@@ -39,7 +47,7 @@ class LeftOut:
     resources: dict[str, Resource] = field(default_factory=dict)
     incidents: dict[str, LeftOutIncident] = field(default_factory=dict)
     # What was left out once, but is no longer listed, or is now to be kept.
-    lapsed: set[tuple[Kind, str]] = field(default_factory=set)
+    lapsed: set[tuple[ObjectType, str]] = field(default_factory=set)
 
 
 class Stored:
@@ -96,7 +104,9 @@ class Reading:
 
     checkpoint: Checkpoint
     as_of: datetime  # when the resources' statuses were true: freshness counts from here
-    listings: dict[Kind, Listing] = field(default_factory=lambda: {k: Listing() for k in Kind})
+    listings: dict[ObjectType, Listing] = field(
+        default_factory=lambda: {k: Listing() for k in ObjectType}
+    )
     profile: Profile | None = None
     errors: list[str] = field(default_factory=list)  # empty after a full success
     only_history_failed: bool = False  # the errors left no status and no incident unread
@@ -112,18 +122,18 @@ class Reading:
     # Nobody has read the facility since then, so a new status may be as old as that.
     unwatched_since: datetime | None = None
 
-    def shows_all(self, kind: Kind) -> bool:
+    def shows_all(self, kind: ObjectType) -> bool:
         """Return whether this type's list is complete, so that an absent object was removed.
 
         Some servers turn a backend failure into empty lists and unknown resources, so an empty list
         counts only while some resource has a known status.
         """
-        listing, resources = self.listings[kind], self.listings[Kind.RESOURCE]
+        listing, resources = self.listings[kind], self.listings[ObjectType.RESOURCE]
         backend_works = resources.complete and any(
             resource.current_status is not Status.UNKNOWN for resource in resources.of(Resource)
         )
         return listing.complete and (
-            kind is Kind.RESOURCE or bool(listing.records) or backend_works
+            kind is ObjectType.RESOURCE or bool(listing.records) or backend_works
         )
 
     @property

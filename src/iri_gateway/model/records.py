@@ -20,7 +20,7 @@ NAMES_FIELD = "resource_names"  # in the `extra` of an operator's incident: the 
 TYPE_URN_PREFIX = "urn:doe-iri:resource:"
 
 
-class Kind(StrEnum):
+class ObjectType(StrEnum):
     """The four types of object that the gateway serves."""
 
     SITE = "site"
@@ -35,7 +35,7 @@ class Kind(StrEnum):
     @cached_property
     def path(self) -> str:
         """Return the path at which the IRI API lists this type, below /api/v1 or /api/v2."""
-        return "/facility/sites" if self is Kind.SITE else f"/status/{self}s"
+        return "/facility/sites" if self is ObjectType.SITE else f"/status/{self}s"
 
 
 class Status(StrEnum):
@@ -118,7 +118,7 @@ class Described:
 class Event(Described):
     """A resource's status at one instant."""
 
-    kind: ClassVar[Kind] = Kind.EVENT
+    kind: ClassVar[ObjectType] = ObjectType.EVENT
     status: Status
     occurred_at: datetime
     resource: str
@@ -129,7 +129,7 @@ class Event(Described):
 class Incident(Described):
     """An outage, a maintenance or a reservation, over a span of time."""
 
-    kind: ClassVar[Kind] = Kind.INCIDENT
+    kind: ClassVar[ObjectType] = ObjectType.INCIDENT
     status: Status
     type: IncidentType
     resolution: Resolution
@@ -182,7 +182,7 @@ def effective_end(
 class Resource(Described):
     """A machine or a service, with its present status."""
 
-    kind: ClassVar[Kind] = Kind.RESOURCE
+    kind: ClassVar[ObjectType] = ObjectType.RESOURCE
     resource_type: ResourceType
     current_status: Status
     group: str | None = None
@@ -204,7 +204,7 @@ class Resource(Described):
 class Site(Described):
     """A place that has resources."""
 
-    kind: ClassVar[Kind] = Kind.SITE
+    kind: ClassVar[ObjectType] = ObjectType.SITE
     short_name: str | None = None
     operating_organization: str | None = None
     resources: list[str] = field(default_factory=list)

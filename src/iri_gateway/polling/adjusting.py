@@ -12,7 +12,7 @@ from iri_gateway.cache.writing.stored_context import StoredContext
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.adjustments import Adjustments, is_called, matches
 from iri_gateway.model.reading import LeftOutIncident, Listing, Reading, ResourceName
-from iri_gateway.model.records import Event, Incident, Kind, Resource
+from iri_gateway.model.records import Event, Incident, ObjectType, Resource
 from iri_gateway.sources.translation.collector import Collector, yielding
 from iri_gateway.sources.translation.downtimes import declare
 
@@ -24,10 +24,10 @@ async def adjust(reading: Reading, facility: Facility, context: StoredContext) -
     if not (adjustments := facility.adjustments):
         return
     resources = {each.source_id: each for each in context.resources}
-    for resource in reading.listings[Kind.RESOURCE].of(Resource):
+    for resource in reading.listings[ObjectType.RESOURCE].of(Resource):
         resources[resource.source_id] = ResourceName.of(resource)
     if adjustments.filters:
-        own_incidents = set(reading.listings[Kind.INCIDENT].records)
+        own_incidents = set(reading.listings[ObjectType.INCIDENT].records)
         kept = {id async for id in yielding(resources) if adjustments.keeps(resources[id])}
         await _Filter(reading, adjustments, context, kept, resources.keys() - kept).apply()
         ignored = {id for id, each in reading.left_out.incidents.items() if each.ignored_as}
@@ -42,8 +42,10 @@ async def adjust(reading: Reading, facility: Facility, context: StoredContext) -
 
 async def _declare_again(reading: Reading) -> None:
     """Work out the statuses and events anew, since they follow from the downtimes."""
-    reading.listings[Kind.EVENT] = Listing()
-    await declare(Collector(reading), reading.as_of, reading.listings[Kind.INCIDENT].reach.since)
+    reading.listings[ObjectType.EVENT] = Listing()
+    await declare(
+        Collector(reading), reading.as_of, reading.listings[ObjectType.INCIDENT].reach.since
+    )
     reading.warnings = list(dict.fromkeys(reading.warnings))
 
 
@@ -60,8 +62,8 @@ class _Filter:
     ) -> None:
         self._reading, self._adjustments, self._context = reading, adjustments, context
         self._kept, self._dropped, self._found = kept, dropped, reading.left_out
-        self._events = reading.listings[Kind.EVENT]
-        self._incident_lists = [reading.listings[Kind.INCIDENT], *reading.added.values()]
+        self._events = reading.listings[ObjectType.EVENT]
+        self._incident_lists = [reading.listings[ObjectType.INCIDENT], *reading.added.values()]
         self._reported_on = defaultdict[str, set[str]](set)  # each incident's events' resources
 
     async def apply(self) -> None:
@@ -81,7 +83,7 @@ class _Filter:
         self._found.lapsed = set(self._needed_again())
 
     def _filter_resources(self) -> None:
-        listing = self._reading.listings[Kind.RESOURCE]
+        listing = self._reading.listings[ObjectType.RESOURCE]
         own = {resource.source_id: resource for resource in listing.of(Resource)}
         self._found.resources = {id: own[id] for id in own.keys() & self._dropped}
         listing.records = {id: each for id, each in own.items() if id in self._kept}
@@ -114,24 +116,24 @@ class _Filter:
         """Leave out the stored incidents that name no resource, if their new events are all left
         out.
         """
-        listed = self._reading.listings[Kind.INCIDENT].records
+        listed = self._reading.listings[ObjectType.INCIDENT].records
         for id, has_events in self._context.listing_no_resource.items():
             concerned = self._reported_on.get(id, set())
             if not has_events and id not in listed and self._are_all_dropped(concerned):
                 self._found.incidents.setdefault(id, LeftOutIncident(sorted(concerned)))
 
-    def _needed_again(self) -> Iterator[tuple[Kind, str]]:
+    def _needed_again(self) -> Iterator[tuple[ObjectType, str]]:
         """Yield what was left out earlier, and is now kept or concerns a resource that is."""
         before = self._context.left_out
         for id in before.resources.keys() & self._kept:
-            if (Kind.RESOURCE, id) not in before.lapsed:
-                yield Kind.RESOURCE, id
+            if (ObjectType.RESOURCE, id) not in before.lapsed:
+                yield ObjectType.RESOURCE, id
         for id, incident in before.incidents.items():
-            if (Kind.INCIDENT, id) in before.lapsed or id in self._found.incidents:
+            if (ObjectType.INCIDENT, id) in before.lapsed or id in self._found.incidents:
                 continue
             concerned = {*incident.resources, *self._reported_on.get(id, ())}
             if not self._is_ignored(id) and (incident.ignored_as or concerned & self._kept):
-                yield Kind.INCIDENT, id
+                yield ObjectType.INCIDENT, id
 
     def _resources_by_events(self, incident: str) -> set[str]:
         before = self._context.left_out.incidents.get(incident)
@@ -180,7 +182,9 @@ def _unmatched_incidents(
 ) -> Iterator[str]:
     before = context.left_out
     still_listed = (
-        note for id, note in before.incidents.items() if (Kind.INCIDENT, id) not in before.lapsed
+        note
+        for id, note in before.incidents.items()
+        if (ObjectType.INCIDENT, id) not in before.lapsed
     )
     used = {note.ignored_as for note in (*reading.left_out.incidents.values(), *still_listed)}
     for id in adjustments.ignore_incidents:

@@ -19,7 +19,7 @@ from iri_gateway.model.records import (
     AddedBy,
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Resolution,
     Status,
 )
@@ -77,7 +77,7 @@ class OperatorIncidents:
             states = self._cache.view.visible
             # The names are reported anew when the resources change.
             changes = [
-                states[entry.facility].tallies[Kind.RESOURCE].changed_at
+                states[entry.facility].tallies[ObjectType.RESOURCE].changed_at
                 for entry in still_open
                 if entry.facility in states
             ]

@@ -18,7 +18,7 @@ from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.polls import Outcome, PollResult
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Incident, Kind
+from iri_gateway.model.records import Incident, ObjectType
 from iri_gateway.polling import schedule
 from iri_gateway.polling.adjusting import adjust
 from iri_gateway.polling.scan_slots import ScanSlots
@@ -183,14 +183,14 @@ class Poller:
         if state.warning and state.warning != before.warning:
             self._log.warning("%s", state.warning)
         if state.rejected > before.rejected:
-            added = ((Kind.INCIDENT, listing) for listing in reading.added.values())
+            added = ((ObjectType.INCIDENT, listing) for listing in reading.added.values())
             for kind, listing in (*reading.listings.items(), *added):
                 for key, reason in islice(listing.rejected.items(), _REJECTIONS_LOGGED):
                     name = self._client.credentials.quote(key)
                     self._log.warning("rejected %s %s: %s", kind, name, reason)
 
     def _report_unreadable_starts(self, reading: Reading) -> None:
-        listing, logged = reading.listings[Kind.INCIDENT], self._unreadable_starts
+        listing, logged = reading.listings[ObjectType.INCIDENT], self._unreadable_starts
         found = {i.source_id: i for i in listing.of(Incident) if i.unreadable_start}
         news = (i for id, i in found.items() if logged.get(id) != i.unreadable_start)
         # Open ones first, since those make verdicts unknown.

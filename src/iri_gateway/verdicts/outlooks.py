@@ -27,7 +27,7 @@ from iri_gateway.cache.reading.resources import known_resources, site_names
 from iri_gateway.cache.view import View
 from iri_gateway.model.audience import Audience
 from iri_gateway.model.evidence import Evidence, KnownResource
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.dependencies import dependencies_of, with_dependencies
 from iri_gateway.work_queue import become_costly, unqueued
@@ -234,7 +234,7 @@ def version_of(view: View, facility: str) -> Hashable:
 
 def _own_version(view: View, facility: str) -> Hashable:
     state = view.states[facility]
-    resources_changed_at = state.tallies[Kind.RESOURCE].changed_at
+    resources_changed_at = state.tallies[ObjectType.RESOURCE].changed_at
     return (
         view.head.cache_id,
         state.seq,

@@ -6,7 +6,7 @@ from typing import Any
 from iri_gateway.availability.sentences import sentence
 from iri_gateway.availability.spans import Span
 from iri_gateway.cache import bodies
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import EARLIEST, LATEST
 
 _LONGEST_SUMMARY = 200
@@ -22,9 +22,11 @@ def reason_fields(span: Span) -> dict[str, Any]:
     }
     if (incident := span.incident) is None:
         return fields
-    link = bodies.object_link(Kind.INCIDENT, incident.id)
+    link = bodies.object_link(ObjectType.INCIDENT, incident.id)
     if span.origin:  # under a facility's base URL, the usual link would not lead to another's
-        link = bodies.facility_link(span.origin.facility, f"{Kind.INCIDENT.path}/{incident.id}")
+        link = bodies.facility_link(
+            span.origin.facility, f"{ObjectType.INCIDENT.path}/{incident.id}"
+        )
     return fields | {
         "incident_uri": link,
         "incident_name": incident.name,

@@ -5,7 +5,14 @@ from typing import Any
 
 from iri_gateway.availability.spans import Cause, Verdict
 from iri_gateway.cache.view import Health
-from iri_gateway.model.records import AddedBy, IncidentType, Kind, Resolution, ResourceType, Status
+from iri_gateway.model.records import (
+    AddedBy,
+    IncidentType,
+    ObjectType,
+    Resolution,
+    ResourceType,
+    Status,
+)
 
 Schema = dict[str, Any]
 
@@ -199,12 +206,12 @@ SCHEMAS: dict[str, Schema] = {
     "Change": _object(
         "One object's latest change.",
         {
-            "kind": _one_of(Kind),
+            "kind": _one_of(ObjectType),
             "action": _one_of(["upsert", "delete"]),
             "id": _TEXT,
             "facility": _TEXT,
         },
-        {"object": {"anyOf": [reference(kind.title()) for kind in Kind]}},
+        {"object": {"anyOf": [reference(kind.title()) for kind in ObjectType]}},
     ),
     "Availability": _object(
         "Each resource's worst verdict over the period. The whole answer's is the "

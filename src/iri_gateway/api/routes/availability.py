@@ -20,7 +20,7 @@ from iri_gateway.batches import paced
 from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import compact_json
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.steps import Steps, list_of
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import reason_fields
@@ -242,7 +242,7 @@ def _identity(resource: KnownResource) -> dict[str, Any]:
         "source_id": resource.source_id,
         "name": resource.name,
         "facility": resource.facility,
-        "self_uri": bodies.object_link(Kind.RESOURCE, resource.id),
+        "self_uri": bodies.object_link(ObjectType.RESOURCE, resource.id),
     }
 
 

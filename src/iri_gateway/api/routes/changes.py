@@ -9,7 +9,7 @@ from iri_gateway.api.call import Answer, Call
 from iri_gateway.api.routes.change_cursor import Position, digest, position_of
 from iri_gateway.api.routes.objects import DEFAULT_LIMIT
 from iri_gateway.cache.reading.changes import ObjectChange, changes_between, resources_after
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 _SEEN_STALE = "?"
 
@@ -42,7 +42,7 @@ def read_changes(
     found, has_more = changes_between(db, selection, position.after, present, limit)
     for change in found:
         position.move_to(change.seq)
-        if change.kind is Kind.RESOURCE and change.facility in selection.stale_by_clock:
+        if change.kind is ObjectType.RESOURCE and change.facility in selection.stale_by_clock:
             position.stale_by_clock = position.stale_by_clock or _SEEN_STALE
         changes.append((position.cursor, _as_json(call, change)))
     if not has_more:

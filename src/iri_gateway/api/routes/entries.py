@@ -19,7 +19,7 @@ from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Query, Sort, first_page
 from iri_gateway.cache.reading.queries import resource_names, resources_by_events
 from iri_gateway.model.kinds import Traits
-from iri_gateway.model.records import IncidentType, Kind, Resolution, Status
+from iri_gateway.model.records import IncidentType, ObjectType, Resolution, Status
 from iri_gateway.model.times import parse_time
 
 _LONGEST_TEXT = 5000  # the entry links to the whole
@@ -77,9 +77,9 @@ async def entries_of(
     call: Call, defaults: dict[str, Any], sort: Sort, limit: int
 ) -> AsyncIterator[IncidentEntry]:
     """Yield the first incidents that pass the request's filters and `defaults`, as entries."""
-    query = Query(Kind.INCIDENT, defaults | await _filters(call), sort, limit=limit)
+    query = Query(ObjectType.INCIDENT, defaults | await _filters(call), sort, limit=limit)
     page = await call.cache.read(partial(first_page, selection=call.selection, query=query))
-    pieces = _only(page) if isinstance(page, bytes) else pieces_of(call, Kind.INCIDENT, page)
+    pieces = _only(page) if isinstance(page, bytes) else pieces_of(call, ObjectType.INCIDENT, page)
     async for piece in pieces:
         incidents = orjson.loads(call.finished(piece))
         concerned = await _resource_ids(call, incidents)
@@ -92,7 +92,9 @@ async def entries_of(
 
 
 async def _filters(call: Call) -> dict[str, Any]:
-    filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.INCIDENT]}
+    filters = {
+        name: value for name, value in call.query.items() if name in FILTERS[ObjectType.INCIDENT]
+    }
     if "resource" in call.query:
         filters["bearing_on"] = (
             {resource.id for target in await named_targets(call) for resource in target.resources},

@@ -10,7 +10,7 @@ from iri_gateway.cache.reading import queries
 from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import Health
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Kind, Profile
+from iri_gateway.model.records import ObjectType, Profile
 
 # Each facility's last summary, with what it was made from. A commit replaces few of the states.
 _summaries: dict[str, tuple[FacilityState, object, bytes]] = {}
@@ -40,7 +40,7 @@ def _summary(call: Call, state: FacilityState) -> bytes:
 
 
 def _render_summary(state: FacilityState, health: Health, last_error: str | None) -> bytes:
-    counted = Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE
+    counted = ObjectType.EVENT, ObjectType.INCIDENT, ObjectType.RESOURCE
     counts = {kind.plural: state.tallies[kind].count for kind in counted}
     fields = {
         "id": state.id,
@@ -79,15 +79,18 @@ async def get_facility_record(call: Call) -> Answer:
             "id": gateway_id(state.id, "facility", profile.source_id),
             "name": profile.name or state.name,
             "description": profile.description,
-            "resource_uris": await _links(call, Kind.RESOURCE),
+            "resource_uris": await _links(call, ObjectType.RESOURCE),
             **bodies.source_fields(state.id, profile, bodies.api_link("/facility")),
         }
-    fields |= {"self_uri": bodies.api_link("/facility"), "site_uris": await _links(call, Kind.SITE)}
+    fields |= {
+        "self_uri": bodies.api_link("/facility"),
+        "site_uris": await _links(call, ObjectType.SITE),
+    }
     # A resource that comes or goes changes its site too.
-    modified = max(described_at, selection.version((Kind.SITE,)).changed_at)
+    modified = max(described_at, selection.version((ObjectType.SITE,)).changed_at)
     return Answer.of_one(bodies.stamped(bodies.encode(fields), modified), modified)
 
 
-async def _links(call: Call, kind: Kind) -> list[object]:
+async def _links(call: Call, kind: ObjectType) -> list[object]:
     ids = await call.cache.read(lambda db: queries.all_ids(db, call.selection, kind))
     return [bodies.object_link(kind, id) for id in ids]

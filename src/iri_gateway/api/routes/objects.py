@@ -14,7 +14,7 @@ from iri_gateway.cache.reading import queries
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.pages import Pieces, Query, list_page, read_piece
 from iri_gateway.cache.reading.queries import Found
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import EARLIEST
 
 DEFAULT_LIMIT = 100
@@ -24,34 +24,34 @@ class PageChanged(Exception):
     """A page lost an object midway. It is cut off, since a short one reads as the last."""
 
 
-async def list_objects(kind: Kind, call: Call) -> Answer:
+async def list_objects(kind: ObjectType, call: Call) -> Answer:
     return await _list(kind, call, _filters(kind, call))
 
 
-async def list_of_incident(kind: Kind, call: Call) -> Answer:
-    incident = await call.cache.read(lambda db: _in_path(db, Kind.INCIDENT, call))
+async def list_of_incident(kind: ObjectType, call: Call) -> Answer:
+    incident = await call.cache.read(lambda db: _in_path(db, ObjectType.INCIDENT, call))
     filters = _filters(kind, call) | {"of_incident": [incident.id]}
     if since := filters.pop("modified_since", None):
         filters["new_to_incident"] = incident.id, since
     return await _list(kind, call, filters)
 
 
-async def get_object(kind: Kind, call: Call) -> Answer:
+async def get_object(kind: ObjectType, call: Call) -> Answer:
     return await call.cache.read(lambda db: _one(db, kind, call, _in_path(db, kind, call)))
 
 
 async def get_event_of_incident(call: Call) -> Answer:
     def read(db: sqlite3.Connection) -> Answer:
-        incident = _in_path(db, Kind.INCIDENT, call)
-        event = _in_path(db, Kind.EVENT, call, " in this incident", of_incident=[incident.id])
-        return _one(db, Kind.EVENT, call, event)
+        incident = _in_path(db, ObjectType.INCIDENT, call)
+        event = _in_path(db, ObjectType.EVENT, call, " in this incident", of_incident=[incident.id])
+        return _one(db, ObjectType.EVENT, call, event)
 
     return await call.cache.read(read)
 
 
-async def get_named_by_event(kind: Kind, call: Call) -> Answer:
+async def get_named_by_event(kind: ObjectType, call: Call) -> Answer:
     def read(db: sqlite3.Connection) -> Answer:
-        event = _in_path(db, Kind.EVENT, call)
+        event = _in_path(db, ObjectType.EVENT, call)
         if (id := queries.named_by_event(db, event.id, kind)) is None:
             raise Problem(404, f"This event has no {kind}.")
         if not (matches := queries.find(db, call.selection, kind, id)):
@@ -62,7 +62,7 @@ async def get_named_by_event(kind: Kind, call: Call) -> Answer:
     return await call.cache.read(read)
 
 
-async def pieces_of(call: Call, kind: Kind, pieces: Pieces) -> AsyncIterator[bytes]:
+async def pieces_of(call: Call, kind: ObjectType, pieces: Pieces) -> AsyncIterator[bytes]:
     """Yield each piece of a large page as a JSON list. A piece is read only when it is needed."""
     async for (ids,) in batches(pieces, 1):
         read = partial(read_piece, selection=call.selection, kind=kind, ids=ids)
@@ -71,14 +71,14 @@ async def pieces_of(call: Call, kind: Kind, pieces: Pieces) -> AsyncIterator[byt
         yield piece
 
 
-def _filters(kind: Kind, call: Call) -> dict[str, Any]:
+def _filters(kind: ObjectType, call: Call) -> dict[str, Any]:
     filters = {name: value for name, value in call.query.items() if name in FILTERS[kind]}
     if call.selection.has_urns and "resource_type" in filters:
         filters["type_urn"] = filters.pop("resource_type")
     return filters
 
 
-async def _list(kind: Kind, call: Call, filters: dict[str, Any]) -> Answer:
+async def _list(kind: ObjectType, call: Call, filters: dict[str, Any]) -> Answer:
     query = Query(
         kind,
         filters,
@@ -95,14 +95,14 @@ async def _list(kind: Kind, call: Call, filters: dict[str, Any]) -> Answer:
 
 
 def _one(
-    db: sqlite3.Connection, kind: Kind, call: Call, found: Found, also: datetime = EARLIEST
+    db: sqlite3.Connection, kind: ObjectType, call: Call, found: Found, also: datetime = EARLIEST
 ) -> Answer:
     body = queries.body_of(db, call.selection, kind, found)
     return Answer.of_one(body, max(found.modified, also))
 
 
 def _in_path(
-    db: sqlite3.Connection, kind: Kind, call: Call, where: str = "", **filters: Any
+    db: sqlite3.Connection, kind: ObjectType, call: Call, where: str = "", **filters: Any
 ) -> Found:
     """Find the object whose id is in the path, or raise a 404 or 409 Problem."""
     id = call.ids[f"{kind}_id"]

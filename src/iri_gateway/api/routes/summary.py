@@ -10,7 +10,7 @@ from iri_gateway.api.routes.targets import outlooks_of, targets_of
 from iri_gateway.availability.members import Target
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Cause, Span, Verdict
-from iri_gateway.cache.reading.resources import Place, places
+from iri_gateway.cache.reading.resources import SiteLocation, places
 from iri_gateway.model.durations import format_duration
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.times import LATEST
@@ -107,7 +107,7 @@ async def _problems(call: Call, targets: list[Target]) -> list[_Problem]:
             span.cause is Cause.INCIDENT
             and states[resource.facility].member.traits.names_mean_places_first
         ):
-            cause, site = resource.site_id, sites.get(resource.site_id, Place()).name
+            cause, site = resource.site_id, sites.get(resource.site_id, SiteLocation()).name
         key = resource.facility, span.verdict, cause, start, end
         found.setdefault(key, _Problem(span, start, end, site)).resources.append(resource)
 

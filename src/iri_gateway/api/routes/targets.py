@@ -14,14 +14,16 @@ from iri_gateway.batches import batches
 from iri_gateway.cache.reading.filters import FILTERS
 from iri_gateway.cache.reading.resources import ids_of_matching
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 _MOST_NAMED = 200_000  # counted again for each name that has them
 
 
 async def targets_of(call: Call) -> list[Target]:
     """Return the targets that a request's names or filters mean, or raise a Problem."""
-    filters = {name: value for name, value in call.query.items() if name in FILTERS[Kind.RESOURCE]}
+    filters = {
+        name: value for name, value in call.query.items() if name in FILTERS[ObjectType.RESOURCE]
+    }
     passing = None
     if filters:
         passing = await call.cache.read(lambda db: ids_of_matching(db, call.selection, filters))

@@ -10,7 +10,7 @@ from iri_gateway.api.routes.targets import outlooks_of, targets_of
 from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.spans import Verdict
 from iri_gateway.cache import bodies
-from iri_gateway.cache.reading.resources import Place, places
+from iri_gateway.cache.reading.resources import SiteLocation, places
 from iri_gateway.verdicts.reasons import summary_of, unless_open
 
 
@@ -31,8 +31,10 @@ async def list_verdicts(call: Call) -> Answer:
     return Answer(bodies.json_list([text for _, text in rows]), call.version)
 
 
-def _row(outlook: Outlook, full_name: str, site: Place | None, now: datetime) -> dict[str, Any]:
-    resource, site = outlook.resource, site or Place()
+def _row(
+    outlook: Outlook, full_name: str, site: SiteLocation | None, now: datetime
+) -> dict[str, Any]:
+    resource, site = outlook.resource, site or SiteLocation()
     reason, coming = outlook.deciding_reason(now), outlook.next_outage(now)
     outage = coming and coming.incident
     return {

@@ -8,7 +8,7 @@ from iri_gateway.cache.reading.matching import matching
 from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.sql import ANY_OF, listed
 from iri_gateway.cache.view import Selection
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 BATCH_BYTES = 1024 * 1024  # the change that passes this is a batch's last
 
@@ -26,7 +26,7 @@ class ObjectChange:
     """An object at its latest change, or its deletion."""
 
     seq: int
-    kind: Kind
+    kind: ObjectType
     id: str
     facility: str
     body: bytes | None  # None: deleted
@@ -45,7 +45,7 @@ def changes_between(
         condition, bounds = _BY_FACILITY, [*bounds, limit]
     where, values = condition.format("deletions"), list[object](bounds)
     selects = [f"SELECT seq, kind, id, facility, NULL FROM deletions WHERE {where}"]
-    for kind in Kind:
+    for kind in ObjectType:
         table, own = table_of(selection, kind)
         where = condition.format(kind.plural)
         selects.append(f"SELECT seq, '{kind}', id, facility, body FROM {table} WHERE {where}")
@@ -57,7 +57,7 @@ def resources_after(
     db: sqlite3.Connection, selection: Selection, after_id: str, limit: int
 ) -> Changes:
     """Return a batch of the resources as they are now, in the order of their ids."""
-    source, values = matching(db, selection, Kind.RESOURCE, {}, by_facility=False)
+    source, values = matching(db, selection, ObjectType.RESOURCE, {}, by_facility=False)
     sql = f"SELECT seq, 'resource', id, facility, body {source} AND id > ? ORDER BY id LIMIT ?"
     return _batch(db, sql, [*values, after_id], limit)
 
@@ -66,7 +66,7 @@ def _batch(db: sqlite3.Connection, sql: str, values: list[object], limit: int) -
     changes, size = [], 0
     with closing(db.execute(sql, (*values, limit))) as rows:
         for seq, kind, id, facility, body in rows:
-            changes.append(ObjectChange(seq, Kind(kind), id, facility, body))
+            changes.append(ObjectChange(seq, ObjectType(kind), id, facility, body))
             if (size := size + len(body or b"")) > BATCH_BYTES:
                 return changes, True
     return changes, len(changes) == limit

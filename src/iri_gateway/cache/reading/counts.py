@@ -12,7 +12,7 @@ from cachetools import LRUCache
 from iri_gateway.cache.reading.matching import matching
 from iri_gateway.cache.reading.queries import changed_since_the_view
 from iri_gateway.cache.view import Selection
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 _COUNTS_KEPT = 40_000
 _NEVER = None, 0
@@ -28,7 +28,11 @@ class Counts:
         self._known: LRUCache[Hashable, _Known] = LRUCache(_COUNTS_KEPT, lambda k: len(k) + 10)
 
     def by_facility(
-        self, db: sqlite3.Connection, selection: Selection, kind: Kind, filters: Mapping[str, Any]
+        self,
+        db: sqlite3.Connection,
+        selection: Selection,
+        kind: ObjectType,
+        filters: Mapping[str, Any],
     ) -> dict[str, int]:
         """Return the number of matches for each facility that has any.
 
@@ -57,7 +61,7 @@ class Counts:
 def _count(
     db: sqlite3.Connection,
     selection: Selection,
-    kind: Kind,
+    kind: ObjectType,
     filters: Mapping[str, Any],
     facilities: list[str],
 ) -> dict[str, int]:

@@ -9,7 +9,7 @@ from iri_gateway.cache.reading.incidents import CONCERNS_NO_RESOURCE, concerns
 from iri_gateway.cache.reading.urns import IS_OF_TYPE, of_types
 from iri_gateway.cache.schema import MAY_BE_ENDLESS
 from iri_gateway.cache.sql import ANY_OF, listed, of_record
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import to_micros
 
 
@@ -19,7 +19,7 @@ class Filter:
 
     sql: str  # every ? stands for the one value, unless `bind` gives a tuple
     bind: Callable[[Any], object] = listed
-    ids_of: Kind | None = None  # the values are ids of this kind, ours or the facility's
+    ids_of: ObjectType | None = None  # the values are ids of this kind, ours or the facility's
 
 
 def _moment(sql: str) -> Filter:
@@ -81,21 +81,21 @@ _COMMON = {
     "description": _text("instr(description_key, ?)"),
     "modified_since": _moment("modified > ?"),
 }
-_INCIDENTS_OF_RESOURCES = Filter(_linking_to("resource"), ids_of=Kind.RESOURCE)
+_INCIDENTS_OF_RESOURCES = Filter(_linking_to("resource"), ids_of=ObjectType.RESOURCE)
 
-FILTERS: dict[Kind, dict[str, Filter]] = {
-    Kind.EVENT: {
+FILTERS: dict[ObjectType, dict[str, Filter]] = {
+    ObjectType.EVENT: {
         **_COMMON,
         "status": Filter(f"status {ANY_OF}"),
-        "resource_id": Filter(f"resource_id {ANY_OF}", ids_of=Kind.RESOURCE),
-        "incident_id": Filter(f"incident_id {ANY_OF}", ids_of=Kind.INCIDENT),
+        "resource_id": Filter(f"resource_id {ANY_OF}", ids_of=ObjectType.RESOURCE),
+        "incident_id": Filter(f"incident_id {ANY_OF}", ids_of=ObjectType.INCIDENT),
         "of_incident": Filter(f"(incident_id {ANY_OF} OR {_linked_from('event')})"),
         "new_to_incident": _new_to_an_incident("modified > ?"),
         "from": _moment("occurred_at >= ?"),
         "to": _moment("occurred_at <= ?"),
         "time": _moment("occurred_at = ?"),
     },
-    Kind.INCIDENT: {
+    ObjectType.INCIDENT: {
         **_COMMON,
         "status": Filter(f"status {ANY_OF}"),
         "type": Filter(f"type {ANY_OF}"),
@@ -104,7 +104,7 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "resource_uris": _INCIDENTS_OF_RESOURCES,
         "event_uris": Filter(
             f"(id IN (SELECT incident_id FROM events WHERE id {ANY_OF}) OR {_linking_to('event')})",
-            ids_of=Kind.EVENT,
+            ids_of=ObjectType.EVENT,
         ),
         "from": _moment("ends >= ?"),
         "to": _moment("starts <= ?"),
@@ -115,20 +115,20 @@ FILTERS: dict[Kind, dict[str, Filter]] = {
         "running_or_next": _running_or_next(),
         "is_flip": Filter("(resolution = 'completed' AND status = 'up') = ?", int),
     },
-    Kind.RESOURCE: {
+    ObjectType.RESOURCE: {
         **_COMMON,
         "current_status": Filter(f"current_status {ANY_OF}"),
         "resource_type": Filter(f"resource_type {ANY_OF}"),
         "type_urn": Filter(IS_OF_TYPE, of_types),  # only where the selection has URNs
         "group": _text("group_key = ?"),
         "capability": Filter(_linking_to("capability")),
-        "resource_id": Filter(f"id {ANY_OF}", ids_of=Kind.RESOURCE),
-        "site_id": Filter(f"site_id {ANY_OF}", ids_of=Kind.SITE),
+        "resource_id": Filter(f"id {ANY_OF}", ids_of=ObjectType.RESOURCE),
+        "site_id": Filter(f"site_id {ANY_OF}", ids_of=ObjectType.SITE),
         "of_incident": Filter(_linked_from("resource")),
         "modified_since": _moment(_RESOURCE_MODIFIED),
         "new_to_incident": _new_to_an_incident(_RESOURCE_MODIFIED),
     },
-    Kind.SITE: {**_COMMON, "short_name": _text("short_name_key = ?")},
+    ObjectType.SITE: {**_COMMON, "short_name": _text("short_name_key = ?")},
 }
 
 
@@ -142,9 +142,9 @@ _SORT_COMMON = {
     "facility": "facility",
     "last_modified": "modified",
 }
-SORT_KEYS: dict[Kind, dict[str, str]] = {
-    Kind.EVENT: {**_SORT_COMMON, "status": "status", "occurred_at": "occurred_at"},
-    Kind.INCIDENT: {
+SORT_KEYS: dict[ObjectType, dict[str, str]] = {
+    ObjectType.EVENT: {**_SORT_COMMON, "status": "status", "occurred_at": "occurred_at"},
+    ObjectType.INCIDENT: {
         **_SORT_COMMON,
         "status": "status",
         "type": "type",
@@ -152,13 +152,13 @@ SORT_KEYS: dict[Kind, dict[str, str]] = {
         "start": "starts",
         "end": "ends",
     },
-    Kind.RESOURCE: {
+    ObjectType.RESOURCE: {
         **_SORT_COMMON,
         "current_status": "current_status",
         "resource_type": "resource_type",
         "group": _start_of("group_key"),
     },
-    Kind.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
+    ObjectType.SITE: {**_SORT_COMMON, "short_name": _start_of("short_name_key")},
 }
 # This key is for the feed. Sorting by the stamp alone would put a new facility's whole history
 # first, and sorting by the start alone would put a year of recurring maintenance first.

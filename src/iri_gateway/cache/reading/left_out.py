@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.reading import LeftOut, LeftOutIncident
-from iri_gateway.model.records import Kind, Resource
+from iri_gateway.model.records import ObjectType, Resource
 
 _RESOURCE, _INCIDENT = TypeAdapter(Resource), TypeAdapter(LeftOutIncident)
 
@@ -15,12 +15,12 @@ def left_out_of(db: sqlite3.Connection, facility: str) -> LeftOut:
     found = LeftOut()
     sql = "SELECT kind, source_id, lapsed_at, content FROM left_out WHERE facility = ?"
     for kind, id, lapsed_at, content in db.execute(sql, (facility,)):
-        if kind == Kind.RESOURCE:
+        if kind == ObjectType.RESOURCE:
             found.resources[id] = _RESOURCE.validate_json(content)
         else:
             found.incidents[id] = _INCIDENT.validate_json(content)
         if lapsed_at is not None:
-            found.lapsed.add((Kind(kind), id))
+            found.lapsed.add((ObjectType(kind), id))
     return found
 
 

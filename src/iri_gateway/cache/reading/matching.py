@@ -8,7 +8,7 @@ from iri_gateway.cache.reading.filters import FILTERS, Filter
 from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.sql import ANY_OF, fetch, listed
 from iri_gateway.cache.view import Selection
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 # Filters that leave few rows, and so should drive the query rather than the facility's index.
 # They may read other rows, so their counts cannot be kept by facility.
@@ -18,7 +18,7 @@ NARROW = {"id", "of_incident", "incident_id", "resource_id", "resource_uris", "e
 def matching(
     db: sqlite3.Connection,
     selection: Selection,
-    kind: Kind,
+    kind: ObjectType,
     filters: Mapping[str, Any],
     facilities: list[str] | None = None,
     *,
@@ -46,7 +46,7 @@ def matching(
 
 
 def possible_ids(
-    db: sqlite3.Connection, selection: Selection, kind: Kind, given: Sequence[str]
+    db: sqlite3.Connection, selection: Selection, kind: ObjectType, given: Sequence[str]
 ) -> list[str]:
     """Return the gateway's ids that the given ids may mean.
 

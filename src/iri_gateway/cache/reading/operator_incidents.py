@@ -15,7 +15,7 @@ from iri_gateway.cache.state import Member
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.ids import gateway_id
 from iri_gateway.model.reading import ResourceName
-from iri_gateway.model.records import AddedBy, Incident, Kind, Resource
+from iri_gateway.model.records import AddedBy, Incident, ObjectType, Resource
 
 _INCIDENT = TypeAdapter(Incident)
 _CANDIDATES_SHOWN = 5
@@ -70,13 +70,13 @@ def _as_known(resource: Resource, member: Member) -> KnownResource:
     name = resource.name or resource.source_id
     new_name = member.adjustments.new_name(resource.source_id, name)
     return KnownResource(
-        id=gateway_id(member.id, Kind.RESOURCE, resource.source_id),
+        id=gateway_id(member.id, ObjectType.RESOURCE, resource.source_id),
         facility=member.id,
         source_id=resource.source_id,
         name=new_name or name,
         source_name=new_name and name,
         group=resource.group,
-        site_id=gateway_id(member.id, Kind.SITE, resource.site or member.id),
+        site_id=gateway_id(member.id, ObjectType.SITE, resource.site or member.id),
         current_status=resource.current_status,
         last_known_status=resource.current_status,
         is_missing=False,

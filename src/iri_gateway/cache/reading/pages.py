@@ -17,7 +17,7 @@ from iri_gateway.cache.reading.matching import NARROW, matching
 from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.sql import in_chunks, listed
 from iri_gateway.cache.view import Selection
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 
 Sort = tuple[tuple[str, bool], ...]  # field, descending
 Position = tuple[str | int, ...]  # a row's sort keys, then its id
@@ -34,7 +34,7 @@ PIECE_BYTES = 2 * 1024 * 1024
 class Query:
     """Says which page of which list is wanted."""
 
-    kind: Kind
+    kind: ObjectType
     filters: Mapping[str, Any] = field(default_factory=dict)
     sort: Sort = ()
     after: Position | None = None
@@ -53,7 +53,7 @@ class Page:
 
 def list_page(db: sqlite3.Connection, counts: Counts, selection: Selection, query: Query) -> Page:
     kind, filters = query.kind, query.filters
-    if NARROW.isdisjoint(filters) and not (kind is Kind.RESOURCE and selection.masked):
+    if NARROW.isdisjoint(filters) and not (kind is ObjectType.RESOURCE and selection.masked):
         found = counts.by_facility(db, selection, kind, filters)
         total, by_facility = sum(found.values()), not _is_common(selection, query, found)
         source, values = matching(
@@ -140,7 +140,7 @@ def _after(keys: list[tuple[str, bool]], position: Position | None) -> tuple[str
 
 
 def _contents(
-    db: sqlite3.Connection, selection: Selection, kind: Kind, seqs: list[int]
+    db: sqlite3.Connection, selection: Selection, kind: ObjectType, seqs: list[int]
 ) -> bytes | Pieces:
     """Return these rows as a JSON list or, if that is too large, their ids in pieces."""
     table, values = table_of(selection, kind)
@@ -157,7 +157,7 @@ def _contents(
 
 
 def read_piece(
-    db: sqlite3.Connection, selection: Selection, kind: Kind, ids: list[str]
+    db: sqlite3.Connection, selection: Selection, kind: ObjectType, ids: list[str]
 ) -> bytes | None:
     """Return a JSON list of these objects as they are now, or None if one has been deleted."""
     table, values = table_of(selection, kind)

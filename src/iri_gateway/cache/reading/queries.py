@@ -11,7 +11,7 @@ from iri_gateway.cache.reading.matching import matching, possible_ids
 from iri_gateway.cache.reading.staleness import table_of
 from iri_gateway.cache.sql import ANY_OF, NAMING, fetch, listed
 from iri_gateway.cache.view import Selection, View
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import from_micros
 
 _LONGEST_NAME = 1000
@@ -28,7 +28,7 @@ class Found:
 
 
 def find(
-    db: sqlite3.Connection, selection: Selection, kind: Kind, id: str, **filters: Any
+    db: sqlite3.Connection, selection: Selection, kind: ObjectType, id: str, **filters: Any
 ) -> list[Found]:
     """Find objects by the gateway's id, or by a source id, which may match in several
     facilities.
@@ -42,13 +42,13 @@ def find(
     ]
 
 
-def body_of(db: sqlite3.Connection, selection: Selection, kind: Kind, found: Found) -> bytes:
+def body_of(db: sqlite3.Connection, selection: Selection, kind: ObjectType, found: Found) -> bytes:
     table, values = table_of(selection, kind)
     (body,) = db.execute(f"SELECT body FROM {table} WHERE seq = ?", (*values, found.seq)).fetchone()
     return bytes(body)
 
 
-def named_by_event(db: sqlite3.Connection, event_id: str, kind: Kind) -> str | None:
+def named_by_event(db: sqlite3.Connection, event_id: str, kind: ObjectType) -> str | None:
     (id,) = db.execute(f"SELECT {kind}_id FROM events WHERE id = ?", (event_id,)).fetchone()
     return str(id) if id else None
 
@@ -75,7 +75,7 @@ def resources_by_events(db: sqlite3.Connection, incident_ids: list[str]) -> dict
     return found
 
 
-def all_ids(db: sqlite3.Connection, selection: Selection, kind: Kind) -> list[str]:
+def all_ids(db: sqlite3.Connection, selection: Selection, kind: ObjectType) -> list[str]:
     source, values = matching(db, selection, kind, {})
     return [id for (id,) in db.execute(f"SELECT id {source} ORDER BY id", values)]
 

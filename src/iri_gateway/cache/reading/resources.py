@@ -12,7 +12,7 @@ from iri_gateway.cache.sql import ANY_OF, NAME, fetch, listed, of_record
 from iri_gateway.cache.state import Member
 from iri_gateway.cache.view import Selection
 from iri_gateway.model.evidence import KnownResource
-from iri_gateway.model.records import Kind, Status
+from iri_gateway.model.records import ObjectType, Status
 from iri_gateway.model.times import from_micros
 
 _LONGEST_NAME = 1000  # these are all held in memory
@@ -22,7 +22,7 @@ _REPORTED = of_record("name", "group", "current_status", "out_of_service", "max_
 def known_resources(db: sqlite3.Connection, selection: Selection) -> list[KnownResource]:
     """Return the selected resources in the order of their ids, including withdrawn ones."""
     members = {state.id: state.member for state in selection.facilities}
-    return _known(db, members, *matching(db, selection, Kind.RESOURCE, {}))
+    return _known(db, members, *matching(db, selection, ObjectType.RESOURCE, {}))
 
 
 def resources_of(db: sqlite3.Connection, member: Member) -> list[KnownResource]:
@@ -67,11 +67,11 @@ def ids_of_matching(
     db: sqlite3.Connection, selection: Selection, filters: Mapping[str, Any]
 ) -> dict[str, str]:
     """Return the facility of each matching resource, by the resource's id."""
-    source, values = matching(db, selection, Kind.RESOURCE, filters)
+    source, values = matching(db, selection, ObjectType.RESOURCE, filters)
     return dict(fetch(db, "id, facility", source, *values))
 
 
-class Place(NamedTuple):
+class SiteLocation(NamedTuple):
     """A site's name, and where it is."""
 
     name: str | None = None
@@ -79,13 +79,13 @@ class Place(NamedTuple):
     longitude: float | None = None
 
 
-def places(db: sqlite3.Connection, facilities: Iterable[str]) -> dict[str, Place]:
+def places(db: sqlite3.Connection, facilities: Iterable[str]) -> dict[str, SiteLocation]:
     """Return these facilities' sites, by their ids."""
     columns = (
         f"id, substr({NAME}, 1, {_LONGEST_NAME}), {of_record('extra.latitude', 'extra.longitude')}"
     )
     rows = fetch(db, columns, f"FROM sites WHERE facility {ANY_OF}", listed(facilities))
-    return {id: Place(name, *position) for id, name, position in rows}
+    return {id: SiteLocation(name, *position) for id, name, position in rows}
 
 
 def site_names(db: sqlite3.Connection, facility: str) -> dict[str, list[str]]:

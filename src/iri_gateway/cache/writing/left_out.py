@@ -21,7 +21,7 @@ from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.adjustments import Adjustments
 from iri_gateway.model.caveats import Caveat
 from iri_gateway.model.reading import LeftOut, LeftOutIncident, Reading, ResourceName
-from iri_gateway.model.records import AddedBy, Kind, Resource, Status
+from iri_gateway.model.records import AddedBy, ObjectType, Resource, Status
 from iri_gateway.model.times import to_micros
 
 
@@ -40,7 +40,7 @@ def store(
 def readjust(tx: Transaction, state: FacilityState, before: Adjustments) -> None:
     """Apply the facility's changed keys to what is stored, and ask for a full scan."""
     objects, adjustments = Objects(tx, state), state.member.adjustments
-    resources, incidents = objects.tables[Kind.RESOURCE], objects.tables[Kind.INCIDENT]
+    resources, incidents = objects.tables[ObjectType.RESOURCE], objects.tables[ObjectType.INCIDENT]
     stored = dict(resources.stored_records(resources.all_ids()))
     found = LeftOut()
     for resource in stored.values():
@@ -72,12 +72,12 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
     has been read again.
     """
     adjustments, notes = state.member.adjustments, left_out_of(tx.db, state.id)
-    resources = objects.tables[Kind.RESOURCE]
+    resources = objects.tables[ObjectType.RESOURCE]
     stored = {id for (id,) in resources.select("source_id")}
     back = {
         id: resource
         for id, resource in notes.resources.items()
-        if (Kind.RESOURCE, id) not in notes.lapsed
+        if (ObjectType.RESOURCE, id) not in notes.lapsed
         and id not in stored
         and adjustments.keeps(ResourceName.of(resource))
     }
@@ -85,7 +85,7 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
     uncertain, known = set(back), stored.union(back)
     for id, incident in notes.incidents.items():
         is_heeded_again = incident.ignored_as not in (None, *adjustments.ignore_incidents)
-        if is_heeded_again and (Kind.INCIDENT, id) not in notes.lapsed:
+        if is_heeded_again and (ObjectType.INCIDENT, id) not in notes.lapsed:
             named = {*known, *notes.resources}.intersection(incident.resources)
             uncertain |= named & known if named else known
     unread.mark_for_all_time(tx, state, map(resources.id_of, uncertain))
@@ -94,12 +94,12 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
 def _lapse_notes(tx: Transaction, state: FacilityState, reading: Reading) -> None:
     """Mark the notes of objects that are no longer left out, and purge old notes."""
     found, lapsed = reading.left_out, set(reading.left_out.lapsed)
-    listed: dict[Kind, Collection[str]] = {
-        Kind.RESOURCE: found.resources,
-        Kind.INCIDENT: found.incidents,
+    listed: dict[ObjectType, Collection[str]] = {
+        ObjectType.RESOURCE: found.resources,
+        ObjectType.INCIDENT: found.incidents,
     }
     current = "SELECT kind, source_id FROM left_out WHERE facility = ? AND lapsed_at IS NULL"
-    for kind, id in ((Kind(kind), id) for kind, id in tx.db.execute(current, (state.id,))):
+    for kind, id in ((ObjectType(kind), id) for kind, id in tx.db.execute(current, (state.id,))):
         listing = reading.listings[kind]
         shows_absence = (listing.complete or listing.recent_only) and not reading.calendar_error
         if id not in listed[kind] and (shows_absence or not state.member.adjustments.filters):
@@ -117,20 +117,24 @@ class _Removal:
 
     def __init__(self, tx: Transaction, state: FacilityState, objects: Objects) -> None:
         self._tx, self._state, self._objects = tx, state, objects
-        self._resources = objects.tables[Kind.RESOURCE]
-        self._incidents = objects.tables[Kind.INCIDENT]
-        self._events = objects.tables[Kind.EVENT]
+        self._resources = objects.tables[ObjectType.RESOURCE]
+        self._incidents = objects.tables[ObjectType.INCIDENT]
+        self._events = objects.tables[ObjectType.EVENT]
 
     def remove(self, found: LeftOut) -> set[str]:
         """Return the ids of the remaining resources that have lost an incident."""
         # Only an object whose note is new or changed can still be stored.
-        resources = self._note(Kind.RESOURCE, {id: _brief(r) for id, r in found.resources.items()})
-        resources += self._stored(Kind.RESOURCE, found.resources)
-        self._objects.delete(Kind.RESOURCE, map(self._resources.id_of, resources))
+        resources = self._note(
+            ObjectType.RESOURCE, {id: _brief(r) for id, r in found.resources.items()}
+        )
+        resources += self._stored(ObjectType.RESOURCE, found.resources)
+        self._objects.delete(ObjectType.RESOURCE, map(self._resources.id_of, resources))
         kept = {id for (id,) in self._resources.select("source_id")}
         kept.update(entry.record.source_id for entry in self._resources.pending.values())
         incidents = self._about_only(set(resources), kept) | found.incidents
-        news = self._note(Kind.INCIDENT, incidents) + self._stored(Kind.INCIDENT, incidents)
+        news = self._note(ObjectType.INCIDENT, incidents) + self._stored(
+            ObjectType.INCIDENT, incidents
+        )
 
         ids = set(map(self._incidents.id_of, news))
         named = {
@@ -139,8 +143,8 @@ class _Removal:
         ignored = (self._incidents.id_of(id) for id in news if incidents[id].ignored_as)
         events = self._events.select_by("id", "incident_id", ignored)
         events += self._events.select_by("id", "resource_id", map(self._resources.id_of, resources))
-        self._objects.delete(Kind.EVENT, (id for (id,) in events))
-        self._objects.delete(Kind.INCIDENT, ids)
+        self._objects.delete(ObjectType.EVENT, (id for (id,) in events))
+        self._objects.delete(ObjectType.INCIDENT, ids)
         self._remove_caveats(set(resources), kept)
         return set(map(self._resources.id_of, named & kept))
 
@@ -171,16 +175,16 @@ class _Removal:
         for key in caveats.keys(self._tx, self._state):
             if ignored_as := adjustments.ignored_as(key):
                 ignored[key] = LeftOutIncident([], ignored_as)
-        self._note(Kind.INCIDENT, ignored)
+        self._note(ObjectType.INCIDENT, ignored)
         if resources or ignored:
             caveats.remove(self._tx, self._state, is_left_out)
 
-    def _stored(self, kind: Kind, source_ids: Iterable[str]) -> list[str]:
+    def _stored(self, kind: ObjectType, source_ids: Iterable[str]) -> list[str]:
         table = self._objects.tables[kind]
         return [id for (id,) in table.select_by("source_id", "id", map(table.id_of, source_ids))]
 
     def _note(
-        self, kind: Kind, notes: dict[str, Resource] | dict[str, LeftOutIncident]
+        self, kind: ObjectType, notes: dict[str, Resource] | dict[str, LeftOutIncident]
     ) -> list[str]:
         """Store these notes, and return the source ids of those that are new or have changed."""
         if not notes:

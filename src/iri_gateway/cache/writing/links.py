@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from iri_gateway.cache.sql import ANY_OF, fetch, insert, listed
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import to_micros
 
 ByOwner = Mapping[str, set[tuple[str, str]]]  # each link's relation and target
@@ -44,7 +44,7 @@ def owners_of(db: sqlite3.Connection, targets: set[str]) -> list[str]:
 
 
 def note_unlisted(
-    db: sqlite3.Connection, facility: str, kind: Kind, source_ids: Mapping[str, str]
+    db: sqlite3.Connection, facility: str, kind: ObjectType, source_ids: Mapping[str, str]
 ) -> bool:
     """Store unlisted source ids, which are given by the gateway's id. Return whether any is new."""
     rows = [(id, facility, kind.value, source_id) for id, source_id in source_ids.items()]

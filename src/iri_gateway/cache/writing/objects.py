@@ -22,7 +22,7 @@ from iri_gateway.model.records import (
     AddedBy,
     Event,
     Incident,
-    Kind,
+    ObjectType,
     Record,
     Resource,
     Site,
@@ -45,7 +45,7 @@ class Objects:
         self._resources = Table(tx, state, Resource)
         self._incidents = Table(tx, state, Incident)
         self._events = Table(tx, state, Event)
-        self.tables: dict[Kind, Table[Any]] = {
+        self.tables: dict[ObjectType, Table[Any]] = {
             table.kind: table
             for table in (self._sites, self._resources, self._incidents, self._events)
         }
@@ -69,18 +69,18 @@ class Objects:
             (to_micros(self._tx.now), listed(ids)),
         )
 
-    def note_absences(self, kind: Kind, listing: Listing) -> None:
+    def note_absences(self, kind: ObjectType, listing: Listing) -> None:
         """Count a miss for each stored object that a complete listing lacks.
 
         A rejected item keeps its last good copy, except for a resource, whose status must not
         linger.
         """
-        listed_ids = {*listing.records, *(() if kind is Kind.RESOURCE else listing.rejected)}
-        if kind is Kind.SITE:  # no facility lists the stand-in
+        listed_ids = {*listing.records, *(() if kind is ObjectType.RESOURCE else listing.rejected)}
+        if kind is ObjectType.SITE:  # no facility lists the stand-in
             listed_ids.update(*self._sites.select("source_id", of_record("stand_in")))
-        if kind is Kind.INCIDENT:
+        if kind is ObjectType.INCIDENT:
             self._note_absent_incidents(listing, IS_OWN, at_once=listing.is_final)
-        elif kind is not Kind.EVENT:
+        elif kind is not ObjectType.EVENT:
             self.tables[kind].note_absences(listed_ids, at_once=listing.is_final)
         elif not listing.recent_only:
             read = "+occurred_at >= ?", to_micros(listing.reach.since)
@@ -137,7 +137,7 @@ class Objects:
         for table in self.tables.values():
             table.take_backlog()
 
-    def purge(self, before: datetime, recent_only: Container[Kind]) -> None:
+    def purge(self, before: datetime, recent_only: Container[ObjectType]) -> None:
         """Delete what was withdrawn before a time or, for the `recent_only` types, last seen before
         it.
         """
@@ -148,14 +148,14 @@ class Objects:
                 due += f" OR (withdrawn_at IS NULL AND {_UNSEEN.format(kind.plural)} AND {IS_OWN})"
             rows = table.select("id", f"({due}) LIMIT ?3", to_micros(before), Table.rows_per_commit)
             expired[kind] = [id for (id,) in rows if id not in table.pending]  # else just restored
-        self._revisit_incidents_named_by(expired[Kind.EVENT])
+        self._revisit_incidents_named_by(expired[ObjectType.EVENT])
         for kind, ids in expired.items():
             self.tables[kind].delete(ids)
 
-    def delete(self, kind: Kind, ids: Iterable[str]) -> None:
+    def delete(self, kind: ObjectType, ids: Iterable[str]) -> None:
         """Delete those of these objects that are stored."""
         stored = [id for (id,) in self.tables[kind].select_by("id", "id", ids)]
-        if kind is Kind.EVENT:
+        if kind is ObjectType.EVENT:
             self._revisit_incidents_named_by(stored)
         self.tables[kind].delete(stored)
 
@@ -170,7 +170,7 @@ class Objects:
         if refresh_resources:
             self._resources.revisit(self._resources.all_ids())
             self._sites.revisit(self._sites.all_ids())
-        lacks_site = self._state.last_success and not self._state.tallies[Kind.SITE].count
+        lacks_site = self._state.last_success and not self._state.tallies[ObjectType.SITE].count
         reconsider = refresh_resources or bool(lacks_site)
         if reconsider or any(t.pending or t.came_or_went for t in (self._sites, self._resources)):
             Sites(self._state, self._sites, self._resources).write(reconsider=reconsider)
@@ -252,7 +252,7 @@ class Objects:
         named = {table.id_of(source_id): source_id for source_id in source_ids if source_id}
         unlisted = {id: source_id for id, source_id in named.items() if id not in known}
         if links.note_unlisted(self._tx.db, self._state.id, table.kind, unlisted):
-            for kind in (Kind.EVENT, Kind.INCIDENT):  # their filters may now match more
+            for kind in (ObjectType.EVENT, ObjectType.INCIDENT):  # their filters may now match more
                 self._state.tallies[kind].changed_at = self._tx.stamp
 
     def _events_naming(self, column: str, ids: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.operator_names import put_matched
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing
-from iri_gateway.model.records import AddedBy, Incident, Kind
+from iri_gateway.model.records import AddedBy, Incident, ObjectType
 from iri_gateway.model.times import LATEST
 
 
@@ -30,7 +30,7 @@ def store(
     undated = {each.source_id for each in incidents if each.end is None}
     oldest = tx.now - state.member.retention
     kept = [each for each in dated if (each.end or LATEST) >= oldest or each.source_id in undated]
-    mistakes = put_matched(tx, state, objects.tables[Kind.INCIDENT], kept)
+    mistakes = put_matched(tx, state, objects.tables[ObjectType.INCIDENT], kept)
     listing = Listing({each.source_id: each for each in kept}, complete=True)
     objects.note_absent_additions(AddedBy.OPERATOR, listing, at_once=True)
     objects.write()

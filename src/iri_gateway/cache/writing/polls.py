@@ -17,7 +17,7 @@ from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.rendering import status_of
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.reading import Listing, Reading
-from iri_gateway.model.records import AddedBy, Event, Incident, Kind, Record, Status
+from iri_gateway.model.records import AddedBy, Event, Incident, ObjectType, Record, Status
 from iri_gateway.model.times import EARLIEST, to_micros
 
 MAX_OBJECTS_PER_FACILITY = 1_000_000
@@ -44,12 +44,12 @@ def _slices(reading: Reading) -> list[list[Record]]:
     An incident stays with its events where it can, or each slice would render it again.
     """
     listings, by_incident = reading.listings, defaultdict[str | None, list[Record]](list)
-    for listing in (listings[Kind.INCIDENT], *reading.added.values()):
+    for listing in (listings[ObjectType.INCIDENT], *reading.added.values()):
         for incident in listing.of(Incident):
             by_incident[incident.source_id].append(incident)
-    for event in listings[Kind.EVENT].of(Event):
+    for event in listings[ObjectType.EVENT].of(Event):
         by_incident[event.incident].append(event)
-    places = (listings[kind].records.values() for kind in (Kind.SITE, Kind.RESOURCE))
+    places = (listings[kind].records.values() for kind in (ObjectType.SITE, ObjectType.RESOURCE))
     unattached = by_incident.pop(None, [])
     groups = [(list(chain(*places, unattached)), RECORDS_PER_SLICE)]
     groups += ((group, 10 * RECORDS_PER_SLICE) for group in by_incident.values())
@@ -120,7 +120,10 @@ def store_rest(
         observations.note_blind_spell(tx.db, facility, old.last_success or EARLIEST, reading.as_of)
     objects.set_fresh(has_succeeded or was_fresh)
     objects.write(refresh_resources=state.name != old.name)
-    if reading.listings[Kind.INCIDENT].complete or reading.listings[Kind.INCIDENT].may_be_cut:
+    if (
+        reading.listings[ObjectType.INCIDENT].complete
+        or reading.listings[ObjectType.INCIDENT].may_be_cut
+    ):
         state.incident_reads_owed = max(state.incident_reads_owed - 1, 0)
     _recheck_incidents_of(tx, state, recovered)
     tx.save(state)
@@ -138,7 +141,7 @@ def store_additions(tx: Transaction, facility: str, reading: Reading) -> None:
     objects = Objects(tx, state := tx.edit(facility))
     left_out.store(tx, state, objects, reading, full=False)
     for by, listing in reading.added.items():
-        objects.tables[Kind.INCIDENT].put(listing.records.values())
+        objects.tables[ObjectType.INCIDENT].put(listing.records.values())
         _settle_additions(tx, state, objects, by, listing)
     objects.write()
     tx.save(state)
@@ -152,16 +155,18 @@ def _settle_lists(
     for kind, listing in reading.listings.items():
         whole = listing.complete and (full or listing.has_all_rejected or not listing.recent_only)
         _count_rejections(tx, state, kind, listing, whole=whole)
-        if kind is Kind.INCIDENT:
+        if kind is ObjectType.INCIDENT:
             caveats.store(tx, state, None, listing, has_all=whole and reading.has_the_present)
             state.reach = listing.reach if listing.complete else state.reach
-        if kind is Kind.RESOURCE and listing.may_be_cut:  # they may exist, but we know no more
+        if (
+            kind is ObjectType.RESOURCE and listing.may_be_cut
+        ):  # they may exist, but we know no more
             objects.tables[kind].note_absences(
                 listing.records, withdraw=False, at_once=listing.is_final
             )
         if not reading.shows_all(kind):
             continue
-        emptied = kind is Kind.RESOURCE and not (listing.records or listing.recent_only)
+        emptied = kind is ObjectType.RESOURCE and not (listing.records or listing.recent_only)
         if emptied and objects.has_listed_resources():
             refusals.append("resources: the list has become empty")
         elif not _none_is_absent(state, kind, listing):
@@ -180,7 +185,7 @@ def _settle_additions(
     if not listing.complete:
         return
     if by is AddedBy.CALENDAR:
-        _count_rejections(tx, state, Kind.INCIDENT, listing, whole=True, of_calendar=True)
+        _count_rejections(tx, state, ObjectType.INCIDENT, listing, whole=True, of_calendar=True)
         state.calendar_reach, state.is_calendar_presumed = listing.reach, False
     objects.note_absent_additions(by, listing, at_once=listing.is_final or not listing.recent_only)
 
@@ -204,7 +209,7 @@ def _note_outcome(
 
 def _observe(tx: Transaction, state: FacilityState, objects: Objects, reading: Reading) -> None:
     """Record the pending resources' statuses, for questions about the past."""
-    pending = objects.tables[Kind.RESOURCE].pending
+    pending = objects.tables[ObjectType.RESOURCE].pending
     if pending and not state.member.traits.only_declares_downtime:
         statuses = {id: status_of(entry) for id, entry in pending.items()}
         at = min(reading.as_of, tx.now)
@@ -226,7 +231,7 @@ def _put(
             room,
             reading.listings[kind].repeats,
         )
-    observations.note_completions(tx.db, objects.tables[Kind.INCIDENT], tx.now)
+    observations.note_completions(tx.db, objects.tables[ObjectType.INCIDENT], tx.now)
     # A reading with warnings may be a later part of a full scan.
     if (full or reading.warnings) and (recent_only := _recent_only_kinds(reading)):
         objects.note_sightings(record for record in records if record.kind in recent_only)
@@ -234,7 +239,7 @@ def _put(
 
 def _note_statuses(tx: Transaction, objects: Objects, reading: Reading) -> list[str]:
     """Record the pending resources' statuses, and return the resources that have just come up."""
-    table = objects.tables[Kind.RESOURCE]
+    table = objects.tables[ObjectType.RESOURCE]
     if not (statuses := {id: entry.record.current_status for id, entry in table.pending.items()}):
         return []
     status_changes.note(tx.db, statuses, min(reading.unwatched_since or reading.as_of, tx.now))
@@ -251,7 +256,7 @@ def _recheck_incidents_of(tx: Transaction, state: FacilityState, recovered: list
         state.incident_reads_owed = MISSES_TO_BE_GONE
 
 
-def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
+def _none_is_absent(state: FacilityState, kind: ObjectType, listing: Listing) -> bool:
     """Return whether the counts prove that nothing is absent.
 
     Call it once the records are stored.
@@ -260,22 +265,28 @@ def _none_is_absent(state: FacilityState, kind: Kind, listing: Listing) -> bool:
     return had_room and state.tallies[kind].count == len(listing.records)
 
 
-def _note_absences(objects: Objects, reading: Reading, kind: Kind) -> None:
+def _note_absences(objects: Objects, reading: Reading, kind: ObjectType) -> None:
     listing = reading.listings[kind]
     if listing.follows_incidents:
-        objects.note_absent_events(set(listing.records), reading.listings[Kind.INCIDENT].records)
+        objects.note_absent_events(
+            set(listing.records), reading.listings[ObjectType.INCIDENT].records
+        )
     else:
         objects.note_absences(kind, listing)
 
 
-def _recent_only_kinds(reading: Reading) -> set[Kind]:
-    return {kind for kind in (Kind.EVENT, Kind.INCIDENT) if reading.listings[kind].recent_only}
+def _recent_only_kinds(reading: Reading) -> set[ObjectType]:
+    return {
+        kind
+        for kind in (ObjectType.EVENT, ObjectType.INCIDENT)
+        if reading.listings[kind].recent_only
+    }
 
 
 def _count_rejections(
     tx: Transaction,
     state: FacilityState,
-    kind: Kind,
+    kind: ObjectType,
     listing: Listing,
     *,
     whole: bool,
@@ -286,7 +297,7 @@ def _count_rejections(
         return
     scope, sql = (state.id, kind.value), "DELETE FROM rejections WHERE facility = ? AND kind = ?"
     if whole:
-        if kind is Kind.INCIDENT:
+        if kind is ObjectType.INCIDENT:
             sql += f" AND key {'' if of_calendar else 'NOT'} GLOB '{AddedBy.CALENDAR}:*'"
         gone = tx.db.execute(sql, scope)
     else:
@@ -295,7 +306,9 @@ def _count_rejections(
     state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
 
 
-def _purge(tx: Transaction, state: FacilityState, objects: Objects, recent_only: set[Kind]) -> None:
+def _purge(
+    tx: Transaction, state: FacilityState, objects: Objects, recent_only: set[ObjectType]
+) -> None:
     before = tx.now - state.member.retention
     old = "FROM deletions WHERE facility = ? AND deleted_at <= ?"
     scope = state.id, to_micros(min(before, tx.now - _FOLLOWERS_GRACE))

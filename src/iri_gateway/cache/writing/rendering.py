@@ -13,7 +13,7 @@ from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import (
     Event,
     Incident,
-    Kind,
+    ObjectType,
     Record,
     Resolution,
     Resource,
@@ -59,13 +59,13 @@ def render_event(
     """
     event = entry.record
     named = event.incident and (
-        incident_id or gateway_id(entry.facility, Kind.INCIDENT, event.incident)
+        incident_id or gateway_id(entry.facility, ObjectType.INCIDENT, event.incident)
     )
     fields = {
         "status": event.status,
         "occurred_at": event.occurred_at,
-        "resource_uri": object_link(Kind.RESOURCE, resource_id),
-        "incident_uri": incident_id and object_link(Kind.INCIDENT, incident_id),
+        "resource_uri": object_link(ObjectType.RESOURCE, resource_id),
+        "incident_uri": incident_id and object_link(ObjectType.INCIDENT, incident_id),
     }
     columns = {
         "status": event.status.value,
@@ -93,8 +93,8 @@ def render_incident(
         "unreadable_start": incident.unreadable_start,
         "end": incident.end,
         "added_by": incident.added_by,
-        "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_names],
-        "event_uris": [object_link(Kind.EVENT, id) for id in event_ids],
+        "resource_uris": [object_link(ObjectType.RESOURCE, id) for id in resource_names],
+        "event_uris": [object_link(ObjectType.EVENT, id) for id in event_ids],
     }
     columns = {
         "status": incident.status.value,
@@ -144,8 +144,8 @@ def render_resource(
         "current_status": status,
         "out_of_service": resource.out_of_service or None,
         "max_walltime": resource.max_walltime,
-        "site_uri": object_link(Kind.SITE, site_id),
-        "located_at_uri": object_link(Kind.SITE, site_id),
+        "site_uri": object_link(ObjectType.SITE, site_id),
+        "located_at_uri": object_link(ObjectType.SITE, site_id),
         "member_of_uri": bodies.facility_link(entry.facility, "/facility"),
         "capability_uris": list(resource.capabilities.values()),
     }
@@ -165,7 +165,7 @@ def render_site(entry: TrackedRecord[Site], resource_ids: list[str]) -> Row:
     fields = {
         "short_name": site.short_name,
         "operating_organization": site.operating_organization,
-        "resource_uris": [object_link(Kind.RESOURCE, id) for id in resource_ids],
+        "resource_uris": [object_link(ObjectType.RESOURCE, id) for id in resource_ids],
     }
     return _row(entry, fields, {"short_name_key": (site.short_name or "").casefold()})
 

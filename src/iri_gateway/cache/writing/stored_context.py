@@ -13,7 +13,7 @@ from iri_gateway.cache.sql import IS_OPEN, fetch, listed, of_record
 from iri_gateway.cache.writing.committer import Committer
 from iri_gateway.cache.writing.objects import IS_OWN
 from iri_gateway.model.reading import LeftOut, Reading, ResourceName, Stored
-from iri_gateway.model.records import AddedBy, Incident, Kind, Resource, Status
+from iri_gateway.model.records import AddedBy, Incident, ObjectType, Resource, Status
 from iri_gateway.model.times import to_micros
 
 # An added incident's source id begins with its key and a colon, so the index finds them.
@@ -93,7 +93,7 @@ class StoredContext:
             resource.current_status.is_better_than(self.statuses[resource.source_id])
             if resource.source_id in self.statuses
             else resource.source_id not in self.left_out.resources
-            for resource in reading.listings[Kind.RESOURCE].of(Resource)
+            for resource in reading.listings[ObjectType.RESOURCE].of(Resource)
         )
 
 

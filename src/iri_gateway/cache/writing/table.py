@@ -18,7 +18,7 @@ from iri_gateway.cache.writing import links
 from iri_gateway.cache.writing.rendering import Row, TrackedRecord
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Kind, Record, Resource
+from iri_gateway.model.records import ObjectType, Record, Resource
 from iri_gateway.model.times import from_micros, to_micros
 
 R = TypeVar("R", bound=Record)
@@ -51,7 +51,7 @@ def _unless_only_restamped(record: R, stored: R) -> R:
     return as_stored if _encoded(as_stored) == _encoded(stored) else record
 
 
-def delete_rows(db: sqlite3.Connection, kind: Kind, ids: Collection[str]) -> None:
+def delete_rows(db: sqlite3.Connection, kind: ObjectType, ids: Collection[str]) -> None:
     for table, column in {kind.plural: "id", **_OWNED}.items():
         db.execute(f"DELETE FROM {table} WHERE {column} {ANY_OF}", (listed(ids),))
 
@@ -110,7 +110,9 @@ class Table(Generic[R]):
         stored = self._select_large(f"id, {_RECORD}, first_seen, missed", list(incoming))
         for id, encoded, first_seen, missed in stored:
             record = incoming.pop(id)
-            if self.kind in (Kind.RESOURCE, Kind.SITE) and encoded.encode() != _encoded(record):
+            if self.kind in (ObjectType.RESOURCE, ObjectType.SITE) and encoded.encode() != _encoded(
+                record
+            ):
                 before = _DECODERS[self.kind].validate_json(encoded)
                 if isinstance(record, Resource):
                     before = self._note_urn(id, record, before)
@@ -244,7 +246,7 @@ class Table(Generic[R]):
             for table in ("deletions", "unlisted"):
                 db.execute(f"DELETE FROM {table} WHERE id {ANY_OF}", (listed(new),))
         gained = links.replace(db, old_links, {id: row.links for id, row in by_id.items()})
-        if self.kind is Kind.INCIDENT and self._tx.head.ready:
+        if self.kind is ObjectType.INCIDENT and self._tx.head.ready:
             links.stamp(db, gained, self._tx.stamp)
 
     def without_new(self, ids: Iterable[str]) -> list[str]:
@@ -296,7 +298,7 @@ class Table(Generic[R]):
         at = self._tx.stamp
         # A resource's own date may be older than its status, which a client may have from the
         # cache that this one replaces.
-        if self._tx.head.ready or self.kind is Kind.RESOURCE:
+        if self._tx.head.ready or self.kind is ObjectType.RESOURCE:
             stamps = [at] * len(rows)
         else:  # no client has seen this cache, so its history can keep its own dates
             stamps = [min(row.entry.record.source_last_modified or at, at) for row in rows]

@@ -19,7 +19,7 @@ from iri_gateway.cache.writing import links
 from iri_gateway.cache.writing.objects import Objects
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.evidence import RECENT
-from iri_gateway.model.records import Kind, Resolution, Status
+from iri_gateway.model.records import ObjectType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST, from_micros, to_micros
 
 _Period = tuple[datetime, datetime]
@@ -67,7 +67,9 @@ def clear(tx: Transaction, state: FacilityState, objects: Objects) -> None:
     It takes over all the marks, since its old status and another's good news could add up to a
     yes for their group.
     """
-    back = {id for id, entry in objects.tables[Kind.RESOURCE].pending.items() if not entry.missed}
+    back = {
+        id for id, entry in objects.tables[ObjectType.RESOURCE].pending.items() if not entry.missed
+    }
     if lacked := [id for (id,) in tx.db.execute(_LACKED, (state.id,)) if id not in back]:
         mark(tx, state, objects)
         if tx.db.execute(_TAKE_OVER, (state.id, listed(lacked))).rowcount:
@@ -83,11 +85,13 @@ class _Changes:
     def __init__(self, tx: Transaction, state: FacilityState, objects: Objects) -> None:
         self._db, self._now, self._state = tx.db, tx.now, state
         self._traits, self._present = state.member.traits, tx.now - RECENT
-        self._resources = objects.tables[Kind.RESOURCE]
-        self._incidents = objects.tables[Kind.INCIDENT]
+        self._resources = objects.tables[ObjectType.RESOURCE]
+        self._incidents = objects.tables[ObjectType.INCIDENT]
         # Events play no part in the verdicts of a source that only declares downtime.
-        pending = () if self._traits.only_declares_downtime else objects.tables[Kind.EVENT].pending
-        self._events = [objects.tables[Kind.EVENT].pending[id].record for id in pending]
+        pending = (
+            () if self._traits.only_declares_downtime else objects.tables[ObjectType.EVENT].pending
+        )
+        self._events = [objects.tables[ObjectType.EVENT].pending[id].record for id in pending]
 
     def marks(self) -> _Marks:
         improved, changed, regrouped = self._compare_resources()

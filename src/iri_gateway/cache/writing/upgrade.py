@@ -17,7 +17,7 @@ from iri_gateway.cache.writing.table import Table
 from iri_gateway.cache.writing.transaction import Transaction
 from iri_gateway.model.caveats import Reach
 from iri_gateway.model.kinds import FORECAST_LENGTH, KINDS
-from iri_gateway.model.records import AddedBy, Incident, Kind, Resource, Status
+from iri_gateway.model.records import AddedBy, Incident, ObjectType, Resource, Status
 from iri_gateway.model.times import LATEST, from_micros, to_micros
 
 _HAS_HAL_LINKS = """instr(CAST(body AS TEXT), '"_links":')"""
@@ -28,9 +28,9 @@ _FORGET_FILLED_IN_STARTS = f"""
     WHERE ends <= starts AND {of_record("start")} = {of_record("source_last_modified")}"""
 _HAS_IMPOSSIBLE_END = f"(ends <= 0 OR (ends < starts AND {of_record('start')} IS NOT NULL))"
 _REFERS_TO_UNLISTED = {
-    Kind.EVENT: """(resource_id NOT IN (SELECT id FROM resources)
+    ObjectType.EVENT: """(resource_id NOT IN (SELECT id FROM resources)
         OR (incident_id IS NOT NULL AND incident_id NOT IN (SELECT id FROM incidents)))""",
-    Kind.INCIDENT: """EXISTS (SELECT 1 FROM links WHERE owner = incidents.id
+    ObjectType.INCIDENT: """EXISTS (SELECT 1 FROM links WHERE owner = incidents.id
         AND target NOT IN (SELECT id FROM resources) AND target NOT IN (SELECT id FROM events))""",
 }
 _WITHDRAWN_WHILE_ENDLESS = f"withdrawn_at IS NOT NULL AND ends = starts AND {IS_OPEN}"
@@ -67,7 +67,7 @@ def upgrade(tx: Transaction, members: list[Member]) -> None:
 
 
 def _to_format_2(tx: Transaction, state: FacilityState, objects: Objects) -> None:
-    statuses = objects.tables[Kind.RESOURCE].select(f"id, {of_record('current_status')}")
+    statuses = objects.tables[ObjectType.RESOURCE].select(f"id, {of_record('current_status')}")
     status_changes.note(tx.db, {id: Status(status) for id, status in statuses}, tx.now)
     state.incident_reads_owed = 1  # their times are read more strictly now
     if state.visible:
@@ -77,9 +77,9 @@ def _to_format_2(tx: Transaction, state: FacilityState, objects: Objects) -> Non
 def _to_format_3(
     tx: Transaction, state: FacilityState, objects: Objects, member: Member | None
 ) -> None:
-    incidents = objects.tables[Kind.INCIDENT]
+    incidents = objects.tables[ObjectType.INCIDENT]
     if not state.member.traits.only_declares_downtime:
-        _observe_statuses(tx, objects.tables[Kind.RESOURCE])
+        _observe_statuses(tx, objects.tables[ObjectType.RESOURCE])
         _reopen_endless(tx, state, incidents)
     _note_completions(tx, incidents)
     if any_was_rejected(tx.db, state.id):  # only reading them again shows the gaps that they leave
@@ -115,7 +115,7 @@ def _reopen_endless(tx: Transaction, state: FacilityState, incidents: Table[Inci
     if endless:
         sql = f"UPDATE incidents SET ends = ? WHERE id {ANY_OF}"
         tx.db.execute(sql, (to_micros(LATEST), listed(endless)))
-        state.tallies[Kind.INCIDENT].changed_at = tx.stamp
+        state.tallies[ObjectType.INCIDENT].changed_at = tx.stamp
     if state.visible:
         incidents.revisit([id for (id,) in incidents.select("id", _WITHDRAWN_WHILE_ENDLESS)])
 
@@ -149,13 +149,13 @@ def _render_again(tx: Transaction, state: FacilityState, objects: Objects) -> No
     sends_links = False
     for kind, table in objects.tables.items():
         # Events come last. They are too many to search where nothing else had such links.
-        if kind is not Kind.EVENT or sends_links:
+        if kind is not ObjectType.EVENT or sends_links:
             ids = [id for (id,) in table.select("id", _HAS_HAL_LINKS)]
             sends_links |= bool(ids)
             table.revisit(ids)
     if state.profile and "_links" in state.profile.extra:
         state.described_at = tx.stamp
-    incidents = objects.tables[Kind.INCIDENT]
+    incidents = objects.tables[ObjectType.INCIDENT]
     incidents.revisit([id for (id,) in incidents.select("id", _HAS_IMPOSSIBLE_END)])
     for kind, condition in _REFERS_TO_UNLISTED.items():  # rendering them notes those ids
         objects.tables[kind].revisit(id for (id,) in objects.tables[kind].select("id", condition))

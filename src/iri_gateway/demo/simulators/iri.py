@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from iri_gateway.demo.simulators.base import Ask, Item, Reply, Server, json_reply, problem
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.model.times import EPOCH, format_http_date, parse_time, parse_time_or_none
 
 
@@ -25,7 +25,7 @@ class IriServer(Server):
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect
         self.prefix = "/api/v2" if dialect is Dialect.V2 else "/api/v1"
-        self.items: dict[Kind, dict[Any, Item]] = {kind: {} for kind in Kind}
+        self.items: dict[ObjectType, dict[Any, Item]] = {kind: {} for kind in ObjectType}
         self.facility: Item | None = None
         self.takes_modified_since = True
         self.page_cap: int | None = None
@@ -42,15 +42,15 @@ class IriServer(Server):
                 return json_reply(self.facility)
             case ["", "status", "incidents", incident, "events"] if nested:
                 ending = f"/incidents/{unquote(incident)}"
-                events = self.items[Kind.EVENT].values()
+                events = self.items[ObjectType.EVENT].values()
                 own = [e for e in events if (e.get("incident_uri") or "").endswith(ending)]
-                return self._list(Kind.EVENT, own, query)
-        for kind in Kind:
-            if path == kind.path and not (nested and kind is Kind.EVENT):
+                return self._list(ObjectType.EVENT, own, query)
+        for kind in ObjectType:
+            if path == kind.path and not (nested and kind is ObjectType.EVENT):
                 return self._list(kind, list(self.items[kind].values()), query)
         return problem(404, "Not Found")
 
-    def _list(self, kind: Kind, items: list[Item], query: dict[str, str]) -> Reply:
+    def _list(self, kind: ObjectType, items: list[Item], query: dict[str, str]) -> Reply:
         try:
             offset, limit = int(query.get("offset", 0)), int(query.get("limit", 100))
             since = parse_time(query["modified_since"]) if "modified_since" in query else None
@@ -66,7 +66,7 @@ class IriServer(Server):
         if limit > 1000 or (self.dialect is Dialect.NESTED and offset > 1000):
             return problem(400, "A parameter is above 1000")
         found = [item for item in items if not since or _modified(item) >= since][page]
-        if not found and kind is not Kind.RESOURCE:
+        if not found and kind is not ObjectType.RESOURCE:
             return problem(404, f"No {kind.plural} found")
         return json_reply(found)
 

@@ -19,7 +19,7 @@ from iri_gateway.cache.state import FacilityState
 from iri_gateway.cache.view import Health, View
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.ids import gateway_id
-from iri_gateway.model.records import Incident, IncidentType, Kind, Status
+from iri_gateway.model.records import Incident, IncidentType, ObjectType, Status
 from iri_gateway.model.times import EARLIEST, LATEST
 from iri_gateway.notify.message import digest
 from iri_gateway.verdicts.dependencies import with_dependencies
@@ -146,7 +146,7 @@ class Observer:
         both = judged.keys() & stored.keys()
         left_out = await self._cache.read(partial(left_out_ids, facility=state.id))
         of_operator = {
-            gateway_id(state.id, Kind.INCIDENT, pair[0].source_id): pair
+            gateway_id(state.id, ObjectType.INCIDENT, pair[0].source_id): pair
             for pair in await self._cache.read(partial(operator_incidents, facility=state.id))
         }
         if old and (left_out, of_operator) != (old.left_out, old.operator_incidents):

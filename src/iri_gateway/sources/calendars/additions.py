@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from iri_gateway.clock import Clock
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Reading, ResourceName, Stored
-from iri_gateway.model.records import AddedBy, Kind, Resource
+from iri_gateway.model.records import AddedBy, ObjectType, Resource
 from iri_gateway.sources.calendars.configured import ConfiguredMaintenance
 from iri_gateway.sources.calendars.contents import Contents, ExpansionWindow
 from iri_gateway.sources.calendars.feed import read_feed
@@ -58,7 +58,7 @@ class Additions:
         `stored` has the cache's resources, since a poll need not list any.
         """
         resources = {each.source_id: each for each in stored}
-        for new in reading.listings[Kind.RESOURCE].of(Resource):
+        for new in reading.listings[ObjectType.RESOURCE].of(Resource):
             resources[new.source_id] = ResourceName.of(new)
         names = ResourceMatcher(self._facility.adjustments.under_both_names(resources.values()))
         now = self._clock.now()

@@ -32,7 +32,7 @@ class ExpansionRequest:
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class CalendarEntry:
     """The contents of a VEVENT, apart from its times. Its status words are in lower case."""
 
     summary: str
@@ -61,7 +61,7 @@ class Occurrence:
     series: str | None
     start: datetime
     end: datetime | None
-    entry: Entry
+    entry: CalendarEntry
     is_outdated: bool = False  # a rejected entry changes it, so a stored copy may be more right
 
 
@@ -72,7 +72,7 @@ class UncertainSpan:
     id: str  # the one under which the entry was rejected
     start: datetime
     end: datetime
-    entry: Entry
+    entry: CalendarEntry
 
 
 @dataclass

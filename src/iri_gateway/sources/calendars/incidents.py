@@ -18,7 +18,7 @@ from iri_gateway.model.records import (
 from iri_gateway.model.times import LATEST
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.caveats import bounded
-from iri_gateway.sources.calendars.contents import Contents, Entry
+from iri_gateway.sources.calendars.contents import CalendarEntry, Contents
 from iri_gateway.sources.calendars.names import ResourceMatcher, words
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.translation.budget import Budget, memory_of, poll_limit
@@ -106,7 +106,7 @@ class Translator:
                 found.append((self._id(span.id), replace(blank, start=span.start, end=span.end)))
         return found
 
-    def _blank_caveat(self, entry: Entry) -> Caveat | None:
+    def _blank_caveat(self, entry: CalendarEntry) -> Caveat | None:
         concerned = self._statuses_of(entry).keys()
         if entry.status in _RESOLUTIONS or (self._names.all and not concerned):
             return None
@@ -115,13 +115,13 @@ class Translator:
             CaveatType.UNREADABLE_INCIDENT, resources=resources, subject=self._name(entry)
         )
 
-    def _name(self, entry: Entry) -> str:
+    def _name(self, entry: CalendarEntry) -> str:
         return self._scrubbed(entry.summary)[: limits.SUMMARY] or "Maintenance"
 
     def _id(self, uid: str) -> str:
         return f"{self._added_by}:{self._scrubbed(uid)}" if self._added_by else self._scrubbed(uid)
 
-    def _blanks(self, entry: Entry) -> list[Incident]:
+    def _blanks(self, entry: CalendarEntry) -> list[Incident]:
         """Return templates for an entry's incidents, with no times and only their ids' suffixes."""
         statuses = self._statuses_of(entry)
         if self._names.all and not statuses:
@@ -143,7 +143,7 @@ class Translator:
         )
         return split(blank, dict(sorted(statuses.items())))
 
-    def _statuses_of(self, entry: Entry) -> dict[str, Status]:
+    def _statuses_of(self, entry: CalendarEntry) -> dict[str, Status]:
         """Return the status that an entry gives each resource that it concerns."""
         usual, own = self._status(entry, entry.impact), dict[str, Status]()
         for name, impact in entry.objects:
@@ -153,7 +153,7 @@ class Translator:
         concerned = self._concerned(entry, has_objects=bool(own))
         return dict.fromkeys(concerned, usual) | own
 
-    def _concerned(self, entry: Entry, *, has_objects: bool) -> set[str]:
+    def _concerned(self, entry: CalendarEntry, *, has_objects: bool) -> set[str]:
         """Return the resources that an entry's text names, or all resources if it names none."""
         names = self._names
         if entry.is_partial:
@@ -169,7 +169,7 @@ class Translator:
         named = names.within(entry.summary, entry.location, *entry.categories)
         return named if named or has_objects else names.all
 
-    def _status(self, entry: Entry, impact: str) -> Status:
+    def _status(self, entry: CalendarEntry, impact: str) -> Status:
         mapped = self._facility.mapped
         if impact:
             return mapped(impact) or _IMPACTS.get(impact, Status.DOWN)

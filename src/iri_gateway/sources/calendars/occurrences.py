@@ -13,8 +13,8 @@ from iri_gateway.model.times import EPOCH, LATEST, format_time, in_utc, parse_ti
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.components import Components, uid_of
 from iri_gateway.sources.calendars.contents import (
+    CalendarEntry,
     Contents,
-    Entry,
     ExpansionRequest,
     Occurrence,
     UncertainSpan,
@@ -40,7 +40,7 @@ class Expander:
         if known_until := self._calendar.known_until:
             until = min(parse_time_or_none(known_until) or EPOCH, request.window.until)
             self._contents.window = request.window._replace(until=until)
-        self._entries: dict[Entry, Entry] = {}  # so that occurrences share theirs
+        self._entries: dict[CalendarEntry, CalendarEntry] = {}  # so that occurrences share theirs
 
     def expand(self) -> Contents:
         """Expand the whole calendar, or raise Unusable."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from iri_gateway.config.recurrence import Length
 from iri_gateway.model.times import LATEST, in_utc, shifted
-from iri_gateway.sources.calendars.contents import Entry, ExpansionWindow
+from iri_gateway.sources.calendars.contents import CalendarEntry, ExpansionWindow
 from iri_gateway.sources.calendars.timing import EntryTimes
 
 _ROUGHLY = timedelta(days=2)  # more than any zone's offset, margin and clock change together
@@ -18,7 +18,7 @@ _ROUGHLY = timedelta(days=2)  # more than any zone's offset, margin and clock ch
 class Vevent:
     """A VEVENT whose start can be read."""
 
-    entry: Entry
+    entry: CalendarEntry
     timing: EntryTimes
     sequence: int | None  # None if it cannot be read
     is_open_ended: bool

@@ -8,7 +8,7 @@ from icalendar import Event
 
 from iri_gateway.sources.calendars import limits
 from iri_gateway.sources.calendars.components import TIME_PROPERTY
-from iri_gateway.sources.calendars.contents import Entry
+from iri_gateway.sources.calendars.contents import CalendarEntry
 from iri_gateway.sources.translation.markup import plain_text
 
 _LISTS = re.compile("CATEGORIES|X-MAINTNOTE-OBJECT-ID", re.IGNORECASE)
@@ -48,7 +48,7 @@ class Texts:
     def is_open_ended(self) -> bool:
         return self._first("X-IRI-OPEN-ENDED").upper() == "TRUE"
 
-    def entry(self) -> Entry:
+    def entry(self) -> CalendarEntry:
         first = self._first
         categories = (
             name for line in self._all("CATEGORIES") for name in getattr(line, "cats", ())
@@ -61,7 +61,7 @@ class Texts:
         is_cut = any(
             len(str(text)) > limits.NAMING_TEXT for text in (location, *self._all("SUMMARY"))
         )
-        return Entry(
+        return CalendarEntry(
             summary=_CANCELLED_SUMMARY.sub("", first("SUMMARY")),  # the status says that
             description=(plain_text(first("DESCRIPTION")) or "")[: limits.DESCRIPTION] or None,
             location=location[: limits.NAMING_TEXT],

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
-from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
+from iri_gateway.model.records import Event, ObjectType, Resource, ResourceType, Status
 from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.client import Client
@@ -106,7 +106,7 @@ async def _read_from(
         rest = await _walk(client, limit, bookmark or _Bookmark(), take, has_room)
     except SourceError:  # an event's meaning depends on older ones, and those come last
         for report in reports:
-            del collector.reading.listings[Kind.EVENT].records[report.event.source_id]
+            del collector.reading.listings[ObjectType.EVENT].records[report.event.source_id]
         raise
     # A private event is never served, but it may be the one that clears a public warning.
     resources = {*saved.timeline.resources, *(report.event.resource for report in reports)}

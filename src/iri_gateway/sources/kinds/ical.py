@@ -2,7 +2,7 @@
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading, ResourceName
-from iri_gateway.model.records import Kind, Resource, ResourceType, Status
+from iri_gateway.model.records import ObjectType, Resource, ResourceType, Status
 from iri_gateway.sources.calendars.contents import ExpansionWindow
 from iri_gateway.sources.calendars.feed import is_feed, read_feed
 from iri_gateway.sources.calendars.incidents import Translator
@@ -29,9 +29,9 @@ async def read_ical(
         translator = Translator(facility, names, client.credentials.scrubbed)
         now = client.clock.now()
         incidents = await translator.listing(contents, client.stored, now, collector.budget)
-        reading.listings[Kind.INCIDENT] = incidents
-        reading.listings[Kind.RESOURCE].records.update(resources)
-        reading.listings[Kind.RESOURCE].complete = True
+        reading.listings[ObjectType.INCIDENT] = incidents
+        reading.listings[ObjectType.RESOURCE].records.update(resources)
+        reading.listings[ObjectType.RESOURCE].complete = True
         await declare(collector, now, window.since)
     return reading
 

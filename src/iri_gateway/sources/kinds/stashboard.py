@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
-from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status
+from iri_gateway.model.records import Event, ObjectType, Resource, ResourceType, Status
 from iri_gateway.model.times import EARLIEST, parse_time_or_none
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Refused, Unusable
@@ -74,8 +74,8 @@ async def read_stashboard(
     begins_scan = full and not saved.owed  # one that is under way goes on instead
     with collector.noting_failure("services"):
         services = items.list_in(await client.get("/services", revalidate=not full), "services")
-        await collector.add_all(Kind.RESOURCE, services, translate, key="id")
-        reading.listings[Kind.RESOURCE].complete = True
+        await collector.add_all(ObjectType.RESOURCE, services, translate, key="id")
+        reading.listings[ObjectType.RESOURCE].complete = True
         reading.only_history_failed = True  # if anything does: incidents only restate the events
         saved.services = {id: known for id, known in saved.services.items() if id in currents}
         listed = {id: has_news(id) for id, (_, current) in currents.items() if current}
@@ -90,7 +90,7 @@ async def read_stashboard(
         known = saved.services.get(id)
         if _is_informational(current) and known and known.sid == str(current.get("sid")):
             resource.current_status = known.status
-    for kind in (Kind.EVENT, Kind.INCIDENT):
+    for kind in (ObjectType.EVENT, ObjectType.INCIDENT):
         reading.listings[kind].complete = begins_scan and not (reading.errors or saved.oversized)
         reading.listings[kind].may_be_cut = saved.oversized and not (reading.errors or saved.owed)
     reading.checkpoint = saved.model_dump(mode="json")
@@ -116,7 +116,7 @@ async def _read_events(
         event for event in map(items.read_object, newest_first) if not _is_informational(event)
     )
     latest = items.read_id(next(telling, {}).get("sid"))
-    is_read = latest in collector.reading.listings[Kind.EVENT].records
+    is_read = latest in collector.reading.listings[ObjectType.EVENT].records
     return timeline.status_of(resource.source_id) if is_read else Status.UNKNOWN
 
 

@@ -14,7 +14,7 @@ from iri_gateway.model.records import (
     Event,
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Profile,
     Record,
     Resolution,
@@ -85,10 +85,10 @@ async def read_statuspage(
             reading.warnings.append(in_parts_warning("events"))
         if not reading.errors:  # else the update that explains a change may be unread
             saved.components = page.add_unexplained_changes(saved.components, reading.as_of)
-    for kind in (Kind.EVENT, Kind.INCIDENT):
+    for kind in (ObjectType.EVENT, ObjectType.INCIDENT):
         reading.listings[kind].recent_only = True
         reading.listings[kind].complete = not reading.errors
-    reading.listings[Kind.INCIDENT].has_all_rejected = True
+    reading.listings[ObjectType.INCIDENT].has_all_rejected = True
     reading.checkpoint = saved.model_dump(mode="json")
     return reading
 
@@ -148,8 +148,8 @@ class _Page:
         )
 
     async def add_components(self) -> None:
-        await self._collector.add_all(Kind.RESOURCE, self._components, self._resource)
-        self._listings[Kind.RESOURCE].complete = True
+        await self._collector.add_all(ObjectType.RESOURCE, self._components, self._resource)
+        self._listings[ObjectType.RESOURCE].complete = True
 
     async def add_incidents(self, listed: object, type: IncidentType) -> None:
         """Add these incidents.
@@ -157,8 +157,8 @@ class _Page:
         The summary and the history both have the open ones; the later wins.
         """
         async for item in yielding(listed if isinstance(listed, list) else []):
-            id = self._collector.add(Kind.INCIDENT, item, partial(self._incident, type=type))
-            if incident := self._listings[Kind.INCIDENT].records.get(id):
+            id = self._collector.add(ObjectType.INCIDENT, item, partial(self._incident, type=type))
+            if incident := self._listings[ObjectType.INCIDENT].records.get(id):
                 if _has_unreadable_component(items.read_object(item)):
                     self._collector.note_unreadable_resource(id)
                 affected = self._affected(items.read_object(item))
@@ -171,7 +171,7 @@ class _Page:
         async for incident, update, entry in yielding(part):
             id = f"{incident.source_id}:{update.get('id')}:{entry.get('code')}"
             item = {**entry, "id": id, "update": update}
-            self._collector.add(Kind.EVENT, item, partial(self._event, incident))
+            self._collector.add(ObjectType.EVENT, item, partial(self._event, incident))
         return part.rest
 
     def add_unexplained_changes(
@@ -181,11 +181,13 @@ class _Page:
 
         Return their new states.
         """
-        events = self._listings[Kind.EVENT].records
-        updates = sorted(self._listings[Kind.EVENT].of(Event), key=lambda event: event.occurred_at)
+        events = self._listings[ObjectType.EVENT].records
+        updates = sorted(
+            self._listings[ObjectType.EVENT].of(Event), key=lambda event: event.occurred_at
+        )
         latest = {event.resource: event for event in updates if event.occurred_at <= now + _SKEW}
         after = {}
-        for resource in self._listings[Kind.RESOURCE].of(Resource):
+        for resource in self._listings[ObjectType.RESOURCE].of(Resource):
             id, status = resource.source_id, resource.current_status
             stamp, update = (
                 resource.source_last_modified or EARLIEST,

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import orjson
 
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Described, Incident, Kind, Record
+from iri_gateway.model.records import Described, Incident, ObjectType, Record
 from iri_gateway.model.times import EARLIEST
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import SourceError
@@ -64,7 +64,11 @@ class Collector:
             self.note_failure(part, failure)
 
     async def add_all(
-        self, kind: Kind, items: Iterable[Any], translate: Callable[[Any], Record], key: str = "id"
+        self,
+        kind: ObjectType,
+        items: Iterable[Any],
+        translate: Callable[[Any], Record],
+        key: str = "id",
     ) -> list[str]:
         return [self.add(kind, item, translate, key) async for item in yielding(items)]
 
@@ -80,7 +84,7 @@ class Collector:
         `salvage` tells what can be read of a rejected event, or None if it cannot be bad news.
         """
         reports: dict[str, TimelineEvent] = {}
-        events = self.reading.listings[Kind.EVENT].records
+        events = self.reading.listings[ObjectType.EVENT].records
 
         def event_of(item: Any) -> Record:
             report = translate(item)
@@ -92,14 +96,14 @@ class Collector:
             return report.event
 
         async for item in yielding(items):
-            name = self.add(Kind.EVENT, item, event_of, key)
+            name = self.add(ObjectType.EVENT, item, event_of, key)
             if name not in events and (lost := salvage(read_object(item))):
                 self.budget.spend(0 if name in self.lost_events else _REPORT_BYTES, objects=0)
                 self.lost_events[name] = lost
         return list(reports.values())
 
     def add(
-        self, kind: Kind, item: Any, translate: Callable[[Any], Record], key: str = "id"
+        self, kind: ObjectType, item: Any, translate: Callable[[Any], Record], key: str = "id"
     ) -> str:
         """Put the item among the records or the rejected, and return what names it there.
 
@@ -114,7 +118,7 @@ class Collector:
             if name not in listing.rejected:
                 self.budget.spend(memory_of(name))
             listing.rejected[name] = str(reason)
-            if kind is Kind.INCIDENT:
+            if kind is ObjectType.INCIDENT:
                 listing.caveats[name] = caveats_of(record or outline_of(item, translate, key))
                 self.budget.spend(sum(memory_of([*c.resources]) for c in listing.caveats[name]), 0)
             return name
@@ -130,7 +134,7 @@ class Collector:
 
     def note_unreadable_resource(self, incident_id: str) -> None:
         """Note that an incident lists a resource that cannot be read, and so may concern any."""
-        listing = self.reading.listings[Kind.INCIDENT]
+        listing = self.reading.listings[ObjectType.INCIDENT]
         incident = listing.records.get(incident_id)
         if isinstance(incident, Incident):
             listing.caveats[incident_id] = caveats_of(replace(incident, resources=[]))

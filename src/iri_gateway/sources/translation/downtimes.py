@@ -12,7 +12,7 @@ from iri_gateway.model.kinds import Traits
 from iri_gateway.model.records import (
     Event,
     Incident,
-    Kind,
+    ObjectType,
     Resolution,
     Resource,
     Status,
@@ -74,7 +74,7 @@ async def declare(collector: Collector, now: datetime, since: datetime = EARLIES
     The downtimes are those that end after `since`. Records are replaced, never edited.
     """
     listings = collector.reading.listings
-    resources, incidents = listings[Kind.RESOURCE], listings[Kind.INCIDENT]
+    resources, incidents = listings[ObjectType.RESOURCE], listings[ObjectType.INCIDENT]
     downtimes = [by_the_clock(each, now) async for each in yielding(incidents.of(Incident))]
     incidents.records = {downtime.source_id: downtime for downtime in downtimes}
 
@@ -87,7 +87,7 @@ async def declare(collector: Collector, now: datetime, since: datetime = EARLIES
         history = histories[resource.source_id] = _History(resource, own[resource.source_id], now)
         resources.records[resource.source_id] = replace(resource, current_status=history.at(now))
 
-    events, is_full = listings[Kind.EVENT], collector.budget.allowance()
+    events, is_full = listings[ObjectType.EVENT], collector.budget.allowance()
     events.complete, events.recent_only = incidents.complete, incidents.recent_only
     events.follows_incidents = True
     async for event in yielding(_events(downtimes, histories, now)):

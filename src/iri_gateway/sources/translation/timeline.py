@@ -16,7 +16,7 @@ from iri_gateway.model.records import (
     Event,
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Resolution,
     Resource,
     ResourceType,
@@ -106,7 +106,7 @@ class Timeline(BaseModel):
                 is_news |= self._move_run(report.run, report, reading, now)
             if not is_news and report.event.resource in known:
                 # What came before it may be gone by now, so the stored copy knows better.
-                reading.listings[Kind.EVENT].repeats.add(report.event.source_id)
+                reading.listings[ObjectType.EVENT].repeats.add(report.event.source_id)
 
     def note_lost(
         self, found: Mapping[str, LostEvent], reading: Reading, now: datetime, *, is_whole: bool
@@ -115,7 +115,7 @@ class Timeline(BaseModel):
         self.lost = still_lost(
             self.lost,
             found,
-            reading.listings[Kind.EVENT],
+            reading.listings[ObjectType.EVENT],
             now,
             is_whole=is_whole,
             matters=lambda event: any(self._made_unknown_by(event, now)),
@@ -132,15 +132,17 @@ class Timeline(BaseModel):
         resources = {id: track.resource for id, track in self.resources.items()}
         for track in sorted(self.runs.values(), key=lambda t: -t.status.badness):
             if track.incident and track.is_open:
-                reading.listings[Kind.INCIDENT].records[track.incident.source_id] = track.incident
+                reading.listings[ObjectType.INCIDENT].records[track.incident.source_id] = (
+                    track.incident
+                )
                 for id in track.incident.resources:  # clearing one condition leaves the others
                     if id in resources and resources[id].current_status is Status.UP:
                         resources[id] = replace(resources[id], current_status=track.status)
         for id in {id for event in self.lost.values() for id in self._made_unknown_by(event, now)}:
             status = worst_status([resources[id].current_status, Status.UNKNOWN])
             resources[id] = replace(resources[id], current_status=status)
-        reading.listings[Kind.RESOURCE].records.update(resources)
-        for kind in (Kind.EVENT, Kind.INCIDENT, Kind.RESOURCE):
+        reading.listings[ObjectType.RESOURCE].records.update(resources)
+        for kind in (ObjectType.EVENT, ObjectType.INCIDENT, ObjectType.RESOURCE):
             reading.listings[kind].recent_only = True
             reading.listings[kind].complete = not reading.errors
 
@@ -204,7 +206,7 @@ class Timeline(BaseModel):
         if not report.informational and event.status is not Status.UP:  # a late one counts too
             incident.status = worst_status([incident.status, event.status])
             incident.resources = list(dict.fromkeys([*incident.resources, event.resource]))
-        reading.listings[Kind.INCIDENT].records[incident.source_id] = incident
+        reading.listings[ObjectType.INCIDENT].records[incident.source_id] = incident
         return is_news
 
 

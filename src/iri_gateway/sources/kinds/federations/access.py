@@ -7,7 +7,7 @@ from typing import Any
 from iri_gateway.model.records import (
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Record,
     Resolution,
     Resource,
@@ -43,16 +43,16 @@ class Access(Federation):
 
     async def read_inventory(self, collector: Collector) -> None:
         async for item in yielding(await _results(self._client, _RESOURCES)):
-            add(collector, Kind.RESOURCE, item, self._resource, "info_resourceid")
+            add(collector, ObjectType.RESOURCE, item, self._resource, "info_resourceid")
             if read_id(read_object(item).get("organization_id")):
-                add(collector, Kind.SITE, item, self._site, "organization_id")
+                add(collector, ObjectType.SITE, item, self._site, "organization_id")
 
     async def read_downtimes(
         self, collector: Collector, since: datetime | None, resources: Mapping[str, Record]
     ) -> None:
         async for item in yielding(await _results(self._client, _OUTAGES)):
-            add(collector, Kind.INCIDENT, item, self._outage, "URN")
-        self._decide_types(collector.reading.listings[Kind.INCIDENT].of(Incident))
+            add(collector, ObjectType.INCIDENT, item, self._outage, "URN")
+        self._decide_types(collector.reading.listings[ObjectType.INCIDENT].of(Incident))
 
     def _decide_types(self, outages: list[Incident]) -> None:
         """Mark an outage as planned if we first saw it before its start. ACCESS does not say."""

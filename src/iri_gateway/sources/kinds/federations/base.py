@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint
-from iri_gateway.model.records import Kind, Record
+from iri_gateway.model.records import ObjectType, Record
 from iri_gateway.model.times import EPOCH
 from iri_gateway.sources.http import limits, xml
 from iri_gateway.sources.http.client import Client
@@ -53,7 +53,7 @@ class Federation(ABC):
 
 
 def add(
-    collector: Collector, kind: Kind, item: Any, translate: Callable[[Any], Record], key: str
+    collector: Collector, kind: ObjectType, item: Any, translate: Callable[[Any], Record], key: str
 ) -> str:
     """Call `Collector.add`, but fail at the limit: a missing downtime would give a wrong yes."""
     if collector.budget.used > _SHARE_OF_BUDGET:

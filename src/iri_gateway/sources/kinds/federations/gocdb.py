@@ -10,7 +10,7 @@ from typing import Any
 from iri_gateway.model.records import (
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Record,
     Resolution,
     Resource,
@@ -51,24 +51,30 @@ class Gocdb(Federation):
 
     async def read_inventory(self, collector: Collector) -> None:
         async for site in self._items(_SITES, "SITE"):
-            add(collector, Kind.SITE, site, self._site, "@NAME")
-        listed = collector.reading.listings[Kind.SITE].records
+            add(collector, ObjectType.SITE, site, self._site, "@NAME")
+        listed = collector.reading.listings[ObjectType.SITE].records
         certified = {
             read_id(read_object(site).get("@NAME"))
             async for site in self._items(_SITES, "SITE", certification_status="Certified")
         }
         closed = listed.keys() - certified if certified else set()  # some servers certify none
         async for service in self._items(_SERVICES, "SERVICE_ENDPOINT", next_cursor=0):
-            add(collector, Kind.RESOURCE, service, partial(self._resource, closed), "PRIMARY_KEY")
+            add(
+                collector,
+                ObjectType.RESOURCE,
+                service,
+                partial(self._resource, closed),
+                "PRIMARY_KEY",
+            )
 
     async def read_downtimes(
         self, collector: Collector, since: datetime | None, resources: Mapping[str, Record]
     ) -> None:
         # The other date filters lose long downtimes that are still running.
         window = {"windowstart": f"{since:%Y-%m-%d}"} if since else {}
-        listed = collector.reading.listings[Kind.INCIDENT].records
+        listed = collector.reading.listings[ObjectType.INCIDENT].records
         async for item in self._items(_DOWNTIMES, "DOWNTIME", **window, next_cursor=0):
-            id = add(collector, Kind.INCIDENT, item, self._downtime, "@ID")
+            id = add(collector, ObjectType.INCIDENT, item, self._downtime, "@ID")
             if isinstance(whole := listed.get(id), Incident):
                 parts = split(whole, _statuses(item, whole.status, resources))
                 collector.budget.spend(sum(memory_of(part.resources) for part in parts), objects=0)

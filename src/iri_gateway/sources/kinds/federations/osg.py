@@ -11,7 +11,7 @@ from functools import partial
 from iri_gateway.model.records import (
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Record,
     Resolution,
     Resource,
@@ -60,9 +60,9 @@ class Osg(Federation):
         groups = await self._xml(_SUMMARY, {}, "ResourceSummary", ["ResourceGroup"])
         async for _, item in yielding(groups):
             group = read_object(item)
-            add(collector, Kind.SITE, group.get("Site"), partial(self._site, group), "Name")
+            add(collector, ObjectType.SITE, group.get("Site"), partial(self._site, group), "Name")
             async for resource in yielding(every(group, "Resources", "Resource")):
-                add(collector, Kind.RESOURCE, resource, partial(self._resource, group), "ID")
+                add(collector, ObjectType.RESOURCE, resource, partial(self._resource, group), "ID")
 
     async def read_downtimes(
         self, collector: Collector, since: datetime | None, resources: Mapping[str, Record]
@@ -71,13 +71,13 @@ class Osg(Federation):
         params = {"downtime_attrs_showpast": days or "all"}
         # The Past, Current and Future sections lag behind the clock, so they are ignored.
         found = await self._xml(_DOWNTIMES, params, "Downtimes", ["Downtime"])
-        listed = collector.reading.listings[Kind.INCIDENT].records
+        listed = collector.reading.listings[ObjectType.INCIDENT].records
 
         def translate(item: object) -> Incident:
             return _apart(self._downtime(item, resources), listed)
 
         async for _, item in yielding(found):
-            add(collector, Kind.INCIDENT, item, translate, "ID")
+            add(collector, ObjectType.INCIDENT, item, translate, "ID")
 
     def _site(self, group: Item, item: object) -> Site:
         """Translate a site. Its source id is its name, since several sites share an id."""

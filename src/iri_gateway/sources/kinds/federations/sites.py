@@ -4,7 +4,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Incident, Kind, Resource, Site
+from iri_gateway.model.records import Incident, ObjectType, Resource, Site
 
 _COMPARED_LENGTH = 100
 
@@ -12,7 +12,8 @@ _COMPARED_LENGTH = 100
 def keep_only(names: list[str], reading: Reading) -> None:
     """Remove other sites, with their resources and downtimes, and report names that match none."""
     sites, resources, incidents = (
-        reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
+        reading.listings[kind]
+        for kind in (ObjectType.SITE, ObjectType.RESOURCE, ObjectType.INCIDENT)
     )
     everywhere, wanted = sites.of(Site), {name.casefold() for name in names}
     sites.records = {site.source_id: site for site in everywhere if wanted & _keys(site)}

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.caveats import Reach
 from iri_gateway.model.reading import Checkpoint, Listing, Reading
-from iri_gateway.model.records import Incident, Kind
+from iri_gateway.model.records import Incident, ObjectType
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import Unusable
@@ -78,7 +78,8 @@ class _Poll:
         """Read the whole inventory and its downtimes. Return None if that fails."""
         found = Collector(Reading({}, self._now))
         sites, resources, downtimes = (
-            found.reading.listings[kind] for kind in (Kind.SITE, Kind.RESOURCE, Kind.INCIDENT)
+            found.reading.listings[kind]
+            for kind in (ObjectType.SITE, ObjectType.RESOURCE, ObjectType.INCIDENT)
         )
         with self._collector.noting_failure("resources"):
             await self._federation.read_inventory(found)
@@ -97,7 +98,7 @@ class _Poll:
     async def update(self, before: _Known) -> _Known | None:
         """Read the recent downtimes, and merge them with `before`. Return None if that fails."""
         found, resources = Collector(Reading({}, self._now)), before.resources.records
-        downtimes = found.reading.listings[Kind.INCIDENT]
+        downtimes = found.reading.listings[ObjectType.INCIDENT]
         since = min(before.read_at, self._now) - _LOOK_BACK
         with self._collector.noting_failure("downtimes"):
             await self._federation.read_downtimes(found, since, resources)
@@ -116,14 +117,17 @@ class _Poll:
         """Fill the reading from all that is known, with statuses and events as of now."""
         reading = self.reading
         reading.checkpoint = self._federation.checkpoint
-        listed = {Kind.SITE: known.sites, Kind.RESOURCE: known.resources}
-        for kind, listing in (listed | {Kind.INCIDENT: known.downtimes}).items():
+        listed = {ObjectType.SITE: known.sites, ObjectType.RESOURCE: known.resources}
+        for kind, listing in (listed | {ObjectType.INCIDENT: known.downtimes}).items():
             reading.listings[kind] = Listing(dict(listing.records), listing.rejected)
         if self._facility.sites:
             keep_only(self._facility.sites, reading)
         for listing in reading.listings.values():
             listing.complete = not reading.errors
-        downtimes, resources = reading.listings[Kind.INCIDENT], reading.listings[Kind.RESOURCE]
+        downtimes, resources = (
+            reading.listings[ObjectType.INCIDENT],
+            reading.listings[ObjectType.RESOURCE],
+        )
         downtimes.recent_only = not self._federation.keeps_history
         downtimes.reach, downtimes.has_all_rejected = known.downtimes.reach, True
         downtimes.caveats = {

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.translation.watermark import Watermark
 
 PAGE_SIZES = (1000, 100, 10)
@@ -40,7 +40,9 @@ class Cursor(Watermark):
 class IriCheckpoint(BaseModel):
     """The saved state. Older checkpoints must load, so a new field needs a default."""
 
-    cursors: dict[Kind, Cursor] = Field(default_factory=lambda: {k: Cursor() for k in Kind})
+    cursors: dict[ObjectType, Cursor] = Field(
+        default_factory=lambda: {k: Cursor() for k in ObjectType}
+    )
     resources_timed_out: bool = False  # on the last poll
     nested: bool = False  # events are listed only under their incident
     open_incidents: dict[str, datetime | None] = {}  # see nested.py
@@ -56,7 +58,7 @@ class IriCheckpoint(BaseModel):
         A list of incidents that spans several polls then counts as unread until its scan ends.
         """
         if self.filters and self.filters != filters:
-            self.cursors[Kind.EVENT].scan = None
-            if self.cursors[Kind.INCIDENT].oversized:
-                self.cursors[Kind.INCIDENT] = Cursor(oversized=True)
+            self.cursors[ObjectType.EVENT].scan = None
+            if self.cursors[ObjectType.INCIDENT].oversized:
+                self.cursors[ObjectType.INCIDENT] = Cursor(oversized=True)
         self.filters = filters

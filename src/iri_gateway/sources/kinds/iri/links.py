@@ -3,7 +3,7 @@
 import re
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
-from iri_gateway.model.records import Kind
+from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.http.credentials import HIDDEN
 from iri_gateway.sources.translation.items import read_id, segment
 
@@ -73,7 +73,7 @@ def _is_ambiguous(id: str) -> bool:
     return "%" in id or "?" in id or "#" in id or id.endswith("/")
 
 
-def path_of(kind: Kind, source_id: str) -> str:
+def path_of(kind: ObjectType, source_id: str) -> str:
     return f"{kind.path}/{segment(source_id)}"
 
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from iri_gateway.model.records import Incident, Kind
+from iri_gateway.model.records import Incident, ObjectType
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import SourceError, Unreachable
 from iri_gateway.sources.kinds.iri.checkpoint import Bookmark
@@ -46,7 +46,7 @@ async def read_nested_events(
         for id, start in waiting:
             since = start if isinstance(start, datetime) else None
             resume = start if isinstance(start, Bookmark) else None
-            path, sink = f"{path_of(Kind.INCIDENT, id)}/events", sink_of(id)
+            path, sink = f"{path_of(ObjectType.INCIDENT, id)}/events", sink_of(id)
             try:
                 if sink.is_full():
                     unread[id] = resume

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 from iri_gateway.model.kinds import Traits
 from iri_gateway.model.reading import Reading
-from iri_gateway.model.records import Event, Incident, Kind, Resolution, Resource, Status
+from iri_gateway.model.records import Event, Incident, ObjectType, Resolution, Resource, Status
 from iri_gateway.model.times import EARLIEST, EPOCH, LATEST
 
 _MARGIN = timedelta(days=1)  # a facility's clock or time zone may be wrong
@@ -27,7 +27,7 @@ class RecentEvents:
         """Return those that are running, are ahead, or have only just ended."""
         return [
             incident
-            for incident in self._reading.listings[Kind.INCIDENT].of(Incident)
+            for incident in self._reading.listings[ObjectType.INCIDENT].of(Incident)
             if incident.resolution is not Resolution.CANCELLED
             and (incident.effective_end(self._traits, incident.start or self._now) or LATEST)
             > self.present_since
@@ -40,7 +40,7 @@ class RecentEvents:
             if not (incident.resources and incident.start and incident.source_last_modified):
                 return EARLIEST
             times.append(incident.start)
-        for resource in self._reading.listings[Kind.RESOURCE].of(Resource):
+        for resource in self._reading.listings[ObjectType.RESOURCE].of(Resource):
             if resource.current_status in (Status.DOWN, Status.DEGRADED):
                 times.append(resource.source_last_modified or EPOCH)
         return min(times) - _MARGIN if min(times) > EPOCH + _MARGIN else EARLIEST
@@ -51,7 +51,7 @@ class RecentEvents:
         It does if it lists an unread event. It may also if none of its events was read, which
         matters only if an event could say worse than the incident does.
         """
-        events = self._reading.listings[Kind.EVENT]
+        events = self._reading.listings[ObjectType.EVENT]
         with_events = {event.incident for event in events.of(Event)}
         return any(
             any(id not in events.records and id not in events.rejected for id in incident.events)

@@ -11,7 +11,7 @@ from iri_gateway.model.records import (
     Event,
     Incident,
     IncidentType,
-    Kind,
+    ObjectType,
     Profile,
     Resolution,
     Resource,
@@ -83,17 +83,17 @@ class Translator:
 
     def event(self, item: object, incident: str | None = None) -> Event:
         """Translate an event. `incident` is the one under which a nested server listed it."""
-        fields, common = self._start(item, Kind.EVENT)
-        resource = self._named_by_event(fields, "resource_uri", Kind.RESOURCE)
+        fields, common = self._start(item, ObjectType.EVENT)
+        resource = self._named_by_event(fields, "resource_uri", ObjectType.RESOURCE)
         if resource is None:
             raise BadItem("it names no resource")
         stated = fields.pop("occurred_at", None)
         occurred_at = self._time(stated) if stated else common["source_last_modified"]
         if occurred_at is None:
             raise BadItem("its occurred_at is not a time" if stated else "it has no time")
-        named = self._named_by_event(fields, "incident_uri", Kind.INCIDENT)
+        named = self._named_by_event(fields, "incident_uri", ObjectType.INCIDENT)
         if incident:
-            path = f"{path_of(Kind.INCIDENT, incident)}/events/{segment(common['source_id'])}"
+            path = f"{path_of(ObjectType.INCIDENT, incident)}/events/{segment(common['source_id'])}"
             common["source_uri"] = self._links.own(path)
         return Event(
             **common,
@@ -105,7 +105,7 @@ class Translator:
         )
 
     def incident(self, item: object) -> Incident:
-        fields, common = self._start(item, Kind.INCIDENT)
+        fields, common = self._start(item, ObjectType.INCIDENT)
         start, unreadable_start = read_start(fields.pop("start", None), self._zone)
         return Incident(
             **common,
@@ -127,7 +127,7 @@ class Translator:
         )
 
     def resource(self, item: object) -> Resource:
-        fields, common = self._start(item, Kind.RESOURCE)
+        fields, common = self._start(item, ObjectType.RESOURCE)
         capabilities = {
             id: uri
             for link in as_list(fields.pop("capability_uris", None))
@@ -141,8 +141,8 @@ class Translator:
             urn=stated_type if _URN.fullmatch(stated_type) else "",
             current_status=self._status(fields.pop("current_status", None)),
             group=read_text(fields.pop("group", None)),
-            site=self._reference(fields, "site_uri", Kind.SITE)
-            or self._reference(fields, "located_at_uri", Kind.SITE),
+            site=self._reference(fields, "site_uri", ObjectType.SITE)
+            or self._reference(fields, "located_at_uri", ObjectType.SITE),
             capabilities=capabilities,
             out_of_service=fields.get("out_of_service") is True,  # from another gateway
             max_walltime=_seconds(fields.get("max_walltime")),
@@ -150,7 +150,7 @@ class Translator:
         )
 
     def site(self, item: object) -> Site:
-        fields, common = self._start(item, Kind.SITE)
+        fields, common = self._start(item, ObjectType.SITE)
         return Site(
             **common,
             short_name=read_text(fields.pop("short_name", None)),
@@ -170,11 +170,11 @@ class Translator:
         check_size(profile)
         return profile
 
-    def _start(self, item: object, kind: Kind | None) -> tuple[Item, Item]:
+    def _start(self, item: object, kind: ObjectType | None) -> tuple[Item, Item]:
         fields = dict(require_object(item))
         _check_lists(fields)
         source_id = require_id(fields.pop("id", None))
-        if kind is not Kind.EVENT:
+        if kind is not ObjectType.EVENT:
             self._links.learn(source_id)
         return fields, {
             "source_id": source_id,
@@ -184,11 +184,11 @@ class Translator:
             "description": read_text(fields.pop("description", None)),
         }
 
-    def _reference(self, fields: Item, name: str, kind: Kind) -> str | None:
+    def _reference(self, fields: Item, name: str, kind: ObjectType) -> str | None:
         linked = self._links.target(fields.get(name), kind.plural)
         return linked or read_id(fields.get(f"{kind}_id"))
 
-    def _named_by_event(self, fields: Item, name: str, kind: Kind) -> str | None:
+    def _named_by_event(self, fields: Item, name: str, kind: ObjectType) -> str | None:
         """Do as `_reference`, with a cache.
 
         No id is learnt while events are read, so a link keeps its meaning.

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, time
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.caveats import Caveat, CaveatType
 from iri_gateway.model.reading import Stored
-from iri_gateway.model.records import Incident, IncidentType, Kind, Resolution, Status
+from iri_gateway.model.records import Incident, IncidentType, ObjectType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST, shifted
 from iri_gateway.sources.http.errors import Unusable
 from iri_gateway.sources.kinds.pages import values
@@ -38,7 +38,7 @@ class Incidents:
     ) -> None:
         self._facility, self._page, self._collector = facility, page, collector
         self._reading, self._saved = collector.reading, saved
-        self._now, self._listing = self._reading.as_of, self._reading.listings[Kind.INCIDENT]
+        self._now, self._listing = self._reading.as_of, self._reading.listings[ObjectType.INCIDENT]
         self._zone = page.zone or facility.timezone
         self._all, self._named = list(resources), defaultdict[str, list[str]](list)
         for id, resource in resources.items():

@@ -8,7 +8,14 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.config.status_document import DEFAULT_MAX_AGE, NEVER
 from iri_gateway.model.caveats import Caveat, CaveatType
 from iri_gateway.model.durations import format_duration
-from iri_gateway.model.records import Event, Kind, Resource, ResourceType, Status, worst_status
+from iri_gateway.model.records import (
+    Event,
+    ObjectType,
+    Resource,
+    ResourceType,
+    Status,
+    worst_status,
+)
 from iri_gateway.model.times import LATEST, format_time, shifted
 from iri_gateway.sources.kinds.pages import values
 from iri_gateway.sources.kinds.pages.checkpoint import Saved, SeenResource
@@ -49,13 +56,13 @@ class Resources:
     def __init__(self, facility: Facility, page: Page, collector: Collector, saved: Saved) -> None:
         self._facility, self._page, self._collector = facility, page, collector
         self._reading, self._saved = collector.reading, saved
-        self._now, self._listing = self._reading.as_of, self._reading.listings[Kind.RESOURCE]
+        self._now, self._listing = self._reading.as_of, self._reading.listings[ObjectType.RESOURCE]
         self._measurements = defaultdict[str, list[_Measurement]](list)
         self.seen: dict[str, SeenResource] = {}  # with those that only this read lacks
 
     async def add(self) -> None:
         async for item in yielding(self._page.resources):
-            self._collector.add(Kind.RESOURCE, item, self._merged)
+            self._collector.add(ObjectType.RESOURCE, item, self._merged)
         for resource in self._listing.of(Resource):
             last = self._saved.resources.get(id := resource.source_id)
             status = resource.current_status

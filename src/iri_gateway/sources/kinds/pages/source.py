@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
-from iri_gateway.model.records import Event, Incident, Kind, Profile, Resolution
+from iri_gateway.model.records import Event, Incident, ObjectType, Profile, Resolution
 from iri_gateway.sources.http.client import Client
 from iri_gateway.sources.http.errors import SourceError, Unusable
 from iri_gateway.sources.kinds.pages.checkpoint import Saved, SeenResource
@@ -45,8 +45,8 @@ async def _translate(
         raise Unusable(f"it has more than {10 * MOST_RESOURCES:,} entries for resources")
     collector, listings = Collector(reading), reading.listings
     await (resources := Resources(facility, page, collector, saved)).add()
-    if not (count := len(listings[Kind.RESOURCE].records)):
-        reasons = sorted(set(listings[Kind.RESOURCE].rejected.values()))
+    if not (count := len(listings[ObjectType.RESOURCE].records)):
+        reasons = sorted(set(listings[ObjectType.RESOURCE].rejected.values()))
         raise Unusable(
             f"none of its resources can be read: {'; '.join(reasons)}"
             if reasons
@@ -57,16 +57,19 @@ async def _translate(
     incidents = Incidents(facility, page, collector, saved, resources.seen)
     await incidents.add(client.stored)
     for kind, listing in listings.items():
-        listing.complete, listing.recent_only = True, kind in (Kind.INCIDENT, Kind.EVENT)
-    listings[Kind.INCIDENT].has_all_rejected = True
+        listing.complete, listing.recent_only = (
+            True,
+            kind in (ObjectType.INCIDENT, ObjectType.EVENT),
+        )
+    listings[ObjectType.INCIDENT].has_all_rejected = True
 
     after = incidents.after
     after.resources, after.expiries = resources.seen, resources.expiries()
-    listings[Kind.INCIDENT].caveats[_EXPIRIES] = after.expiries
+    listings[ObjectType.INCIDENT].caveats[_EXPIRIES] = after.expiries
     if facility.declared_only:
         await declare(collector, reading.as_of)
     else:
-        zone, events = page.zone or facility.timezone, listings[Kind.EVENT]
+        zone, events = page.zone or facility.timezone, listings[ObjectType.EVENT]
         async for event in yielding(_updates(reading, incidents, resources.seen, zone)):
             events.records[event.source_id] = event
             events.repeats.add(event.source_id)  # its status is that of when it was first read
@@ -85,7 +88,7 @@ def _updates(
     reading: Reading, incidents: Incidents, resources: dict[str, SeenResource], zone: tzinfo
 ) -> Iterator[Event]:
     """Yield an event for each update of a hosted page, and each resource that it is about."""
-    for incident in reading.listings[Kind.INCIDENT].of(Incident):
+    for incident in reading.listings[ObjectType.INCIDENT].of(Incident):
         progress = incidents.progress.get(incident.source_id)
         for update in progress.updates if progress else []:
             if not (update.id and (at := time_of(update.at, zone))):

@@ -14,7 +14,7 @@ from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import (
     Incident,
-    Kind,
+    ObjectType,
     Record,
     Resolution,
     Resource,
@@ -121,7 +121,7 @@ class _Poll:
         if len(listed) > _MOST_LISTED:
             raise Unusable(f"there are more than {_MOST_LISTED:,}")
         found: dict[str, Partition] = {}
-        rejected = self._reading.listings[Kind.RESOURCE].rejected
+        rejected = self._reading.listings[ObjectType.RESOURCE].rejected
         names = [items.read_id(items.read_object(item).get("name")) for item in listed]
         async for name, item in yielding(zip(names, listed, strict=True)):
             try:
@@ -158,7 +158,7 @@ class _Poll:
                     self._for_users.append(read_reservation(item, partitions, self._index))
         if len(maintenance) > (most := min(_MOST_LISTED, MOST_LINKS // (len(partitions) or 1))):
             raise Unusable(f"more than {most:,} are for maintenance")
-        rejected, keys = self._reading.listings[Kind.INCIDENT].rejected, set()
+        rejected, keys = self._reading.listings[ObjectType.INCIDENT].rejected, set()
         async for item in yielding(maintenance):
             try:
                 if (key := key_of(item)) in keys:
@@ -193,7 +193,10 @@ class _Poll:
         for record in records:
             reading.listings[record.kind].records[record.source_id] = record
         for kind, listing in reading.listings.items():
-            listing.complete, listing.recent_only = True, kind in (Kind.INCIDENT, Kind.EVENT)
+            listing.complete, listing.recent_only = (
+                True,
+                kind in (ObjectType.INCIDENT, ObjectType.EVENT),
+            )
         await self._add_caveats()
         self._add_warnings(conditions)
         saved.version, saved.maintenance = self._api.version, self._schedule.listed
@@ -201,7 +204,7 @@ class _Poll:
         return reading
 
     async def _add_caveats(self) -> None:
-        listing, partitions = self._reading.listings[Kind.INCIDENT], self._partitions
+        listing, partitions = self._reading.listings[ObjectType.INCIDENT], self._partitions
         listing.has_all_rejected = True  # so these replace the last poll's
         listing.caveats = {key: [limit.caveat()] for key, limit in self._saved.time_limits.items()}
         for found in (
@@ -250,7 +253,7 @@ class _Poll:
         explained |= _union(each.nodes for each in self._maintenance if each.floats)
         flagged = index.of_names(nodes.in_maintenance) & ~explained
         shown = _union(each.nodes for each in self._maintenance)
-        is_all_read = not self._reading.listings[Kind.INCIDENT].rejected
+        is_all_read = not self._reading.listings[ObjectType.INCIDENT].rejected
         if flagged & ~shown and is_all_read:
             self._reading.warnings.append(_HIDDEN_MAINTENANCE)
         shown |= explained | _union(map(index.of_hostlist, saved.set_aside_until))

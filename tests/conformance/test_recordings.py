@@ -33,7 +33,8 @@ def occurred(event):
 
 
 def ends(incident):
-    if incident.get("end"):
+    is_open = incident["resolution"] not in ("completed", "cancelled")
+    if incident.get("end") and not (is_open and when(incident["end"]) == when(incident["start"])):
         return when(incident["end"])
     completed = incident["resolution"] == "completed"
     return when(incident["last_modified"]) if completed else datetime.max.replace(tzinfo=UTC)

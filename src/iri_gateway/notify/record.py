@@ -85,7 +85,7 @@ class SentIncident(BaseModel, frozen=True):
     """An operator's incident that is open."""
 
     kind: Literal["incident"] = "incident"
-    facts: str  # a digest of its message, status and names; empty while it is in doubt
+    facts: str  # a digest of its message, status and names; empty while its delivery is unconfirmed
 
 
 Entry = Annotated[

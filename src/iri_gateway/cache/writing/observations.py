@@ -35,8 +35,12 @@ def note_statuses(
 def note_blind_spell(db: sqlite3.Connection, facility: str, start: datetime, end: datetime) -> None:
     """Record that the facility was stale or pending, now that it has been read."""
     if start < end:
-        row = facility, to_micros(start), to_micros(end)
-        db.execute("INSERT OR REPLACE INTO blind_spells VALUES (?, ?, ?)", row)
+        # One that follows another after a single read is joined to it, so that few rows are kept.
+        db.execute(
+            "INSERT OR REPLACE INTO blind_spells SELECT ?1, coalesce(min(starts), ?2), ?3"
+            " FROM blind_spells WHERE facility = ?1 AND ends = ?2",
+            (facility, to_micros(start), to_micros(end)),
+        )
 
 
 def note_completions(db: sqlite3.Connection, incidents: Table[Incident], now: datetime) -> None:

@@ -1,1 +1,1 @@
-"""Step 1: finds how the present differs from what a receiver was last sent."""
+"""Internal. Step 1: finds how the present differs from what a receiver was last sent."""

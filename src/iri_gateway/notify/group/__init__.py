@@ -1,1 +1,1 @@
-"""Step 2: waits until changes have lasted, and chooses those that make the next message."""
+"""Internal. Step 2: waits until changes have lasted, and chooses those for the next message."""

@@ -1,1 +1,1 @@
-"""Step 4: delivers messages, and retries them while a receiver fails."""
+"""Internal. Step 4: delivers messages, and retries them while a receiver fails."""

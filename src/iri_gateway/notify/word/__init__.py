@@ -1,1 +1,1 @@
-"""Step 3: turns changes into a message."""
+"""Internal. Step 3: turns changes into a message."""

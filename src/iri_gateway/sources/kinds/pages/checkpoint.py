@@ -26,5 +26,7 @@ class Saved(BaseModel):
     # The open incidents, each with the time of the read that first lacked it, if one has.
     open: dict[str, datetime | None] = {}
     resolved_at: dict[str, datetime] = {}  # where that was seen, for incidents that are listed
-    doubts: dict[str, list[Caveat]] = {}  # the caveats of the incidents that the last read rejected
+    caveats: dict[
+        str, list[Caveat]
+    ] = {}  # the caveats of the incidents that the last read rejected
     expiries: list[Caveat] = []  # when the statuses of the last read turn stale

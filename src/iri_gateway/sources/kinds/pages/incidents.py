@@ -60,8 +60,8 @@ class Incidents:
         self.after.open = {
             each.source_id: None for each in self._listing.of(Incident) if each.resolution.is_open
         }
-        self.after.doubts = dict(self._listing.caveats)
-        for key, caveats in self._saved.doubts.items():  # these too outlast one read without them
+        self.after.caveats = dict(self._listing.caveats)
+        for key, caveats in self._saved.caveats.items():  # these too outlast one read without them
             if key not in self._listing.records:
                 self._listing.caveats.setdefault(key, caveats)
         wanted = {id for id in self._saved.open if id not in self._listing.records}

@@ -145,7 +145,7 @@ async def test_they_follow_resources_that_come_though_polls_list_none(
     new = {"resource new": "unavailable"}
     assert await verdicts(gateway, march(5)) == CPU | GPU | new
     assert await verdicts(gateway, march(6)) == GPU | new
-    assert len(calendar.requests()) == 1
+    assert len(calendar.requests()) == 2  # at the start, and in the poll that found the resource
 
 
 async def test_an_entry_for_a_withdrawn_resource_does_not_spread_to_the_others(

@@ -15,8 +15,11 @@ BROAD_TESTS := tests/api/test_calendar.py tests/api/test_response_cache.py tests
 	tests/config tests/mcp_server tests/process/test_secrets.py tests/replicas/test_following.py \
 	tests/sources/test_calendar_expansion.py tests/sources/test_wire.py \
 	tests/test_logs.py tests/test_server.py tests/test_terminal.py
+QUICK_TESTS := tests/api tests/availability tests/cache tests/config tests/model tests/notify \
+	tests/polling tests/test_manual.py --ignore-glob '*oracle*' --ignore-glob '*propert*' \
+	--ignore-glob '*state_machine*' --ignore tests/notify/test_new_ids.py
 
-.PHONY: demo serve test bench lint format conformance packaging deployment slurm oldest schema lock clean
+.PHONY: demo serve quick test bench lint format conformance packaging deployment slurm oldest schema lock clean
 
 demo: .venv/runtime
 	@$(BIN)/iri-gateway demo --port $(PORT)
@@ -24,6 +27,10 @@ demo: .venv/runtime
 serve: .venv/runtime
 	@test -n "$(CONFIG)" || { echo "Name your list: make serve CONFIG=facilities.yaml" >&2; exit 2; }
 	@$(BIN)/iri-gateway serve --config "$(CONFIG)" --host $(HOST) --port $(PORT)
+
+quick: .venv/dev
+	@$(BIN)/python -m compileall -q src
+	$(BIN)/pytest $(PARALLEL) $(QUICK_TESTS)
 
 # Compiled first, since hundreds of processes import it, and they may not write bytecode.
 test: .venv/dev

@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -19,6 +21,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SLOW = ("tests/replicas", "tests/test_benchmark", "tests/upgrade", "tests/process", "tests/browser")
+
+
+def pytest_configure():
+    """Let tests interrupt the commands that they start, even when the suite is a background job.
+
+    A shell makes its background jobs ignore SIGINT, and their children inherit that.
+    """
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):

@@ -20,6 +20,7 @@ incidents: []
 # Instead of config: a ConfigMap whose key gateway.yaml is the whole file. That file must have
 #   cache_file: /var/lib/iri-gateway/cache.db
 #   postgres_url: ${POSTGRES_URL:-}
+# Without the first, the pods cannot start. Without the second, every replica polls on its own.
 # For incidents, give it `incidents_file: incidents.yaml`, and the ConfigMap a key of that name.
 existingConfigMap: ""
 
@@ -72,6 +73,7 @@ httpRoute:
   annotations: {}
 
 # Moves /metrics to a port and a ClusterIP Service of its own, which nothing publishes.
+# That Service is named NAME-metrics, and the ServiceMonitor then scrapes it.
 metrics:
   enabled: false
   port: 9090

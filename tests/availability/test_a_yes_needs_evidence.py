@@ -19,7 +19,7 @@ from support.story import Story
 SERVERS = KINDS | {"calendar": IriWithCalendar}
 FAULTS_PER_SEED, CRASHES_PER_SEED = 6, 3
 
-# The exceptions, as in "Where a loss cannot be seen" in docs/guarantees.md. Each has a pattern for
+# The exceptions, as in "Where a loss cannot be seen" in docs/limits.md. Each has a pattern for
 # the names of its faults, by kind. After such a fault, the gateway only has to recover.
 EXCEPTIONS = {
     "A list leaves out an incident or an event": {

@@ -35,7 +35,11 @@ _NO_ROLE = Heartbeat(is_polling=False, is_connected=False)
 
 
 class PollingProcess:
-    """Keeps a polling process running, and passes its messages to the reader and the metrics."""
+    """Keeps a polling process running, and passes its messages to the reader and the metrics.
+
+    The pause before a restart doubles while the process keeps ending. The time for which it may be
+    silent doubles too, each time that it is killed, so that a long write can finish.
+    """
 
     def __init__(
         self,

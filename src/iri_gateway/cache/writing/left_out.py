@@ -69,7 +69,7 @@ def _bring_back(tx: Transaction, state: FacilityState, objects: Objects) -> None
     """Restore the resources that are no longer left out.
 
     They, and the resources of incidents that are no longer ignored, are unknown until the facility
-    has been read again.
+    has been read again. That takes several polls if its incidents do not fit in one.
     """
     adjustments, notes = state.member.adjustments, left_out_of(tx.db, state.id)
     resources = objects.tables[ObjectType.RESOURCE]

@@ -53,7 +53,8 @@ class PeopleGrouper:
     """Chooses messages for chat and e-mail. It holds a change back while related ones arrive.
 
     A wave is the changes that facilities cause by turning stale, or by recovering, at about the
-    same time. That happens when the gateway's own network drops.
+    same time. That happens when the gateway's own network drops. After each facility joins, the
+    wave waits for `settle` or `interval`, whichever is longer, and at most ten times that in all.
     """
 
     def __init__(self) -> None:

@@ -39,6 +39,7 @@ def refused(status: int, headers: Mapping[str, str]) -> Undelivered:
     """Describe an HTTP failure. The answer's body is left out, since it may echo the request."""
     cause = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
     hint = ": redirects are not followed" if 300 <= status < 400 else ""
+    # A refusal may be about this one message, so the sender lets others pass after three.
     is_refusal = 400 <= status <= 500 and status not in _TRY_LATER
     wait = headers.get("Retry-After", "").strip()
     retry_after = int(wait) if re.fullmatch("[0-9]{1,9}", wait) else 0

@@ -30,7 +30,10 @@ class Additions:
         self._error: str | None = None
 
     async def read_calendar(self, *, is_due: bool) -> None:
-        """Read the calendar if it is due, if its last read failed, or if it was never read."""
+        """Read the calendar if it is due, if its last read failed, or if it was never read.
+
+        It is due with each full scan, and when a resource is new or reports better.
+        """
         self._is_news = False
         if not (self._feed and self.client) or self._is_asked_to_wait(self.client):
             return

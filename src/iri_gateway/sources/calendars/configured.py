@@ -1,4 +1,8 @@
-"""Turns a facility's `maintenance` entries into planned incidents."""
+"""Turns a facility's `maintenance` entries into planned incidents.
+
+They make no events, and leave `current_status` as the facility gives it. An entry whose names all
+match nothing becomes an incident that names no resource.
+"""
 
 import asyncio
 from collections import Counter

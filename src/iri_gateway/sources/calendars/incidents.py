@@ -26,6 +26,7 @@ from iri_gateway.sources.translation.collector import yielding
 from iri_gateway.sources.translation.downtimes import by_the_clock, split
 from iri_gateway.sources.translation.items import present
 
+# The values of X-MAINTNOTE-IMPACT and X-IRI-STATUS. Any other impact means down.
 _IMPACTS = {
     "no-impact": Status.UP,
     "reduced-redundancy": Status.DEGRADED,
@@ -107,6 +108,7 @@ class Translator:
         return found
 
     def _blank_caveat(self, entry: CalendarEntry) -> Caveat | None:
+        """Return a rejected entry's caveat without times, or None if the entry blocks nothing."""
         concerned = self._statuses_of(entry).keys()
         if entry.status in _RESOLUTIONS or (self._names.all and not concerned):
             return None

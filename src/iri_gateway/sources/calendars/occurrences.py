@@ -103,6 +103,7 @@ class Expander:
                 yield (
                     original,
                     Occurrence(
+                        # The original start is in the id, so a moved occurrence keeps its id.
                         id=_numbered(f"{id}:{format_time(original)}", seen) if is_series else id,
                         series=id if is_series else None,
                         start=start,

@@ -21,7 +21,12 @@ _NO_COUNT = re.compile(r"COUNT=-\d+")  # how some feeds write a series without e
 
 
 class EntryTimes:
-    """One VEVENT's times. If it has a `fault`, they only say when it may happen."""
+    """One VEVENT's times. If it has a `fault`, they only say when it may happen.
+
+    An unknown zone widens each occurrence by 14 hours on both sides, and an unreadable end counts
+    as 30 days. An unreadable RRULE covers all the time until its last possible start, and an
+    unreadable RDATE all the time from the entry's start. An unreadable EXDATE excepts nothing.
+    """
 
     def __init__(self, lines: list[str], zones: Zones) -> None:
         """Parse a VEVENT's times. Raises BadItem if not even its start can be read."""
@@ -90,6 +95,7 @@ class EntryTimes:
         ends = [rule.last_start(start, is_all_day=self.start.is_date) for rule in self.rules]
         if ends and max(ends) < in_utc(start):  # programs disagree on whether it happens once
             self._note("its RRULE ends before it starts")
+        # A series in UTC follows the daylight saving time of X-WR-TIMEZONE, where its rule allows.
         if self.rules and local and start.tzinfo is UTC and self.start.is_zone_known:
             with self._reading("DTSTART"):
                 zone = self.rules[0].zone_for(start, local)
@@ -107,6 +113,11 @@ class EntryTimes:
         return LATEST
 
     def _read_end(self) -> None:
+        """Work out how long each occurrence lasts.
+
+        With no end, an entry has no length, or lasts one day if it starts on a date. A single entry
+        that ends before it starts is served with no end, but a series like that is rejected.
+        """
         start, is_read = self.start.time, True
         for name in ("DTEND", "DURATION"):
             for given in self._filled(name):

@@ -32,7 +32,11 @@ class Zones:
         self.usual = self.named(calendar.zone_name) if calendar.zone_name else request.zone
 
     def named(self, name: str) -> tzinfo | None:
-        """Return the zone of this name, or else the stated zone if the name allows that."""
+        """Return the zone of this name, or else the stated zone if the name allows that.
+
+        A name that is only an offset means that offset. The stated zone cannot stand in for a name
+        that begins with an offset which that zone never has.
+        """
         if zone := self._known(name):
             return zone
         if self._stand_in and (found := _OFFSET.match(name)):

@@ -1,4 +1,7 @@
-"""Reads NetApp Astra. A resourceID is a resource, and a troubled correlationID an incident."""
+"""Reads NetApp Astra. A resourceID is a resource, and a troubled correlationID an incident.
+
+A resource has the status of its latest event, but is never up while it has an open incident.
+"""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress

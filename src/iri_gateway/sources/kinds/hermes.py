@@ -27,6 +27,7 @@ from iri_gateway.sources.translation.watermark import Watermark
 _PAGE = 100
 _DEEPEST = 20_000  # offset plus limit
 _LARGE_LOG = 10_000  # where `total` may stop counting
+# A full scan of a large log goes back only this far.
 _RESCAN_OF_LARGE_LOG = timedelta(days=1)
 
 

@@ -1,4 +1,8 @@
-"""Reads Stashboard. A service is a resource, and a run of bad events is an incident."""
+"""Reads Stashboard. A service is a resource, and a run of bad events is an incident.
+
+The incident has the worst status of its run. An informational event keeps the status that was in
+force, so a service is unknown until it has an event that is not informational.
+"""
 
 from functools import partial
 

@@ -1,4 +1,8 @@
-"""Reads Statuspage. A component is a resource, and an update is an event for each it affects."""
+"""Reads Statuspage. A component is a resource, and an update is an event for each it affects.
+
+A completed maintenance ends at its `resolved_at`, and is cancelled if that was before its start.
+Components and open incidents are withdrawn after two polls without them.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -126,7 +126,12 @@ class Timeline(BaseModel):
         return track.resource.current_status if track else Status.UNKNOWN
 
     def complete(self, reading: Reading, now: datetime, retention: timedelta) -> None:
-        """Add every resource and open incident, for an upstream that shows only recent events."""
+        """Add every resource and open incident, for an upstream that shows only recent events.
+
+        Each is withdrawn once none of its events has been seen for `retention`. A new `status_map`
+        or `timezone` resets the timeline, which is then rebuilt from the events that are still
+        listed.
+        """
         self.runs = {k: t for k, t in self.runs.items() if now - t.seen_at < retention}
         self.resources = {k: t for k, t in self.resources.items() if now - t.seen_at < retention}
         resources = {id: track.resource for id, track in self.resources.items()}

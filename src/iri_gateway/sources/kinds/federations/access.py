@@ -25,6 +25,7 @@ from iri_gateway.sources.translation.items import read_id, read_object, read_tex
 from iri_gateway.sources.translation.markup import plain_text
 
 _RESOURCES = "/cider/v2/access-active/"
+# Every poll reads this whole list, since there is no shorter one that is safe.
 # Reading the current and the future ones apart could miss one that starts in between.
 _OUTAGES = "/news/v1/affiliation/access-ci.org/all_outages/"
 _TYPES = {"compute": ResourceType.COMPUTE, "storage": ResourceType.STORAGE}

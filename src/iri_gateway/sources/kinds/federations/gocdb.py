@@ -1,4 +1,8 @@
-"""Reads GOCDB, the registry of EGI and WLCG, by the methods that need no credential."""
+"""Reads GOCDB, the registry of EGI and WLCG, by the methods that need no credential.
+
+Sites have no coordinates, since those need a credential. A service is out of service if it is not
+in production, or if its site is not certified.
+"""
 
 import re
 from collections.abc import AsyncIterator, Mapping

@@ -111,6 +111,7 @@ class Osg(Federation):
         types = (t for t, name in _TYPES.items() if any(name.match(s.lower()) for s in services))
         is_disabled = "true" in (read_word(part.get("Disable")) for part in (fields, group))
         return Resource(
+            # OSG makes about a fifth of these ids from the name, so a rename can change the id.
             source_id=items.require_id(fields.get("ID")),
             source_uri=self._link(_SUMMARY, "rg", group.get("GroupID")),
             name=read_text(fields.get("Name")),
@@ -140,6 +141,7 @@ class Osg(Federation):
             type=IncidentType.PLANNED if is_planned else IncidentType.UNPLANNED,
             resolution=Resolution.PENDING,
             **start_fields(_time(fields.get("StartTime")), fields.get("StartTime")),
+            # "Until further notice" is written as a far end, such as 2100, and is served so.
             end=_time(fields.get("EndTime")),
             resources=[resource] if resource else _named_by(fields, resources),
             extra=items.present(

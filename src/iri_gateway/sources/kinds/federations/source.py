@@ -1,6 +1,8 @@
 """Polls a federation gently: everything on a full scan, and between scans only recent downtimes.
 
-The rest is remembered, so that each poll can work out every status and event by the clock.
+The rest is remembered, so that each poll can work out every status and event by the clock. A scan
+also follows a restart, a downtime that names a new resource, and any removal. A read that fails, or
+that lists no resource, withdraws nothing.
 """
 
 from dataclasses import dataclass, replace
@@ -137,7 +139,10 @@ class _Poll:
         await declare(self._collector, self._now, self._history_from or EARLIEST)
 
     def _carry_over(self, before: list[Incident], found: Listing, since: datetime) -> None:
-        """Add to `found` the earlier downtimes whose absence from a read does not mean deletion."""
+        """Add to `found` the earlier downtimes whose absence from a read does not mean deletion.
+
+        A server that keeps no history may drop a downtime that has ended, so that one is kept.
+        """
         listed = set(map(whole_id, found.of(Incident)))
         for downtime in before:
             id, end = whole_id(downtime), downtime.end or LATEST

@@ -1,4 +1,7 @@
-"""Translates an Instatus page's summary and components into a status document."""
+"""Translates an Instatus page's summary and components into a status document.
+
+Instatus shows only an incident's latest update, so one that is replaced between two polls is lost.
+"""
 
 from collections import defaultdict
 from typing import Any

@@ -1,4 +1,7 @@
-"""Translates a Status.io page into a status document."""
+"""Translates a Status.io page into a status document.
+
+An incident counts even for a component that has shown the code 100 all along.
+"""
 
 from collections.abc import Collection
 from datetime import UTC

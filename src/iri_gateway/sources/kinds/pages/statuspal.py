@@ -1,4 +1,7 @@
-"""Translates a StatusPal page's summary into a status document."""
+"""Translates a StatusPal page's summary into a status document.
+
+The page's information notices are left out.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Finds the nodes that cannot run a job. The list is costly, so a large one is read less often."""
+"""Finds the nodes that cannot run a job. The list is costly, so a large one is read less often.
+
+The list has about 2 kB for each node, and reading it takes about twice its size in memory.
+"""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -34,6 +37,7 @@ class NodeStates:
     reserved: set[str] = field(default_factory=set)
 
     def add(self, node: Item) -> None:
+        """Record a node. An unknown flag is ignored, but an unknown state marks it as unclear."""
         self.count += 1
         if (name := items.read_id(node.get("name"))) is None:
             self.has_nameless = True

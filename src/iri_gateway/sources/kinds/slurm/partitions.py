@@ -48,7 +48,10 @@ class Partition:
         return bool(self.nodes) and not (self.listed or self.nodes) & ~nodes
 
     def is_unknown_without(self, out: NodeSet) -> bool:
-        """Return whether only unlisted nodes are left, and those may be able to run jobs."""
+        """Return whether only unlisted nodes are left, and those may be able to run jobs.
+
+        The partition is then unknown, unless its own state makes it down.
+        """
         return self.unlisted_may_work and not self.listed & ~out and bool(self.unlisted & ~out)
 
     def status_without(self, out: NodeSet, facility: Facility) -> Status:

@@ -81,7 +81,10 @@ def read_reservation(item: object, partitions: list[Partition], index: NodeIndex
 
 
 def read_rejected(item: object, partitions: list[Partition], index: NodeIndex) -> Rejected | None:
-    """Return the most that a rejected reservation may cover, or None if its start is unreadable."""
+    """Return the most that a rejected reservation may cover, or None if its start is unreadable.
+
+    An unreadable end counts as 30 days after the start. With unreadable flags there is no end.
+    """
     fields = items.read_object(item)
     if (start := read_time(fields.get("start_time"))) is None:
         return None

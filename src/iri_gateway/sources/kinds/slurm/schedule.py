@@ -1,6 +1,11 @@
 """Follows maintenance reservations from poll to poll, and makes their incidents.
 
-Slurm gives a reservation no id and keeps no history, so both come from the checkpoint.
+Slurm gives a reservation no id and keeps no history, so both come from the checkpoint. A source id
+has the name and the start that was first seen, so a moved reservation keeps its incident.
+A new `timezone` or `status_map` resets the checkpoint, and a moved one then becomes a new incident.
+
+A reservation that degrades no partition gets no incident. An occurrence that `scontrol` skips is
+cancelled.
 """
 
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping
@@ -122,6 +127,7 @@ class ReservationSchedule:
                 start, names = min(unserved.start, until), tuple(each.statuses)
                 yield key, Caveat(CaveatType.BEYOND_FORECAST, start, LATEST, names, each.name)
             # A partition is expected back when its maintenance ends, but not without any node.
+            # Drained nodes do not change that expectation, as long as Slurm lists them.
             _, start, end = each.current
             names = tuple(name for name in each.statuses if name in unlisted)
             if names and end and start <= self.now < end:

@@ -99,12 +99,17 @@ def _looks_like_ours(name: str) -> bool:
 
 _FACILITY = Parameter("facility", WORDS, "Only these facilities.")
 _MODIFIED_SINCE = Parameter(
-    "modified_since", TIME, "Only what changed later. The answer is 304 when nothing did."
+    "modified_since",
+    TIME,
+    "Only what changed later. The answer is 304 when nothing did. An incident's events and "
+    "resources also include older ones that the incident has named since then.",
 )
 _STATUS = Parameter("status", choices(Status), "With any of these statuses.")
 _RESOURCE_ID = Parameter("resource_id", IDS, "Concerning any of these resources.")
 _BY_TEXT = (
-    Parameter("name", NAME, "With exactly this name, in any letter case."),
+    Parameter(
+        "name", NAME, "With exactly this name, in any letter case. Quotes around it are dropped."
+    ),
     Parameter("description", TEXT, "With this text in the description, in any letter case."),
 )
 _FROM = Parameter("from", TIME, "The start; by default now.")
@@ -114,7 +119,9 @@ _RESOURCE = Parameter(
     "A facility, or FACILITY/ and a resource, group or site. Repeat it for several.",
 )
 _EXISTING_IDS = Parameter("resource_id", IDS, "These resources, each of which must exist.")
-_ALLOW_DEGRADED = Parameter("allow_degraded", FLAG, "Count degraded as a yes.")
+_ALLOW_DEGRADED = Parameter(
+    "allow_degraded", FLAG, "Count degraded as a yes. It changes no resource's verdict."
+)
 _OPTION = Parameter(
     "option",
     OPTIONS,
@@ -163,7 +170,11 @@ def _common(schema: str) -> tuple[Parameter, ...]:
 
 def _paging(sort_keys: Iterable[str], default_limit: int | None) -> tuple[Parameter, ...]:
     return (
-        Parameter("sort", sort_order(sort_keys), "A minus means descending; id breaks ties."),
+        Parameter(
+            "sort",
+            sort_order(sort_keys),
+            "A minus means descending, and id breaks ties. Text sorts by its first 100 characters.",
+        ),
         Parameter("offset", whole_number(0), "Skip this many."),
         Parameter("limit", whole_number(default_limit, 1000), "Return at most this many."),
         Parameter("cursor", TEXT, "Continue a walk. The Link header supplies it."),
@@ -325,7 +336,11 @@ OPERATIONS = (
         (
             _FACILITY,
             Parameter("cursor", TEXT, "The last answer's. Without one, everything."),
-            Parameter("all_coming", FLAG, "Add to later the first coming incident of every name."),
+            Parameter(
+                "all_coming",
+                FLAG,
+                "Add to `later` the first coming incident of every name, for use in a search.",
+            ),
         ),
         "Overview",
         is_list=False,
@@ -346,7 +361,8 @@ OPERATIONS = (
             Parameter(
                 "limit",
                 whole_number(history.USUAL_STRETCHES, history.MOST_STRETCHES, minimum=1),
-                "A resource with more stretches gets them rounded to this many equal steps.",
+                "If a resource has more stretches, the period is cut into this many equal steps, "
+                "and each step gets the worst verdict within it.",
             ),
         ),
         "History",
@@ -448,7 +464,11 @@ OPERATIONS = (
         badge.get_badge,
         "image/svg+xml",
         replace(_RESOURCE, required=True),
-        Parameter("label", TEXT, "The text on the left; by default the names in resource."),
+        Parameter(
+            "label",
+            TEXT,
+            "The text on the left; by default the names in resource. It is cut at 60 characters.",
+        ),
     ),
 )
 
@@ -459,7 +479,13 @@ _IN_V2 = {
     *("getIncidents", "getIncident", "getEventsByIncident", "getEventByIncident"),
 }
 _V2_FILTERS = (
-    Parameter("resource_type", TYPE_URNS, "Of any of these types, or of one below it."),
+    Parameter(
+        "resource_type",
+        TYPE_URNS,
+        "Of any of these types, or of one below it. Both the facility's URN and the URN made from "
+        "v1's type are compared. urn:doe-iri:service:generic and urn:doe-iri:service:website also "
+        "find v1's service and website.",
+    ),
     Parameter("capability", ALLOCATION_URNS, "With any of these as an id in capability_uris."),
 )
 

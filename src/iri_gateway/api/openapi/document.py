@@ -15,6 +15,22 @@ The DOE IRI {version} status API for many facilities at once.
 
 Every route is also served for one facility alone, below `/facilities/{{facility}}`. Wherever an id
 is accepted, the facility's own id works too. Lists of values may be repeated or comma-separated.
+Names in `resource` and `option` must be repeated, since a name may hold a comma.
+
+Every route takes GET and HEAD, with or without a trailing slash, and supports gzip and CORS from
+any origin. A time in a parameter is ISO 8601, an HTTP date, or a date alone, and is UTC if it has
+no zone. A `+` that was not escaped is understood.
+
+An unknown parameter gets a 400, except that one named `_` is ignored. In v1, the badge, the feed
+and the calendar also ignore up to 20 parameters such as `utm_source`, unless they resemble the
+API's own.
+
+Only the last page of a list is shorter than its `limit`. A page over 2 MB is sent in chunks, and is
+cut off if one of its objects is purged meanwhile.
+
+Validators change whenever the answer does, and never because of a facility that the request did not
+select. `If-None-Match` overrides `modified_since`, which overrides `If-Modified-Since`. Answers
+that have no validators depend on the clock, and are `Cache-Control: no-store`.
 """
 _SCHEMAS_OF = {ApiVersion.V1: SCHEMAS, ApiVersion.V2: V2_SCHEMAS}
 _VALIDATORS = {
@@ -27,7 +43,13 @@ _PAGING = {
     "X-Total-Count": "How many objects match.",
     "Link": 'The next page, as rel="next", while there is one.',
 }
-_READER = {"type": "http", "scheme": "bearer", "description": "For restricted facilities only."}
+_READER = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "For restricted facilities only. Answers to readers are `Cache-Control: "
+    "private`. When a reader is granted another facility, it gets a 410 from /changes, and that "
+    "facility's objects get a new `last_modified`, so that `modified_since` finds them.",
+}
 EXPOSED_HEADERS = [*_VALIDATORS, *_PAGING, "Retry-After", "WWW-Authenticate"]
 
 

@@ -53,18 +53,26 @@ _TIME = {"type": "string", "format": "date-time"}
 _LINK = {"type": "string", "format": "uri"}
 _STATUS = _one_of(Status)
 _VERDICT = _one_of(Verdict)
-_NEXT_AVAILABLE = _noted(_or_null(_TIME), "The earliest start of a window as long.")
+_NEXT_AVAILABLE = _noted(
+    _or_null(_TIME),
+    "The earliest start for which the answer would be a yes. Null if none is known.",
+)
 _OUTCOME = {
     "verdict": _VERDICT,
     "next_available": _NEXT_AVAILABLE,
     "available_until": _noted(
-        _or_null(_TIME), "When the yes that begins at from ends. Null if nothing known ends it."
+        _or_null(_TIME),
+        "When the resources stop being available, regardless of the period and of time limits. It "
+        "equals `from` if they are not available then, and is null if no end is known.",
     ),
 }
 _OK = {"type": "boolean", "description": "Whether the verdict is a yes."}
 _MAX_WALLTIME = _noted(_COUNT, "The time limit of one job, in seconds.")
 _NAMED_BY = _noted(array(_TEXT), "The names in the request that it bears on.")
-_GAPS = _noted(array(reference("Reason")), "Pending facilities, and names without resources.")
+_GAPS = _noted(
+    array(reference("Reason")),
+    "Reasons that belong to no resource: a facility is `pending`, or there is `no_match`.",
+)
 _RESOURCE_IDENTITY = dict.fromkeys(["id", "source_id", "name", "facility"], _TEXT) | {
     "self_uri": _LINK
 }
@@ -73,8 +81,18 @@ _NAMED = {
     "id": _TEXT,
     "self_uri": _LINK,
     "name": _TEXT,
-    "last_modified": _noted(_TIME, "When this gateway's copy changed."),
+    "last_modified": _noted(
+        _TIME,
+        "When this gateway's copy changed. On an empty cache's first load, objects other than "
+        "resources keep the facility's value, unless that is in the future. A resource or a site "
+        "does not count as changed if only its facility's timestamp has.",
+    ),
 }
+_DERIVED_ID = _noted(
+    _TEXT,
+    "A UUIDv5, in the URL namespace, of `iri-gateway:FACILITY:KIND:SOURCE_ID`. The kind is event, "
+    "incident, resource or site.",
+)
 _SOURCE = {
     "facility": _noted(_TEXT, "The configured id of the facility."),
     "source_id": _noted(_TEXT, "The facility's own id. Submit jobs with this one."),
@@ -89,7 +107,8 @@ _OPTIONAL = {
 
 def _listed(description: str, required: Schema, optional: Schema) -> Schema:
     withdrawn = {"withdrawn_at": _noted(_TIME, "Present once the facility no longer lists it.")}
-    return _object(description, _NAMED | required | _SOURCE, optional | _OPTIONAL | withdrawn)
+    named = _NAMED | {"id": _DERIVED_ID}
+    return _object(description, named | required | _SOURCE, optional | _OPTIONAL | withdrawn)
 
 
 _BRIEF = {
@@ -119,14 +138,20 @@ SCHEMAS: dict[str, Schema] = {
             "resolution": _one_of(Resolution),
             "start": _TIME,
             "resource_uris": array(_LINK),
-            "event_uris": array(_LINK),
+            "event_uris": _noted(array(_LINK), "Every event that it names, or that names it."),
         },
         {
-            "end": _TIME,
+            "end": _noted(_TIME, "If the facility gave only a date, this is the end of that day."),
             "effective_end": _noted(
-                _or_null(_TIME), "When it ends, as filters take it. Served only if fields names it."
+                _or_null(_TIME),
+                "The end that the time filters use. It is served only if `fields` names it. A "
+                "completed incident without an `end` ends at its `source_last_modified`. An open "
+                "incident whose `end` equals its `start` has no end, unless it is a declared "
+                "downtime.",
             ),
-            "unreadable_start": _noted(_TEXT, "What the facility gave, where start is a stand-in."),
+            "unreadable_start": _noted(
+                _TEXT, "The facility's text for a start that cannot be read. `start` is a stand-in."
+            ),
             "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
             "resource_names": _noted(array(_TEXT), "The names that an operator opened it with."),
             "added_by": _noted(
@@ -183,7 +208,9 @@ SCHEMAS: dict[str, Schema] = {
             **_NAMED,
             "kind": _TEXT,
             "state": _one_of(Health),
-            "last_success": _or_null(_TIME),
+            "last_success": _noted(
+                _or_null(_TIME), "When the last successful poll read the resources."
+            ),
             "last_error": _or_null(_TEXT),
             "counts": _object(
                 "Objects in the cache, and items that could not be read.",
@@ -214,8 +241,10 @@ SCHEMAS: dict[str, Schema] = {
         {"object": {"anyOf": [reference(kind.title()) for kind in ObjectType]}},
     ),
     "Availability": _object(
-        "Each resource's worst verdict over the period. The whole answer's is the "
-        "worst of all, or the chosen option's, or with need=any the best target's.",
+        "Each resource's worst verdict over the period. The whole answer has the worst verdict of "
+        "the resources, and is at best unknown if a selected facility is pending. With options or "
+        "need=any, `verdict` and `available_until` describe the first option or name that is a "
+        "yes, or else the best one.",
         {
             "from": _TIME,
             "to": _TIME,
@@ -286,7 +315,8 @@ SCHEMAS: dict[str, Schema] = {
         {},
     ),
     "Overview": _object(
-        "Every listed resource's present verdict, in parts.",
+        "Every listed resource's present verdict, in parts. A verdict that changes only with age, "
+        "as when an open incident turns a week old, can be 10 seconds behind /availability.",
         {
             "name": _noted(_TEXT, "The gateway's."),
             "now": _TIME,
@@ -322,35 +352,45 @@ SCHEMAS: dict[str, Schema] = {
         },
         {
             **dict.fromkeys(["group", "site", "site_short_name"], _TEXT),
-            "full_name": _noted(_TEXT, "A name for it alone, where FACILITY/NAME is none."),
+            "full_name": _noted(
+                _TEXT, "A name that means it alone, if FACILITY/NAME is ambiguous."
+            ),
             "out_of_service": {"type": "boolean"},
             "reason": reference("BriefReason"),
             "until": _noted(
-                _TIME, "When it is next available, if it is not now and that is known."
+                _TIME,
+                "When it is next available, after all outages that overlap or touch. It is absent "
+                "if the resource is available now, or if the time is not known.",
             ),
             "upcoming": _noted(
                 array(reference("BriefReason")), "The next incident, and later ones that are worse."
             ),
             "later": _noted(
                 array(reference("BriefReason")),
-                "Its other coming incidents that have the times of one in its facility's upcoming.",
+                "Its other coming incidents, if they have the same times as an incident in the "
+                "`upcoming` of any resource of its facility. This lets a page list all that such "
+                "an incident affects.",
             ),
         },
     ),
     "BriefReason": _object(
-        "The reason that decides a verdict.",
+        "The reason that decides a verdict. If it has an incident, `start` is the incident's.",
         _BRIEF | {"start": _or_null(_TIME), "end": _or_null(_TIME)},
         _BRIEF_INCIDENT,
     ),
     "VerdictRow": _object(
         "One resource as it is now. Every value is text, a number or null.",
         {
-            **dict.fromkeys(["id", "facility", "name", "full_name", "site_id"], _TEXT),
+            **dict.fromkeys(["id", "facility", "name"], _TEXT),
+            "full_name": _noted(_TEXT, "A name that means this resource alone."),
+            "site_id": _TEXT,
             **dict.fromkeys(["group", "site"], _or_null(_TEXT)),
             **dict.fromkeys(["latitude", "longitude"], _or_null(_NUMBER)),
             "verdict": _VERDICT,
             "reason": _noted(_or_null(_TEXT), "The name of its incident, or else a sentence."),
-            "until": _noted(_or_null(_TIME), "When it is next available, if it is not now."),
+            "until": _noted(
+                _or_null(_TIME), "When it is next available. Null if that is now, or is not known."
+            ),
             "next_outage": _noted(_or_null(_TEXT), "The name of its next incident."),
             **dict.fromkeys(["next_outage_start", "next_outage_end"], _or_null(_TIME)),
         },
@@ -382,7 +422,8 @@ SCHEMAS: dict[str, Schema] = {
         {},
     ),
     "Stretch": _object(
-        "A time, within the period, in which one reason decides the verdict.",
+        "A time in which one reason decides the verdict. Where reasons overlap, the worst counts. "
+        "It is cut to the period, and is `open_ended` if its reason has no end.",
         _BRIEF | {"start": _TIME, "end": _TIME, "open_ended": {"type": "boolean"}},
         _BRIEF_INCIDENT,
     ),

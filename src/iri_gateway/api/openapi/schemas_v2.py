@@ -4,10 +4,14 @@ from iri_gateway.api.hal import RELATIONS, Relation
 from iri_gateway.api.openapi.schemas import SCHEMAS, Schema, array, reference
 
 _LINK = reference("Link")
-_ATTRIBUTES = {"type": "object", "description": "As a v2 facility gives them."}
+_ATTRIBUTES = {
+    "type": "object",
+    "description": "As a v2 facility gives them, if they are an object.",
+}
 _URN = {
     "type": "string",
-    "description": "The facility's own URN, or else urn:doe-iri:resource: and v1's word.",
+    "description": "The facility's own URN, or else urn:doe-iri:resource: and v1's word. A change "
+    "of URN alone counts as a change, in both versions and in /changes.",
 }
 
 

@@ -71,6 +71,10 @@ def _unread_since(call: Call) -> list[datetime | None]:
 
 
 def _defaults(call: Call) -> dict[str, Any]:
+    """Return the filters that apply unless the request overrides them.
+
+    Completed incidents that are `up` are left out, unless it gives `status` or `resolution`.
+    """
     filters: dict[str, Any] = {"type": [IncidentType.PLANNED]}
     if not call.query.keys() & {"time", "from"}:
         filters["counting_from"] = call.now - _LOOKS_BACK

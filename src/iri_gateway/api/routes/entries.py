@@ -23,7 +23,7 @@ from iri_gateway.model.records import IncidentType, ObjectType, Resolution, Stat
 from iri_gateway.model.times import parse_time
 
 _LONGEST_TEXT = 5000  # the entry links to the whole
-_LONGEST_LIST_OF_NAMES = 50_000
+_LONGEST_LIST_OF_NAMES = 50_000  # in characters. Beyond it, a calendar entry has no CATEGORIES.
 
 
 @dataclass(frozen=True, slots=True)

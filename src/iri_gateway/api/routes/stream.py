@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 MAX_SUBSCRIBERS = 1000
 KEEP_ALIVE_SECONDS = 15.0
-PATIENCE_SECONDS = 10.0  # for a subscriber to take one batch
+PATIENCE_SECONDS = 10.0  # a subscriber that takes longer to accept one batch is dropped
 _SHARED_BYTES = 16 * 1024 * 1024
 
 

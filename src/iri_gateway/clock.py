@@ -28,7 +28,8 @@ class SteadyClock:
     """Tells the time for what is stored, and follows a jump only once that has lasted a minute.
 
     A clock that is briefly a year ahead would otherwise purge history, and leave dates that hold
-    until next year.
+    until next year. If the clock is set back after a jump was followed, `last_modified` stays in
+    the future until the clock catches up.
     """
 
     def __init__(self, clock: Clock) -> None:

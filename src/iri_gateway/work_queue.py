@@ -3,6 +3,10 @@
 Every request begins as a cheap one. Code that is about to do much work calls `become_costly`, and
 the request then holds one of a few places until its answer is made. Outside a request, as in the
 polling process, nothing is limited.
+
+These make a request costly: the present verdicts of over 200 resources, the past of several
+resources, over 1,000 events of one resource, a query that takes over 25 ms, and an answer with
+hundreds of entries to build. Work on a request ends when its client leaves.
 """
 
 import asyncio

@@ -7,7 +7,7 @@ import struct
 from collections import OrderedDict
 from contextlib import suppress
 
-MOST_UNREAD_BYTES = 96 * 1024 * 1024
+MOST_UNREAD_BYTES = 96 * 1024 * 1024  # beyond it, the clients with the oldest answers are cut off
 _WANTED_FILES = 16_384
 _OWN_FILES = 128  # the cache's connections and temporary files, the pipe, the configuration
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)

@@ -15,7 +15,7 @@ from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import ObjectType, Status
 from iri_gateway.model.times import from_micros
 
-_LONGEST_NAME = 1000  # these are all held in memory
+_LONGEST_NAME = 1000  # longer names and groups are cut, since all are held in memory
 _REPORTED = of_record("name", "group", "current_status", "out_of_service", "max_walltime")
 
 

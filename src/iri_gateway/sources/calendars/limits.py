@@ -1,4 +1,4 @@
-"""Limits what one calendar can make the gateway do, as docs/limits.md states."""
+"""Limits what one calendar can make the gateway do. docs/limits.md states the main limits."""
 
 from iri_gateway.sources.http.limits import MB
 
@@ -9,7 +9,7 @@ CAVEATS = 500  # spans in which rejected entries make resources unknown; more ar
 # Occurrences of a rejected series. The rest count as one endless span.
 UNCERTAIN_SPANS_PER_ENTRY = 1_000
 NAMING_TEXT = 10_000  # characters of a summary or a location that are searched for names
-LISTED_TEXT = 200_000  # characters of one entry's categories and objects
-SUMMARY = 1_000
+LISTED_TEXT = 200_000  # characters of an entry's categories and objects; with more it is rejected
+SUMMARY = 1_000  # characters; a longer summary or description is cut
 DESCRIPTION = 5_000
 OUTPUT_BYTES = 64 * MB  # of the process that expands it

@@ -7,6 +7,7 @@ from iri_gateway.model.records import ObjectType
 from iri_gateway.sources.http.credentials import HIDDEN
 from iri_gateway.sources.translation.items import read_id, segment
 
+# Of ids with %, ? or #. Beyond this, the oldest are forgotten until the next full scan.
 MOST_IDS_KEPT = 10_000
 _IRI_ROUTE = re.compile(r"/api/v[12](?=/(?:account|compute|facility|filesystem|status|task)\b)")
 

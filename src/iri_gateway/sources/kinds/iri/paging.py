@@ -15,7 +15,7 @@ from iri_gateway.sources.kinds.iri.checkpoint import PAGE_SIZES, Bookmark, Curso
 from iri_gateway.sources.translation.collector import digest, yielding
 
 _PASSES = 10
-_OVERLAP = 50
+_OVERLAP = 50  # pages overlap by a twentieth, up to this many rows, in case rows are deleted
 _PARAMETER_REFUSED = (400, 422, 501)
 
 Page = list[Any] | LazyList

@@ -12,6 +12,7 @@ from iri_gateway.sources.kinds.slurm.recurrence import Occurrence, forecast_end,
 from iri_gateway.sources.kinds.slurm.reservations import Rejected, Reservation
 from iri_gateway.sources.translation.collector import yielding
 
+# Beyond this, a rejected series makes its partitions unknown for good, and `reserved` notes stop.
 MOST_SPANS = 1_000  # of each type, shared among the reservations; each gets at least one
 
 

@@ -11,7 +11,7 @@ from iri_gateway.sources.translation.items import BadItem
 # One bit for each node, so that comparing every reservation with every partition is cheap.
 NodeSet = int
 
-MOST_NODES = 200_000
+MOST_NODES = 200_000  # in all host lists, or the poll fails. One list that has more is rejected.
 _MOST_NAMES_PER_POLL = 2_000_000
 _LONGEST_NAME = 255
 

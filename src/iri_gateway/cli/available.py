@@ -12,7 +12,13 @@ from iri_gateway.cli.terminal.commands import json_option, print_explanation, re
 @click.command(cls=JsonOnEveryExit)
 @click.argument("names", nargs=-1, required=True, type=resource_name, metavar="NAME...")
 @job_options
-@click.option("--any", "needs_any", is_flag=True, help="One of the names will do.")
+@click.option(
+    "--any",
+    "needs_any",
+    is_flag=True,
+    help="One of the names will do. "
+    "Print those that are available, or else the one that will be first.",
+)
 @place_options
 @json_option
 def available(
@@ -23,7 +29,11 @@ def available(
     A NAME is a facility (nersc), a resource, group or site in it (alcf/polaris), or a resource
     in a group or site (nersc/perlmutter/compute).
 
-    Exits 0 if all are, 1 if one is not, 3 if it cannot tell, and 2 for a wrong call.
+    Exits 0 if all are, 1 if one is not, 3 if it cannot tell, and 2 for a wrong call. Without a yes,
+    --any exits 3 if the best name is unknown.
+
+    After a no, --json adds `next_window`. Its `ended_by` says why that window ends: an `obstacle`
+    such as an outage, the end of the facility's `forecast`, or the end of the year's `search`.
     """
     with connected(place, errors_as_json=as_json) as remote:
         question, result = job.ask(remote, names=names, needs_any=needs_any)

@@ -55,7 +55,10 @@ def choose(
 
     It prints the first name of the chosen option, and explains on standard error.
 
-    Exits 0 if it chose one, 1 if none will do, 3 if it cannot tell, and 2 for a wrong call.
+    Exits 0 if it chose one, 1 if none will do, 3 if it cannot tell, and 2 for a wrong call. It
+    cannot tell if the best option is unknown.
+
+    With --json, the options are labelled from 1, and each lists its `names`.
     """
     options = _options_in(words)
     with connected(place, errors_as_json=as_json) as remote:

@@ -100,16 +100,20 @@ def job_options(command: Callable[..., None]) -> Callable[..., None]:
         "end",
         type=lambda text: option_values.moment("--to", text, end_of_day=True),
         metavar="TIME",
-        help="Until when, in place of --for.",
+        help="Until when, in place of --for. +5d counts from now, and a date includes that day.",
     )
     @click.option(
-        "--wait", type=parse_duration, metavar="TIMEOUT", help="Wait this long for a yes."
+        "--wait",
+        type=parse_duration,
+        metavar="TIMEOUT",
+        help="Wait this long for a yes, or until --to. It asks every 3 seconds.",
     )
     @click.option(
         "--watch",
         type=parse_duration,
         metavar="TIMEOUT",
-        help="Keep asking this long, and exit as soon as the answer is not a yes.",
+        help="Keep asking this long, and exit as soon as the answer is not a yes. If the job has "
+        "no length, each check is about an instant.",
     )
     @allow_degraded_option
     @wraps(command)

@@ -22,7 +22,7 @@ from iri_gateway.client.question import Question
     "--at-most",
     type=lambda text: option_values.length("--at-most", text),
     metavar="DURATION",
-    help="Print no more than this, such as 2d.",
+    help="Print no more than this, such as 2d. The most is a year.",
 )
 @allow_degraded_option
 @place_options

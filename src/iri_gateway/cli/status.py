@@ -16,7 +16,12 @@ from iri_gateway.client.wording import plain
 
 @click.command()
 @click.argument("names", nargs=-1, type=resource_name, metavar="[NAME...]")
-@click.option("--all", "show_all", is_flag=True, help="In a long list, also show what is fine.")
+@click.option(
+    "--all",
+    "show_all",
+    is_flag=True,
+    help="With over 30 resources, also show those that are available for the next day.",
+)
 @click.option("--brief", is_flag=True, help="Print only a few lines, as for a login message.")
 @place_options
 @json_option

@@ -20,7 +20,11 @@ class WrongCall(GatewayError):
 
 
 class Unreachable(GatewayError):
-    """The gateway is away, starting or overloaded, so asking again may help."""
+    """The gateway is away, starting or overloaded, so asking again may help.
+
+    That covers a failed connection, 10 seconds of silence (45 in a stream), and HTTP 408, 429 and
+    5xx. It also covers a proxy's 404, once the gateway has answered this client.
+    """
 
 
 class CursorGone(GatewayError):

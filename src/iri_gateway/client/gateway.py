@@ -20,7 +20,8 @@ class Gateway:
 
     `url` is by default IRI_GATEWAY_URL, or else http://127.0.0.1:8000. `token` is a reader's, by
     default IRI_GATEWAY_TOKEN; an empty one sends none. An httpx `transport` answers the requests
-    in place of the network.
+    in place of the network. The client trusts the system's certificates, and uses the
+    environment's proxy.
 
     A name is a facility (nersc), a resource, group or site in it (alcf/polaris), or a resource in
     a group or site (nersc/perlmutter/compute). A duration is a timedelta, seconds, or text such
@@ -76,6 +77,7 @@ class Gateway:
         """Ask which is the first option whose names are all available. See the answer's `choice`.
 
         `options` maps labels to lists of names, best first. Every option needs the names in `also`.
+        A label is made of letters, digits, `-` and `_`.
         """
         question = question_of(
             also,
@@ -104,6 +106,7 @@ class Gateway:
 
         With `options` it waits for a choice, and every option needs the names too. Raises
         TimeoutError, which says what was in the way, at the `timeout` or the period's `end`.
+        A silent gateway can delay that by 10 seconds.
         """
         question = question_of(
             names,
@@ -154,6 +157,7 @@ class Gateway:
 
         It reconnects by itself. Raises CursorGone if the gateway cannot go on from the cursor.
         A maintenance that begins or ends on time changes no object, so nothing is yielded for it.
+        `facility` is the id of one facility to follow, or several ids.
         """
         follower = Follower(cursor, facility)
         self._remote.run(follower.begin())

@@ -17,7 +17,7 @@ class Needs:
     """What must have been read before a request is answered."""
 
     facilities: list[Facility]
-    history: bool
+    history: bool  # without it, only recent history is read from IRI, OSG and GOCDB
     asked_at: datetime
 
     @classmethod

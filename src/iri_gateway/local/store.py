@@ -1,4 +1,7 @@
-"""Manages one configuration's cache, and the record of when each facility was last read."""
+"""Manages one configuration's cache, and the record of when each facility was last read.
+
+The configuration's `cache_file` and `postgres_url` belong to a gateway, and are ignored here.
+"""
 
 import platform
 from dataclasses import asdict, dataclass
@@ -78,7 +81,11 @@ class Store:
         return self._folder / f"{facility.id}.read"
 
     def is_due(self, facility: Facility, view: View, needs: Needs, now: datetime) -> bool:
-        """Return whether the facility must be read for this request, and may be."""
+        """Return whether the facility must be read for this request, and may be.
+
+        It is read once in its `interval`. It is read sooner only if the last read was interrupted,
+        failed with credentials that have since changed, or left out history that is now needed.
+        """
         state, last = view.states[facility.id], self._last_attempt(facility)
         if last is None or last.cache_id != view.head.cache_id:
             return True

@@ -8,7 +8,7 @@ from iri_gateway.model.records import BORROWED_LENGTH
 Entry = dict[str, Any]
 
 WORST_FIRST = ["unavailable", "degraded", "unknown", "available"]
-_MOST_REASONS = 3
+_MOST_REASONS = 3  # a resource shows this many reasons and as many notes, and counts the others
 # The messages of these codes never quote a facility. Any other message may.
 _IN_OUR_WORDS = {
     *("declared_only", "failing", "missing", "no_forecast", "no_history", "no_match"),

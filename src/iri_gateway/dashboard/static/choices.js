@@ -1,4 +1,6 @@
 // What the reader has chosen. It lives in the URL, so that a view can be shared or put on a wall.
+// docs/dashboard.md has the main parameters. `open` lists the timeline's open facilities, and the
+// finder also reads `need=any` (one name will do) and `degraded=1` (degraded will do).
 
 import { queryOf } from "./api.js";
 import { element, redraw } from "./dom.js";

@@ -74,7 +74,7 @@ EXCEPTIONS = {
         "ical": r"break \S+\.ics \[\]$|DTSTART",
     },
     "An optional field is lost, and what remains has a meaning of its own": {
-        "iri": r"incidents \[\]\.(type|start|end)$",
+        "iri": r"hide \S+/incidents \[\]\.(type|end)$",
         "stashboard": r"informational$",
         "slurm": r"reservations\[\]\.flags",
         "ical": r"hide .*DTEND",
@@ -118,9 +118,9 @@ def choose(faults, level, random):
 async def suffer(story, kind, fault):
     print("The fault is:", fault.name, fault.item)
     story.server.fault, full = fault.reply, story.random.choice([False, True])
-    # The last exception: a resource that was never read is no member of anything. Between full
+    # The last exception: a new resource that is left out is no member of anything. Between full
     # scans, a federation's resources are not read at all.
-    may_lack = fault.level != "route" or fault.is_silent or not full
+    may_lack = fault.is_silent or not full
 
     async def check(*truths):
         if not is_excepted(kind, fault):

@@ -102,8 +102,17 @@ class Incident:
         return not self.is_closed and self.start != UNREADABLE and self.start <= NOW < self.end
 
     @property
+    def has_lost_its_end(self):
+        """It is planned work, and its end is no time or is before its start."""
+        if self.type == "unplanned" or self.stated_end is None:
+            return False
+        return self.stated_end == UNREADABLE or self.stated_end < self.start
+
+    @property
     def is_forgotten(self):
-        return self.is_running and self.end == inf and max(self.start, self.modified) < -WEEK
+        if not self.is_running or self.end < inf:
+            return False
+        return max(self.start, self.modified) < -(30 * DAY if self.has_lost_its_end else WEEK)
 
 
 @dataclass
@@ -227,6 +236,8 @@ class Oracle:
             return None
         status = self.last_reported(incident) or incident.status
         note = "open_incident" if is_better(status, than=incident.status) else None
+        if note and incident.has_lost_its_end:  # with its end, rule 3 would hold
+            return Effect("unknown", incident.start, incident.end, reason="unreadable_incident")
         return Effect(status, incident.start, incident.end, note=note)
 
     def rule_5(self, incident):

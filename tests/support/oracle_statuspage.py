@@ -49,6 +49,8 @@ def _incident(item, components, now):
     resolution = RESOLUTIONS.get(item["status"], "unresolved")
     if is_planned and resolution == "completed" and start != UNREADABLE and end < start:
         resolution = "cancelled"
+    if is_planned and end is None:  # a maintenance always has one, so it was lost
+        end = UNREADABLE
     names = [component["id"] for component in item["components"]]
     names += [component["id"] for component in components if component.get("group_id") in names]
     return Incident(

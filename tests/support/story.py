@@ -46,10 +46,14 @@ class Story:
         return {n: [f for f in own if f.item not in known] or own for n, own in by_name.items()}
 
     async def check_no_wrong_yes(self, *truths, may_lack_new_resources=False):
-        """A yes is wrong if all these truths deny it, with or without allow_degraded."""
-        async for period, verdicts, _ in self._answers():
+        """A yes is wrong if all these truths deny it, with or without allow_degraded.
+
+        An answer may leave out a new resource if a note says that some were rejected.
+        """
+        async for period, verdicts, _, notes in self._answers():
+            may_lack = may_lack_new_resources or "rejected_resources" in notes
             new = self.new.resources.keys() - self.old.resources.keys()
-            lacked = new - verdicts.keys() if may_lack_new_resources else set()
+            lacked = new - verdicts.keys() if may_lack else set()
             for target, verdict in verdicts.items():
                 true = [t.verdict(set(t.members(target)) - lacked, *period) for t in truths]
                 if verdict in YES:
@@ -64,7 +68,7 @@ class Story:
         await self.poll()
         truth, asked = self.new, 0
         targets = {None, *truth.resources, *(state.group for state in truth.resources.values())}
-        async for period, verdicts, strays in self._answers():
+        async for period, verdicts, strays, _ in self._answers():
             true = {target: truth.verdict(truth.members(target), *period) for target in targets}
             for target in {None, *strays} & targets if strays else ():
                 del verdicts[target], true[target]
@@ -77,7 +81,8 @@ class Story:
 
         Also yield the stray resources that a fault has left: Hermes files an event that names no
         resource under `unknown`, and an Instatus group that has lost its members is a resource.
-        A stray is a member of the facility, and hides a group of its name.
+        A stray is a member of the facility, and hides a group of its name. Last come the codes of
+        the answer's notes.
         """
         now, targets = self.gateway.clock.now(), [None, *GROUPS * self.server.has_groups]
         for start, end in (now, now), TOMORROW, LATER, (now, TOMORROW[1]):
@@ -94,7 +99,8 @@ class Story:
             found = {r["source_id"].partition(":")[0]: r["verdict"] for r in answer["resources"]}
             verdicts = {name: verdict for name, verdict in found.items() if name in NAMES}
             verdicts.update(zip(targets, (t["verdict"] for t in answer["targets"]), strict=True))
-            yield (start, end), verdicts, found.keys() - set(NAMES)
+            notes = {note["code"] for r in answer["resources"] for note in r["notes"]}
+            yield (start, end), verdicts, found.keys() - set(NAMES), notes
 
     async def _ask(self, targets, question):
         names = [f"alpha/{target}" if target else "alpha" for target in targets]

@@ -29,5 +29,7 @@ def gap_spans(evidence: Evidence) -> Iterator[Span]:
             yield Span(caveat.start, caveat.end, status, Cause(caveat.type), subject=caveat.subject)
     if facility.has_rejected_incidents:
         yield Span(EARLIEST, LATEST, None, Cause.REJECTED_INCIDENTS)
+    if facility.has_rejected_resources:  # only a note, or one junk item would block every yes
+        yield Span(EARLIEST, LATEST, None, Cause.REJECTED_RESOURCES)
     if facility.is_failing:
         yield Span(EARLIEST, LATEST, None, Cause.FAILING)

@@ -4,7 +4,15 @@ from datetime import datetime
 
 from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.kinds import Traits
-from iri_gateway.model.records import BORROWED_LENGTH, Incident, IncidentType, Resolution, Status
+from iri_gateway.model.records import (
+    BORROWED_LENGTH,
+    UNREADABLE_END,
+    UNREADABLE_TYPE,
+    Incident,
+    IncidentType,
+    Resolution,
+    Status,
+)
 from iri_gateway.model.times import LATEST
 
 
@@ -36,9 +44,22 @@ def as_known(
         end=min(filter(None, ends), default=LATEST),
         source_last_modified=incident.source_last_modified,
         unreadable_start=incident.unreadable_start,
+        has_start=incident.start is not None,
+        has_unreadable_end=bool(incident.extra.get(UNREADABLE_END)),
+        has_unreadable_type=bool(incident.extra.get(UNREADABLE_TYPE)),
         added_by=incident.added_by,
         is_withdrawn=withdrawn_at is not None,
     )
+
+
+def may_be_scheduled(incident: KnownIncident) -> bool:
+    """Return whether an incident may be planned work with an end, though that cannot be read.
+
+    Such work holds whatever its resources report, so a better report is no evidence for a yes.
+    """
+    if incident.has_unreadable_type:
+        return incident.has_unreadable_end or incident.end < LATEST
+    return incident.has_unreadable_end and incident.type is not IncidentType.UNPLANNED
 
 
 def completed_by(incident: Incident, before: Incident | None, seen_at: datetime) -> datetime:

@@ -14,6 +14,7 @@ from heapq import merge
 from itertools import chain, groupby, pairwise
 from operator import attrgetter, itemgetter
 
+from iri_gateway.availability.incidents import may_be_scheduled
 from iri_gateway.availability.reports import in_order, reports_during
 from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.model.evidence import Evidence, KnownIncident, StatusReport
@@ -49,6 +50,9 @@ def _by_incidents(evidence: Evidence, end: datetime) -> Iterator[Span]:
                 report.at for report in reports if report.status.is_better_than(incident.status)
             )
         yield Span(incident.start, min(ends), incident.status, Cause.INCIDENT, incident)
+        if may_be_scheduled(incident):
+            rest = min(ends), min(incident.end, end)
+            yield Span(*rest, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
 
 
 def _within(incident: KnownIncident, reports: list[StatusReport]) -> list[StatusReport]:

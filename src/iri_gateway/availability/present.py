@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from iri_gateway.availability.declared import OUT_OF_SERVICE, declared_spans, downtime_spans
-from iri_gateway.availability.incidents import expected_status
+from iri_gateway.availability.incidents import expected_status, may_be_scheduled
 from iri_gateway.availability.reports import reports_during
 from iri_gateway.availability.spans import Cause, Span
-from iri_gateway.model.caveats import CaveatType
+from iri_gateway.model.caveats import ASSUMED_LENGTH, CaveatType
 from iri_gateway.model.evidence import Evidence, KnownIncident
 from iri_gateway.model.records import IncidentType, Resolution, Status
 from iri_gateway.model.times import EARLIEST, LATEST
@@ -23,7 +23,8 @@ _EXPLAINED_BY = {Status.DOWN: [Status.DOWN], Status.DEGRADED: [Status.DEGRADED, 
 
 
 def _forgotten_at(incident: KnownIncident) -> datetime:
-    return _unedited_for(_FORGOTTEN_AFTER, incident, since=incident.start)
+    length = ASSUMED_LENGTH if may_be_scheduled(incident) else _FORGOTTEN_AFTER
+    return _unedited_for(length, incident, since=incident.start)
 
 
 def _overrun_lapses_at(incident: KnownIncident) -> datetime:
@@ -86,14 +87,15 @@ class Present:
     def _of_current_status(self) -> Span:
         """Return the span of the current status.
 
-        It lasts as long as the incidents that explain it.
+        It lasts as long as the incidents that explain it. An incident with no start explains
+        nothing, since it may not have begun.
         """
         status = self._resource.current_status
         explaining = [
             incident
             for incident in filter(self._still_counts, self._evidence.incidents)
-            if incident.start <= self._now
-            and not incident.unreadable_start
+            if incident.has_start
+            and incident.start <= self._now
             and incident.status in _EXPLAINED_BY.get(status, [])
         ]
         last = max(explaining, key=lambda incident: incident.end, default=None)
@@ -127,8 +129,12 @@ class Present:
             status = self._last_reported(incident)
             if status is not incident.status:
                 start = max(start, self._since)
+            is_better = status.is_better_than(incident.status)
+            if is_better and may_be_scheduled(incident):
+                yield Span(start, end, Status.UNKNOWN, Cause.UNREADABLE_INCIDENT, incident)
+                return
             yield Span(start, end, status, Cause.INCIDENT, incident)
-            if status.is_better_than(incident.status):
+            if is_better:
                 yield Span(start, end, None, Cause.OPEN_INCIDENT, incident)
 
     def _of_facility(self, incident: KnownIncident) -> Iterator[Span]:
@@ -203,7 +209,7 @@ class Present:
     def _expected_status(self, incident: KnownIncident) -> Status:
         return expected_status(
             self._traits,
-            incident.type,
+            IncidentType.PLANNED if incident.has_unreadable_type else incident.type,
             incident.status,
             incident.resolution,
             has_begun=incident.start <= self._now,

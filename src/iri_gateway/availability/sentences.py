@@ -62,6 +62,8 @@ def sentence(span: Span) -> str:
             return "Its facility lists no planned work, past or future, so it may give no notice."
         case Cause.REJECTED_INCIDENTS:
             return "Its facility lists incidents that cannot be read."
+        case Cause.REJECTED_RESOURCES:
+            return "Its facility lists resources that cannot be read, so some may be left out."
     return "Nothing is known of it."
 
 
@@ -76,8 +78,13 @@ def _of_dependency(origin: Origin) -> str:
 def _of_incident(span: Span, incident: KnownIncident) -> str:
     period = f"from {_time(incident.start)} {_until(incident.end)}"
     match span.cause:
-        case Cause.UNREADABLE_INCIDENT:
+        case Cause.UNREADABLE_INCIDENT if incident.unreadable_start:
             return f"An incident's start, '{incident.unreadable_start}', cannot be read"
+        case Cause.UNREADABLE_INCIDENT:
+            part = "end" if incident.has_unreadable_end else "type"
+            return (
+                f"An incident's {part} cannot be read, so it may be a maintenance that is not over"
+            )
         case Cause.FACILITY_INCIDENT:
             return f"Its facility has an incident that names no known resource, {period}"
         case Cause.OVERRUN:

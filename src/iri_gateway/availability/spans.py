@@ -47,6 +47,7 @@ class Cause(StrEnum):
     OPEN_INCIDENT = "open_incident"
     NO_FORECAST = "no_forecast"
     REJECTED_INCIDENTS = "rejected_incidents"
+    REJECTED_RESOURCES = "rejected_resources"
     DECLARED_ONLY = "declared_only"
     FAILING = "failing"
     RESERVED = "reserved"

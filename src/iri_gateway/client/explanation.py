@@ -18,6 +18,7 @@ _ABOUT_THE_FACILITY = (
     "declared_only",
     "no_forecast",
     "rejected_incidents",
+    "rejected_resources",
     "failing",
     "facility_incident",
 )

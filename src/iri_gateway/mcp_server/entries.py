@@ -13,7 +13,7 @@ _MOST_REASONS = 3  # a resource shows this many reasons and as many notes, and c
 _IN_OUR_WORDS = {
     *("declared_only", "failing", "missing", "no_forecast", "no_history", "no_match"),
     *("out_of_service", "past_status", "pending", "rejected_incidents", "reserved", "stale"),
-    *("time_limit", "unread_incidents"),
+    *("rejected_resources", "time_limit", "unread_incidents"),
 }
 
 

@@ -9,7 +9,7 @@ from enum import StrEnum
 
 from iri_gateway.model.times import EARLIEST, LATEST
 
-ASSUMED_LENGTH = timedelta(days=30)  # of a rejected incident whose end cannot be read
+ASSUMED_LENGTH = timedelta(days=30)  # of an incident whose end cannot be read
 
 
 @dataclass(frozen=True, slots=True)

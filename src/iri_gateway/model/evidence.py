@@ -44,6 +44,9 @@ class KnownIncident:
     end: datetime  # LATEST if it has none
     source_last_modified: datetime | None
     unreadable_start: str | None
+    has_start: bool  # False: `start` is only a stand-in
+    has_unreadable_end: bool
+    has_unreadable_type: bool
     added_by: AddedBy | None
     is_withdrawn: bool
 
@@ -64,6 +67,7 @@ class KnownFacility:
     caveats: list[Caveat]  # those that concern no resource that the cache has
     announces_maintenance: bool
     has_rejected_incidents: bool
+    has_rejected_resources: bool
     next_event_at: datetime  # LATEST, unless it has dated an event in the future
     # For each incident that has begun, the statuses that its events and its resources show. It is
     # filled in only where a resource's status outranks its incidents.

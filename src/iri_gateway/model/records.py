@@ -17,6 +17,8 @@ from iri_gateway.model.times import EPOCH
 # Where a name is repeated outside its own object, it is cut, so that its size does not multiply.
 BORROWED_LENGTH = 200
 NAMES_FIELD = "resource_names"  # in the `extra` of an operator's incident: the names as written
+# In the `extra` of an incident: what the facility gave as its end or type, if that cannot be read.
+UNREADABLE_END, UNREADABLE_TYPE = "unreadable_end", "unreadable_type"
 TYPE_URN_PREFIX = "urn:doe-iri:resource:"
 
 

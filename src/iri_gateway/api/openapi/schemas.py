@@ -152,6 +152,8 @@ SCHEMAS: dict[str, Schema] = {
             "unreadable_start": _noted(
                 _TEXT, "The facility's text for a start that cannot be read. `start` is a stand-in."
             ),
+            "unreadable_end": _noted(_TEXT, "The facility's text for an end that cannot be read."),
+            "unreadable_type": _noted(_TEXT, "The facility's text for a type that cannot be read."),
             "series": _noted(_TEXT, "Shared by the occurrences of a recurring maintenance."),
             "resource_names": _noted(array(_TEXT), "The names that an operator opened it with."),
             "added_by": _noted(

@@ -13,9 +13,9 @@ from iri_gateway.api.parameters import DURATION
 from iri_gateway.api.problems import Problem, bad_parameter
 from iri_gateway.api.routes.targets import outlooks_of, targets_of
 from iri_gateway.availability.members import Target
-from iri_gateway.availability.outlook import Outlook, no_forecast
+from iri_gateway.availability.outlook import Outlook
 from iri_gateway.availability.question import Choice, Conclusion, Question
-from iri_gateway.availability.spans import Span
+from iri_gateway.availability.spans import Cause, Span
 from iri_gateway.batches import paced
 from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import compact_json
@@ -102,15 +102,17 @@ async def get_windows(call: Call) -> Answer:
     question = _question(call, _USUAL_SEARCH)
     if question.end - question.start > _LONGEST_SEARCH:
         raise bad_parameter("to", "must be at most a year after 'from'.")
-    targets, blocked_by, unannounced = await targets_of(call), _Entries(), set()
+    targets, blocked_by = await targets_of(call), _Entries()
+    notes: dict[tuple[str, Cause], Span] = {}  # each facility has each note once
 
     def add_obstacles(outlook: Outlook, names: list[str]) -> Steps[None]:
         for span in question.touching(question.obstacles(outlook.reasons)):
             entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
             blocked_by.add((span.start, outlook.resource.id), entry)
             yield
-        if not outlook.has_forecast:
-            unannounced.add(outlook.resource.facility)
+        for note in outlook.notes(call.now):
+            if note.cause in (Cause.NO_FORECAST, Cause.REJECTED_RESOURCES):
+                notes[outlook.resource.facility, note.cause] = note
 
     answers = await _conclude(call, targets, question, length, add_obstacles)
     options = _options(call, question, answers) or {"": question.together(answers.values())}
@@ -125,8 +127,8 @@ async def get_windows(call: Call) -> Answer:
         "reasons": _gaps(targets),
         "notes": [
             reason_fields(note) | {"facility": facility}
-            for facility in sorted(unannounced)
-            for note in question.touching([no_forecast(call.now)])
+            for (facility, _), note in sorted(notes.items())
+            if question.touching([note])
         ],
     }
     return _answer(call, fields)

@@ -19,7 +19,7 @@ from iri_gateway.model.evidence import (
     Observation,
     StatusReport,
 )
-from iri_gateway.model.records import Status
+from iri_gateway.model.records import ObjectType, Status
 from iri_gateway.model.times import LATEST, from_micros, to_micros
 
 _LONGEST_QUOTE = 1000
@@ -56,7 +56,8 @@ def evidence_for(
         incidents=incidents.of_no_resource(db, member, now),
         caveats=caveats[None],
         announces_maintenance=incidents.any_is_announced(db, state.id),
-        has_rejected_incidents=incidents.any_was_rejected(db, state.id),
+        has_rejected_incidents=incidents.any_was_rejected(db, state.id, ObjectType.INCIDENT),
+        has_rejected_resources=incidents.any_was_rejected(db, state.id, ObjectType.RESOURCE),
         next_event_at=_next_event_at(db, state.id, now),
         shown_statuses=incidents.shown_statuses(db, compared) if compared else {},
         reach=state.reach,

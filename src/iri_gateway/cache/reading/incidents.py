@@ -17,9 +17,12 @@ from iri_gateway.cache.sql import ANY_OF, IS_OPEN, fetch, listed, of_record
 from iri_gateway.cache.state import Member
 from iri_gateway.model.evidence import KnownIncident
 from iri_gateway.model.records import (
+    UNREADABLE_END,
+    UNREADABLE_TYPE,
     AddedBy,
     Incident,
     IncidentType,
+    ObjectType,
     Resolution,
     Status,
 )
@@ -28,9 +31,11 @@ from iri_gateway.model.times import from_micros, to_micros
 _LISTS = "SELECT target FROM links WHERE owner = incidents.id AND relation = 'resource'"
 _OF_EVENTS = "SELECT resource_id FROM events WHERE incident_id = incidents.id"
 _FIELDS = ("name", "start", "source_last_modified", "unreadable_start", "added_by")
+_EXTRAS = (UNREADABLE_END, UNREADABLE_TYPE)
 _COLUMNS = (
     "id, source_id, status, type, resolution, starts, ends, withdrawn_at,"
-    f" (SELECT completed_by FROM completions c WHERE c.id = incidents.id), {of_record(*_FIELDS)}"
+    " (SELECT completed_by FROM completions c WHERE c.id = incidents.id), "
+    + of_record(*_FIELDS, *(f"extra.{name}" for name in _EXTRAS))
 )
 _RESOURCES = "IN (SELECT value FROM json_each(:resources))"
 # Selects the incidents that may count after a time. Each half has its own index.
@@ -140,9 +145,9 @@ def any_is_announced(db: sqlite3.Connection, facility: str) -> bool:
     return db.execute(f"SELECT 1 {own} LIMIT 1", (facility,)).fetchone() is not None
 
 
-def any_was_rejected(db: sqlite3.Connection, facility: str) -> bool:
-    sql = "SELECT 1 FROM rejections WHERE facility = ? AND kind = 'incident' LIMIT 1"
-    return db.execute(sql, (facility,)).fetchone() is not None
+def any_was_rejected(db: sqlite3.Connection, facility: str, kind: ObjectType) -> bool:
+    sql = "SELECT 1 FROM rejections WHERE facility = ? AND kind = ? LIMIT 1"
+    return db.execute(sql, (facility, kind.value)).fetchone() is not None
 
 
 def _order(incident: KnownIncident) -> tuple[datetime, str]:
@@ -151,7 +156,7 @@ def _order(incident: KnownIncident) -> tuple[datetime, str]:
 
 def _known(columns: Sequence[Any], member: Member, now: datetime) -> KnownIncident:
     id, source_id, status, type, resolution, starts, ends, withdrawn_at, completed, fields = columns
-    name, start, source_last_modified, unreadable_start, added_by = orjson.loads(fields)
+    name, start, source_last_modified, unreadable_start, added_by, *extras = orjson.loads(fields)
     incident = Incident(
         source_id=source_id,
         source_uri="",
@@ -164,6 +169,7 @@ def _known(columns: Sequence[Any], member: Member, now: datetime) -> KnownIncide
         source_last_modified=_time(source_last_modified),
         unreadable_start=unreadable_start,
         added_by=added_by and AddedBy(added_by),
+        extra=dict(zip(_EXTRAS, extras, strict=True)),
     )
     return as_known(
         incident,

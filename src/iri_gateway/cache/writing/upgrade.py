@@ -82,7 +82,8 @@ def _to_format_3(
         _observe_statuses(tx, objects.tables[ObjectType.RESOURCE])
         _reopen_endless(tx, state, incidents)
     _note_completions(tx, incidents)
-    if any_was_rejected(tx.db, state.id):  # only reading them again shows the gaps that they leave
+    # Only reading rejected incidents again shows the gaps that they leave.
+    if any_was_rejected(tx.db, state.id, ObjectType.INCIDENT):
         state.incident_reads_owed = max(state.incident_reads_owed, 1)
     if member and member.calendar_mark:
         _keep_calendar(state, incidents, member)

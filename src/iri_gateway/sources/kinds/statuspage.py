@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.reading import Checkpoint, Reading
 from iri_gateway.model.records import (
+    UNREADABLE_END,
     Event,
     Incident,
     IncidentType,
@@ -235,15 +236,18 @@ class _Page:
         planned, zone = type is IncidentType.PLANNED, self._facility.timezone
         # A maintenance's started_at is when it was announced.
         stated = fields.get("scheduled_for" if planned else "started_at")
+        until = fields.get("scheduled_until") if planned else None
+        if planned and resolution.is_open:  # it always has both times, so a missing one was lost
+            stated, until = stated or "none", until or "none"
         start, unreadable_start = items.read_start(stated or fields.get("created_at"), zone)
-        end = parse_end_or_none(fields.get("scheduled_until"), zone) if planned else None
+        end, unreadable_end = items.read_end(until, zone, start)
         if not resolution.is_open and (
             resolved := parse_end_or_none(fields.get("resolved_at"), zone)
         ):
             if planned and stated and start and resolved < start:
                 resolution = Resolution.CANCELLED
             else:
-                end = resolved
+                end, unreadable_end = resolved, None
         updates = items.read_objects(fields.get("incident_updates"))
         latest = max(updates, key=lambda u: self._shown_at(u) or EARLIEST, default={})
         return Incident(
@@ -259,6 +263,7 @@ class _Page:
             unreadable_start=unreadable_start,
             end=end,
             resources=self._named_by(fields),
+            extra=items.present(**{UNREADABLE_END: unreadable_end}),
         )
 
     def _named_by(self, incident: Item) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from iri_gateway.model.records import Record
-from iri_gateway.model.times import parse_time_or_none
+from iri_gateway.model.times import EPOCH, parse_end_or_none, parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.http.errors import Unusable
 
@@ -74,8 +74,25 @@ def require_time(value: object, zone: tzinfo) -> datetime:
 
 def read_start(value: object, zone: tzinfo) -> tuple[datetime | None, str | None]:
     """Return (start, None), or (None, the text) if an incident's start cannot be read."""
-    start, text = parse_time_or_none(value, zone), "" if value is None else str(value).strip()
-    return start, None if start else text[:_LONGEST_QUOTE] or None
+    start = parse_time_or_none(value, zone)
+    return start, None if start else as_written(value)
+
+
+def read_end(
+    value: object, zone: tzinfo, start: datetime | None
+) -> tuple[datetime | None, str | None]:
+    """Return an incident's end, and also the text if that is no time or is before the start.
+
+    An end in 1970 or earlier is no mistake, because some servers write "no end" so.
+    """
+    end = parse_end_or_none(value, zone)
+    is_mistake = end is None or EPOCH < end < (start or EPOCH)
+    return end, as_written(value) if is_mistake else None
+
+
+def as_written(value: object) -> str | None:
+    """Return a short quote of a value that cannot be read, or None if it is blank."""
+    return None if value is None else str(value).strip()[:_LONGEST_QUOTE] or None
 
 
 def list_in(answer: object, key: str) -> list[Any]:

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from iri_gateway.config.settings import Facility
 from iri_gateway.model.records import (
+    UNREADABLE_END,
+    UNREADABLE_TYPE,
     Event,
     Incident,
     IncidentType,
@@ -19,13 +21,15 @@ from iri_gateway.model.records import (
     Site,
     Status,
 )
-from iri_gateway.model.times import parse_end_or_none, parse_time_or_none
+from iri_gateway.model.times import parse_time_or_none
 from iri_gateway.sources.http import limits
 from iri_gateway.sources.kinds.iri.links import Links, as_list, path_of
 from iri_gateway.sources.translation.collector import check_size
 from iri_gateway.sources.translation.items import (
     BadItem,
     Item,
+    as_written,
+    read_end,
     read_id,
     read_object,
     read_start,
@@ -69,6 +73,7 @@ _TYPED: dict[str, Callable[[object], object]] = {
     **dict.fromkeys(["altitude", "latitude", "longitude"], _number),
     **dict.fromkeys(["short_name", "organization_name", "street_address", "unlocode"], read_text),
     **dict.fromkeys(["country_name", "locality_name", "state_or_province_name"], read_text),
+    **dict.fromkeys([UNREADABLE_END, UNREADABLE_TYPE], read_text),  # these are a gateway's
 }
 
 
@@ -106,15 +111,24 @@ class Translator:
 
     def incident(self, item: object) -> Incident:
         fields, common = self._start(item, ObjectType.INCIDENT)
-        start, unreadable_start = read_start(fields.pop("start", None), self._zone)
+        stated_start, stated_type = fields.pop("start", None), fields.pop("type", None)
+        # Where another gateway serves `unreadable_start`, its `start` is only a stand-in.
+        stated_start = fields.get("unreadable_start") or stated_start
+        start, unreadable_start = read_start(stated_start, self._zone)
+        end, unreadable_end = read_end(fields.pop("end", None), self._zone, start)
+        type = _choice(stated_type, IncidentType)
+        if unreadable_end:
+            fields[UNREADABLE_END] = unreadable_end
+        if type is None and (unreadable_type := as_written(stated_type)):
+            fields[UNREADABLE_TYPE] = unreadable_type
         return Incident(
             **common,
             status=self._status(fields.pop("status", None)),
-            type=_choice(fields.pop("type", None), IncidentType.UNPLANNED),
-            resolution=_choice(fields.pop("resolution", None), Resolution.UNRESOLVED),
+            type=type or IncidentType.UNPLANNED,
+            resolution=_choice(fields.pop("resolution", None), Resolution) or Resolution.UNRESOLVED,
             start=start,
             unreadable_start=unreadable_start,
-            end=parse_end_or_none(fields.pop("end", None), self._zone),
+            end=end,
             resources=self._links.targets(fields.get("resource_uris"), "resources"),
             events=self._links.targets(fields.get("event_uris"), "events"),
             extra=self._extra(fields),
@@ -239,12 +253,12 @@ def _check_lists(item: Item) -> None:
             raise BadItem(f"it has more than {limits.ITEM_OUTSIDE_LINKS:,} links to the facility")
 
 
-def _choice(value: object, default: Choice) -> Choice:
+def _choice(value: object, choices: type[Choice]) -> Choice | None:
     word = str(value).strip().lower()
     try:
-        return type(default)("cancelled" if word == "canceled" else word)
+        return choices("cancelled" if word == "canceled" else word)
     except ValueError:
-        return default
+        return None
 
 
 def _resource_type(stated: str) -> ResourceType:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from iri_gateway.availability.outlook import Outlook, reaches_the_past
 from iri_gateway.availability.spans import Cause, Span, Verdict
-from iri_gateway.availability.windows import Blocked, Interval, touching, worst
+from iri_gateway.availability.windows import Blocked, Interval, touches, touching, worst
 from iri_gateway.model.times import LATEST
 
 
@@ -35,24 +35,24 @@ class Question:
     def touching(self, spans: Iterable[Span]) -> list[Span]:
         return touching(spans, self.start, self.end)
 
-    def obstacles(self, reasons: Iterable[Span]) -> list[Span]:
-        return [s for s in reasons if not s.verdict.is_yes(allow_degraded=self.allow_degraded)]
+    def is_obstacle(self, reason: Span) -> bool:
+        return not reason.verdict.is_yes(allow_degraded=self.allow_degraded)
 
-    def concluded(self, reasons: list[Span]) -> "Conclusion":
-        (conclusion := Conclusion(self)).add(reasons)
+    def concluded(self, reasons: Iterable[Span]) -> "Conclusion":
+        conclusion = Conclusion(self)
+        for reason in reasons:
+            conclusion.add(reason)
         return conclusion
 
     def together(self, parts: Iterable["Conclusion"]) -> "Conclusion":
         """Return the answer for a job that needs all of these."""
         whole = Conclusion(self)
         for part in parts:
-            whole.verdict = worst([whole.verdict, part.verdict])
-            whole.blocked.add(part.blocked)
-            whole.yes_ends = min(whole.yes_ends, part.yes_ends)
+            whole.include(part)
         return whole
 
 
-@dataclass
+@dataclass(slots=True)
 class Conclusion:
     """Accumulates the answer to a question, over all the reasons that it is given."""
 
@@ -61,13 +61,23 @@ class Conclusion:
     blocked: Blocked = field(default_factory=Blocked)
     yes_ends: datetime = LATEST  # the end of the yes that begins with the period, however long
 
-    def add(self, reasons: list[Span]) -> None:
+    def add(self, reason: Span) -> None:
         question = self.question
-        self.verdict = worst([self.verdict, *(s.verdict for s in question.touching(reasons))])
-        ahead = [span for span in question.obstacles(reasons) if span.end > question.start]
-        self.blocked.add((span.start, span.end) for span in ahead)
-        starts = [span.start for span in ahead if span.cause is not Cause.TIME_LIMIT]
-        self.yes_ends = max(question.start, min([self.yes_ends, *starts]))
+        if reason.end <= question.start:
+            return
+        if touches(reason, question.start, question.end):
+            self.verdict = worst([self.verdict, reason.verdict])
+        if question.is_obstacle(reason):
+            self.blocked.add([(reason.start, reason.end)])
+            if reason.start < self.yes_ends and reason.cause is not Cause.TIME_LIMIT:
+                self.yes_ends = max(question.start, reason.start)
+
+    def include(self, part: "Conclusion") -> None:
+        """Take in the answer for something else that the job needs."""
+        if part.verdict.badness > self.verdict.badness:
+            self.verdict = part.verdict
+        self.blocked.include(part.blocked)
+        self.yes_ends = min(self.yes_ends, part.yes_ends)
 
     @property
     def is_yes(self) -> bool:

@@ -16,9 +16,14 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return max(verdicts, key=lambda verdict: verdict.badness, default=Verdict.AVAILABLE)
 
 
+def touches(span: Span, start: datetime, end: datetime) -> bool:
+    """Return whether a span overlaps a period, or contains an instant."""
+    return start < span.end and (span.start < end or span.start <= start)
+
+
 def touching(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span]:
-    """Return the spans that overlap a period or contain an instant, sorted by start."""
-    found = [s for s in spans if start < s.end and (s.start < end or s.start <= start)]
+    """Return the spans that touch a period, sorted by start."""
+    found = [span for span in spans if touches(span, start, end)]
     return found and sorted(found, key=lambda span: span.start)
 
 
@@ -34,6 +39,9 @@ class Blocked:
         if len(self._intervals) > self._merge_at:
             self._intervals = list(self)
             self._merge_at = 2 * len(self._intervals) + 1000
+
+    def include(self, other: "Blocked") -> None:
+        self.add(other._intervals)
 
     def __iter__(self) -> Iterator[Interval]:
         """Yield the merged intervals, earliest first."""

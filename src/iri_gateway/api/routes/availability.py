@@ -21,13 +21,12 @@ from iri_gateway.cache import bodies
 from iri_gateway.cache.bodies import compact_json
 from iri_gateway.model.evidence import KnownResource
 from iri_gateway.model.records import ObjectType
-from iri_gateway.model.steps import Steps, list_of
+from iri_gateway.model.steps import Steps
 from iri_gateway.model.times import LATEST
 from iri_gateway.verdicts.reasons import reason_fields
 
 _USUAL_SEARCH = timedelta(days=30)
 _LONGEST_SEARCH = timedelta(days=366)
-_REASONS_PER_STEP = 1000
 LARGEST_ANSWER_BYTES = 64 * 1024 * 1024
 
 
@@ -62,8 +61,12 @@ async def get_availability(call: Call) -> Answer:
     question = _question(call, query.get("walltime") or query.get("duration", timedelta()))
     targets, entries = await targets_of(call), _Entries()
 
-    def add_entry(outlook: Outlook, names: list[str]) -> Steps[None]:
-        entries.add(outlook.resource.id, (yield from _entry(outlook, names, question, call.now)))
+    def add_entry(outlook: Outlook, own: Conclusion, names: list[str]) -> Steps[None]:
+        entry = _entry(outlook, own, names, call.now)
+        for span in question.touching(outlook.reasons):
+            entry["reasons"].append(orjson.Fragment(compact_json(reason_fields(span))))
+            yield
+        entries.add(outlook.resource.id, entry)
 
     length = question.length_ahead(call.now)
     answers = await _conclude(call, targets, question, length, add_entry)
@@ -105,8 +108,8 @@ async def get_windows(call: Call) -> Answer:
     targets, blocked_by = await targets_of(call), _Entries()
     notes: dict[tuple[str, Cause], Span] = {}  # each facility has each note once
 
-    def add_obstacles(outlook: Outlook, names: list[str]) -> Steps[None]:
-        for span in question.touching(question.obstacles(outlook.reasons)):
+    def add_obstacles(outlook: Outlook, own: Conclusion, names: list[str]) -> Steps[None]:
+        for span in filter(question.is_obstacle, question.touching(outlook.reasons)):
             entry = reason_fields(span) | {"resource": _identity(outlook.resource)}
             blocked_by.add((span.start, outlook.resource.id), entry)
             yield
@@ -152,33 +155,31 @@ async def _conclude(
     targets: list[Target],
     question: Question,
     length: timedelta,
-    on_outlook: Callable[[Outlook, list[str]], Steps[None]],
+    on_outlook: Callable[[Outlook, Conclusion, list[str]], Steps[None]],
 ) -> dict[str | None, Conclusion]:
     """Return each target's answer for a job of this length, by its name.
 
-    `on_outlook` is given each resource's outlook once, with the names that mean that resource.
+    `on_outlook` is given each resource's outlook once, with its own answer and the names that
+    mean it.
     """
     names = _names_by_resource(targets)
-    answers = {t.name: question.concluded([gap.span for gap in t.gaps]) for t in targets}
+    answers = {t.name: question.concluded(gap.span for gap in t.gaps) for t in targets}
 
     def take_in(outlooks: list[Outlook]) -> Steps[None]:
-        reasons = defaultdict[str | None, list[Span]](list)
-        for outlook in (question.applied_to(each, length) for each in outlooks):
-            yield from on_outlook(outlook, own := names.get(outlook.resource.id, []))
-            for name in own or (None,):
-                reasons[name] += outlook.reasons
-        for name, spans in reasons.items():
-            yield from _add_in_steps(answers[name], spans)
+        for each in outlooks:
+            outlook, own = question.applied_to(each, length), Conclusion(question)
+            for reason in outlook.reasons:
+                own.add(reason)
+                yield
+            own_names = names.get(outlook.resource.id, [])
+            yield from on_outlook(outlook, own, own_names)
+            for name in own_names or (None,):
+                answers[name].include(own)
+                yield
 
     async for outlooks in outlooks_of(call, targets, question.start):
         await paced(take_in(outlooks))
     return answers
-
-
-def _add_in_steps(conclusion: Conclusion, reasons: list[Span]) -> Steps[None]:
-    for first in range(0, len(reasons), _REASONS_PER_STEP):
-        conclusion.add(reasons[first : first + _REASONS_PER_STEP])
-        yield
 
 
 def _options(
@@ -200,20 +201,21 @@ def _outcome(conclusion: Conclusion) -> dict[str, Any]:
     }
 
 
-def _entry(
-    outlook: Outlook, names: list[str], question: Question, now: datetime
-) -> Steps[dict[str, Any]]:
+def _entry(outlook: Outlook, own: Conclusion, names: list[str], now: datetime) -> dict[str, Any]:
+    """Return a resource's entry, with an empty list for its reasons."""
     resource = outlook.resource
-    entry = _identity(resource) | _present(
-        group=resource.group, targets=names, depends_on=outlook.depends_on
-    )
+    entry = _identity(resource)
+    if resource.group:
+        entry["group"] = resource.group
+    if names:
+        entry["targets"] = names
+    if outlook.depends_on:
+        entry["depends_on"] = outlook.depends_on
     if resource.max_walltime is not None:
         entry["max_walltime"] = resource.max_walltime
-    yield from _add_in_steps(conclusion := Conclusion(question), outlook.reasons)
-    entry |= _outcome(conclusion)
-    reasons = map(reason_fields, question.touching(outlook.reasons))
-    entry["reasons"] = yield from list_of(orjson.Fragment(compact_json(each)) for each in reasons)
-    entry["notes"] = list(map(reason_fields, question.touching(outlook.notes(now))))
+    entry |= _outcome(own)
+    entry["reasons"] = []
+    entry["notes"] = list(map(reason_fields, own.question.touching(outlook.notes(now))))
     return entry
 
 

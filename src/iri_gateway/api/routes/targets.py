@@ -33,7 +33,8 @@ async def targets_of(call: Call) -> list[Target]:
     resources = _among(
         await call.verdicts.members(call.selection.view, facilities, call.now), passing
     )
-    _require_each_id(call, [resource for resource in resources if not resource.withdrawn_at])
+    if "resource_id" in filters:
+        _require_each_id(call, [resource for resource in resources if not resource.withdrawn_at])
     return [_target(call, None, resources)]
 
 

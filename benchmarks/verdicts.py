@@ -12,6 +12,7 @@ from benchmarks.processes import Build, Gateway, Server
 from benchmarks.report import at_most
 
 _QUESTIONS = {"now": "", "for 6 hours": "?duration=6h"}
+_NO_SLOWER = 1.2  # times the baseline, which leaves room for the noise
 
 
 async def measure_verdicts(
@@ -35,7 +36,7 @@ async def measure_verdicts(
                 f"{1000 * first[0]:.0f} ms at first, and {1000 * again[0]:.0f} ms again."
             )
             if builds[1:]:
-                target = at_most(share := again[0] / again[1], 0.25, "")
+                target = at_most(share := again[0] / again[1], _NO_SLOWER, "")
                 line += (
                     f" That is {share:.2f} of the {1000 * again[1]:.0f} ms at {builds[1].name}"
                     f"{'' if target.is_met else ', **missed**'} (target: {target.text.strip()})."

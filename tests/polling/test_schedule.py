@@ -34,9 +34,9 @@ def run_loop(gateway, alpha, clock, monkeypatch):
     return run
 
 
-def test_facilities_are_spread_over_the_interval():
-    waits = [schedule.next_wait(f"site-{n}", 30, 100, 0) for n in range(100)]
-    assert {int(wait // 3) for wait in waits} == set(range(10))
+def test_facilities_are_spread_over_the_interval_in_groups_that_can_share_a_commit():
+    waits = [schedule.next_wait(f"site-{n}", 30, 101, 0) for n in range(200)]
+    assert set(waits) == set(range(1, 30, 2))
 
 
 @pytest.mark.parametrize(

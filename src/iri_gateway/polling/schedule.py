@@ -7,12 +7,12 @@ MAX_BACKOFF_INTERVALS = 10
 _GROWTH = 1.5
 _START_WINDOW_SECONDS = 0.5
 _START_SECONDS_EACH = 0.01
+# Polls begin in groups this far apart. A group shares one commit, and so one write to the disk.
+_GROUP_SECONDS = 2
 
 
 def phase(facility: str) -> float:
-    """Return the facility's own place in every interval, from 0 to 1, so that polls do
-    not bunch.
-    """
+    """Return the facility's place in every interval, from 0 to 1, which spreads out the polls."""
     return crc32(facility.encode()) / 2**32
 
 
@@ -33,4 +33,5 @@ def next_wait(facility: str, interval: float, elapsed: float, failures: int) -> 
     if failures > 1:
         intervals = min(_GROWTH ** min(failures - 1, 10), MAX_BACKOFF_INTERVALS)
         return interval * intervals * random.uniform(0.8, 1)
-    return interval - (elapsed - phase(facility) * interval) % interval
+    place = phase(facility) * interval // _GROUP_SECONDS * _GROUP_SECONDS
+    return interval - (elapsed - place) % interval

@@ -162,6 +162,8 @@ async def test_a_series_takes_only_its_running_and_next_occurrences(gateway, alp
     clock.advance(days=7)  # with no commit since the last answer
     assert await days() == ["03-22"]
     assert await days(to="2026-03-10T00:00:00Z") == ["03-01", "03-08"]
+    await gateway.scan()
+    assert await days(resolution="completed") == ["03-01", "03-08", "03-15"]
 
     gateway.facilities["alpha"]["maintenance"] = []
     await gateway.apply()

@@ -34,9 +34,8 @@ async def get_feed(call: Call) -> Answer:
 def _defaults(call: Call) -> dict[str, Any]:
     """Keep a recurring series from filling the feed, unless the request is for certain dates."""
     query = call.query
-    is_past = query.get("to", call.now) < call.now or query.get("resolution") == [
-        Resolution.COMPLETED
-    ]
+    is_only_completed = set(query.get("resolution", ())) == {Resolution.COMPLETED}
+    is_past = is_only_completed or query.get("to", call.now) < call.now
     if is_past or query.keys() & {"id", "time"}:
         return {}
     return {"running_or_next": max(call.now, query.get("from", call.now))}

@@ -44,7 +44,7 @@ def incident() -> None:
 def open_incident(config: Path, names: tuple[str, ...], message: str, degraded: bool) -> None:
     """Open an incident, and print its id.
 
-    Each NAME is a resource, a group or a whole facility, such as storage/scratch.
+    Each NAME is a resource, a group, a site or a whole facility, such as storage/scratch.
     """
     if len(set(map(facility_in, names))) > 1:
         raise click.UsageError("An incident belongs to one facility, so open one for each.")

@@ -26,14 +26,22 @@ class ProcessMetrics(Collector):
         yield from self._sums()
         role = self._polling.role
         yield CounterMetricFamily(
-            "iri_gateway_poller_restarts", "Of the polling process.", self._polling.restarts
+            "iri_gateway_poller_restarts",
+            "How often the polling process has been restarted.",
+            self._polling.restarts,
         )
-        yield _flag("is_poller", "1 on the one that polls.", role.is_polling)
         yield _flag(
-            "config_last_reload_successful", "0 while the file is broken.", self._config.is_valid
+            "is_poller", "1 if this replica is the one that polls, else 0.", role.is_polling
+        )
+        yield _flag(
+            "config_last_reload_successful",
+            "0 while the configuration file has an error, else 1.",
+            self._config.is_valid,
         )
         if self._is_replica:
-            yield _flag("postgres_connected", "0 while it is away.", role.is_connected)
+            yield _flag(
+                "postgres_connected", "1 if PostgreSQL can be reached, else 0.", role.is_connected
+            )
 
     def _sums(self) -> Iterator[Metric]:
         added = {family.name: family.samples[0].value for family in self._child.collect()}

@@ -148,6 +148,9 @@ MIGRATIONS = [
     CREATE TABLE left_out (
         facility TEXT NOT NULL, kind TEXT NOT NULL, source_id TEXT NOT NULL, lapsed_at INTEGER,
         content BLOB NOT NULL, PRIMARY KEY (facility, kind, source_id)) WITHOUT ROWID;
+
+    -- For pages of all facilities, which would otherwise read each row that they skip.
+    CREATE INDEX events_by_id ON events (id, status, facility);
     """,
 ]
 SCHEMA_VERSION = len(MIGRATIONS)

@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any
@@ -17,7 +18,17 @@ from iri_gateway.model.records import ObjectType
 _COUNTS_KEPT = 40_000
 _NEVER = None, 0
 
-_Known = dict[str, tuple[datetime, int]]  # by facility: as of which commit, and how many
+
+@dataclass(frozen=True)
+class _Known:
+    """What has been counted for one filter."""
+
+    counted: dict[str, tuple[datetime, int]]  # by facility: as of which commit, and how many
+    version: str  # of the selection that was last asked about
+    matches: dict[str, int]  # in that selection, which may have hundreds of facilities
+
+
+_NOTHING = _Known({}, "", {})
 
 
 class Counts:
@@ -25,7 +36,9 @@ class Counts:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._known: LRUCache[Hashable, _Known] = LRUCache(_COUNTS_KEPT, lambda k: len(k) + 10)
+        self._known: LRUCache[Hashable, _Known] = LRUCache(
+            _COUNTS_KEPT, lambda known: len(known.counted) + 10
+        )
 
     def by_facility(
         self,
@@ -33,29 +46,45 @@ class Counts:
         selection: Selection,
         kind: ObjectType,
         filters: Mapping[str, Any],
-    ) -> dict[str, int]:
+    ) -> Mapping[str, int]:
         """Return the number of matches for each facility that has any.
 
         The filters must read nothing but the objects' own rows.
         """
-        tallies = selection.tallies(kind)
-        if filters:
-            digest = blake2b(repr(filters).encode()).digest()
-            key = selection.view.head.cache_id, kind, selection.has_urns, digest
-            with self._lock:
-                known = self._known.get(key, {})
-            outdated = [id for id, t in tallies.items() if known.get(id, _NEVER)[0] != t.changed_at]
-            if outdated:
-                found = _count(db, selection, kind, filters, outdated)
-                known = known | {id: (tallies[id].changed_at, found[id]) for id in outdated}
-                with self._lock:
-                    self._known[key] = known
-            counts = {id: known[id][1] for id in tallies}
-        else:
-            counts = {id: tally.count for id, tally in tallies.items()}
+        matches = self._as_of_the_view(db, selection, kind, filters)
         if newer := changed_since_the_view(db, selection):
-            counts |= _count(db, selection, kind, filters, newer)
-        return {id: count for id, count in counts.items() if count}
+            return _without_zeros(matches | _count(db, selection, kind, filters, newer))
+        return matches
+
+    def _as_of_the_view(
+        self,
+        db: sqlite3.Connection,
+        selection: Selection,
+        kind: ObjectType,
+        filters: Mapping[str, Any],
+    ) -> dict[str, int]:
+        digest = blake2b(repr(filters).encode()).digest()
+        key = selection.view.head.cache_id, kind, selection.has_urns, digest
+        with self._lock:
+            known = self._known.get(key, _NOTHING)
+        if known.version == (version := selection.version((kind,)).tag):
+            return known.matches
+        tallies, counted = selection.tallies(kind), known.counted
+        outdated = [id for id, t in tallies.items() if counted.get(id, _NEVER)[0] != t.changed_at]
+        if outdated:
+            if filters:
+                found = _count(db, selection, kind, filters, outdated)
+            else:
+                found = {id: tallies[id].count for id in outdated}
+            counted = counted | {id: (tallies[id].changed_at, found[id]) for id in outdated}
+        matches = _without_zeros({id: counted[id][1] for id in tallies})
+        with self._lock:
+            self._known[key] = _Known(counted, version, matches)
+        return matches
+
+
+def _without_zeros(counts: dict[str, int]) -> dict[str, int]:
+    return {id: count for id, count in counts.items() if count}
 
 
 def _count(

@@ -84,7 +84,7 @@ def _keys(query: Query) -> list[tuple[str, bool]]:
     return [(known[name], down) for name, down in (*query.sort, ("id", False))]
 
 
-def _is_common(selection: Selection, query: Query, found: dict[str, int]) -> bool:
+def _is_common(selection: Selection, query: Query, found: Mapping[str, int]) -> bool:
     """Return whether reading all objects in id order fills the page sooner than asking each
     facility.
     """

@@ -1,6 +1,7 @@
 """Runs the servers of one run, each as a process of its own on loopback."""
 
 import asyncio
+import compileall
 import json
 import os
 import shutil
@@ -37,7 +38,7 @@ class Server:
             timeout=_PATIENCE_SECONDS,
             limits=_BEFORE_UVICORN_CLOSES,
         )
-        self._log, self._env = log, os.environ | (env or {})
+        self._log, self._env = log, env
         self._command = [sys.executable, "-m", *arguments, "--port", str(self.port)]
 
     async def start(self) -> None:
@@ -91,6 +92,14 @@ class Build:
     name: str = ""
     source: Path = _ROOT / "src"
 
+    def __post_init__(self) -> None:
+        # An installed package has its bytecode, and the environment may forbid writing it later.
+        compileall.compile_dir(self.source, quiet=1)
+
+    @property
+    def env(self) -> dict[str, str]:
+        return os.environ | {"PYTHONPATH": str(self.source)}
+
     @classmethod
     def of_commit(cls, revision: str, folder: Path) -> "Build":
         command = ["git", "archive", "--end-of-options", revision, "src"]
@@ -109,7 +118,7 @@ class Gateway(Server):
         self._entries: dict[str, dict[str, Any]] = {}
         self.peak_private_bytes = 0
         command = "iri_gateway", "serve", "--config", str(self._config)
-        super().__init__(folder / "gateway.log", *command, env={"PYTHONPATH": str(build.source)})
+        super().__init__(folder / "gateway.log", *command, env=build.env)
 
     def add(self, histories: list[History], interval: int = 3600) -> None:
         """Add facilities, or change their interval. By default they are read only once an hour."""

@@ -62,7 +62,7 @@ class Bench:
             await _first_load(gateway, column, smaller)
             await expected.check_all_are_served(gateway.client)
             facility = expected.histories[0].name
-            await measure_startup(gateway, self.build, facility, self.folder, plan.rounds, column)
+            await measure_startup(gateway, self.build, facility, plan.rounds, column)
             pages = Throughput(gateway, self.ceiling, expected, plan.rounds, self.peer_rate)
             await pages.repeated(column)
             await pages.different(column, "A different page every time (facility, status, cursor)")

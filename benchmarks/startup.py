@@ -4,7 +4,6 @@ import asyncio
 import os
 import subprocess
 import sys
-from pathlib import Path
 from statistics import median
 
 from benchmarks.failure import require
@@ -16,7 +15,7 @@ VERDICT_EXITS = (0, 1, 3)
 
 
 async def measure_startup(
-    gateway: Gateway, build: Build, facility: str, folder: Path, rounds: int, column: Column
+    gateway: Gateway, build: Build, facility: str, rounds: int, column: Column
 ) -> None:
     """Compare the two in turns, by CPU time, which other work on the machine hardly changes."""
     command = (
@@ -27,7 +26,7 @@ async def measure_startup(
         "--url",
         gateway.url,
     )
-    env, taken = as_if_installed(build, folder), []
+    env, taken = build.env, []
     for _ in range(1 + rounds):
         floor, _ = await asyncio.to_thread(run_python, _FLOOR, env, (0,))
         own, said = await asyncio.to_thread(run_python, command, env, VERDICT_EXITS)
@@ -39,18 +38,6 @@ async def measure_startup(
         f"{ratio:.2f} times ({1000 * seconds:.0f} ms)",
         at_most(ratio, 2.5, "times"),
     )
-
-
-def as_if_installed(build: Build, folder: Path) -> dict[str, str]:
-    """Return an environment that keeps bytecode, as an installed package has.
-
-    A first round, which does not count, writes it.
-    """
-    return os.environ | {
-        "PYTHONPATH": str(build.source),
-        "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
-        "PYTHONDONTWRITEBYTECODE": "",
-    }
 
 
 async def _a_name(gateway: Gateway, facility: str) -> str:

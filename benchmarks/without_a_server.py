@@ -18,7 +18,7 @@ from benchmarks.history import History
 from benchmarks.processes import Build, Gateway, Server
 from benchmarks.report import at_most
 from benchmarks.run import EVENTS_PER_FACILITY, Plan
-from benchmarks.startup import VERDICT_EXITS, as_if_installed, run_python
+from benchmarks.startup import VERDICT_EXITS, run_python
 
 _ROWS = (
     "`available --url`",
@@ -32,13 +32,13 @@ async def measure_without_a_server(folder: Path, simulator: Server, rounds: int)
     history, config = History("alone", EVENTS_PER_FACILITY), folder / "sites.yaml"
     entry = {"id": history.name, "url": f"{simulator.url}{history.path}/api/v1", "interval": "1h"}
     config.write_text(json.dumps({"facilities": [entry]}))
-    gateway = Gateway(folder, simulator, Build())
+    gateway = Gateway(folder, simulator, build := Build())
     gateway.add([history])
 
     async def call(tmp: str, *place: str) -> tuple[float, float, list[str], int]:
         """Return its seconds, its CPU seconds, its verdicts, and its requests to the facility."""
         command = "-m", "iri_gateway", "available", history.name, "--for", "6h", *place
-        env = as_if_installed(Build(), folder) | {"TMPDIR": tmp}
+        env = build.env | {"TMPDIR": tmp}
         requests, began = await _requests(simulator), time.perf_counter()
         cpu, said = await asyncio.to_thread(run_python, command, env, VERDICT_EXITS)
         seconds = time.perf_counter() - began

@@ -10,6 +10,7 @@ hundreds of entries to build. Work on a request ends when its client leaves.
 """
 
 import asyncio
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,6 +18,10 @@ from dataclasses import dataclass
 
 MOST_RUNNING = 8
 MOST_WAITING = 32
+# Costly requests hold objects by the hundred thousand, and free them when they end. A full garbage
+# collection meanwhile would hold the event loop to walk them all, so it is made rare.
+_USUAL_THRESHOLDS = gc.get_threshold()
+_THRESHOLDS_WHILE_BUSY = *_USUAL_THRESHOLDS[:2], 1000
 
 
 class Overloaded(Exception):
@@ -31,6 +36,10 @@ class WorkQueue:
         self.places = asyncio.Semaphore(MOST_RUNNING)
         self.turn = asyncio.Lock()
 
+    def resize(self, by: int) -> None:
+        self.length += by
+        gc.set_threshold(*(_THRESHOLDS_WHILE_BUSY if self.length else _USUAL_THRESHOLDS))
+
     @contextmanager
     def request(self) -> Iterator[None]:
         """Make one answer in this block. Sending it needs no place."""
@@ -40,7 +49,7 @@ class WorkQueue:
         finally:
             _request.reset(token)
             if request.is_costly:
-                self.length -= 1
+                self.resize(-1)
                 self.places.release()
 
 
@@ -60,11 +69,11 @@ async def become_costly() -> None:
     queue = request.queue
     if queue.length >= MOST_RUNNING + MOST_WAITING:
         raise Overloaded
-    queue.length += 1
+    queue.resize(+1)
     try:
         await queue.places.acquire()
     except asyncio.CancelledError:
-        queue.length -= 1
+        queue.resize(-1)
         raise
     request.is_costly = True
     await take_turn()

@@ -1,6 +1,7 @@
 """The one limit on costly requests, and what is answered beside it."""
 
 import asyncio
+import gc
 from contextlib import asynccontextmanager, suppress
 
 import httpx
@@ -131,6 +132,18 @@ async def test_work_ends_when_its_client_leaves(url, gateway, endless, caplog, r
 
     await until(has_stopped)
     assert "ERROR" not in caplog.text
+
+
+async def test_full_garbage_collections_wait_for_the_costly_requests_to_end(gateway, endless):
+    def full_collections_while_allocating():
+        gc.collect()
+        before = gc.get_stats()[-1]["collections"]
+        [[] for _ in range(max(len(gc.get_objects()) // 2, 300_000))]
+        return gc.get_stats()[-1]["collections"] - before
+
+    async with overload(gateway, endless):
+        assert full_collections_while_allocating() == 0
+    assert full_collections_while_allocating() > 0
 
 
 async def test_a_request_that_leaves_the_queue_makes_room(gateway, endless):

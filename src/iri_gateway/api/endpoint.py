@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from iri_gateway.api.access import Access
 from iri_gateway.api.call import Call
+from iri_gateway.api.ignored_parameters import without_ignored
 from iri_gateway.api.middleware.response_cache import ResponseCache
 from iri_gateway.api.operations import Operation
 from iri_gateway.api.overviews import Overviews
@@ -80,7 +81,7 @@ class Endpoint:
         view = self._cache.view
         require_ready(view)
         given = parse_qsl(request.scope["query_string"].decode(errors="replace"), True)
-        pairs = operation.heeded(given)
+        pairs = without_ignored(operation, given)
         query = parse_query(operation.known, pairs)
         ids = {name: unquote(text) for name, text in request.path_params.items()}
         scope = ids.pop("facility", "").lower() or None

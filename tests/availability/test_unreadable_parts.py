@@ -164,3 +164,15 @@ async def test_a_rejected_resource_is_a_note_for_as_long_as_it_is_listed(gateway
         "cpu": "available",
         "gpu": "unavailable current_status",
     }
+
+
+async def test_the_note_follows_a_poll_that_only_swaps_what_is_rejected(gateway, alpha, judge):
+    junk = alpha.resource("gpu")
+    junk["id"] = None
+    await gateway.poll()
+    assert await judge() == {"cpu": "available rejected_resources"}
+    del alpha.resources["gpu"]
+    alpha.event("junk")["id"] = None
+    await gateway.poll()
+    assert (await gateway.state())["rejected"] == 1
+    assert await judge() == {"cpu": "available"}

@@ -159,7 +159,7 @@ class FacilityState(BaseModel):
     reach: Annotated[Reach, InUtc] = Reach()  # of its own list of incidents
     calendar_reach: Annotated[Reach, InUtc] | None = Reach()  # None: unread at its present address
     is_calendar_presumed: bool = False  # an upgrade took it for read, with no entry to show it
-    caveats_changed_at: Instant = EPOCH  # the last commit that changed `caveats` or `unread`
+    caveats_changed_at: Instant = EPOCH  # when `caveats`, `unread` or `rejections` last changed
 
     @model_validator(mode="after")
     def _with_the_reach_of_older_formats(self) -> Self:

@@ -158,9 +158,8 @@ def _settle_lists(
         if kind is ObjectType.INCIDENT:
             caveats.store(tx, state, None, listing, has_all=whole and reading.has_the_present)
             state.reach = listing.reach if listing.complete else state.reach
-        if (
-            kind is ObjectType.RESOURCE and listing.may_be_cut
-        ):  # they may exist, but we know no more
+        if kind is ObjectType.RESOURCE and listing.may_be_cut:
+            # The unlisted resources may still exist, but their statuses are not known.
             objects.tables[kind].note_absences(
                 listing.records, withdraw=False, at_once=listing.is_final
             )
@@ -303,7 +302,9 @@ def _count_rejections(
     else:
         gone = tx.db.execute(f"{sql} AND key {ANY_OF}", (*scope, listed(listing.records)))
     rows = [(*scope, key) for key in listing.rejected]
-    state.rejected += insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount
+    if growth := insert(tx.db, "INSERT OR IGNORE INTO rejections", rows) - gone.rowcount:
+        state.rejected += growth
+        state.caveats_changed_at = tx.stamp  # the total may stay, while verdicts' notes change
 
 
 def _purge(

@@ -70,9 +70,7 @@ class Present:
             yield self._of_current_status()
 
     def holds_until(self) -> datetime:
-        """Return the next moment at which time alone may change the evidence, or which
-        rules apply.
-        """
+        """Return the next moment at which the passing of time may change the verdicts."""
         moments = [self._facility.next_event_at, *(change.at for change in self._evidence.changes)]
         moments += (expiry.start for expiry in self._expiries)
         for incident in (*self._evidence.incidents, *self._facility.incidents):
@@ -160,8 +158,9 @@ class Present:
                 yield Span(incident.end, LATEST, Status.UNKNOWN, Cause.OVERRUN, incident)
 
     def _is_only_a_note(self, incident: KnownIncident, status: Status) -> bool:
-        """Return whether an incident that names no resource is too weak to make them
-        all unknown.
+        """Return whether an incident that names no resource is only a note.
+
+        Any other such incident makes all the facility's resources unknown.
         """
         return not self._traits.incidents_must_name_resources and (
             status is Status.DEGRADED

@@ -22,8 +22,9 @@ class Stretch:
 
 
 def weight(reason: Span) -> tuple[int, bool, bool, datetime]:
-    """Return the key by which the deciding reason is greatest: the worst, then the most
-    informative.
+    """Return a sort key that puts the deciding reason last.
+
+    That is the worst reason and, among equally bad ones, the most informative.
     """
     is_incident = reason.cause is Cause.INCIDENT
     return reason.verdict.badness, bool(reason.incident), is_incident, reason.start

@@ -21,7 +21,6 @@ class Update:
 class Findings:
     """The reader's message about what it has found, and the writer must act on."""
 
-    stale_by_clock: set[
-        str
-    ]  # clients may have seen these stale, so their resources need new stamps
+    # Clients may have seen these facilities stale, so their resources need new stamps.
+    stale_by_clock: set[str]
     is_damaged: bool

@@ -156,8 +156,9 @@ class Selection:
 
     @property
     def is_committed(self) -> bool:
-        """Return False while answers show something that no commit, and so no
-        validator, records.
+        """Return whether every state that answers would show has been committed.
+
+        If not, the validators do not cover it.
         """
         return not (self.stale_by_clock or self.barred_early or self.view.write_error)
 

@@ -43,8 +43,9 @@ async def advise(facility: Facility, clock: Clock) -> str | None:
 
 
 def _guesses(facility: Facility, kind: str) -> list[Facility]:
-    """Return the urls to try: the configured path, then those above it, then the kind's
-    usual ones.
+    """Return the URLs to try, in order.
+
+    They are the configured path, then the paths above it, and then the kind's usual paths.
     """
     if KINDS[kind].is_calendar or KINDS[kind].is_document:
         return [facility.model_copy(update={"kind": kind})]

@@ -62,8 +62,10 @@ class Follower:
         return Get(path, {"cursor": self._cursor or "now", "facility": self._facilities})
 
     def _lines(self, chunk: bytes) -> Iterator[str]:
-        """Split the stream into lines. httpx's own lines also end at U+2028 and the like, which a
-        facility's text may hold.
+        """Split the stream into lines.
+
+        httpx's own method also ends a line at U+2028 and the like, which a facility's text may
+        hold.
         """
         *ends, rest = chunk.split(b"\n")
         for end in ends:

@@ -207,8 +207,9 @@ class Facility(Timing):
 
     @property
     def secret_path(self) -> str:
-        """Return a calendar's path, which is secret since whoever knows it can read it,
-        or else "".
+        """Return a calendar's path, or "" for any other kind of source.
+
+        That path is a secret, since whoever knows it can read the calendar.
         """
         return self._path if self.source_kind.is_calendar else ""
 

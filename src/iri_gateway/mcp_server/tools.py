@@ -196,8 +196,9 @@ def _only(entry: Entry, *fields: str) -> dict[str, Any]:
 
 
 def _length(argument: str, text: str | None) -> str | None:
-    """Refuse a duration with no unit, which is seconds here, minutes in Slurm, and may
-    mean hours.
+    """Refuse a duration that has no unit.
+
+    A bare number is seconds here and minutes in Slurm, and the caller may have meant hours.
     """
     if text is not None and is_bare_number(text):
         raise WrongCall(f"{argument} needs a unit, such as 90m, 6h or 2d")

@@ -65,8 +65,9 @@ class Stored:
         return []
 
     async def is_any_missing(self) -> bool:
-        """Return whether the last poll lacked a site, resource or incident, which the next
-        withdraws.
+        """Return whether the last poll lacked a site, a resource or an incident.
+
+        The next poll withdraws it if it is still missing.
         """
         return False
 

@@ -129,8 +129,9 @@ def _replica(start: Start, cache: CacheWriter) -> "Replica | None":
 
 
 def _end_with_the_parent() -> None:
-    """Have the kernel kill this process with its parent, since a hung one cannot see the pipe
-    close.
+    """Have the kernel kill this process when its parent ends.
+
+    A process that hangs would not notice that the pipe has closed.
     """
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -26,8 +26,9 @@ _GRACE_SECONDS = 1  # for open requests at shutdown
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """Leave signals alone. uvicorn would raise one again as it ends, before the cache is
-        closed.
+        """Leave the handling of signals to the gateway.
+
+        uvicorn would raise the signal again as it ends, before the cache is closed.
         """
         yield
 
@@ -38,8 +39,9 @@ def _date_header(second: int) -> tuple[bytes, bytes]:
 
 
 def _dated(app: ASGIApp) -> ASGIApp:
-    """Add our own Date header. uvicorn's lags by up to a second, and could precede
-    Last-Modified.
+    """Add our own Date header.
+
+    uvicorn's Date lags by up to a second, and so could be earlier than Last-Modified.
     """
 
     def dated_app(scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:

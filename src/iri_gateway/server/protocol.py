@@ -58,8 +58,10 @@ class BoundedProtocol(HttpToolsProtocol):
         self.headers = []  # or trailers would be added to the request's headers
 
     def on_body(self, body: bytes) -> None:
-        """Take a piece of a body, which needs no limit of ours. uvicorn stops reading a body that
-        is not taken, and drops it once it has answered.
+        """Take a piece of a request's body.
+
+        Bodies need no limit of ours: uvicorn stops reading one that nobody takes, and drops it once
+        it has answered.
         """
         super().on_body(body)
         self._room = MAX_HEAD_BYTES

@@ -124,8 +124,9 @@ class Verdicts:
     async def of_facility(
         self, view: View, id: str, now: datetime
     ) -> AsyncIterator[tuple[Outlook, datetime]]:
-        """Yield each resource's outlook, even if it is withdrawn, and when time alone
-        may alter it.
+        """Yield each resource's outlook, with the time at which it may expire.
+
+        Withdrawn resources are included.
         """
         if not (resources := (await self._at(view, id)).resources):
             return
@@ -206,8 +207,9 @@ class Verdicts:
                 yield [await paced(outlook_with_the_past(evidence, now))]
 
     async def _read_the_present(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """Run a query outside the queue of costly requests, since one machine's verdict
-        needs it.
+        """Run a query outside the queue of costly requests.
+
+        A cheap question about one machine may be waiting for its result.
         """
         with unqueued():
             return await self._cache.read(query)
@@ -222,8 +224,9 @@ class Verdicts:
 
 
 def version_of(view: View, facility: str) -> Hashable:
-    """Return a value that changes whenever anything but time may have altered a facility's
-    verdicts.
+    """Return the version of a facility's verdicts.
+
+    It changes whenever anything but the passing of time may have altered them.
     """
     if not view.states[facility].member.depends_on:
         return _own_version(view, facility)

@@ -49,11 +49,10 @@ def _new_to_an_incident(modified_since: str) -> Filter:
 
 
 def _bearing_on() -> Filter:
-    """Build the filter for the incidents that bear on some resources. Its value is the resources'
-    ids, and the facilities that only declare downtime.
+    """Build the filter for the incidents that bear on some resources.
 
-    An incident that concerns no resource bears on all. At those facilities, only an added incident
-    does so.
+    Its value is the resources' ids, and the facilities that only declare downtime. An incident that
+    concerns no resource bears on all. At those facilities, only an added incident does so.
     """
     may_bear_on_all = f"(facility NOT {ANY_OF} OR {of_record('added_by')} IS NOT NULL)"
     sql = f"({concerns(ANY_OF)} OR ({CONCERNS_NO_RESOURCE} AND {may_bear_on_all}))"

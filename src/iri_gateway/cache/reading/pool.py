@@ -74,8 +74,9 @@ class ConnectionPool:
 
     @contextmanager
     def _attempt(self, seconds: float) -> Iterator[None]:
-        """Give the block's query this much CPU time, after which the block ends without
-        an error.
+        """Give the block's query this much CPU time.
+
+        If the query needs more, it is interrupted, and the block ends without an error.
         """
         with _snapshot(self._inline):
             self._deadline = time.thread_time() + seconds

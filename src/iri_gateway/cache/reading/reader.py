@@ -128,9 +128,8 @@ class CacheReader:
     ) -> None:
         error = DAMAGED if self._is_damaged else error
         self._view = View(head, states, error, self.clock.now(), stale_by_clock)
-        if (
-            self._view.stale_by_clock or self._is_damaged
-        ):  # each time, since the writer may be a new one
+        # Report them each time, since the writer may be a new one.
+        if self._view.stale_by_clock or self._is_damaged:
             self.on_findings(Findings(self._view.stale_by_clock, self._is_damaged))
         if self._next_view:
             self._next_view.set_result(None)

@@ -35,9 +35,9 @@ class WriteJob:
 
 
 def apply(tx: Transaction, jobs: list[WriteJob], has_time: Callable[[], bool]) -> list[WriteJob]:
-    """Apply every job that has a single write, and then the other jobs' writes in turn while there
-    is time.
+    """Apply as many writes as fit into this commit.
 
+    Every job that has a single write is applied. The other jobs take turns while there is time.
     Return the unfinished jobs, in the order for the next commit. Runs on the writer's thread.
     """
     for job in jobs:

@@ -138,8 +138,9 @@ class Objects:
             table.take_backlog()
 
     def purge(self, before: datetime, recent_only: Container[ObjectType]) -> None:
-        """Delete what was withdrawn before a time or, for the `recent_only` types, last seen before
-        it.
+        """Delete the objects that were withdrawn before a time.
+
+        Objects of the `recent_only` types are also deleted if they were last seen before that time.
         """
         expired = {}
         for kind, table in self.tables.items():

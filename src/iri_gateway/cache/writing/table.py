@@ -253,10 +253,10 @@ class Table(Generic[R]):
         return [id for id in ids if id not in self.came_or_went]
 
     def _note_urn(self, id: str, resource: Resource, before: Resource) -> Resource:
-        """Note a change of a resource's URN, which no body shows. Return `before` with its URN
-        filled in.
+        """Note a change of a resource's URN, and return `before` with its URN filled in.
 
-        A URN that format 1 did not keep is new to v2's clients, but the resource has not changed.
+        No body shows the URN, so comparing bodies would miss the change. A URN that format 1 did
+        not keep is new to v2's clients, but the resource has not changed.
         """
         if before.urn is not None:
             if resource.type_urn != before.type_urn:

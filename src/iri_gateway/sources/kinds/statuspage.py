@@ -278,8 +278,10 @@ class _Page:
         return list(dict.fromkeys(filter(None, map(items.read_id, codes))))
 
     def _affected(self, incident: Item) -> Iterator[tuple[Item, Item]]:
-        """Yield each update with each component that it names, or that it mends without
-        naming any.
+        """Yield each pair of an update and a component that it affects.
+
+        An update affects the components that it names, and those that it restores without naming
+        any.
         """
         updates = items.read_objects(incident.get("incident_updates"))
         updates.reverse()  # so that those of one instant are oldest first too

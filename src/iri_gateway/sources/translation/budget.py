@@ -20,14 +20,8 @@ T = TypeVar("T")
 
 _ENTRY_BYTES = 100  # an object's place in the listing, and in the pager's sets
 _PARSED_PER_BYTE = 5  # a body, and its text at four bytes a character
-_SHARED = {
-    type(None),
-    Status,
-    IncidentType,
-    Resolution,
-    ResourceType,
-    AddedBy,
-}  # these cost nothing
+# Values of these types are shared, and so cost nothing.
+_SHARED = {type(None), Status, IncidentType, Resolution, ResourceType, AddedBy}
 _FIELDS_OF = {own: attrgetter(*own.__dataclass_fields__) for own in (*get_args(Record), Profile)}
 
 

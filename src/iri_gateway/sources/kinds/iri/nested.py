@@ -15,9 +15,8 @@ from iri_gateway.sources.kinds.iri.paging import Pager, RouteMissing, Sink
 _OVERRUN = timedelta(days=7)
 
 OpenIncidents = dict[str, datetime | None]  # each one's stated end
-UnreadIncidents = dict[
-    str, Bookmark | None
-]  # incidents whose events are unread, from there or the start
+# The incidents whose events are unread, each with where to go on, or None for the start.
+UnreadIncidents = dict[str, Bookmark | None]
 
 
 def still_open(known: OpenIncidents, changed: list[Incident], now: datetime) -> OpenIncidents:

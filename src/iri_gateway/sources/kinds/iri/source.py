@@ -242,8 +242,10 @@ class _Poll:
         self._saved.cursors[kind] = cursor
 
     async def _read_nested_events(self, full: bool) -> None:
-        """Read events under their incidents: those that earlier polls left unread, all those of
-        changed incidents, and the new ones of open incidents.
+        """Read the events that are listed under their incidents.
+
+        These are the events that earlier polls left unread, all the events of changed incidents,
+        and the new events of open incidents.
         """
         if (
             full

@@ -44,8 +44,9 @@ class _Measurement:
     why: str | None = None  # it is stale from then on
 
     def weight(self) -> tuple[int, timedelta]:
-        """Return the key by which the entry that counts is greatest: the worst, then the first
-        stale.
+        """Return a sort key that puts the deciding entry last.
+
+        That is the worst entry and, among equally bad ones, the first to turn stale.
         """
         return self.status.badness, LATEST - self.expires
 

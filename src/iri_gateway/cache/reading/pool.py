@@ -24,7 +24,9 @@ LOOP_SECONDS = 0.025  # of CPU time, after which a query leaves the event loop
 BRIEF_SECONDS = 0.002  # for a first attempt, while costly requests are running
 THREADS = work_queue.MOST_RUNNING + 2  # some are left for queries that must not wait behind those
 STEPS_PER_CHECK = 2000  # SQLite's, between two looks at the clock
-_ALL_THAT_SQLITE_ALLOWS = 2**40
+# Reading a mapped page is quicker than copying it. But each commit undoes the mapping, which takes
+# 25 to 70 ms for a file of 2 GB. So only this much is mapped, and only for the event loop.
+_MAPPED_BYTES = 256 * 1024 * 1024
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 
 
@@ -38,10 +40,7 @@ class ConnectionPool:
         self._inline, *self._others = (_connect(path) for _ in range(1 + THREADS))
         self._deadline = math.inf
         self._inline.set_progress_handler(self._is_late, STEPS_PER_CHECK)
-        # Map the file, since copying pages takes longer than a quick query. The threads do not,
-        # because each commit undoes the mapping, and undoing a long query's would stall the
-        # process.
-        self._inline.execute(f"PRAGMA mmap_size = {_ALL_THAT_SQLITE_ALLOWS}")
+        self._inline.execute(f"PRAGMA mmap_size = {_MAPPED_BYTES}")
         self._threads = ThreadPoolExecutor(THREADS, "cache-reader", _lower_priority)
         self._idle = asyncio.Queue[sqlite3.Connection]()
         for db in self._others:

@@ -174,5 +174,5 @@ async def test_the_note_follows_a_poll_that_only_swaps_what_is_rejected(gateway,
     del alpha.resources["gpu"]
     alpha.event("junk")["id"] = None
     await gateway.poll()
-    assert (await gateway.state())["rejected"] == 1
+    assert (await gateway.state())["counts"]["rejected"] == 1
     assert await judge() == {"cpu": "available"}
